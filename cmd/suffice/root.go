@@ -1,0 +1,70 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+)
+
+// Exit statuses, which scripts rely on.
+const (
+	exitFailed      = 1
+	exitUsage       = 2
+	exitShortOfData = 3
+)
+
+// exitError is an error that ends the program with a particular status.
+type exitError struct {
+	status int
+	error
+}
+
+func (e exitError) Unwrap() error { return e.error }
+
+// usageError marks a mistake in the flags or the config.
+func usageError(err error) error { return exitError{exitUsage, err} }
+
+// commands holds the constructor of each subcommand; each file adds its own.
+var commands []func() *cobra.Command
+
+// run carries out one command line and returns its exit status.
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	root := &cobra.Command{
+		Use:           "suffice",
+		Short:         "Work out how many high-dimensional observations are enough, and say when to stop",
+		SilenceUsage:  true,
+		SilenceErrors: true,
+	}
+	// Whatever cobra refuses before a command's own code runs is a usage error.
+	started := false
+	for _, build := range commands {
+		command := build()
+		work := command.RunE
+		command.RunE = func(cmd *cobra.Command, args []string) error {
+			started = true
+			return work(cmd, args)
+		}
+		root.AddCommand(command)
+	}
+	root.SetArgs(args)
+	root.SetIn(stdin)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+
+	command, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+	fmt.Fprintf(stderr, "suffice: %v\n", err)
+	if !started {
+		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", command.CommandPath())
+		return exitUsage
+	}
+	if exit, ok := errors.AsType[exitError](err); ok {
+		return exit.status
+	}
+	return exitFailed
+}
