@@ -1,0 +1,174 @@
+package kafka
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"time"
+
+	kafkago "github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/protocol"
+	"github.com/segmentio/kafka-go/protocol/addpartitionstotxn"
+	"github.com/segmentio/kafka-go/protocol/endtxn"
+	"github.com/segmentio/kafka-go/protocol/initproducerid"
+	"github.com/segmentio/kafka-go/protocol/produce"
+	"github.com/segmentio/kafka-go/protocol/rawproduce"
+)
+
+// DefaultLimit is the largest batch that a broker takes unless it is told otherwise.
+const DefaultLimit = 1 << 20
+
+// transactionTimeout is when a broker aborts the transaction of a worker that nobody replaces.
+const transactionTimeout = time.Minute
+
+// Append writes one record outside any transaction and returns its offset once all in-sync
+// replicas have it. If an acknowledgement is lost, the record may be stored twice.
+func (c *Client) Append(ctx context.Context, p Partition, record Record) (int64, error) {
+	return c.produce(ctx, p, "", encodeBatch([]Record{record}, identity{-1, -1, -1}, time.Now().UnixMilli()))
+}
+
+func (c *Client) produce(ctx context.Context, p Partition, transaction string, batch []byte) (offset int64, err error) {
+	err = retry(ctx, func() error {
+		request := &rawproduce.Request{
+			TransactionalID: transaction, Acks: -1, Timeout: int32(requestTimeout.Milliseconds()),
+			Topics: []rawproduce.RequestTopic{{Topic: p.Topic, Partitions: []rawproduce.RequestPartition{{
+				Partition: p.Index, RecordSet: protocol.RawRecordSet{Reader: sized(batch)},
+			}}}},
+		}
+		return call(ctx, c, p, request, func(response *produce.Response) error {
+			if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
+				return errMalformed
+			}
+			answer := response.Topics[0].Partitions[0]
+			offset = answer.BaseOffset
+			return codeError(answer.ErrorCode, "Write on topic "+p.Topic)
+		})
+	})
+	return offset, err
+}
+
+// sized puts a batch's length before it, as a record set has it on the wire.
+func sized(batch []byte) io.Reader {
+	return io.MultiReader(bytes.NewReader(big.AppendUint32(nil, uint32(len(batch)))), bytes.NewReader(batch))
+}
+
+// Producer writes transactions under one transactional id. It serves one goroutine at a time,
+// and after any error it must be given up.
+type Producer struct {
+	client    *Client
+	owner     coordinator
+	id        int64
+	epoch     int16
+	sequences map[Partition]int32
+	enlisted  map[Partition]bool
+}
+
+// Fence takes over a transactional id. When it returns, the previous holder's last transaction
+// is committed or aborted and it can write no more. outputs are all the partitions that the id writes to.
+func (c *Client) Fence(ctx context.Context, transactionalID string, outputs ...Partition) (*Producer, error) {
+	p := &Producer{
+		client: c, owner: coordinator{transactionalID, transactionCoordinator},
+		sequences: map[Partition]int32{}, enlisted: map[Partition]bool{},
+	}
+	request := &initproducerid.Request{
+		TransactionalID: transactionalID, TransactionTimeoutMs: int32(transactionTimeout.Milliseconds()),
+		ProducerID: -1, ProducerEpoch: -1,
+	}
+	err := retry(ctx, func() error {
+		return call(ctx, c, p.owner, request, func(response *initproducerid.Response) error {
+			p.id, p.epoch = response.ProducerID, response.ProducerEpoch
+			return codeError(response.ErrorCode, p.owner.action())
+		})
+	})
+	if err != nil {
+		return nil, err
+	}
+	// An aborted empty transaction leaves a marker with the new epoch on every output. The embedded
+	// broker needs one after a crash, or it takes our records for part of the transaction that it lost.
+	if err := p.Enlist(ctx, outputs...); err != nil {
+		return nil, err
+	}
+	return p, p.end(ctx, false)
+}
+
+// Enlist adds partitions to the transaction, beginning one if need be. Write does so by itself;
+// calling this ahead of time takes a round trip off its path.
+func (p *Producer) Enlist(ctx context.Context, partitions ...Partition) error {
+	request := &addpartitionstotxn.Request{TransactionalID: p.owner.key, ProducerID: p.id, ProducerEpoch: p.epoch}
+	for _, partition := range partitions {
+		if !p.enlisted[partition] {
+			p.enlisted[partition] = true
+			request.Topics = append(request.Topics, addpartitionstotxn.RequestTopic{Name: partition.Topic, Partitions: []int32{partition.Index}})
+		}
+	}
+	if len(request.Topics) == 0 {
+		return nil
+	}
+	return retry(ctx, func() error {
+		return call(ctx, p.client, p.owner, request, func(response *addpartitionstotxn.Response) (err error) {
+			for _, topic := range response.Results {
+				for _, result := range topic.Results {
+					action := "Write on topic " + topic.Name
+					if kafkago.Error(result.ErrorCode) == kafkago.TransactionalIDAuthorizationFailed {
+						action = p.owner.action()
+					}
+					// Beside a partition that fails, the others say only that they were not tried.
+					if result.ErrorCode != 0 && (err == nil || errors.Is(err, notAttempted)) {
+						err = codeError(result.ErrorCode, action)
+					}
+				}
+			}
+			return err
+		})
+	})
+}
+
+// Write adds records to the transaction, in batches of at most limit bytes, and returns an
+// offset that no later record of the partition can lie before.
+func (p *Producer) Write(ctx context.Context, to Partition, records []Record, limit int) (int64, error) {
+	if err := p.Enlist(ctx, to); err != nil {
+		return 0, err
+	}
+	var end int64
+	for len(records) > 0 {
+		n, size := 1, records[0].Size()
+		for ; n < len(records) && size+records[n].Size() <= limit; n++ {
+			size += records[n].Size()
+		}
+		batch := encodeBatch(records[:n], identity{p.id, p.epoch, p.sequences[to]}, time.Now().UnixMilli())
+		offset, err := p.client.produce(ctx, to, p.owner.key, batch)
+		if err != nil {
+			return 0, err
+		}
+		p.sequences[to] = (p.sequences[to] + int32(n)) & math.MaxInt32
+		end, records = offset+int64(n), records[n:]
+	}
+	return end, nil
+}
+
+// Commit makes the transaction's records visible.
+func (p *Producer) Commit(ctx context.Context) error { return p.end(ctx, true) }
+
+func (p *Producer) end(ctx context.Context, commit bool) error {
+	if len(p.enlisted) == 0 {
+		return nil
+	}
+	clear(p.enlisted)
+	request := &endtxn.Request{TransactionalID: p.owner.key, ProducerID: p.id, ProducerEpoch: p.epoch, Committed: commit}
+	return retry(ctx, func() error {
+		answered := false
+		err := call(ctx, p.client, p.owner, request, func(response *endtxn.Response) error {
+			answered = true
+			return codeError(response.ErrorCode, p.owner.action())
+		})
+		if _, neverLeft := errors.AsType[unsent](err); err != nil && !answered && !neverLeft {
+			// Were we to go on, the unanswered request could still arrive and end the next
+			// transaction half-way. A new epoch rules that out.
+			return final{fmt.Errorf("the outcome of a transaction is unknown: %w", err)}
+		}
+		return err
+	})
+}

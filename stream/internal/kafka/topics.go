@@ -1,0 +1,132 @@
+package kafka
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	kafkago "github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/protocol/createtopics"
+	"github.com/segmentio/kafka-go/protocol/describeconfigs"
+	"github.com/segmentio/kafka-go/protocol/listoffsets"
+)
+
+// PartitionCounts returns the number of partitions of each of the topics that exists.
+func (c *Client) PartitionCounts(ctx context.Context, topics ...string) (map[string]int, error) {
+	counts := map[string]int{}
+	err := retry(ctx, func() error {
+		response, err := c.metadata(ctx, topics)
+		if err != nil {
+			return err
+		}
+		for _, topic := range response.Topics {
+			if kafkago.Error(topic.ErrorCode) == kafkago.UnknownTopicOrPartition {
+				continue
+			}
+			if err := codeError(topic.ErrorCode, "Describe on topic "+topic.Name); err != nil {
+				return err
+			}
+			counts[topic.Name] = len(topic.Partitions)
+		}
+		return nil
+	})
+	return counts, err
+}
+
+// CreateTopic makes a topic, replicated as the cluster's defaults say. It is no error if the topic exists.
+func (c *Client) CreateTopic(ctx context.Context, name string, partitions int, settings map[string]string) error {
+	topic := createtopics.RequestTopic{Name: name, NumPartitions: int32(partitions), ReplicationFactor: -1}
+	for key, value := range settings {
+		topic.Configs = append(topic.Configs, createtopics.RequestConfig{Name: key, Value: value})
+	}
+	request := &createtopics.Request{Topics: []createtopics.RequestTopic{topic}, TimeoutMs: int32(requestTimeout.Milliseconds())}
+	return retry(ctx, func() error {
+		cluster, err := c.metadata(ctx, []string{})
+		if err != nil {
+			return err
+		}
+		for _, broker := range cluster.Brokers {
+			if broker.NodeID != cluster.ControllerID {
+				continue
+			}
+			response, err := ask[*createtopics.Response](ctx, c, address(broker.Host, broker.Port), requestTimeout, request)
+			if err != nil {
+				return err
+			}
+			for _, t := range response.Topics {
+				if t.ErrorCode != 0 && kafkago.Error(t.ErrorCode) != kafkago.TopicAlreadyExists {
+					return fmt.Errorf("%w (%s)", codeError(t.ErrorCode, "Create on topic "+name), t.ErrorMessage)
+				}
+			}
+			return nil
+		}
+		return kafkago.NotController
+	})
+}
+
+// TopicSettings returns the settings in force on a topic.
+func (c *Client) TopicSettings(ctx context.Context, name string) (map[string]string, error) {
+	const topicResource = 2
+	request := &describeconfigs.Request{Resources: []describeconfigs.RequestResource{{ResourceType: topicResource, ResourceName: name}}}
+	settings := map[string]string{}
+	err := retry(ctx, func() error {
+		response, err := askAny[*describeconfigs.Response](ctx, c, request)
+		if err != nil {
+			return err
+		}
+		for _, resource := range response.Resources {
+			if err := codeError(resource.ErrorCode, "DescribeConfigs on topic "+name); err != nil {
+				return err
+			}
+			for _, entry := range resource.ConfigEntries {
+				settings[entry.ConfigName] = entry.ConfigValue
+			}
+		}
+		return nil
+	})
+	return settings, err
+}
+
+// Start returns the offset of the oldest record that a partition still has.
+func (c *Client) Start(ctx context.Context, p Partition) (int64, error) {
+	return c.offset(ctx, p, kafkago.FirstOffset, kafkago.ReadUncommitted)
+}
+
+// End returns the offset after a partition's last record, open transactions included.
+func (c *Client) End(ctx context.Context, p Partition) (int64, error) {
+	return c.offset(ctx, p, kafkago.LastOffset, kafkago.ReadUncommitted)
+}
+
+// StableEnd returns the offset up to which a partition can be read without waiting for an open transaction.
+func (c *Client) StableEnd(ctx context.Context, p Partition) (int64, error) {
+	return c.offset(ctx, p, kafkago.LastOffset, kafkago.ReadCommitted)
+}
+
+func (c *Client) offset(ctx context.Context, p Partition, which int64, isolation kafkago.IsolationLevel) (offset int64, err error) {
+	request := &listoffsets.Request{ReplicaID: -1, IsolationLevel: int8(isolation), Topics: []listoffsets.RequestTopic{{
+		Topic:      p.Topic,
+		Partitions: []listoffsets.RequestPartition{{Partition: p.Index, CurrentLeaderEpoch: -1, Timestamp: which}},
+	}}}
+	err = retry(ctx, func() error {
+		return call(ctx, c, p, request, func(response *listoffsets.Response) error {
+			if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
+				return errMalformed
+			}
+			answer := response.Topics[0].Partitions[0]
+			offset = answer.Offset
+			return codeError(answer.ErrorCode, "Describe on topic "+p.Topic)
+		})
+	})
+	return offset, err
+}
+
+var errMalformed = errors.New("the broker's answer is malformed")
+
+// PartitionFor places a key among n partitions as the Java client does.
+func PartitionFor(key []byte, n int) int32 {
+	partitions := make([]int, n)
+	for i := range partitions {
+		partitions[i] = i
+	}
+	return int32(kafkago.Murmur2Balancer{Consistent: true}.Balance(kafkago.Message{Key: key}, partitions...))
+}
