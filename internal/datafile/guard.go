@@ -1,0 +1,39 @@
+package datafile
+
+import (
+	"regexp"
+	"strings"
+)
+
+const months = `(jan(uary)?|feb(ruary)?|mar(ch?)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|nov(ember)?|dec(ember)?)`
+
+var (
+	// convertible matches what a spreadsheet takes for a number, date, time or truth value:
+	// 01005, 2E5, 3-4, 12:30, 50%, the gene SEPT2.
+	convertible = regexp.MustCompile(`(?i)^([$€£(]?[.,]?\d[\d.,:/ -]*(e[+-]?\d+|t[\d:.]+z?|[%)]|[ap]m)?|` +
+		months + `[ /-]?\d{1,4}|\d{1,2}[ /-]?` + months + `([ /-]?\d{2,4})?|true|false)$`)
+	// shownAsWritten matches the numbers that a spreadsheet shows and saves unchanged.
+	shownAsWritten = regexp.MustCompile(`^(0|[1-9]\d{0,10}|[1-9]\d{0,4}\.\d{0,4}[1-9])$`)
+)
+
+// needsGuard reports whether text must be written behind an apostrophe, because a spreadsheet
+// would run it as a formula or convert it, or because the reader would trim it. Apostrophes of
+// its own make no difference, so that adding one can always be undone.
+func needsGuard(text string) bool {
+	text = strings.TrimLeft(text, "'")
+	if text == "" {
+		return false
+	}
+	if strings.ContainsAny(text[:1], "=+-@") || strings.TrimSpace(text) != text {
+		return true
+	}
+	return convertible.MatchString(text) && !shownAsWritten.MatchString(text)
+}
+
+// cellText returns the text that a cell stands for: without its guard, or else trimmed.
+func cellText(cell string) string {
+	if rest, ok := strings.CutPrefix(cell, "'"); ok && needsGuard(rest) {
+		return rest
+	}
+	return strings.TrimSpace(cell)
+}

@@ -1,0 +1,66 @@
+package datafile
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+)
+
+// Writer writes the plain data file: CSV with the header id,population,<variables>.
+// Reading the file back gives the same text and the same bits.
+type Writer struct {
+	out *bufio.Writer
+	p   int
+}
+
+// NewWriter starts a file of p variables. If variables is nil the columns are headed 1 to p,
+// which reads back as unnamed.
+func NewWriter(w io.Writer, variables []string, p int) *Writer {
+	// A bufio.Writer keeps its first error, so that Write and Flush report what fails here.
+	out := bufio.NewWriterSize(w, 64<<10)
+	out.WriteString("id,population")
+	if variables == nil {
+		for j := range p {
+			out.Write(strconv.AppendInt(append(out.AvailableBuffer(), ','), int64(j+1), 10))
+		}
+	}
+	for _, name := range variables {
+		out.Write(appendText(append(out.AvailableBuffer(), ','), name))
+	}
+	out.WriteByte('\n')
+	return &Writer{out: out, p: p}
+}
+
+// Write adds one observation. A NaN becomes an empty cell.
+func (w *Writer) Write(row Row) error {
+	if len(row.Values) != w.p {
+		return fmt.Errorf("observation %q: %d values, want %d", row.ID, len(row.Values), w.p)
+	}
+	w.out.Write(appendText(append(appendText(w.out.AvailableBuffer(), row.ID), ','), row.Population))
+	for _, value := range row.Values {
+		cell := append(w.out.AvailableBuffer(), ',')
+		if !math.IsNaN(value) {
+			cell = strconv.AppendFloat(cell, value, 'g', -1, 64)
+		}
+		w.out.Write(cell)
+	}
+	return w.out.WriteByte('\n')
+}
+
+// Flush writes out whatever is buffered.
+func (w *Writer) Flush() error { return w.out.Flush() }
+
+// appendText appends one cell of text, guarded against spreadsheets and quoted as needed.
+// Semicolons and tabs are quoted too, since some spreadsheets split on them.
+func appendText(dst []byte, text string) []byte {
+	if needsGuard(text) {
+		text = "'" + text
+	}
+	if !strings.ContainsAny(text, "\",;\t\r\n#") {
+		return append(dst, text...)
+	}
+	return append(append(append(dst, '"'), strings.ReplaceAll(text, `"`, `""`)...), '"')
+}
