@@ -1,151 +1,209 @@
-// Package datafile reads tables of observations, and writes the plain data file.
+// Package datafile reads tables of observations as labs save them, and writes the plain data file.
+//
+// Every format is first turned into lines of delimited text with one observation to a line
+// (a sheet), so that one set of rules works out which cells are names, labels and variables.
+// Where those rules cannot tell, the error names the flag that settles it. Whatever they leave
+// out or assume goes into the notes.
 package datafile
 
 import (
-	"bufio"
-	"compress/gzip"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"os"
 	"slices"
-	"strconv"
 
-	"github.com/spf13/pflag"
+	"github.com/suffice-io/suffice/internal/limits"
 )
-
-// Options say what cannot be told from a file.
-type Options struct {
-	// Unlabelled is set for query files, whose rows need no population.
-	Unlabelled bool
-	// Label names the column of populations.
-	Label string
-}
-
-// AddFlags binds the options to command-line flags.
-func (o *Options) AddFlags(flags *pflag.FlagSet) {
-	flags.StringVar(&o.Label, "label", "", "the column that holds the populations")
-}
 
 // Row is one observation.
 type Row struct {
 	ID, Population string
-	// Values is valid until the next call of Next.
-	Values []float64
+	Values         []float64
 	// Where names the file and the place in it, for messages.
 	Where string
+	// Missing is set if Values has NaN in place of missing values, and says where the first is.
+	Missing error
 }
 
-// MissingError comes with a row that has NaN in place of missing values. Reading can go on.
-type MissingError struct{ message string }
+// Description is what was understood of a file.
+type Description struct {
+	Layout    string
+	Variables []string // nil if the file does not name them
+	Count     int      // of variables
+	Labelled  bool
+	LeftOut   []string // columns that are neither variables, ids nor labels
+	Notes     []string
+}
 
-func (e *MissingError) Error() string { return e.message }
+func (d *Description) note(format string, args ...any) {
+	if text := fmt.Sprintf(format, args...); !slices.Contains(d.Notes, text) {
+		d.Notes = append(d.Notes, text)
+	}
+}
 
-// Reader yields the observations of a data file in order.
+// Reader yields the observations of a data file in order. Its notes may grow as it goes.
 type Reader struct {
-	name      string
-	cells     *csv.Reader
-	file      io.Closer
-	id, label int
-	lead      int
-	variables []string
-	values    []float64
+	*Description
+	next   func() (Row, error)
+	closer io.Closer
 }
 
-// Open reads a file, or stdin for the path "-".
-func Open(paths []string, stdin io.Reader, o Options) (*Reader, error) {
-	if len(paths) != 1 {
-		return nil, errors.New("want one data file")
-	}
-	if paths[0] == "-" {
-		return Read("standard input", stdin, o)
-	}
-	file, err := os.Open(paths[0])
-	if err != nil {
-		return nil, err
-	}
-	r, err := Read(paths[0], file, o)
-	if err != nil {
-		file.Close()
-		return nil, err
-	}
-	r.file = file
-	return r, nil
-}
-
-// Read reads a stream, which messages call name.
-func Read(name string, in io.Reader, o Options) (*Reader, error) {
-	buffered := bufio.NewReader(in)
-	in = buffered
-	if magic, _ := buffered.Peek(2); string(magic) == "\x1f\x8b" {
-		var err error
-		if in, err = gzip.NewReader(buffered); err != nil {
-			return nil, fmt.Errorf("%s: %w", name, err)
-		}
-	}
-	r := &Reader{name: name, cells: csv.NewReader(in)}
-	header, err := r.cells.Read()
-	if err != nil {
-		return nil, fmt.Errorf("%s: no header: %w", name, err)
-	}
-	if o.Label == "" {
-		o.Label = "population"
-	}
-	r.id, r.label = slices.Index(header, "id"), slices.Index(header, o.Label)
-	if r.label < 0 && !o.Unlabelled {
-		return nil, fmt.Errorf("%s: no column %q", name, o.Label)
-	}
-	r.lead = max(r.id, r.label) + 1
-	named := false
-	for j, cell := range header[r.lead:] {
-		r.variables = append(r.variables, cellText(cell))
-		named = named || cell != strconv.Itoa(j+1)
-	}
-	r.values = make([]float64, len(r.variables))
-	if !named {
-		r.variables = nil
-	}
-	return r, nil
-}
-
-// Variables returns the names of the variables, or nil if the file has none.
-func (r *Reader) Variables() []string { return r.variables }
-
-// Notes says what was left out or dropped.
-func (r *Reader) Notes() []string { return nil }
-
-// Next returns the next observation, or io.EOF after the last.
-func (r *Reader) Next() (Row, error) {
-	cells, err := r.cells.Read()
-	if err != nil {
-		return Row{}, err
-	}
-	line, _ := r.cells.FieldPos(0)
-	row := Row{Values: r.values, Where: fmt.Sprintf("%s line %d", r.name, line)}
-	if r.id >= 0 {
-		row.ID = cellText(cells[r.id])
-	}
-	if r.label >= 0 {
-		row.Population = cellText(cells[r.label])
-	}
-	var missing error
-	for j, cell := range cells[r.lead:] {
-		if cell == "" {
-			r.values[j] = math.NaN()
-			missing = &MissingError{fmt.Sprintf("%s, column %d: missing value", row.Where, r.lead+j+1)}
-		} else if r.values[j], err = strconv.ParseFloat(cell, 64); err != nil {
-			return Row{}, fmt.Errorf("%s: %w", row.Where, err)
-		}
-	}
-	return row, missing
-}
+// Next returns the next observation, or io.EOF after the last. Its values are valid until the next call.
+func (r *Reader) Next() (Row, error) { return r.next() }
 
 // Close releases the file.
-func (r *Reader) Close() error {
-	if r.file == nil {
-		return nil
+func (r *Reader) Close() {
+	if r.closer != nil {
+		r.closer.Close()
 	}
-	return r.file.Close()
+}
+
+// Table is a whole file in memory.
+type Table struct {
+	*Description
+	Rows []Row
+}
+
+// ByPopulation returns each population's vectors in order.
+func (t *Table) ByPopulation() map[string][][]float64 {
+	groups := map[string][][]float64{}
+	for _, row := range t.Rows {
+		groups[row.Population] = append(groups[row.Population], row.Values)
+	}
+	return groups
+}
+
+func (t *Table) reader() *Reader {
+	rest := t.Rows
+	return &Reader{Description: t.Description, next: func() (row Row, err error) {
+		if len(rest) == 0 {
+			return row, io.EOF
+		}
+		row, rest = rest[0], rest[1:]
+		return row, nil
+	}}
+}
+
+// table reads what is left, and closes the reader.
+func (r *Reader) table() (*Table, error) {
+	defer r.Close()
+	t := &Table{Description: r.Description}
+	for {
+		row, err := r.Next()
+		if errors.Is(err, io.EOF) {
+			return t, nil
+		} else if err != nil {
+			return nil, err
+		}
+		row.Values = slices.Clone(row.Values)
+		t.Rows = append(t.Rows, row)
+	}
+}
+
+// Open reads files or folders as one table. A path may be "-" for stdin, or NAME=PATH for the
+// observations of one population.
+func Open(paths []string, stdin io.Reader, o Options) (*Reader, error) {
+	paths, o = findClassFile(paths, o)
+	r, err := openAll(paths, stdin, o)
+	if err != nil {
+		return nil, err
+	}
+	switch o.Missing {
+	case DropObservations:
+		r.dropObservations()
+	case DropVariables:
+		t, err := r.table()
+		if err != nil {
+			return nil, err
+		}
+		return t.reader(), t.dropVariables(o.Populations)
+	}
+	return r, nil
+}
+
+// Load is Open for callers that want it all in memory.
+func Load(paths []string, stdin io.Reader, o Options) (*Table, error) {
+	r, err := Open(paths, stdin, o)
+	if err != nil {
+		return nil, err
+	}
+	return r.table()
+}
+
+// openFile reads one file, or stdin.
+func openFile(path string, stdin io.Reader, o Options, labels *labelFile) (*Reader, error) {
+	in, name := io.NopCloser(stdin), "standard input"
+	if path != "-" {
+		file, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		in, name = file, path
+	}
+	s := &sheet{name: name, Options: o, Description: new(Description), labels: labels}
+	r, err := s.read(in)
+	if err != nil {
+		in.Close()
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	r.closer = in
+	return r, nil
+}
+
+func (r *Reader) dropObservations() {
+	next, dropped := r.next, 0
+	r.next = func() (Row, error) {
+		row, err := next()
+		for ; err == nil && row.Missing != nil; row, err = next() {
+			dropped++
+		}
+		if err != nil && dropped > 0 {
+			r.note("dropped %s observations that have missing values", limits.Count(dropped))
+		}
+		return row, err
+	}
+}
+
+func (t *Table) dropVariables(populations []string) error {
+	bad := make([]bool, t.Count)
+	for _, row := range t.Rows {
+		if row.Missing != nil && (populations == nil || !t.Labelled || slices.Contains(populations, row.Population)) {
+			for j, v := range row.Values {
+				bad[j] = bad[j] || math.IsNaN(v)
+			}
+		}
+	}
+	kept := len(without(slices.Clone(bad), bad))
+	if kept == 0 {
+		return errors.New("every variable has a missing value; try --missing drop-observations")
+	}
+	if kept < t.Count {
+		t.note("dropped %s of %s variables, which have missing values", limits.Count(t.Count-kept), limits.Count(t.Count))
+		if t.Variables == nil {
+			// Name them by their old numbers, so that none is later taken for its neighbour.
+			for j := range t.Count {
+				t.Variables = append(t.Variables, fmt.Sprint("variable ", j+1))
+			}
+		}
+	}
+	t.Variables, t.Count = without(t.Variables, bad), kept
+	for i := range t.Rows {
+		row := &t.Rows[i]
+		if row.Values = without(row.Values, bad); !slices.ContainsFunc(row.Values, math.IsNaN) {
+			row.Missing = nil
+		}
+	}
+	return nil
+}
+
+func without[T any](items []T, drop []bool) []T {
+	kept := items[:0]
+	for j, item := range items {
+		if !drop[j] {
+			kept = append(kept, item)
+		}
+	}
+	return kept
 }

@@ -3,9 +3,12 @@
 package realdata
 
 import (
+	"flag"
 	"os"
 	"path/filepath"
 	"testing"
+
+	_ "pgregory.net/rapid" // for its flags
 )
 
 // Path returns the location of a reference file such as "data/alon.csv.gz".
@@ -48,5 +51,12 @@ func Root(tb testing.TB) string {
 			tb.Fatal("no go.mod above the working directory")
 		}
 		dir = parent
+	}
+}
+
+// Property tests draw the same cases on every run, unless -rapid.seed or RAPID_SEED says otherwise.
+func init() {
+	if seed := flag.Lookup("rapid.seed"); seed != nil && seed.Value.String() == "0" {
+		_ = seed.Value.Set("1") // a number cannot be refused
 	}
 }
