@@ -2,8 +2,13 @@ package realdata
 
 import (
 	"encoding/json"
+	"errors"
+	"fmt"
 	"os"
 	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/suffice-io/suffice/internal/datafile"
 )
@@ -29,7 +34,7 @@ type Case struct {
 	Data     string
 	Study    json.RawMessage
 	Expected struct {
-		Required   []int
+		Required   []float64
 		TraceSq    []float64 `json:"trace_sq"`
 		Delta      []float64
 		Candidates []int
@@ -48,4 +53,51 @@ func Golden(tb testing.TB) (reference Reference) {
 		tb.Fatal(err)
 	}
 	return reference
+}
+
+// Check compares a run's events, and its labels for every row of the file, with what the case expects.
+// Events may be anything that marshals as an event does.
+func (c Case) Check(tb testing.TB, events any, labels []string) {
+	tb.Helper()
+	var plan struct {
+		Populations []map[string]any
+		Candidates  []int
+	}
+	var result map[string]any
+	var list []json.RawMessage
+	text, err := json.Marshal(events)
+	if err = errors.Join(err, json.Unmarshal(text, &list)); err != nil || len(list) == 0 {
+		tb.Fatalf("no events: %v", err)
+	}
+	err = json.Unmarshal(list[0], &plan)
+	for _, event := range list {
+		var fields map[string]any
+		if err = errors.Join(err, json.Unmarshal(event, &fields)); fields["type"] == "result" {
+			result = fields
+		}
+	}
+	if err != nil || (result == nil) != (c.Expected.Result == nil) {
+		tb.Fatalf("a result came: %t, want the opposite (%v)", result != nil, err)
+	}
+	same := func(what string, got, want any) {
+		if diff := cmp.Diff(want, got, cmpopts.EquateApprox(1e-8, 0)); diff != "" {
+			tb.Errorf("%s (-want +got):\n%s", what, diff)
+		}
+	}
+	same("candidates", plan.Candidates, c.Expected.Candidates)
+	for key, values := range map[string][]float64{"required": c.Expected.Required, "trace_sq": c.Expected.TraceSq, "delta": c.Expected.Delta} {
+		for i, want := range values {
+			same(key, plan.Populations[i][key], want)
+		}
+	}
+	for key, want := range c.Expected.Result {
+		switch key {
+		case "labels":
+			same(key, fmt.Sprint(labels), fmt.Sprint(want))
+		case "center_first_5":
+			same(key, result["center"].([]any)[:5], want)
+		default:
+			same(key, result[key], want)
+		}
+	}
 }

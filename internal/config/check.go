@@ -1,0 +1,195 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Formats are the values of the key format.
+var Formats = []string{"auto", "json", "text", "float64", "float32", "npy", "avro"}
+
+// Parse reads a config, fills in its defaults and checks it. It opens no other file.
+func Parse(text []byte) (*Config, error) {
+	c, d := new(Config), &decoder{lines: map[any]int{}}
+	if err := d.document(text, c); err != nil {
+		return nil, err
+	}
+	c.Limits = Limits{cmp.Or(c.Limits.OpenRuns, 10_000), cmp.Or(c.Limits.HeldMiB, 512)}
+	if err := cmp.Or(c.Kafka.check(), c.HTTP.check(), c.Registry.check()); err != nil {
+		return nil, err
+	}
+	if len(c.Studies) == 0 {
+		return nil, errors.New("it lists no studies; `suffice init` writes a config to start from")
+	}
+	uses := map[string]string{}
+	for i, study := range c.Studies {
+		err := study.check(c.Registry.URL != "")
+		if slices.ContainsFunc(c.Studies[:i], func(other *Study) bool { return other.Name == study.Name }) {
+			err = errors.New("an earlier study has the same name")
+		}
+		if err = cmp.Or(err, study.claimTopics(uses)); err != nil {
+			return nil, fmt.Errorf("line %d: study %q: %w", d.lines[study], study.Name, err)
+		}
+	}
+	return c, nil
+}
+
+// IsLoopback reports whether a host and port can be reached only from this machine.
+func IsLoopback(address string) bool {
+	host, _, err := net.SplitHostPort(address)
+	if err != nil {
+		host = strings.Trim(address, "[]")
+	}
+	return strings.EqualFold(host, "localhost") || net.ParseIP(host).IsLoopback()
+}
+
+func checkAddress(key, address string) error {
+	_, port, err := net.SplitHostPort(address)
+	if _, bad := strconv.ParseUint(port, 10, 16); err != nil || bad != nil {
+		return fmt.Errorf("%s is %q, want host:port", key, address)
+	}
+	return nil
+}
+
+func (k *Kafka) check() error {
+	k.Prefix, k.SessionTimeout = cmp.Or(k.Prefix, "suffice."), cmp.Or(k.SessionTimeout, 10*time.Second)
+	if k.SessionTimeout < 100*time.Millisecond {
+		return errors.New("kafka.session_timeout is under 100ms")
+	}
+	if len(k.Brokers) == 0 {
+		// An empty list is most likely an empty ${VAR}, and must not start a private broker in production.
+		if k.Brokers != nil || k.TLS != nil || k.SASL != nil {
+			return errors.New("kafka.brokers lists no broker; for the embedded one, leave out brokers, tls and sasl")
+		}
+		k.Embedded = cmp.Or(k.Embedded, new(Embedded))
+		*k.Embedded = Embedded{cmp.Or(k.Embedded.Listen, "127.0.0.1:9092"), cmp.Or(k.Embedded.DataDir, "suffice-data")}
+		if !IsLoopback(k.Embedded.Listen) {
+			return fmt.Errorf("kafka.embedded.listen is %q, but the embedded broker has no access control and listens only on loopback, such as 127.0.0.1:9092", k.Embedded.Listen)
+		}
+		return checkAddress("kafka.embedded.listen", k.Embedded.Listen)
+	}
+	if k.Embedded != nil {
+		return errors.New("give kafka.brokers or kafka.embedded, not both")
+	}
+	for _, broker := range k.Brokers {
+		if err := checkAddress("a broker", broker); err != nil {
+			return err
+		}
+	}
+	if s := k.SASL; s != nil {
+		if s.Mechanism = strings.ToLower(s.Mechanism); !slices.Contains([]string{"plain", "scram-sha-256", "scram-sha-512"}, s.Mechanism) {
+			return fmt.Errorf("kafka.sasl.mechanism is %q, want plain, scram-sha-256 or scram-sha-512", s.Mechanism)
+		}
+		if s.Username == "" || (s.Password == "") == (s.PasswordFile == "") {
+			return errors.New("kafka.sasl needs a username, and either password or password_file")
+		}
+	}
+	return k.TLS.check("kafka.tls")
+}
+
+func (t *ClientTLS) check(key string) error {
+	if t != nil && (t.CertFile == "") != (t.KeyFile == "") {
+		return fmt.Errorf("%s needs both cert_file and key_file, or neither", key)
+	}
+	return nil
+}
+
+func (h *HTTP) check() error {
+	h.Listen = cmp.Or(h.Listen, "127.0.0.1:9464")
+	if h.Token != "" && h.TokenFile != "" {
+		return errors.New("give http.token or http.token_file, not both")
+	}
+	if h.TLS != nil && (h.TLS.CertFile == "" || h.TLS.KeyFile == "") {
+		return errors.New("http.tls needs cert_file and key_file")
+	}
+	return checkAddress("http.listen", h.Listen)
+}
+
+func (r *Registry) check() error {
+	if *r == (Registry{}) {
+		return nil
+	}
+	// The URL is not quoted, since it may hold a password.
+	if u, err := url.Parse(r.URL); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil {
+		return errors.New("schema_registry.url must be an http or https URL, with any credentials under username and password")
+	}
+	if r.Password != "" && r.PasswordFile != "" {
+		return errors.New("give schema_registry.password or password_file, not both")
+	}
+	return r.TLS.check("schema_registry.tls")
+}
+
+var notInTopic = regexp.MustCompile(`[^a-zA-Z0-9._-]`)
+
+func (s *Study) check(registry bool) error {
+	if s.Name == "" || len(s.Name) > 200 {
+		return errors.New("it needs a name, of at most 200 bytes")
+	}
+	topic := func(suffix string) string { return notInTopic.ReplaceAllString(s.Name+"."+suffix, "_") }
+	s.Format, s.Runs = cmp.Or(s.Format, "auto"), cmp.Or(s.Runs, "single")
+	encodings := []Encoding{s.Encoding}
+	for i := range s.Sources {
+		source := &s.Sources[i]
+		source.Topic = cmp.Or(source.Topic, topic(source.Name))
+		source.Encoding = Encoding{cmp.Or(source.Format, s.Format), cmp.Or(source.ValuesPath, s.ValuesPath), cmp.Or(source.IDPath, s.IDPath)}
+		s.Populations, encodings = append(s.Populations, source.Population), append(encodings, source.Encoding)
+	}
+	t := s.Topics
+	s.Topics = Topics{
+		cmp.Or(t.Queries, topic("queries")), cmp.Or(t.Events, topic("events")), cmp.Or(t.Predictions, topic("predictions")),
+		cmp.Or(t.Rejected, topic("rejected")), cmp.Or(t.Journal, topic("journal")),
+	}
+	for _, encoding := range encodings {
+		if !slices.Contains(Formats, encoding.Format) {
+			return fmt.Errorf("format is %q, want one of %s", encoding.Format, strings.Join(Formats, ", "))
+		} else if encoding.Format == "avro" && !registry {
+			return errors.New("format: avro needs schema_registry.url")
+		}
+	}
+	switch {
+	case s.Runs != "single" && !s.ByKey():
+		return fmt.Errorf("runs is %q, want single or by-key", s.Runs)
+	case s.QueryWait != 0 && !s.ByKey():
+		return errors.New("query_wait goes only with runs: by-key; a single run's queries wait as long as it takes")
+	case s.Partitions > 10_000:
+		return errors.New("partitions is over the limit of 10,000")
+	}
+	s.QueryWait = cmp.Or(s.QueryWait, 30*time.Second)
+	_, err := s.Resolved()
+	return err
+}
+
+// claimTopics checks the study's topics against each other and against uses, the role of each
+// topic so far. Studies may share a topic in the same role, unless it is a journal.
+func (s *Study) claimTopics(uses map[string]string) error {
+	claims := [][3]string{
+		{s.Topics.Queries, "input", "queries"}, {s.Topics.Events, "events", "events"}, {s.Topics.Predictions, "predictions", "predictions"},
+		{s.Topics.Rejected, "rejected records", "rejected records"}, {s.Topics.Journal, "the journal of " + s.Name, "the journal"},
+	}
+	for _, source := range s.Sources {
+		claims = append(claims, [3]string{source.Topic, "input", fmt.Sprintf("population %q", source.Name)})
+	}
+	own := map[string]string{}
+	for _, claim := range claims {
+		topic, role, what := claim[0], claim[1], claim[2]
+		if notInTopic.MatchString(topic) || len(topic) > 249 || topic == "." || topic == ".." {
+			return fmt.Errorf("the topic for %s is %q, want at most 249 letters, digits, dots, dashes and underscores", what, topic)
+		}
+		if other := own[topic]; other != "" {
+			return fmt.Errorf("%s and %s would share the topic %s; give one a topic of its own", other, what, topic)
+		}
+		if other := uses[topic]; other != "" && other != role {
+			return fmt.Errorf("the topic %s, for %s, is already used for %s", topic, what, other)
+		}
+		own[topic], uses[topic] = what, role
+	}
+	return nil
+}

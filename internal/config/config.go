@@ -1,0 +1,175 @@
+// Package config reads and checks the configuration file.
+package config
+
+import (
+	"fmt"
+	"log/slog"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/suffice-io/suffice/procedures"
+)
+
+// Config is a whole file, with its defaults filled in. The JSON names are the keys.
+type Config struct {
+	Kafka    Kafka    `json:"kafka"`
+	Registry Registry `json:"schema_registry"`
+	HTTP     HTTP     `json:"http"`
+	Limits   Limits   `json:"limits"`
+	Studies  []*Study `json:"studies"`
+}
+
+// Kafka says where the broker is. Embedded is set exactly when Brokers is not.
+type Kafka struct {
+	Brokers        []string      `json:"brokers"`
+	Embedded       *Embedded     `json:"embedded"`
+	TLS            *ClientTLS    `json:"tls"`
+	SASL           *SASL         `json:"sasl"`
+	Prefix         string        `json:"prefix"`
+	SessionTimeout time.Duration `json:"session_timeout"`
+}
+
+// Embedded is the broker that runs inside the process.
+type Embedded struct {
+	Listen  string `json:"listen"`
+	DataDir string `json:"data_dir"`
+}
+
+// KeyPair is a certificate and its key.
+type KeyPair struct {
+	CertFile string `json:"cert_file"`
+	KeyFile  string `json:"key_file"`
+}
+
+// ClientTLS is how a server is trusted and, with a key pair, how the client proves itself.
+type ClientTLS struct {
+	KeyPair
+	CAFile     string `json:"ca_file"`
+	ServerName string `json:"server_name"`
+}
+
+// Credentials are a username and a password.
+type Credentials struct {
+	Username     string `json:"username"`
+	Password     Secret `json:"password"`
+	PasswordFile string `json:"password_file"`
+}
+
+// SASL is how to log in to Kafka.
+type SASL struct {
+	Credentials
+	Mechanism string `json:"mechanism"`
+}
+
+// Registry is a Confluent Schema Registry.
+type Registry struct {
+	Credentials
+	URL string     `json:"url"`
+	TLS *ClientTLS `json:"tls"`
+}
+
+// HTTP is the server of metrics, the API and the page.
+type HTTP struct {
+	Listen    string   `json:"listen"`
+	Token     Secret   `json:"token"`
+	TokenFile string   `json:"token_file"`
+	TLS       *KeyPair `json:"tls"`
+}
+
+// Limits cap what one worker holds.
+type Limits struct {
+	OpenRuns int `json:"max_open_runs"`
+	HeldMiB  int `json:"max_held_mib"`
+}
+
+// Study is a study's statistics and its plumbing.
+type Study struct {
+	procedures.Study
+	// Sources are the populations again, with where each comes from.
+	Sources     []Source      `json:"populations"`
+	Runs        string        `json:"runs"`
+	Partitions  int           `json:"partitions"`
+	ExpireAfter time.Duration `json:"expire_after"`
+	QueryWait   time.Duration `json:"query_wait"`
+	Topics      Topics        `json:"topics"`
+	Encoding
+}
+
+// Source is a population and its topic.
+type Source struct {
+	procedures.Population
+	Topic string `json:"topic"`
+	Encoding
+}
+
+// Encoding says how records hold their vectors. A study's is that of its queries, and the default of its populations.
+type Encoding struct {
+	Format     string `json:"format"`
+	ValuesPath string `json:"values_path"`
+	IDPath     string `json:"id_path"`
+}
+
+// Topics are a study's topics other than its populations'.
+type Topics struct {
+	Queries     string `json:"queries"`
+	Events      string `json:"events"`
+	Predictions string `json:"predictions"`
+	Rejected    string `json:"rejected"`
+	Journal     string `json:"journal"`
+}
+
+// ByKey reports whether each record key is a run of its own.
+func (s *Study) ByKey() bool { return s.Runs == "by-key" }
+
+// Source returns the place of a population, or -1.
+func (s *Study) Source(population string) int {
+	return slices.IndexFunc(s.Sources, func(source Source) bool { return source.Name == population })
+}
+
+// PopulationNames lists the populations in order.
+func (s *Study) PopulationNames() []string {
+	names := make([]string, len(s.Sources))
+	for i, source := range s.Sources {
+		names[i] = source.Name
+	}
+	return names
+}
+
+// Secret is text that is never printed.
+type Secret string
+
+const hidden = "(secret)"
+
+// Format hides the secret from every verb of package fmt.
+func (Secret) Format(f fmt.State, _ rune) { fmt.Fprint(f, hidden) }
+
+// MarshalText hides the secret from encoders.
+func (Secret) MarshalText() ([]byte, error) { return []byte(hidden), nil }
+
+// LogValue hides the secret from the log.
+func (Secret) LogValue() slog.Value { return slog.StringValue(hidden) }
+
+// Load reads and checks a file.
+func Load(path string) (*Config, error) {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	c, err := Parse(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return c, nil
+}
+
+// Pick returns the study of that name, or with no name the only one.
+func (c *Config) Pick(name string) (*Study, error) {
+	var names []string
+	for _, study := range c.Studies {
+		if names = append(names, study.Name); study.Name == name || name == "" && len(c.Studies) == 1 {
+			return study, nil
+		}
+	}
+	return nil, fmt.Errorf("say which study with --study: one of %q", names)
+}

@@ -1,0 +1,200 @@
+package config
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"math"
+	"os"
+	"reflect"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+// decoder fills structs from YAML by their JSON names. Unlike the library's own, it gives the line
+// of every mistake, keeps text as it was typed (01005, no), and refuses a zero that would pass for "unset".
+type decoder struct {
+	references []string    // each ${…} of the file
+	lines      map[any]int // of each study
+	budget     int         // of nodes, which aliases could multiply
+}
+
+var (
+	reference = regexp.MustCompile(`\$?\$\{[A-Za-z_]\w*(:-[^}\n]*)?\}`)
+	// References are swapped for markers before parsing, so that they may stand inside [ ] and { },
+	// are ignored in comments, and cannot change the file's structure.
+	marker = regexp.MustCompile("\ue000(\\d+)\ue001")
+)
+
+func (d *decoder) document(text []byte, into any) error {
+	text, _, err := transform.Bytes(unicode.BOMOverride(encoding.Nop.NewDecoder()), text)
+	if err != nil {
+		return err
+	}
+	text = reference.ReplaceAllFunc(text, func(found []byte) []byte {
+		d.references = append(d.references, string(found))
+		return fmt.Appendf(nil, "\ue000%d\ue001", len(d.references)-1)
+	})
+	var root, second yaml.Node
+	documents := yaml.NewDecoder(bytes.NewReader(text))
+	if err := documents.Decode(&root); errors.Is(err, io.EOF) {
+		return errors.New("it is empty; `suffice init` writes a config to start from")
+	} else if err != nil {
+		return err
+	}
+	if err := documents.Decode(&second); !errors.Is(err, io.EOF) && (err != nil || second.Content[0].Tag != "!!null") {
+		return errors.New("it holds more than one YAML document; list the studies under one `studies`")
+	}
+	d.budget = 10*len(text) + 1e5
+	return d.value(root.Content[0], "the config", reflect.ValueOf(into).Elem())
+}
+
+// expand returns a scalar's text with the environment's values put in.
+func (d *decoder) expand(node *yaml.Node) (text string, err error) {
+	return marker.ReplaceAllStringFunc(node.Value, func(found string) string {
+		i, _ := strconv.Atoi(marker.FindStringSubmatch(found)[1])
+		if i >= len(d.references) {
+			return found
+		}
+		if escaped, ok := strings.CutPrefix(d.references[i], "$$"); ok {
+			return "$" + escaped
+		}
+		name, fallback, optional := strings.Cut(d.references[i][2:len(d.references[i])-1], ":-")
+		value, set := os.LookupEnv(name)
+		if value == "" && optional {
+			return fallback
+		} else if !set {
+			err = fmt.Errorf("the environment variable %s is not set", name)
+		}
+		return value
+	}), err
+}
+
+func (d *decoder) value(node *yaml.Node, key string, into reflect.Value) error {
+	if node.Kind == yaml.AliasNode {
+		node = node.Alias
+	}
+	if d.budget--; d.budget < 0 {
+		return errors.New("its aliases expand past all reason")
+	}
+	if into.Kind() == reflect.Pointer {
+		into.Set(reflect.New(into.Type().Elem()))
+		d.lines[into.Interface()], into = node.Line, into.Elem()
+	}
+	custom, isCustom := into.Addr().Interface().(json.Unmarshaler)
+	var err error
+	switch {
+	case node.Tag == "!!null" && (into.Kind() == reflect.Struct || into.Kind() == reflect.Slice) && !isCustom:
+	case into.Kind() == reflect.Struct && !isCustom:
+		if node.Kind == yaml.MappingNode {
+			return d.mapping(node, key, into)
+		}
+		err = errors.New("want keys and values, such as {name: A}")
+	case into.Kind() == reflect.Slice && node.Kind == yaml.SequenceNode:
+		into.Set(reflect.MakeSlice(into.Type(), len(node.Content), len(node.Content)))
+		for i, item := range node.Content {
+			if err := d.value(item, key, into.Index(i)); err != nil {
+				return err
+			}
+		}
+	case node.Kind != yaml.ScalarNode:
+		err = errors.New("want a single value")
+	default:
+		var text string
+		if text, err = d.expand(node); err == nil {
+			err = scalar(text, node.Style != 0, custom, into)
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("line %d: %s: %w", node.Line, key, err)
+	}
+	return nil
+}
+
+func scalar(text string, quoted bool, custom json.Unmarshaler, into reflect.Value) error {
+	number, err := strconv.ParseFloat(text, 64)
+	isNumber := err == nil && !math.IsNaN(number-number)
+	switch {
+	case custom != nil:
+		// Quotes tell a variable's name from its number. For δ they make no difference.
+		asJSON, _ := json.Marshal(text)
+		if isNumber && (!quoted || into.CanFloat()) {
+			asJSON, _ = json.Marshal(number)
+		}
+		return custom.UnmarshalJSON(asJSON)
+	case into.Kind() == reflect.String:
+		into.SetString(text)
+	case into.Type() == reflect.TypeFor[[]string]():
+		into.Set(reflect.ValueOf(strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ' ' })))
+	case into.Kind() == reflect.Slice:
+		return errors.New("want a list")
+	case into.Type() == reflect.TypeFor[time.Duration]():
+		duration, err := time.ParseDuration(text)
+		if err != nil || duration <= 0 {
+			return fmt.Errorf("got %q, want a length of time such as 30s, 15m or 48h", text)
+		}
+		into.SetInt(int64(duration))
+	case !isNumber || number == 0:
+		return fmt.Errorf("got %q, want a number other than 0", text)
+	case into.CanFloat():
+		into.SetFloat(number)
+	case number != math.Trunc(number) || number < 1 || number > 1e15:
+		return fmt.Errorf("got %q, want a positive whole number", text)
+	default:
+		into.SetInt(int64(number))
+	}
+	return nil
+}
+
+// fields maps the keys of a struct, embedded ones included, to their fields.
+func fields(t reflect.Type) map[string]reflect.StructField {
+	byKey := map[string]reflect.StructField{}
+	for _, field := range reflect.VisibleFields(t) {
+		key, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		if earlier, taken := byKey[key]; key != "" && (!taken || len(field.Index) < len(earlier.Index)) {
+			byKey[key] = field
+		}
+	}
+	return byKey
+}
+
+func (d *decoder) mapping(node *yaml.Node, within string, into reflect.Value) error {
+	known, seen := fields(into.Type()), map[string]bool{}
+	// What is merged in with << comes first, so that the mapping's own keys win.
+	for _, merging := range []bool{true, false} {
+		for pair := range slices.Chunk(node.Content, 2) {
+			key := pair[0].Value
+			field, ok := known[key]
+			var err error
+			switch {
+			case merging != (key == "<<"):
+			case merging && pair[1].Alias == node:
+				err = fmt.Errorf("line %d: a mapping cannot be merged into itself", pair[0].Line)
+			case merging:
+				d.budget -= 1000 // bounds the depth too
+				err = d.value(pair[1], within, into)
+			case !ok:
+				err = fmt.Errorf("line %d: unknown key %q in %s; its keys are %s", pair[0].Line, key, within, strings.Join(slices.Sorted(maps.Keys(known)), ", "))
+			case seen[key]:
+				err = fmt.Errorf("line %d: %s is given twice", pair[0].Line, key)
+			default:
+				seen[key], err = true, d.value(pair[1], key, into.FieldByIndex(field.Index))
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,84 @@
+package config
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"os"
+	"strings"
+)
+
+// reveal returns a secret that is given in place or in a file.
+func reveal(secret Secret, path string) (string, error) {
+	if path == "" {
+		return string(secret), nil
+	}
+	text, err := os.ReadFile(path)
+	value := strings.TrimRight(string(text), "\r\n")
+	if err == nil && value == "" {
+		err = fmt.Errorf("the secret in %s is empty", path)
+	}
+	return value, err
+}
+
+// Reveal returns the password.
+func (c Credentials) Reveal() (string, error) { return reveal(c.Password, c.PasswordFile) }
+
+// Reveal returns the token, or "" if there is none.
+func (h HTTP) Reveal() (string, error) { return reveal(h.Token, h.TokenFile) }
+
+// Load reads the certificate and its key. It returns nil for nil.
+func (k *KeyPair) Load() (*tls.Config, error) {
+	if k == nil {
+		return nil, nil
+	}
+	settings := &tls.Config{MinVersion: tls.VersionTLS12}
+	if k.CertFile != "" {
+		pair, err := tls.LoadX509KeyPair(k.CertFile, k.KeyFile)
+		if err != nil {
+			return nil, fmt.Errorf("the certificate %s with the key %s: %w", k.CertFile, k.KeyFile, err)
+		}
+		settings.Certificates = []tls.Certificate{pair}
+	}
+	return settings, nil
+}
+
+// Load reads the files that a client needs. It returns nil for nil.
+func (c *ClientTLS) Load() (*tls.Config, error) {
+	if c == nil {
+		return nil, nil
+	}
+	settings, err := c.KeyPair.Load()
+	if err != nil {
+		return nil, err
+	}
+	if settings.ServerName = c.ServerName; c.CAFile != "" {
+		text, err := os.ReadFile(c.CAFile)
+		if err != nil {
+			return nil, err
+		}
+		if settings.RootCAs = x509.NewCertPool(); !settings.RootCAs.AppendCertsFromPEM(text) {
+			return nil, fmt.Errorf("%s holds no PEM certificate", c.CAFile)
+		}
+	}
+	return settings, nil
+}
+
+// CheckFiles reads every secret and certificate that the config names.
+func (c *Config) CheckFiles() error {
+	credentials := Credentials{}
+	if c.Kafka.SASL != nil {
+		credentials = c.Kafka.SASL.Credentials
+	}
+	for _, read := range []func() (string, error){credentials.Reveal, c.Registry.Reveal, c.HTTP.Reveal} {
+		if _, err := read(); err != nil {
+			return err
+		}
+	}
+	for _, load := range []func() (*tls.Config, error){c.Kafka.TLS.Load, c.Registry.TLS.Load, c.HTTP.TLS.Load} {
+		if _, err := load(); err != nil {
+			return err
+		}
+	}
+	return nil
+}

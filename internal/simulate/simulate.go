@@ -1,0 +1,213 @@
+// Package simulate drives the real controller on populations whose truth is known, to find what a
+// study costs and delivers.
+package simulate
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/suffice-io/suffice/procedures"
+)
+
+// Settings say how much to simulate. A report depends on the seed, not on the number of cores.
+type Settings struct {
+	Runs int
+	Seed uint64
+	// Progress, if set, is called from any goroutine after each run.
+	Progress func(what string, done, total int)
+}
+
+// Experiment is a study in one state of the world.
+type Experiment struct {
+	Name        string
+	Study       procedures.Study
+	populations []population
+	// null says that a test's hypothesis is true.
+	null bool
+	// oracle is the smallest fixed sample that would do, if that has been worked out.
+	oracle float64
+}
+
+// Report is what the runs of an experiment came to.
+type Report struct {
+	Name     string             `json:"name"`
+	Runs     int                `json:"runs"`
+	Outcomes map[string]float64 `json:"outcomes"` // shares of the runs
+	Warnings map[string]float64 `json:"warnings"` // shares of the runs, by code, and "any"
+	Sizes    []Size             `json:"sizes"`
+	Total    Size               `json:"total"`
+	Rates    []Rate             `json:"rates"`
+	// Oracle is the smallest fixed total with the same size and power, were the covariances known.
+	Oracle float64 `json:"oracle_total,omitempty"`
+	// Splits are the rows of each complete run on held-out rows.
+	Splits []Split `json:"-"`
+}
+
+// Estimate is a mean over runs, with its standard error.
+type Estimate struct {
+	Mean float64 `json:"mean"`
+	SE   float64 `json:"se"`
+}
+
+// Size is the distribution of a population's sample size. A run that is over budget counts with what it asked for.
+type Size struct {
+	Population string `json:"population,omitempty"`
+	Estimate
+	P5     float64   `json:"p5"`
+	Median float64   `json:"median"`
+	P95    float64   `json:"p95"`
+	All    []float64 `json:"-"`
+}
+
+// Rate is something measured on the runs that ended complete.
+type Rate struct {
+	Name string `json:"name"`
+	Estimate
+	AtMost  float64 `json:"at_most,omitempty"` // the promise, if there is one
+	AtLeast float64 `json:"at_least,omitempty"`
+}
+
+// Kept reports whether the promise holds to within three standard errors, with slack as a factor on a ceiling.
+func (r Rate) Kept(slack float64) bool {
+	return r.Mean+3*r.SE >= r.AtLeast && (r.AtMost == 0 || r.Mean-3*r.SE <= slack*r.AtMost)
+}
+
+// Rate returns the rate of that name, or a zero one.
+func (r Report) Rate(name string) Rate {
+	if i := slices.IndexFunc(r.Rates, func(rate Rate) bool { return rate.Name == name }); i >= 0 {
+		return r.Rates[i]
+	}
+	return Rate{}
+}
+
+// trial is one run.
+type trial struct {
+	plan   *procedures.Plan
+	result *procedures.Result
+	rates  []Rate
+	split  *Split
+}
+
+// Run simulates the experiment on every core.
+func (x Experiment) Run(ctx context.Context, s Settings) (Report, error) {
+	resolved, err := x.Study.Resolved()
+	if err != nil {
+		return Report{}, err
+	}
+	trials := make([]trial, s.Runs)
+	var next, done atomic.Int64
+	group, ctx := errgroup.WithContext(ctx)
+	for range runtime.GOMAXPROCS(0) {
+		group.Go(func() (err error) {
+			for i := next.Add(1) - 1; i < int64(s.Runs) && err == nil; i = next.Add(1) - 1 {
+				trials[i], err = x.try(resolved, s.Seed, uint64(i))
+				if err = cmp.Or(err, ctx.Err()); s.Progress != nil {
+					s.Progress(x.Name, int(done.Add(1)), s.Runs)
+				}
+			}
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return Report{}, err
+	}
+	return x.report(trials), nil
+}
+
+// try makes one run, measuring each population for as long as the controller asks.
+func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial, err error) {
+	streams := make([]stream, len(x.populations))
+	for i, p := range x.populations {
+		streams[i] = p.open(rand.New(rand.NewPCG(seed, index<<16|uint64(i))))
+	}
+	if t.plan, t.result, err = drive(x.Study, streams); err != nil {
+		return t, err
+	}
+	if t.result.Outcome == procedures.Complete {
+		err = x.measure(&t, resolved, streams)
+	}
+	t.result.Model, t.result.Findings = nil, nil
+	return t, err
+}
+
+func drive(study procedures.Study, streams []stream) (plan *procedures.Plan, _ *procedures.Result, _ error) {
+	run, err := procedures.NewRun(study, "simulated")
+	for err == nil {
+		for i, tally := range run.Progress().Populations {
+			for n := tally.Collected; n < max(tally.Required, 1) && err == nil; n++ {
+				var events []procedures.Event
+				_, events, err = run.Observe(procedures.Observation{Population: tally.Name, Values: streams[i].next()})
+				for _, event := range events {
+					if plan = cmp.Or(event.Plan, plan); event.Result != nil {
+						return plan, event.Result, nil
+					}
+				}
+			}
+		}
+	}
+	return nil, nil, err
+}
+
+func estimate(values []float64) Estimate {
+	if len(values) < 2 {
+		return Estimate{Mean: values[0]}
+	}
+	mean, deviation := stat.MeanStdDev(values, nil)
+	return Estimate{mean, deviation / math.Sqrt(float64(len(values)))}
+}
+
+func distribution(name string, sizes []float64) Size {
+	size := Size{Population: name, Estimate: estimate(sizes), All: sizes}
+	slices.Sort(sizes)
+	size.P5, size.Median, size.P95 = stat.Quantile(0.05, stat.Empirical, sizes, nil), stat.Quantile(0.5, stat.Empirical, sizes, nil), stat.Quantile(0.95, stat.Empirical, sizes, nil)
+	return size
+}
+
+func (x Experiment) report(trials []trial) Report {
+	r := Report{Name: x.Name, Runs: len(trials), Outcomes: map[string]float64{}, Warnings: map[string]float64{}, Rates: []Rate{}, Oracle: x.oracle}
+	totals, measured := make([]float64, len(trials)), map[string][]float64{}
+	for i, population := range x.Study.Populations {
+		sizes := make([]float64, len(trials))
+		for k, t := range trials {
+			if sizes[k] = float64(t.result.Counts[population.Name]); t.result.Outcome == procedures.OverBudget && t.plan != nil {
+				sizes[k] = float64(t.plan.Populations[i].Required)
+			}
+			totals[k] += sizes[k]
+		}
+		r.Sizes = append(r.Sizes, distribution(population.Name, sizes))
+	}
+	r.Total = distribution("", totals)
+	for _, t := range trials {
+		r.Outcomes[string(t.result.Outcome)]++
+		r.Warnings["any"] += float64(min(1, len(t.result.Warnings)))
+		for _, warning := range t.result.Warnings {
+			r.Warnings[warning.Code]++
+		}
+		for _, rate := range t.rates {
+			if measured[rate.Name] == nil {
+				r.Rates = append(r.Rates, rate)
+			}
+			measured[rate.Name] = append(measured[rate.Name], rate.Mean)
+		}
+		if t.split != nil {
+			r.Splits = append(r.Splits, *t.split)
+		}
+	}
+	for _, shares := range []map[string]float64{r.Outcomes, r.Warnings} {
+		for key := range shares {
+			shares[key] /= float64(len(trials))
+		}
+	}
+	for i, rate := range r.Rates {
+		r.Rates[i].Estimate = estimate(measured[rate.Name])
+	}
+	return r
+}

@@ -1,0 +1,162 @@
+package simulate
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/suffice-io/suffice/procedures"
+)
+
+// Comparison sets one of our figures beside the one that it should match.
+type Comparison struct {
+	Name string `json:"name"`
+	Estimate
+	Reference float64 `json:"reference"`
+	// Printed is set where the reference is an independent implementation's figure, not the paper's.
+	Printed float64 `json:"printed,omitempty"`
+	Agrees  bool    `json:"agrees"`
+}
+
+// Finding is what a scenario gave.
+type Finding struct {
+	Scenario    string       `json:"scenario"`
+	Reports     []Report     `json:"experiments"`
+	Comparisons []Comparison `json:"comparisons"`
+}
+
+// Run simulates a scenario. A count agrees with its reference to within its slack or three standard
+// errors; a rate, to within 3.5 standard errors of the difference.
+func (s Scenario) Run(ctx context.Context, settings Settings) (Finding, error) {
+	finding := Finding{Scenario: s.Name}
+	experiments := s.Experiments()
+	for _, x := range experiments {
+		x.Name = s.Name + ", " + x.Name
+		report, err := x.Run(ctx, settings)
+		if err != nil {
+			return finding, err
+		}
+		finding.Reports = append(finding.Reports, report)
+	}
+	for _, f := range s.figures {
+		report := finding.Reports[f.experiment]
+		c := Comparison{Name: f.name, Estimate: report.Rate(f.name).Estimate, Reference: f.value, Printed: f.printed}
+		for _, size := range append(report.Sizes, report.Total) {
+			if f.name == strings.TrimSpace("N "+size.Population) {
+				if c.Estimate = size.Estimate; f.experiment > 0 {
+					c.Name += ", " + experiments[f.experiment].Name
+				}
+			}
+		}
+		if f.complement {
+			c.Name, c.Mean = strings.Replace(f.name, "error", "right", 1), 1-c.Mean
+		}
+		theirs := f.se
+		if theirs == 0 && f.slack == 0 {
+			theirs = math.Sqrt(f.value * (1 - f.value) / 2000)
+		}
+		allowed := 3.5 * math.Hypot(c.SE, theirs)
+		if f.slack > 0 {
+			allowed = max(f.slack*f.value, 3*c.SE)
+		}
+		c.Agrees = math.Abs(c.Mean-f.value) <= allowed
+		finding.Comparisons = append(finding.Comparisons, c)
+	}
+	return finding, nil
+}
+
+// number writes a rate to three places and a count to two.
+func number(v float64) string {
+	if v > 1 {
+		return fmt.Sprintf("%.2f", v)
+	}
+	return fmt.Sprintf("%.3f", v)
+}
+
+func writeRow(w io.Writer, cells ...string) { fmt.Fprintf(w, "| %s |\n", strings.Join(cells, " | ")) }
+
+func writeHeader(w io.Writer, title string, cells ...string) {
+	fmt.Fprintf(w, "\n### %s\n\n", title)
+	writeRow(w, cells...)
+	fmt.Fprintln(w, "|"+strings.Repeat("---|", len(cells)))
+}
+
+// Validate runs scenarios and writes Markdown tables of our figures, with the references in
+// brackets. It returns what they gave, and how many figures disagree.
+func Validate(ctx context.Context, w io.Writer, scenarios []Scenario, settings Settings) (findings []Finding, misses int, _ error) {
+	heading := ""
+	for _, s := range scenarios {
+		finding, err := s.Run(ctx, settings)
+		if err != nil {
+			return nil, 0, err
+		}
+		findings = append(findings, finding)
+		header, cells := []string{"scenario", "setting"}, []string{"`" + s.Name + "`", s.Setting}
+		for _, c := range finding.Comparisons {
+			cell := fmt.Sprintf("%s (%s)", number(c.Mean), number(c.Reference))
+			if c.Printed != 0 {
+				cell = fmt.Sprintf("%s (%s; printed %s)", number(c.Mean), number(c.Reference), number(c.Printed))
+			}
+			if !c.Agrees {
+				cell, misses = "**"+cell+"**", misses+1
+			}
+			header, cells = append(header, c.Name), append(cells, cell)
+		}
+		spiked, serial, delivered := 0.0, 0.0, []string{}
+		for _, report := range finding.Reports {
+			spiked, serial = max(spiked, report.Warnings["spiked"]), max(serial, report.Warnings["serial"])
+			for _, rate := range report.Rates {
+				if promise := rate.Promise(); promise != "" || rate.Name == "power" {
+					delivered = append(delivered, strings.TrimSpace(fmt.Sprintf("%s %s ± %.3f %s", rate.Name, number(rate.Mean), rate.SE, promise)))
+				}
+			}
+		}
+		if s.figures == nil {
+			header, cells = append(header, "N", "delivered"), append(cells, number(finding.Reports[0].Total.Mean), strings.Join(delivered, "; "))
+		}
+		header, cells = append(header, "spiked", "serial"), append(cells, number(spiked), number(serial))
+		if key := s.Table + fmt.Sprint(header); key != heading {
+			heading = key
+			writeHeader(w, s.Table, header...)
+		}
+		writeRow(w, cells...)
+	}
+	return findings, misses, nil
+}
+
+// Promise words what a rate was promised to be, or is "".
+func (r Rate) Promise() string {
+	switch {
+	case r.AtMost > 0:
+		return fmt.Sprintf("(promised at most %.3g)", r.AtMost)
+	case r.AtLeast > 0:
+		return fmt.Sprintf("(promised at least %.3g)", r.AtLeast)
+	}
+	return ""
+}
+
+// Adopt returns a scenario's experiments with another study in place of its own.
+func Adopt(name string, study procedures.Study) ([]Experiment, error) {
+	found, err := Find(name)
+	if err != nil {
+		return nil, err
+	} else if len(found) > 1 {
+		return nil, fmt.Errorf("%q is the start of %d scenarios; with a config, name one", name, len(found))
+	}
+	experiments := found[0].Experiments()
+	for i, x := range experiments {
+		theirs, _ := procedures.Describe(x.Study.Procedure)
+		if ours, _ := procedures.Describe(study.Procedure); len(x.populations) != len(study.Populations) || ours.Kind != theirs.Kind {
+			return nil, fmt.Errorf("scenario %s is for a %s with %d populations", name, theirs.Kind, len(x.populations))
+		}
+		if study.Transform != nil || slices.ContainsFunc(study.Populations, func(p procedures.Population) bool { return p.Average > 1 }) {
+			return nil, errors.New("a scenario's populations are neither transformed nor averaged; remove those keys")
+		}
+		experiments[i].Study = study
+	}
+	return experiments, nil
+}

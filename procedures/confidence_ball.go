@@ -1,0 +1,58 @@
+package procedures
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/suffice-io/suffice/internal/limits"
+)
+
+// confidenceBall is [R] §3, a ball of squared radius δ about Σ bᵢx̄ᵢ that holds Σ bᵢμᵢ with
+// probability 1-α. The paper stops at the size for a known Σ; putting in the pilot's sᵢ = tr Sᵢ is ours.
+//
+//	Cᵢ = |bᵢ|√sᵢ · (Σⱼ|bⱼ|√sⱼ + z(α)√2 Σⱼ|bⱼ| sqrt(tⱼ/sⱼ)) / δ
+func confidenceBall() procedure {
+	return procedure{
+		Info: Info{
+			Name: "confidence-ball", Kind: Region, Calibrated: true,
+			Question: "How many observations put the estimate of a mean, or of a difference of means, within a given distance of the truth?",
+			Example: `alpha: 0.05     # the chance that the ball misses the truth
+delta: 100      # the ball's radius SQUARED: the sum over the variables of (error)² that is allowed
+pilot: 10       # observations of each population from which the plan is made
+populations:    # the ball is for the sum of weight × mean
+  - {name: A, weight: 1}
+  - {name: B, weight: -1}`,
+		},
+		fewest: 1, most: limits.Populations,
+		reads: func(*Study) string { return "alpha delta! .weight .sigma_floor" + pilotKeys },
+		start: func(e *evidence) step {
+			delta := float64(e.Delta)
+			sizes := func(t []float64) sizer {
+				spreads, total := make([]float64, len(t)), 0.0
+				for i, b := range e.weights() {
+					s := math.Sqrt(t[i]) // before the pilot: tr Σ is at least sqrt(tr Σ²)
+					if e.moments[i].Count() > 0 {
+						s = e.moments[i].Trace()
+					}
+					spreads[i] = math.Abs(b) * math.Sqrt(s)
+					total += spreads[i] + z(e.Alpha)*math.Sqrt2*math.Abs(b)*math.Sqrt(t[i]/s)
+				}
+				return func(times float64) []float64 {
+					return floats.ScaleTo(make([]float64, len(t)), total/(times*delta), spreads)
+				}
+			}
+			finish := func() step { return e.region(0, delta) }
+			if !e.calibrated() {
+				return e.twoStage(sizes, step{then: finish})
+			}
+			return e.calibrate(sizes, func() assessment {
+				radius := e.expectedError() + e.errorLaw(e.weights()).scaled(e.caution(14)).quantile(1-e.Alpha, 0)
+				return assessment{
+					growth: func(times float64) float64 { return radius / (times * delta) }, finish: finish,
+					shares: each(e, func(i int) float64 { return math.Abs(e.Populations[i].Weight) * math.Sqrt(e.moments[i].Trace()) }),
+				}
+			})
+		},
+	}
+}

@@ -1,0 +1,72 @@
+package procedures
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/suffice-io/suffice/internal/limits"
+)
+
+// confidenceRegion is [A] §2, a shell that holds Σ bᵢμᵢ with probability 1-α.
+//
+//	Cᵢ = z(α/2) √2/δ · |bᵢ|rᵢ Σⱼ|bⱼ|rⱼ
+//
+// With L = Σ bᵢ² tr Sᵢ/Nᵢ, the squared distance from Σ bᵢx̄ᵢ lies between max(L-δ, 0) and L+δ.
+// The variant chebyshev ([R] §2) puts 1/√α for z(α/2), and needs no normal limit.
+func confidenceRegion() procedure {
+	return procedure{
+		Info: Info{
+			Name: "confidence-region", Kind: Region, Calibrated: true, Variants: []string{"chebyshev"},
+			Question: "How far is the estimate of a mean, or of a difference of means, from the truth?",
+			Example: `alpha: 0.05     # the chance that the region misses the truth
+delta: 100      # how closely the estimate's squared error is to be known, in the data's units squared
+pilot: 10       # observations of each population from which the plan is made
+populations:    # the region is for the sum of weight × mean
+  - {name: A, weight: 1}
+  - {name: B, weight: -1}`,
+		},
+		fewest: 1, most: limits.Populations,
+		reads: func(*Study) string { return "alpha delta! .weight .sigma_floor" + pilotKeys },
+		start: func(e *evidence) step {
+			point, delta := z(e.Alpha/2), float64(e.Delta)
+			if e.Variant == "chebyshev" {
+				point = 1 / math.Sqrt(e.Alpha)
+			}
+			sizes := func(t []float64) sizer {
+				r := each(e, func(i int) float64 { return math.Abs(e.Populations[i].Weight) * fourthRoot(t[i]) })
+				return func(times float64) []float64 {
+					return each(e, func(i int) float64 { return point * math.Sqrt2 / (times * delta) * r[i] * floats.Sum(r) })
+				}
+			}
+			finish := func() step { return e.region(max(e.expectedError()-delta, 0), e.expectedError()+delta) }
+			if !e.calibrated() {
+				return e.twoStage(sizes, step{then: finish})
+			}
+			return e.calibrate(sizes, func() assessment {
+				law := e.errorLaw(e.weights()).scaled(e.caution(10))
+				width := solve(law.quantile(1-e.Alpha, 0), func(w float64) bool { return law.above(w)+1-law.above(-w) <= e.Alpha })
+				return assessment{growth: func(times float64) float64 { return width / (times * delta) }, finish: finish}
+			})
+		},
+	}
+}
+
+func (e *evidence) weights() []float64 {
+	return each(e, func(i int) float64 { return e.Populations[i].Weight })
+}
+
+// expectedError returns L, the estimate of the centre's expected squared error.
+func (e *evidence) expectedError() float64 {
+	return floats.Sum(each(e, func(i int) float64 { return math.Pow(e.Populations[i].Weight, 2) * e.moments[i].Trace() / e.n(i) }))
+}
+
+func (e *evidence) region(inner, outer float64) step {
+	center := make([]float64, e.p)
+	for i, mean := range e.means() {
+		floats.AddScaled(center, e.Populations[i].Weight, mean)
+	}
+	model := e.model(Model{Kind: "region", Labels: []string{"inside", "outside"}, Centers: [][]float64{center}, InnerSq: inner, OuterSq: outer})
+	return complete(model, map[string]any{"center": center, "inner_sq": inner, "outer_sq": outer},
+		"With %s confidence, the squared distance from the estimated centre to the truth is between %s and %s.", percent(1-e.Alpha), figure(inner), figure(outer))
+}

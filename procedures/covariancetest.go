@@ -1,0 +1,86 @@
+package procedures
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/suffice-io/suffice/estimators"
+)
+
+// covarianceTest is [A] §3.4, a test of tr Σ₁ = tr Σ₂ with power 1-β at a gap δ. With u > 0 such
+// that P(|N(0,1)+u| > z(α/2)) = 1-β,
+//
+//	Cᵢ = 2u²/δ² · √tᵢ(√t₁+√t₂).
+//
+// It rejects if |tr S₁ - tr S₂| > z(α/2) δ/u.
+func covarianceTest() procedure {
+	return procedure{
+		Info: Info{
+			Name: "covariance-test", Kind: TestOfSpread, Calibrated: true,
+			Question: "Does one population vary more than another, over all the variables together?",
+			Example: `alpha: 0.05     # the chance of finding a difference where there is none
+beta: 0.1       # the chance of missing a difference of size delta
+delta: 100      # the smallest gap worth finding between the two sums of the variables' variances
+pilot: 10       # observations of each population from which the plan is made
+populations:
+  - name: A
+  - name: B`,
+		},
+		fewest: 2, most: 2,
+		reads: func(*Study) string { return "alpha beta delta! .sigma_floor" + pilotKeys },
+		start: func(e *evidence) step {
+			point := z(e.Alpha / 2)
+			u := solve(1e-6, func(u float64) bool { return tail(u-point)-tail(u+point) <= e.Beta })
+			sizes := func(t []float64) sizer {
+				return func(times float64) []float64 {
+					return each(e, func(i int) float64 {
+						return 2 * math.Pow(u/(times*float64(e.Delta)), 2) * math.Sqrt(t[i]) * (math.Sqrt(t[0]) + math.Sqrt(t[1]))
+					})
+				}
+			}
+			if e.calibrated() {
+				return e.calibrate(sizes, func() assessment { return assessSpread(e, u) })
+			}
+			return e.twoStage(func(t []float64) sizer {
+				warnIfHeavyTailed(e)
+				return sizes(t)
+			}, step{then: func() step { return e.spreadTested(point * float64(e.Delta) / u) }})
+		},
+	}
+}
+
+// warnIfHeavyTailed compares how much tr S varies with the 2 tr Σ²/(n-1) of Gaussian data.
+func warnIfHeavyTailed(e *evidence) {
+	e.warn("heavy_tails", e.culprits(func(s *estimators.Sample) bool {
+		return s.TraceVariance() > 2.5*2*s.UCentered()/float64(s.Moments().Count()-1)
+	}), "A few observations of %s lie much farther out than the rest, so this test may find a difference in spread more often than promised.")
+}
+
+// assessSpread takes the variance of each tr S from how the observations' squared distances vary,
+// but never below its Gaussian value: that estimate is so skewed that it is usually too small.
+func assessSpread(e *evidence, u float64) assessment {
+	warnIfHeavyTailed(e)
+	unit := each(e, func(i int) float64 {
+		return max(e.samples[i].TraceVariance(), 2*e.samples[i].UCentered()/(e.kept(i)-1)) * e.kept(i)
+	})
+	se := math.Sqrt(unit[0]/e.n(0) + unit[1]/e.n(1))
+	point := distuv.StudentsT{Sigma: 1, Nu: e.n(0) + e.n(1) - 2}.Quantile(1 - e.Alpha/2)
+	return assessment{
+		growth: func(times float64) float64 {
+			return math.Pow((u+point-z(e.Alpha/2))*se*e.caution(12)/(times*float64(e.Delta)), 2)
+		},
+		shares: []float64{math.Sqrt(unit[0]), math.Sqrt(unit[1])},
+		finish: func() step { return e.spreadTested(point * se * e.caution(3)) },
+	}
+}
+
+func (e *evidence) spreadTested(threshold float64) step {
+	statistic := e.moments[0].Trace() - e.moments[1].Trace()
+	verdict := "No difference in total variance was found: that of %s less that of %s is %s, within the threshold of ±%s."
+	if math.Abs(statistic) > threshold {
+		verdict = "The total variances differ: that of %s less that of %s is %s, beyond the threshold of ±%s."
+	}
+	return complete(nil, map[string]any{"statistic": statistic, "threshold": threshold, "reject": math.Abs(statistic) > threshold, "two_sided": true},
+		verdict, e.Populations[0].Name, e.Populations[1].Name, figure(statistic), figure(threshold))
+}

@@ -1,0 +1,93 @@
+package procedures
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/suffice-io/suffice/internal/limits"
+)
+
+// distanceClassifier is [B] §3 and §4, for any number k of classes. With qᵢ = z(αᵢ/(k-1)), Wᵢ the
+// pilot's ECDM estimate, and ′ for the largest among the other classes,
+//
+//	Nᵢ = max(mᵢ, ⌈(qᵢ+q′)² maxⱼ √Wⱼ / δᵢ² · Wᵢ^¼ (Wᵢ^¼ + W′^¼)⌉ + 1).
+//
+// With Yᵢ = |x-x̄ᵢ|² - tr Sᵢ/Nᵢ, x goes to the first i at which, for every j > i,
+//
+//	Yᵢ - Yⱼ < max(δᵢ,δⱼ)(qᵢ-qⱼ)/(qᵢ+qⱼ).
+//
+// An automatic δᵢ is the smallest Δ̂ᵢⱼ - z(delta_alpha) κᵢⱼ of the pilot ([B] Remark 15).
+func distanceClassifier() procedure {
+	return procedure{
+		Info: Info{
+			Name: "distance-classifier", Kind: Classifier, Calibrated: true,
+			Question: "Which of two or more classes is a new sample from?",
+			Example: `alpha: 0.05     # the share of each class that may be got wrong; a population may give its own
+delta: auto     # or a lower bound on the squared distance between class means; calibrated needs none
+pilot: 10       # observations of each class from which the plan is made
+populations:
+  - name: A
+  - name: B`,
+		},
+		fewest: 2, most: limits.Populations,
+		reads: func(s *Study) string {
+			if s.calibrated() {
+				// δ is let pass, so that a study can change its method by one line.
+				return "alpha beta .alpha delta .delta auto" + pilotKeys
+			}
+			return "alpha beta .alpha delta! .delta auto delta_alpha rule .sigma_floor" + pilotKeys
+		},
+		start: func(e *evidence) step {
+			if e.calibrated() {
+				return e.pilot(nil, (&ridgeSearch{evidence: e}).look)
+			}
+			q := each(e, func(i int) float64 { return z(e.Populations[i].Alpha / float64(len(e.Populations)-1)) })
+			return e.pilot(e.floorSizes(q), func() step { return planDistance(e, q) })
+		},
+	}
+}
+
+func planDistance(e *evidence, q []float64) step {
+	s, delta, distances := e.spread(e.samples), e.deltas(), e.distances()
+	w := s.traceSq
+	bounds := pairs(e, true, func(i, j int) float64 {
+		ni, nj := e.n(i), e.n(j)
+		return distances[i][j] - z(e.DeltaAlpha)*math.Sqrt(2*w[i]/(ni*(ni-1))+2*w[j]/(nj*(nj-1))+4*s.cross[i][j]/(ni*nj))
+	})
+	for i, population := range e.Populations {
+		if population.Delta == Auto {
+			bounds[i][i] = math.Inf(1)
+			if delta[i] = slices.Min(bounds[i]); !(delta[i] > 0) {
+				nearest := floats.MinIdx(bounds[i])
+				return notSeparated(population.Name+" and "+e.Populations[nearest].Name, distances[i][nearest])
+			}
+		}
+	}
+	margins := pairs(e, false, func(i, j int) float64 { return max(delta[i], delta[j]) * (q[i] - q[j]) / (q[i] + q[j]) })
+	gap := func(i, j int) float64 { return distances[i][j] + margins[i][j] }
+	next := step{traceSq: w, delta: delta, then: func() step {
+		sizes, between := e.counts(), map[string]map[string]float64{}
+		distances = e.distances()
+		e.warnIfOptimistic(s, sizes, gap)
+		errors := pairs(e, false, func(i, j int) float64 { return tail(distances[i][j] / (2 * math.Sqrt(s.variance(i, j, sizes)))) })
+		for i, population := range e.Populations {
+			between[population.Name] = e.byName(distances[i])
+			delete(between[population.Name], population.Name)
+		}
+		return e.classifier(
+			Model{Kind: "distance", Centers: e.means(), Margins: margins, Offsets: each(e, func(i int) float64 { return -e.moments[i].Trace() / e.n(i) })},
+			map[string]any{"distances": between, "predicted_error": e.byName(each(e, func(i int) float64 { return floats.Sum(errors[i]) }))})
+	}}
+	next = e.classifierDemand(next, func(times float64) []float64 {
+		return each(e, func(i int) float64 {
+			r := fourthRoot(w[i])
+			return 1 + math.Pow((q[i]+slices.Max(others(q, i)))/(times*delta[i]), 2)*math.Sqrt(slices.Max(w))*r*(r+fourthRoot(slices.Max(others(w, i))))
+		})
+	}, q)
+	if next.need != nil {
+		e.warnIfOptimistic(s, next.need, gap)
+	}
+	return next
+}

@@ -1,0 +1,158 @@
+package procedures
+
+import (
+	"encoding/json"
+	"fmt"
+)
+
+// Event is something that a run announces. Of its last five fields, the one that Type names is
+// set; in JSON that one's fields stand beside the first four.
+type Event struct {
+	ID    string `json:"id"`   // the same whenever the run is replayed
+	Type  string `json:"type"` // plan, stop, result, prediction or audit
+	Study string `json:"study"`
+	Run   string `json:"run"`
+
+	Plan       *Plan       `json:"-"`
+	Stop       *Stop       `json:"-"`
+	Result     *Result     `json:"-"`
+	Prediction *Prediction `json:"-"`
+	Audit      *Audit      `json:"-"`
+}
+
+// Plan says how many observations are needed. Only a stop says that there are enough.
+type Plan struct {
+	// Final is false in a calibrated run, which looks again once it has what it asks for.
+	Final       bool     `json:"final"`
+	Populations []Demand `json:"populations"`
+	// Candidates, numbered from 1, are the only variables that a selection still needs measured.
+	Candidates     []int     `json:"candidates,omitzero"`
+	CandidateNames []string  `json:"candidate_names,omitzero"`
+	Warnings       []Warning `json:"warnings"`
+}
+
+// Demand is one population's part of a plan.
+type Demand struct {
+	Name     string  `json:"name"`
+	Pilot    int     `json:"pilot"`
+	Required int     `json:"required"`          // pilot included
+	TraceSq  float64 `json:"trace_sq,omitzero"` // the estimate of tr Σ²
+	Delta    float64 `json:"delta,omitzero"`
+}
+
+// Warning is a reason to doubt the promised error rates.
+type Warning struct {
+	Code    string `json:"code"`
+	Message string `json:"message"`
+}
+
+// Stop says that no more of a population is needed. Count observations of it were used.
+type Stop struct {
+	Population string `json:"population"`
+	Count      int    `json:"count"`
+}
+
+// Outcome is how a run ended.
+type Outcome string
+
+// The outcomes. Only Complete carries the procedure's promise.
+const (
+	Complete     Outcome = "complete"
+	OverBudget   Outcome = "over_budget"   // more than MaxObservations would be needed
+	NotSeparated Outcome = "not_separated" // an automatic δ is not positive
+	Degenerate   Outcome = "degenerate"    // a population does not vary
+	Unreachable  Outcome = "unreachable"   // a calibrated classifier cannot vouch for the error rates
+	Expired      Outcome = "expired"       // see [Run.Expire]
+)
+
+// Result is a run's last word.
+type Result struct {
+	Outcome  Outcome        `json:"outcome"`
+	Summary  string         `json:"summary"` // one plain sentence
+	Warnings []Warning      `json:"warnings"`
+	Counts   map[string]int `json:"counts"` // the observations used, by population
+	// Model answers queries. It is nil for a test, and unless the outcome is Complete.
+	Model *Model `json:"model,omitempty"`
+	// Findings are the procedure's own fields, which stand beside the others in JSON. From a run
+	// they are float64, bool, []int, []float64, []string or maps; from JSON, what encoding/json gives.
+	Findings map[string]any `json:"-"`
+}
+
+// Prediction is a model's answer to a query.
+type Prediction struct {
+	Observation string             `json:"observation"` // the query's id
+	Label       string             `json:"label"`
+	Scores      map[string]float64 `json:"scores"` // by class, smaller being nearer; for a region, distance_sq
+}
+
+// Audit is what labelled observations have shown of a classifier since its result.
+type Audit struct {
+	Population string  `json:"population"`
+	Checked    int     `json:"checked"`
+	Errors     int     `json:"errors"`
+	Promised   float64 `json:"promised"`
+	// Lower and Upper bound the error rate. If Recent is not 0 the rate has risen, and they are
+	// about only so many of the latest observations.
+	Lower   float64 `json:"lower"`
+	Upper   float64 `json:"upper"`
+	Recent  int     `json:"recent,omitempty"`
+	Verdict string  `json:"verdict,omitempty"` // confirmed or violated; empty until there is one
+}
+
+// head is an Event without its methods.
+type head Event
+
+// MarshalJSON writes the event as one flat object.
+func (e Event) MarshalJSON() ([]byte, error) {
+	parts := []any{head(e), e.Plan, e.Stop, e.Prediction, e.Audit}
+	if e.Result != nil {
+		brief := *e.Result
+		brief.Model = nil // it is long, and so goes last
+		parts = append(parts, brief, e.Result.Findings, struct {
+			Model *Model `json:"model,omitempty"`
+		}{e.Result.Model})
+	}
+	var text []byte
+	for _, part := range parts {
+		object, err := json.Marshal(part)
+		switch {
+		case err != nil:
+			return nil, fmt.Errorf("event %s: %w", e.ID, err)
+		case text == nil:
+			text = object
+		case len(object) > len("null"):
+			text[len(text)-1] = ','
+			text = append(text, object[1:]...)
+		}
+	}
+	return text, nil
+}
+
+// UnmarshalJSON reads what MarshalJSON writes. Of a type that it does not know it reads only the first four fields.
+func (e *Event) UnmarshalJSON(text []byte) error {
+	*e = Event{}
+	if err := json.Unmarshal(text, (*head)(e)); err != nil {
+		return err
+	}
+	body, known := map[string]any{"plan": &e.Plan, "stop": &e.Stop, "result": &e.Result, "prediction": &e.Prediction, "audit": &e.Audit}[e.Type]
+	if !known {
+		return nil
+	}
+	if err := json.Unmarshal(text, body); err != nil || e.Result == nil {
+		return err
+	}
+	var fields map[string]json.RawMessage
+	err := json.Unmarshal(text, &fields)
+	for _, key := range []string{"id", "type", "study", "run", "outcome", "summary", "warnings", "counts", "model"} {
+		delete(fields, key)
+	}
+	e.Result.Findings = map[string]any{}
+	for key, field := range fields {
+		var value any
+		if err := json.Unmarshal(field, &value); err != nil {
+			return err
+		}
+		e.Result.Findings[key] = value
+	}
+	return err
+}

@@ -1,0 +1,69 @@
+package procedures
+
+import (
+	"math"
+
+	"github.com/suffice-io/suffice/estimators"
+)
+
+// geometricClassifier is [A] §4.2, and with an automatic δ the elastic procedure of [R] §6.
+//
+//	Cᵢ = Z² maxⱼ √tⱼ / δ² · rᵢ(r₁+r₂)
+//
+// x goes to the first class if
+//
+//	p|x-x̄₁|²/tr S₁ - p|x-x̄₂|²/tr S₂ - p log(tr S₂/tr S₁) - p/N₁ + p/N₂ + γ < 0,
+//	γ = 2p/(tr S₁+tr S₂) · δ (z(β)-z(α))/Z.
+func geometricClassifier() procedure {
+	return procedure{
+		Info: Info{
+			Name: "geometric-classifier", Kind: Classifier,
+			Question: "Which of two classes is a new sample from, when they may differ in spread as well as in mean?",
+			Example: `alpha: 0.05     # the share of the first class that may be got wrong
+beta: 0.05      # the same for the second
+delta: auto     # or a lower bound on the squared distance between the class means, in the data's units squared
+pilot: 10       # observations of each class from which the plan is made
+populations:
+  - name: A
+  - name: B`,
+		},
+		fewest: 2, most: 2,
+		reads: func(*Study) string { return "alpha beta .alpha delta! auto rule .sigma_floor" + pilotKeys },
+		start: func(e *evidence) step {
+			points := []float64{z(e.Populations[0].Alpha), z(e.Populations[1].Alpha)}
+			return e.pilot(e.floorSizes(points), func() step { return planGeometric(e, points) })
+		},
+	}
+}
+
+func planGeometric(e *evidence, points []float64) step {
+	t, s, delta, bigZ := e.splitHalves(), e.spread(e.samples), float64(e.Delta), points[0]+points[1]
+	if e.Delta == Auto {
+		if delta = estimators.DistanceStar(e.moments[0], e.moments[1]); !(delta > 0) {
+			return notSeparated("the classes", delta)
+		}
+	}
+	shift := delta * (points[1] - points[0]) / bigZ
+	check := func(sizes []int) float64 {
+		star := estimators.DistanceStar(e.moments[0], e.moments[1])
+		e.warnIfOptimistic(s, sizes, func(i, j int) float64 { return star + float64(i-j)*shift })
+		return star
+	}
+	next := step{traceSq: t, delta: []float64{delta, delta}, then: func() step {
+		p, traces := float64(e.p), []float64{e.moments[0].Trace(), e.moments[1].Trace()}
+		model := Model{
+			Kind: "distance", Centers: e.means(),
+			Scales:  each(e, func(i int) float64 { return p / traces[i] }),
+			Offsets: each(e, func(i int) float64 { return p*math.Log(traces[i]) - p/e.n(i) }),
+		}
+		model.Offsets[0] += 2 * p / (traces[0] + traces[1]) * shift
+		return e.classifier(model, map[string]any{"distance_star": check(e.counts())})
+	}}
+	next = e.classifierDemand(next, func(times float64) []float64 {
+		return shared(t, math.Pow(bigZ/(times*delta), 2)*math.Sqrt(max(t[0], t[1])))
+	}, points)
+	if next.need != nil {
+		check(next.need)
+	}
+	return next
+}

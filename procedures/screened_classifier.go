@@ -1,0 +1,68 @@
+package procedures
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/suffice-io/suffice/estimators"
+)
+
+// screenedClassifier is [A] §7. It has no pilot: each class gives
+//
+//	N = ⌈8 (log p)^(1+ζ)/δ⌉,
+//
+// and at least the 2 that a variance needs. It selects the variables with
+// |x̄₁ᵥ-x̄₂ᵥ| > sqrt(δ(s₁ᵥ+s₂ᵥ))/2, and on those alone picks the smaller |x-x̄ᵢ|² - tr Sᵢ/N.
+// The paper promises only that the errors vanish as p grows; α and β are what the audit holds it to.
+func screenedClassifier() procedure {
+	return procedure{
+		Info: Info{
+			Name: "screened-classifier", Kind: Classifier, ByVariable: true,
+			Question: "Which of two classes is a new sample from, when only a few variables tell them apart?",
+			Example: `delta: 4        # the smallest (mean difference)² / (sum of the two variances) of a variable that matters; no units
+alpha: 0.05     # the error rate that the audit holds each class to
+populations:
+  - name: A
+  - name: B`,
+		},
+		fewest: 2, most: 2,
+		reads: func(*Study) string { return "delta! zeta alpha beta .alpha" },
+		start: func(e *evidence) step {
+			return e.oneStage(func(times float64) []float64 {
+				n := max(2, 8*math.Pow(math.Log(float64(e.p)), 1+e.Zeta)/(times*float64(e.Delta)))
+				return []float64{n, n}
+			}, func() step { return finishScreened(e) })
+		},
+	}
+}
+
+func finishScreened(e *evidence) step {
+	means, variances, selected := e.means(), each(e, func(i int) []float64 { return e.moments[i].Variances() }), []int{}
+	for v := range e.p {
+		if math.Abs(means[0][v]-means[1][v]) > math.Sqrt(float64(e.Delta)*(variances[0][v]+variances[1][v]))/2 {
+			selected = append(selected, v)
+		}
+	}
+	centers := each(e, func(i int) []float64 { return pick(means[i], selected) })
+	findings := e.selection(selected, centers)
+	if len(selected) == 0 {
+		return step{result: &Result{Outcome: NotSeparated, Findings: findings,
+			Summary: "No variable differs enough between the classes to pass the screen, so there is no classifier; try a smaller delta."}}
+	}
+	screened := each(e, func(i int) *estimators.Sample {
+		sample, mean := new(estimators.Sample), e.samples[i].Moments().Mean()
+		for _, row := range e.samples[i].Centered() {
+			floats.Add(row, mean)
+			_ = sample.Add(pick(row, selected)) // it was usable before it was cut down
+		}
+		return sample
+	})
+	if screened[0].Moments().Count() >= smallestPilot {
+		distance := estimators.Distance(screened[0].Moments(), screened[1].Moments())
+		e.warnIfOptimistic(e.spread(screened), e.counts(), func(int, int) float64 { return distance })
+	}
+	offsets := each(e, func(i int) float64 { return -floats.Sum(pick(variances[i], selected)) / e.n(i) })
+	return complete(e.model(Model{Kind: "distance", Columns: renumber(selected, 1), Centers: centers, Offsets: offsets}), findings,
+		"A classifier was trained on the %d of %d variables that passed the screen, from %d observations of each class.", len(selected), e.p, e.moments[0].Count())
+}

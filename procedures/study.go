@@ -1,0 +1,118 @@
+// Package procedures decides, from observations as they arrive, how many each population needs,
+// and what they then show. It holds Aoshima and Yata's two-stage procedures and this project's
+// calibrated forms of them. It has no I/O, clock or goroutine, and needs no Kafka.
+//
+// Describe a [Study], start a [Run] of it, and hand it observations; it answers with events. A
+// run's outcome depends only on each population's own order, not on how the populations interleave.
+//
+// The sources [A], [R] and [B] are those of package estimators. In the formulas z(a) is the upper
+// a point of N(0,1), Z = z(α)+z(β), m is the pilot's size, tᵢ its split-half estimate of tr Σᵢ²,
+// and rᵢ = tᵢ^¼.
+package procedures
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+)
+
+// Study is a procedure, its targets and its populations. A zero field takes its default, and a
+// field that the procedure does not read must be zero. The JSON names are the config's keys.
+type Study struct {
+	Name        string       `json:"name,omitempty"`
+	Procedure   string       `json:"procedure"`         // the Name of one of List
+	Method      string       `json:"method,omitempty"`  // published, or calibrated
+	Variant     string       `json:"variant,omitempty"` // one of the procedure's Variants
+	Rule        string       `json:"rule,omitempty"`    // diagonal-linear or diagonal-quadratic, for a baseline
+	Populations []Population `json:"populations"`
+
+	Alpha      float64 `json:"alpha,omitempty"` // default 0.05
+	Beta       float64 `json:"beta,omitempty"`  // default 0.1 for a test, Alpha for a classifier
+	Delta      Delta   `json:"delta,omitempty"`
+	DeltaAlpha float64 `json:"delta_alpha,omitempty"` // how cautious an automatic δ is; default 0.05
+	Xi         float64 `json:"xi,omitempty"`          // Xi, Epsilon and Zeta are a selection's exponents; default 0.2
+	Epsilon    float64 `json:"epsilon,omitempty"`
+	Zeta       float64 `json:"zeta,omitempty"`
+
+	Pilot           int `json:"pilot,omitempty"`            // default 10
+	Size            int `json:"size,omitempty"`             // of a sample that is fixed beforehand
+	MaxObservations int `json:"max_observations,omitempty"` // the budget of each population; default 10,000
+
+	Dimension int        `json:"dimension,omitempty"` // default: that of the first usable observation
+	Variables []string   `json:"variables,omitempty"` // default: the names that came with it, if any
+	Response  Variable   `json:"response,omitzero"`
+	Transform Transforms `json:"transform,omitempty"`
+}
+
+// Population is one source of observations. Alpha, Delta and Pilot override the study's.
+type Population struct {
+	Name        string  `json:"name"`
+	Alpha       float64 `json:"alpha,omitempty"`
+	Delta       Delta   `json:"delta,omitempty"`
+	Pilot       int     `json:"pilot,omitempty"`
+	SigmaFloor  float64 `json:"sigma_floor,omitempty"`  // a known lower bound on sqrt(tr Σ²), which sets the pilot
+	Weight      float64 `json:"weight,omitempty"`       // in a region's combination of means; default 1
+	MaxVariance float64 `json:"max_variance,omitempty"` // a known upper bound on any variable's variance
+	Average     int     `json:"average,omitempty"`      // so many consecutive scans make one observation; default 1
+}
+
+// Delta is δ: for most procedures a squared distance, in the data's own units squared.
+type Delta float64
+
+// Auto has a classifier estimate δ from its pilot.
+const Auto Delta = -1
+
+// MarshalJSON writes a number, or "auto".
+func (d Delta) MarshalJSON() ([]byte, error) {
+	if d == Auto {
+		return []byte(`"auto"`), nil
+	}
+	return json.Marshal(float64(d))
+}
+
+// UnmarshalJSON reads a positive number, or "auto".
+func (d *Delta) UnmarshalJSON(text []byte) error {
+	if string(text) == `"auto"` {
+		*d = Auto
+	} else if json.Unmarshal(text, (*float64)(d)) != nil || *d <= 0 {
+		return fmt.Errorf("got %s, want a positive number or auto", text)
+	}
+	return nil
+}
+
+// Variable picks a variable by its name or, if that is empty, by its number from 1.
+type Variable struct {
+	Name   string
+	Number int
+}
+
+// MarshalJSON writes a string or a number.
+func (v Variable) MarshalJSON() ([]byte, error) {
+	if v.Name != "" {
+		return json.Marshal(v.Name)
+	}
+	return json.Marshal(v.Number)
+}
+
+// UnmarshalJSON reads a string or a number.
+func (v *Variable) UnmarshalJSON(text []byte) error {
+	if json.Unmarshal(text, &v.Name) != nil && json.Unmarshal(text, &v.Number) != nil {
+		return fmt.Errorf("got %s, want a variable's name (in quotes, if it looks like a number) or its number", text)
+	}
+	return nil
+}
+
+// Transforms are applied in order to every observation and query: "log2", and "snv", which
+// centres a vector on its own mean and divides it by its own standard deviation.
+type Transforms []string
+
+// UnmarshalJSON reads one name or a list of them.
+func (t *Transforms) UnmarshalJSON(text []byte) error {
+	var one string
+	if json.Unmarshal(text, &one) == nil {
+		*t = Transforms{one}
+	} else if json.Unmarshal(text, (*[]string)(t)) != nil {
+		return errors.New("want log2, snv or [log2, snv]")
+	}
+	return nil
+}
