@@ -107,8 +107,8 @@ type errorLaw struct {
 	largest float64 // λ₁/norm
 }
 
-func (e *evidence) errorLaw(weights []float64) errorLaw {
-	norm, skew, largest := estimators.Spectrum(e.samples, each(e, func(i int) float64 { return weights[i] * math.Sqrt(e.kept(i)/e.n(i)) }))
+func (e *evidence) errorLaw(weights []float64, sizes []int) errorLaw {
+	norm, skew, largest := estimators.Spectrum(e.samples, each(e, func(i int) float64 { return weights[i] * math.Sqrt(e.kept(i)/float64(sizes[i])) }))
 	// Zeroing a Gram matrix's diagonal costs its cube about 3/n, and its top eigenvalue 1/n.
 	skew = min(max(skew*e.caution(6), 1e-3), 1)
 	return errorLaw{norm, skew, min(max(largest/norm*e.caution(1), skew), 1)}

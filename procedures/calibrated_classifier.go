@@ -28,10 +28,8 @@ type ridgeSearch struct {
 	unseen  []margins // by the frozen rule
 }
 
-const (
-	// boundAt is how many standard errors below its estimate a standardized margin is taken to be.
-	boundAt = 1.645
-)
+// boundAt is how many standard errors below its estimate a standardized margin is taken to be: a 95% bound.
+const boundAt = 1.645
 
 func (s *ridgeSearch) look() step {
 	s.diagnose()

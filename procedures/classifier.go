@@ -45,13 +45,15 @@ type spread struct {
 	traceSq     []float64   // Wᵢ
 	cross       [][]float64 // tr(SᵢSⱼ)
 	directional [][]float64 // d'Σᵢd, which the papers take to be negligible
+	trace       []float64
 }
 
 func (e *evidence) spread(samples []*estimators.Sample) spread {
 	return spread{
 		each(e, func(i int) float64 { return samples[i].ECDM() }),
 		pairs(e, true, func(i, j int) float64 { return estimators.CrossTrace(samples[i], samples[j]) }),
-		pairs(e, false, func(i, j int) float64 { return max(0, estimators.Directional(samples[i], samples[j])) }),
+		pairs(e, false, func(i, j int) float64 { return estimators.Directional(samples[i], samples[j]) }),
+		each(e, func(i int) float64 { return samples[i].Moments().Trace() }),
 	}
 }
 
@@ -65,7 +67,10 @@ func (s spread) variance(i, j int, sizes []int) float64 {
 // A class is gap(i, j) from the boundary with another, on the scale of squared distances.
 func (e *evidence) warnIfOptimistic(s spread, sizes []int, gap func(i, j int) float64) {
 	errors := pairs(e, false, func(i, j int) float64 {
-		return tail(gap(i, j) / (2 * math.Sqrt(s.variance(i, j, sizes)+s.directional[i][j])))
+		// A pilot's estimate of d'Σd is often far too small. Classes tend to differ where they vary,
+		// so it is taken to be no less than along a direction picked in proportion to its variance.
+		along := max(s.directional[i][j], math.Abs(gap(i, j))*s.traceSq[i]/max(s.trace[i], 1e-150))
+		return tail(gap(i, j) / (2 * math.Sqrt(s.variance(i, j, sizes)+along)))
 	})
 	var culprits []string
 	for i, population := range e.Populations {

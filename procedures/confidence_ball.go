@@ -47,7 +47,7 @@ populations:    # the ball is for the sum of weight × mean
 				return e.twoStage(sizes, step{then: finish})
 			}
 			return e.calibrate(sizes, func() assessment {
-				radius := e.expectedError() + e.errorLaw(e.weights()).scaled(e.caution(14)).quantile(1-e.Alpha, 0)
+				radius := e.expectedError() + e.errorLaw(e.weights(), e.counts()).scaled(e.caution(14)).quantile(1-e.Alpha, 0)
 				return assessment{
 					growth: func(times float64) float64 { return radius / (times * delta) }, finish: finish,
 					shares: each(e, func(i int) float64 { return math.Abs(e.Populations[i].Weight) * math.Sqrt(e.moments[i].Trace()) }),

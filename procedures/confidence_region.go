@@ -44,7 +44,7 @@ populations:    # the region is for the sum of weight × mean
 				return e.twoStage(sizes, step{then: finish})
 			}
 			return e.calibrate(sizes, func() assessment {
-				law := e.errorLaw(e.weights()).scaled(e.caution(10))
+				law := e.errorLaw(e.weights(), e.counts()).scaled(e.caution(10))
 				width := solve(law.quantile(1-e.Alpha, 0), func(w float64) bool { return law.above(w)+1-law.above(-w) <= e.Alpha })
 				return assessment{growth: func(times float64) float64 { return width / (times * delta) }, finish: finish}
 			})

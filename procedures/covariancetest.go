@@ -42,10 +42,10 @@ populations:
 			if e.calibrated() {
 				return e.calibrate(sizes, func() assessment { return assessSpread(e, u) })
 			}
-			return e.twoStage(func(t []float64) sizer {
-				warnIfHeavyTailed(e)
-				return sizes(t)
-			}, step{then: func() step { return e.spreadTested(point * float64(e.Delta) / u) }})
+			return e.twoStage(sizes, step{
+				review: func([]int) { warnIfHeavyTailed(e) },
+				then:   func() step { return e.spreadTested(point * float64(e.Delta) / u) },
+			})
 		},
 	}
 }

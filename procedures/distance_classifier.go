@@ -80,14 +80,11 @@ func planDistance(e *evidence, q []float64) step {
 			Model{Kind: "distance", Centers: e.means(), Margins: margins, Offsets: each(e, func(i int) float64 { return -e.moments[i].Trace() / e.n(i) })},
 			map[string]any{"distances": between, "predicted_error": e.byName(each(e, func(i int) float64 { return floats.Sum(errors[i]) }))})
 	}}
-	next = e.classifierDemand(next, func(times float64) []float64 {
+	next.review = func(need []int) { e.warnIfOptimistic(s, need, gap) }
+	return e.classifierDemand(next, func(times float64) []float64 {
 		return each(e, func(i int) float64 {
 			r := fourthRoot(w[i])
 			return 1 + math.Pow((q[i]+slices.Max(others(q, i)))/(times*delta[i]), 2)*math.Sqrt(slices.Max(w))*r*(r+fourthRoot(slices.Max(others(w, i))))
 		})
 	}, q)
-	if next.need != nil {
-		e.warnIfOptimistic(s, next.need, gap)
-	}
-	return next
 }

@@ -59,11 +59,8 @@ func planGeometric(e *evidence, points []float64) step {
 		model.Offsets[0] += 2 * p / (traces[0] + traces[1]) * shift
 		return e.classifier(model, map[string]any{"distance_star": check(e.counts())})
 	}}
-	next = e.classifierDemand(next, func(times float64) []float64 {
+	next.review = func(need []int) { check(need) }
+	return e.classifierDemand(next, func(times float64) []float64 {
 		return shared(t, math.Pow(bigZ/(times*delta), 2)*math.Sqrt(max(t[0], t[1])))
 	}, points)
-	if next.need != nil {
-		check(next.need)
-	}
-	return next
 }

@@ -48,21 +48,30 @@ populations:
 			if e.calibrated() {
 				return e.calibrate(sizes, func() assessment { return assessMeans(e) })
 			}
-			return e.twoStage(sizes, step{keep: largestPilot, then: func() step {
+			threshold := float64(e.Delta) * z(e.Alpha) / bigZ
+			return e.twoStage(sizes, step{keep: largestPilot, review: func(need []int) { warnIfUnderpowered(e, need, threshold) }, then: func() step {
 				statistic := estimators.Distance(e.moments[0], e.moments[1])
 				// Past the kept observations, κ shrinks as 1/N.
 				kappa := estimators.DistanceError(e.samples[0], e.samples[1], (*estimators.Sample).SplitHalf) *
 					(1/e.n(0) + 1/e.n(1)) / (1/e.kept(0) + 1/e.kept(1))
-				return e.meansTested(statistic, float64(e.Delta)*z(e.Alpha)/bigZ, tail(statistic/kappa))
+				return e.meansTested(statistic, threshold, tail(statistic/kappa))
 			}})
 		},
+	}
+}
+
+// warnIfUnderpowered looks at the power of the planned test against the hardest difference of size δ.
+func warnIfUnderpowered(e *evidence, sizes []int, threshold float64) {
+	if e.errorLaw([]float64{1, -1}, sizes).quantile(min(2*e.Beta, 0.5), float64(e.Delta)) < threshold {
+		e.warn("underpowered", []string{percent(e.Beta)}, "If the means differ along the direction in which the observations vary most, "+
+			"a difference of size delta is likely to be missed more than twice as often as the %s promised; method: calibrated allows for that.")
 	}
 }
 
 // assessMeans asks for the sizes at which Δ̂ has power 1-β even if the means differ along the
 // direction of the largest variance, where they are hardest to tell apart.
 func assessMeans(e *evidence) assessment {
-	law := e.errorLaw([]float64{1, -1})
+	law := e.errorLaw([]float64{1, -1}, e.counts())
 	threshold := law.scaled(e.caution(2)).quantile(1-e.Alpha, 0)
 	wary := law.scaled(e.caution(6))
 	detectable := solve(threshold, func(distance float64) bool {

@@ -31,6 +31,8 @@ type step struct {
 	candidates []int // from 0; once they are set, observations are cut down to them
 	// final promises that then will ask for no more, so that a population can be stopped at its count.
 	final bool
+	// review, if set, is shown the final sizes before they are announced, so that it can warn.
+	review func(need []int)
 
 	// result ends the run, after the plan if one is announced.
 	result *Result
@@ -151,6 +153,9 @@ func (e *evidence) demand(next step, sizes sizer) step {
 	exact := sizes(1)
 	next.need = each(e, func(i int) int { return max(e.Populations[i].Pilot, whole(exact[i]), 1) })
 	next.announce, next.final = true, true
+	if next.review != nil {
+		next.review(next.need)
+	}
 	if next.delta == nil {
 		next.delta = e.deltas()
 	}
