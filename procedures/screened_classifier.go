@@ -45,7 +45,7 @@ func finishScreened(e *evidence) step {
 		}
 	}
 	centers := each(e, func(i int) []float64 { return pick(means[i], selected) })
-	findings := e.selection(selected, centers)
+	findings := e.selection(selected, centers, means)
 	if len(selected) == 0 {
 		return step{result: &Result{Outcome: NotSeparated, Findings: findings,
 			Summary: "No variable differs enough between the classes to pass the screen, so there is no classifier; try a smaller delta."}}

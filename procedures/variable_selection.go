@@ -63,7 +63,7 @@ func planSelection(e *evidence) step {
 	next := step{traceSq: e.splitHalves(), candidates: differing(pilotMeans, math.Sqrt(float64(e.Delta)))}
 	next.then = func() step {
 		if len(e.candidates) == 0 {
-			return e.selected([]int{}, [][]float64{{}, {}}, pilot)
+			return e.selected([]int{}, [][]float64{{}, {}}, pilot, pilotMeans)
 		}
 		// The moments now hold only the candidates, and only the new observations.
 		fresh, sizes := e.means(), each(e, func(i int) int { return pilot[i] + e.moments[i].Count() })
@@ -75,7 +75,7 @@ func planSelection(e *evidence) step {
 				mean[k] += (value - mean[k]) * e.n(i) / float64(sizes[i])
 			}
 			return mean
-		}), sizes)
+		}), sizes, pilotMeans)
 	}
 	// The sizes do not rest on tr Σ², so that a useless estimate of it does not end the run.
 	traceSq := next.traceSq
@@ -107,16 +107,23 @@ func fixedSelection(e *evidence) step {
 	}, func() step {
 		means := e.means()
 		selected := differing(means, cut)
-		return e.selected(selected, each(e, func(i int) []float64 { return pick(means[i], selected) }), e.counts())
+		return e.selected(selected, each(e, func(i int) []float64 { return pick(means[i], selected) }), e.counts(), means)
 	})
 }
 
-// selection reports variables, given both populations' means on them.
-func (e *evidence) selection(selected []int, means [][]float64) map[string]any {
+// selection reports variables, given both populations' means on them, and on all the variables.
+func (e *evidence) selection(selected []int, means, overall [][]float64) map[string]any {
 	findings := map[string]any{
 		"selected": renumber(selected, 1), "differences": floats.SubTo(make([]float64, len(selected)), means[0], means[1]),
 	}
-	if e.names != nil {
+	// For a picture: the largest difference in each of up to 500 equal stretches of the variables.
+	profile := make([]float64, min(e.p, 500))
+	for v, first := range overall[0] {
+		if d, at := first-overall[1][v], v*len(profile)/e.p; math.Abs(d) > math.Abs(profile[at]) {
+			profile[at] = d
+		}
+	}
+	if findings["profile"] = profile; e.names != nil {
 		findings["selected_names"] = pick(e.names, selected)
 	}
 	return findings
@@ -126,8 +133,8 @@ func (e *evidence) selection(selected []int, means [][]float64) map[string]any {
 // variables. With d their mean differences and ηᵢ = Nᵢ/n, the coefficients are c = 2d/|d|², the
 // intercept is η₁-η₂ - c·(η₁x̄₁+η₂x̄₂), and a lasso selects alike at the penalty 4nη₁η₂√δ.
 // A query goes to the first population if its fitted response is positive.
-func (e *evidence) selected(selected []int, means [][]float64, sizes []int) step {
-	findings := e.selection(selected, means)
+func (e *evidence) selected(selected []int, means [][]float64, sizes []int, overall [][]float64) step {
+	findings := e.selection(selected, means, overall)
 	d := findings["differences"].([]float64)
 	var model *Model
 	if length := floats.Dot(d, d); length > 1e-150 {

@@ -2,6 +2,7 @@ package procedures
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -13,6 +14,11 @@ const (
 	spikedAbove = 0.06
 	serialAbove = 2.6
 )
+
+// isSpiked allows more to a sample of under 12, whose statistic is mostly noise.
+func isSpiked(s *estimators.Sample) bool {
+	return s.Spike() > spikedAbove*max(1, math.Pow(12/float64(s.Moments().Count()), 2.5))
+}
 
 // warn sets or, with no culprits, withdraws a warning. The culprits take the first %s.
 func (e *evidence) warn(code string, culprits []string, format string, args ...any) {
@@ -52,7 +58,7 @@ func (e *evidence) diagnose() {
 		} else if !p.Calibrated {
 			cure = "chance moves many variables together and the answer is less sure than it looks; method: calibrated allows for that, but only where means and spreads are compared or classes told apart"
 		}
-		e.warn("spiked", e.culprits(func(s *estimators.Sample) bool { return s.Spike() > spikedAbove }),
+		e.warn("spiked", e.culprits(isSpiked),
 			"A few directions hold much of the variance of %s, so %s.", cure)
 	}
 	e.warn("serial", e.culprits(func(s *estimators.Sample) bool { return s.Serial() > serialAbove }),

@@ -16,6 +16,7 @@ import (
 
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/stream"
 )
 
 // configFlags are --config and --study.
@@ -54,6 +55,23 @@ func (f *configFlags) one() (*config.Config, *config.Study, error) {
 		return nil, nil, usageError(err)
 	}
 	return c, study, nil
+}
+
+// connect calls work with a connection to the study. See stream.Connect for alone.
+func (f *configFlags) connect(cmd *cobra.Command, alone bool, work func(*stream.Client, *config.Study) error) error {
+	c, study, err := f.one()
+	if err != nil {
+		return err
+	}
+	if key, _ := cmd.Flags().GetString("run"); key != "" && key != "default" && !study.ByKey() {
+		return usageError(errors.New("--run goes only with runs: by-key; this study has a single run"))
+	}
+	client, err := stream.Connect(cmd.Context(), c, study, alone, newLog(cmd, slog.LevelWarn))
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	return work(client, study)
 }
 
 // forStudy tells the reader of data files what it needs to know of a study.

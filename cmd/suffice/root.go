@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"github.com/suffice-io/suffice/stream"
 )
 
 // Exit statuses, which scripts rely on.
@@ -68,6 +70,8 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	}
 	if exit, ok := errors.AsType[exitError](err); ok {
 		return exit.status
+	} else if stream.IsMisconfigured(err) {
+		return exitUsage
 	}
 	return exitFailed
 }

@@ -100,11 +100,10 @@ func (s *simulation) experiments(paths []string) ([]simulate.Experiment, error) 
 		}
 		return experiments, nil
 	}
-	table, err := datafile.Load(paths, s.InOrStdin(), forStudy(s.options, study))
+	table, err := loadFor(s.Command, paths, s.options, study)
 	if err != nil {
 		return nil, err
 	}
-	sayNotes(s.Command, table.Notes)
 	return simulate.FromData(study.Study, table, s.from)
 }
 

@@ -60,7 +60,11 @@ func checkAddress(key, address string) error {
 }
 
 func (k *Kafka) check() error {
-	k.Prefix, k.SessionTimeout = cmp.Or(k.Prefix, "suffice."), cmp.Or(k.SessionTimeout, 10*time.Second)
+	k.Prefix = cmp.Or(k.Prefix, "suffice.")
+	if len(k.Brokers) == 0 {
+		k.SessionTimeout = cmp.Or(k.SessionTimeout, 2*time.Second) // a restart waits it out, and there is no network to allow for
+	}
+	k.SessionTimeout = cmp.Or(k.SessionTimeout, 10*time.Second)
 	if k.SessionTimeout < 100*time.Millisecond {
 		return errors.New("kafka.session_timeout is under 100ms")
 	}

@@ -27,6 +27,43 @@ type Row struct {
 	Missing error
 }
 
+// Only returns a row's values and names for just some variables, which are given by name if both
+// sides have names and otherwise by number from 1. It fails if there are none, or one is missing.
+func (r Row) Only(numbers []int, wanted, names []string) ([]float64, []string, error) {
+	if wanted == nil || names == nil {
+		wanted = nil
+	}
+	var values []float64
+	for i, number := range numbers {
+		if number > len(r.Values) || wanted != nil && names[number-1] != wanted[i] {
+			number = 0
+			if wanted != nil {
+				number = 1 + slices.Index(names, wanted[i])
+			}
+		}
+		if number == 0 || math.IsNaN(r.Values[number-1]) {
+			return nil, nil, r.Missing
+		}
+		values = append(values, r.Values[number-1])
+	}
+	if values == nil {
+		return nil, nil, r.Missing
+	}
+	return values, wanted, nil
+}
+
+// Present returns the values that a row has, with their names. Without names, gaps cannot be closed.
+func (r Row) Present(names []string) ([]float64, []string, error) {
+	if names == nil {
+		return nil, nil, r.Missing
+	}
+	gaps := make([]bool, len(names))
+	for j, v := range r.Values {
+		gaps[j] = math.IsNaN(v)
+	}
+	return without(slices.Clone(r.Values), gaps), without(slices.Clone(names), gaps), nil
+}
+
 // Description is what was understood of a file.
 type Description struct {
 	Layout    string

@@ -1,0 +1,32 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/stream"
+)
+
+func init() { commands = append(commands, newExport) }
+
+func newExport() *cobra.Command {
+	var flags configFlags
+	var key string
+	cmd := &cobra.Command{
+		Use:   "export -c FILE",
+		Short: "Print the observations that a run used, as CSV from which analyze gives the same result",
+		Args:  cobra.NoArgs,
+	}
+	cmd.RunE = func(*cobra.Command, []string) error {
+		return flags.connect(cmd, true, func(client *stream.Client, _ *config.Study) error {
+			rows, err := client.Export(cmd.Context(), cmd.OutOrStdout(), key)
+			if err == nil {
+				say(cmd.ErrOrStderr(), "exported %d rows", rows)
+			}
+			return err
+		})
+	}
+	flags.add(cmd)
+	cmd.Flags().StringVar(&key, "run", "", "the run's `key`, with runs: by-key")
+	return cmd
+}

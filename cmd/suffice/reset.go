@@ -1,0 +1,47 @@
+package main
+
+import (
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/stream"
+)
+
+func init() { commands = append(commands, newReset) }
+
+func newReset() *cobra.Command {
+	var flags configFlags
+	var key string
+	var all, fromStart bool
+	cmd := &cobra.Command{
+		Use:   "reset -c FILE",
+		Short: "Start a finished or mistaken run afresh",
+		Long: "Start a finished or mistaken run afresh. Its journal and its model are removed, so export it first if you want to keep it.\n" +
+			"The new run takes only what arrives from now on, unless --from-start is given. Workers may be running or not.",
+		Args: cobra.NoArgs,
+	}
+	cmd.RunE = func(*cobra.Command, []string) error {
+		return flags.connect(cmd, true, func(client *stream.Client, study *config.Study) error {
+			if !study.ByKey() {
+				key = ""
+			} else if all == (key != "") {
+				return usageError(errors.New("this study's runs are keyed; say either --run KEY or --all"))
+			}
+			if fromStart && key != "" {
+				return usageError(errors.New("--from-start reads whole topics again, so it cannot go with --run"))
+			}
+			removed, err := client.Reset(cmd.Context(), key, fromStart)
+			if err == nil {
+				say(cmd.OutOrStdout(), "%s: runs removed: %d", study.Name, removed)
+			}
+			return err
+		})
+	}
+	flags.add(cmd)
+	cmd.Flags().StringVar(&key, "run", "", "the run's `key`, with runs: by-key")
+	cmd.Flags().BoolVar(&all, "all", false, "reset every run, with runs: by-key")
+	cmd.Flags().BoolVar(&fromStart, "from-start", false, "read the observations that are already in the topics again")
+	return cmd
+}

@@ -1,0 +1,41 @@
+package main
+
+import (
+	"fmt"
+	"log/slog"
+	"os"
+	"runtime/debug"
+
+	"github.com/spf13/cobra"
+
+	"github.com/suffice-io/suffice/stream"
+)
+
+func init() { commands = append(commands, newServe) }
+
+func newServe() *cobra.Command {
+	var flags configFlags
+	var levelName string
+	cmd := &cobra.Command{Use: "serve -c FILE", Short: "Run the service", Args: cobra.NoArgs}
+	cmd.RunE = func(*cobra.Command, []string) error {
+		var level slog.Level
+		if level.UnmarshalText([]byte(levelName)) != nil {
+			return usageError(fmt.Errorf("--log-level is %q, want debug, info, warn or error", levelName))
+		}
+		c, err := flags.all()
+		if err != nil {
+			return err
+		}
+		if err := c.CheckFiles(); err != nil {
+			return usageError(err)
+		}
+		if os.Getenv("GOGC") == "" {
+			// The heap is mostly vectors, which the collector need not scan, so collecting early is cheap.
+			debug.SetGCPercent(30)
+		}
+		return stream.Serve(cmd.Context(), c, newLog(cmd, level), func(stream.Addresses) {})
+	}
+	flags.add(cmd)
+	cmd.Flags().StringVar(&levelName, "log-level", "info", "debug, info, warn or error")
+	return cmd
+}

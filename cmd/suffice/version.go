@@ -1,0 +1,35 @@
+package main
+
+import (
+	"runtime"
+	"runtime/debug"
+
+	"github.com/spf13/cobra"
+
+	"github.com/suffice-io/suffice/internal/demodata"
+	"github.com/suffice-io/suffice/internal/kernels"
+)
+
+func init() { commands = append(commands, newVersion) }
+
+// version is set by the release build. Other builds take the module's own.
+var version string
+
+func newVersion() *cobra.Command {
+	var licences bool
+	cmd := &cobra.Command{Use: "version", Short: "Print the version", Args: cobra.NoArgs}
+	cmd.RunE = func(*cobra.Command, []string) error {
+		shown := version
+		if build, ok := debug.ReadBuildInfo(); ok && shown == "" {
+			shown = build.Main.Version
+		}
+		say(cmd.OutOrStdout(), "suffice %s (%s, %s/%s, %s kernels)", shown, runtime.Version(), runtime.GOOS, runtime.GOARCH, kernels.Name())
+		if !licences {
+			return nil
+		}
+		_, err := cmd.OutOrStdout().Write([]byte("\nsuffice is under the Apache License 2.0.\nThe demo's data: " + demodata.Credit + "\n\n" + demodata.Licence))
+		return err
+	}
+	cmd.Flags().BoolVar(&licences, "licence", false, "also print the credit and licence of the demo's data")
+	return cmd
+}

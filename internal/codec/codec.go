@@ -1,0 +1,246 @@
+// Package codec reads a vector out of a record: JSON, text, binary floats, .npy or Avro.
+package codec
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/internal/decimal"
+	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/internal/npy"
+	"github.com/suffice-io/suffice/procedures"
+)
+
+// Vector is what a record holds. Its values are valid until the decoder's next call.
+type Vector struct {
+	ID     string
+	Values []float64
+	Names  []string
+}
+
+// Decoder reads the records of one topic, and reuses its memory. It serves one goroutine.
+type Decoder struct {
+	format             string
+	valuesPath, idPath []string
+	ownPath            bool // the config gives valuesPath
+	registry           *Registry
+
+	Vector
+	found bool
+	// The last list of names, as it came and as it was read: most records repeat it.
+	namesText []byte
+	names     []string
+}
+
+// NewDecoder returns a decoder. The registry may be nil.
+func NewDecoder(encoding config.Encoding, registry *Registry) *Decoder {
+	return &Decoder{
+		format: encoding.Format, registry: registry, ownPath: encoding.ValuesPath != "",
+		valuesPath: splitPath(encoding.ValuesPath, "values"), idPath: splitPath(encoding.IDPath, "id"),
+	}
+}
+
+// splitPath takes a.b.0.c, and the same written as $.a.b[0].c or /a/b/0/c.
+func splitPath(path, otherwise string) []string {
+	if path == "" {
+		return []string{otherwise}
+	}
+	if rest, pointer := strings.CutPrefix(path, "/"); pointer {
+		return strings.Split(rest, "/")
+	}
+	return strings.FieldsFunc(strings.TrimPrefix(path, "$"), func(r rune) bool { return r == '.' || r == '[' || r == ']' })
+}
+
+func reject(reason, format string, args ...any) error {
+	return &procedures.Rejection{Reason: reason, Message: fmt.Sprintf(format, args...)}
+}
+
+var (
+	errTooMany = reject("too_large", "it has %v", limits.ErrVariables)
+	errNesting = reject("too_large", "it is %v", limits.ErrNesting)
+)
+
+// Decode reads one record, given its content-type and id headers. The error is a
+// *procedures.Rejection, unless the schema registry cannot be asked: then try again later.
+func (d *Decoder) Decode(ctx context.Context, payload []byte, contentType, id string) (Vector, error) {
+	d.Vector, d.found = Vector{ID: id, Values: d.Values[:0]}, false
+	var err error
+	switch format := d.formatOf(payload, contentType); {
+	case payload == nil:
+		err = reject("tombstone", "it is a tombstone, with no value")
+	case len(payload) > limits.RecordBytes:
+		err = reject("too_large", "at %s bytes it is %v", limits.Count(len(payload)), limits.ErrRecord)
+	case len(payload) == 0:
+	case format == "json":
+		err = d.json(bytes.TrimPrefix(payload, bom))
+	case format == "text":
+		err = d.text(bytes.TrimSpace(bytes.TrimPrefix(payload, bom)))
+	case format == "float64":
+		err = d.binary(payload, 8, kernels.Load)
+	case format == "float32":
+		err = d.binary(payload, 4, kernels.Widen)
+	case format == "npy":
+		err = d.npy(payload)
+	case format == "avro":
+		err = d.avro(ctx, payload)
+	default:
+		err = reject("unparseable", "its content-type is %.60q; want application/json, text/plain, application/x-float64, application/x-float32, application/x-npy or application/avro", contentType)
+	}
+	switch {
+	case err != nil:
+	case len(d.Values) == 0:
+		err = reject("empty", "it has no values")
+	case len(d.Values) > limits.Variables:
+		err = errTooMany
+	case len(d.ID) > limits.IDBytes:
+		err = reject("too_large", "its id is longer than the limit of %d bytes", limits.IDBytes)
+	}
+	return d.Vector, err
+}
+
+var bom = []byte("\xef\xbb\xbf")
+
+func (d *Decoder) formatOf(payload []byte, contentType string) string {
+	format := d.format
+	switch kind, _, _ := strings.Cut(strings.ToLower(contentType), ";"); {
+	case kind == "", strings.HasSuffix(kind, "octet-stream"), strings.HasSuffix(kind, "urlencoded"): // they say nothing
+	case strings.Contains(kind, "text/"), strings.HasSuffix(kind, "csv"):
+		format = "auto" // browsers send JSON as text/plain
+	default:
+		i := slices.IndexFunc(config.Formats, func(name string) bool { return strings.Contains(kind, name) })
+		if i < 0 {
+			return ""
+		}
+		format = config.Formats[i]
+	}
+	start := bytes.TrimLeft(bytes.TrimPrefix(payload[:min(len(payload), 256)], bom), " \t\r\n")
+	switch {
+	case bytes.HasPrefix(payload, []byte(npy.Magic)):
+		return "npy"
+	case format != "auto":
+		return format
+	case len(start) > 0 && (start[0] == '[' || start[0] == '{'):
+		return "json"
+	case len(payload) > 0 && payload[0] == 0 && d.registry != nil:
+		return "avro"
+	}
+	return "text"
+}
+
+// resize makes the vector n values long.
+func (d *Decoder) resize(n int) error {
+	if n > limits.Variables {
+		return errTooMany
+	}
+	d.Values = slices.Grow(d.Values[:0], n)[:n]
+	return nil
+}
+
+func (d *Decoder) binary(payload []byte, size int, read func([]float64, []byte)) error {
+	if len(payload)%size != 0 {
+		return reject("wrong_length", "its %s bytes are not a whole number of float%d values", limits.Count(len(payload)), 8*size)
+	}
+	// Any bytes are floats, so text would pass for measurements. Real floats are not all printable.
+	printable := !slices.ContainsFunc(payload, func(b byte) bool { return b > '~' || b < ' ' && b != '\n' && b != '\r' && b != '\t' })
+	if printable && (len(payload) >= 32 || bytes.ContainsAny(payload[:1], "[{") && bytes.ContainsAny(payload[len(payload)-1:], "]}\n")) {
+		return reject("unparseable", "it is text, but the format is float%d", 8*size)
+	}
+	err := d.resize(len(payload) / size)
+	if err == nil {
+		read(d.Values, payload)
+	}
+	return err
+}
+
+func (d *Decoder) npy(payload []byte) error {
+	array, err := npy.Parse(payload)
+	if err != nil {
+		return reject("unparseable", "%v", err)
+	}
+	if array.IsText() || !array.IsVector() {
+		return reject("unparseable", "the .npy array, of shape %v, is not one vector of numbers", array.Shape)
+	}
+	err = d.resize(array.Len())
+	for i := range d.Values {
+		d.Values[i] = array.Float(i)
+	}
+	return err
+}
+
+// run reads numbers for as long as each is followed by sep, and then one more. It returns the text after it.
+func (d *Decoder) run(text []byte, sep byte) ([]byte, error) {
+	for {
+		if len(d.Values) > limits.Variables {
+			return nil, errTooMany
+		}
+		var used int
+		d.Values, used = decimal.Append(slices.Grow(d.Values, 1024), text, sep)
+		if text = text[used:]; len(d.Values) < cap(d.Values) {
+			break
+		}
+	}
+	text = skipSpace(text)
+	v, n := decimal.Parse(text)
+	if n == 0 {
+		return nil, d.notNumber(text)
+	}
+	d.Values = append(d.Values, v)
+	return text[n:], nil
+}
+
+func skipSpace(text []byte) []byte {
+	for len(text) > 0 && (text[0] == ' ' || text[0] == '\n' || text[0] == '\t' || text[0] == '\r') {
+		text = text[1:]
+	}
+	return text
+}
+
+// notNumber explains what stands where the next value should.
+func (d *Decoder) notNumber(text []byte) error {
+	text = text[:min(len(text), 20)]
+	word := strings.ToLower(strings.TrimLeft(string(text), `"+-`))
+	for _, name := range []string{"NaN", "Inf", "null"} {
+		if strings.HasPrefix(word, strings.ToLower(name)) {
+			return reject("not_finite", "value %d is %s, want a finite number", len(d.Values)+1, strings.Replace(name, "Inf", "Infinity", 1))
+		}
+	}
+	return reject("unparseable", "value %d is not a number: it begins %q", len(d.Values)+1, text)
+}
+
+// text reads numbers that are separated throughout by commas, by semicolons or by white space.
+// Mixing them is refused: "1,5 2,5" may be two numbers or four.
+func (d *Decoder) text(text []byte) (err error) {
+	if len(text) == 0 {
+		return nil
+	}
+	_, n := decimal.Parse(text)
+	sep := byte(' ')
+	if after := skipSpace(text[n:]); len(after) > 0 && (after[0] == ',' || after[0] == ';') {
+		sep = after[0]
+		text = bytes.TrimSuffix(text, after[:1])
+	} else if n < len(text) && text[n] == '\t' {
+		if sep = '\t'; bytes.Contains(text, []byte("\t\t")) {
+			return reject("not_finite", "a value is missing between two tabs")
+		}
+	}
+	for {
+		if text, err = d.run(text, sep); err != nil || len(text) == 0 {
+			return err
+		}
+		switch after := skipSpace(text); {
+		case len(after) == 0:
+			return nil
+		case sep <= ' ' && len(after) < len(text):
+			text = after
+		case after[0] == sep:
+			text = after[1:]
+		default:
+			return reject("unparseable", "value %d is followed by %.10q; want numbers with decimal points, and one kind of separator", len(d.Values), after[:min(len(after), 40)])
+		}
+	}
+}

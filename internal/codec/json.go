@@ -1,0 +1,236 @@
+package codec
+
+import (
+	"bytes"
+	"encoding/json"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/suffice-io/suffice/internal/decimal"
+	"github.com/suffice-io/suffice/internal/limits"
+)
+
+// trail is how much of each path is still to be followed from a place in a document. A path that
+// does not lead through the place is nil, and one that ends there is empty.
+type trail struct {
+	values, id []string
+	names      bool // the place is beside the values, and lists their names
+	depth      int
+}
+
+func (t trail) into(key []byte) trail {
+	next := trail{depth: t.depth + 1, names: len(t.values) == 1 && (string(key) == "variables" || string(key) == "names")}
+	if len(t.values) > 0 && t.values[0] == string(key) {
+		next.values, next.names = t.values[1:], false
+	}
+	if len(t.id) > 0 && t.id[0] == string(key) {
+		next.id = t.id[1:]
+	}
+	return next
+}
+
+func (t trail) atValues() bool { return t.values != nil && len(t.values) == 0 }
+func (t trail) atID() bool     { return t.id != nil && len(t.id) == 0 }
+
+func malformed(want string, text []byte) error {
+	return reject("unparseable", "the JSON is malformed: want %s, got %q", want, text[:min(len(text), 20)])
+}
+
+// json reads an array of numbers, or a document that holds one, or an object of named numbers.
+func (d *Decoder) json(text []byte) error {
+	start := trail{values: d.valuesPath, id: d.idPath}
+	if text = skipSpace(text); len(text) == 0 {
+		return nil
+	} else if first := skipSpace(text[1:]); text[0] == '[' && (!d.ownPath || len(first) > 0 && first[0] != '{' && first[0] != '[') {
+		start = trail{values: []string{}}
+	}
+	rest, err := d.value(text, start)
+	switch {
+	case err != nil:
+		return err
+	case len(skipSpace(rest)) > 0:
+		return malformed("one document", rest)
+	case !d.found:
+		return d.notFound()
+	}
+	return nil
+}
+
+func (d *Decoder) notFound() error {
+	return reject("unparseable", "it has no vector at %q; say where the vector is with values_path", strings.Join(d.valuesPath, "."))
+}
+
+// value reads one value and returns the text after it.
+func (d *Decoder) value(text []byte, at trail) ([]byte, error) {
+	if text = skipSpace(text); len(text) == 0 {
+		return nil, malformed("a value", text)
+	}
+	switch {
+	case at.depth > limits.Nesting:
+		return nil, errNesting
+	case at.atValues():
+		return d.vector(text)
+	case at.names && text[0] == '[':
+		return d.nameList(text)
+	case text[0] == '{', text[0] == '[':
+		return members(text, len(at.values)+len(at.id) > 0, func(key, text []byte) ([]byte, error) { return d.value(text, at.into(key)) })
+	case text[0] == '"':
+		content, rest, err := quoted(text)
+		if at.atID() {
+			d.ID = string(content)
+		}
+		return rest, err
+	}
+	_, n := decimal.Parse(text)
+	if n > 0 && at.atID() {
+		d.ID = string(text[:n])
+	}
+	// Python writes the last three, and outside the vector they do no harm.
+	for _, word := range [...]string{"null", "true", "false", "NaN", "Infinity", "-Infinity"} {
+		if n == 0 && bytes.HasPrefix(text, []byte(word)) {
+			n = len(word)
+		}
+	}
+	if n == 0 {
+		return nil, malformed("a value", text)
+	}
+	return text[n:], nil
+}
+
+// members calls read on each member of an object or an array. If numbered, an element's key is its index.
+func members(text []byte, numbered bool, read func(key, text []byte) ([]byte, error)) (_ []byte, err error) {
+	object, closer := text[0] == '{', text[0]+2
+	if text = skipSpace(text[1:]); len(text) > 0 && text[0] == closer {
+		return text[1:], nil
+	}
+	var key []byte
+	for i := 0; ; i++ {
+		if object {
+			if key, text, err = quoted(text); err != nil {
+				return nil, err
+			}
+			if text = skipSpace(text); len(text) == 0 || text[0] != ':' {
+				return nil, malformed("a colon", text)
+			}
+			text = skipSpace(text[1:])
+		} else if numbered {
+			key = strconv.AppendInt(key[:0], int64(i), 10)
+		}
+		if text, err = read(key, text); err != nil {
+			return nil, err
+		}
+		if text = skipSpace(text); len(text) > 0 && text[0] == closer {
+			return text[1:], nil
+		} else if len(text) == 0 || text[0] != ',' {
+			return nil, malformed("a comma or "+string(closer), text)
+		}
+		text = skipSpace(text[1:])
+	}
+}
+
+// quoted reads a string.
+func quoted(text []byte) (content, rest []byte, err error) {
+	plain := true
+	for i := 1; i < len(text) && text[0] == '"'; i++ {
+		switch c := text[i]; {
+		case c == '\\':
+			i, plain = i+1, false
+		case c == '"' && plain && utf8.Valid(text[1:i]):
+			return text[1:i], text[i+1:], nil
+		case c == '"':
+			var unescaped string
+			if json.Unmarshal(text[:i+1], &unescaped) != nil {
+				return nil, nil, malformed("a string", text)
+			}
+			return []byte(unescaped), text[i+1:], nil
+		}
+	}
+	return nil, nil, malformed("a string", text)
+}
+
+func (d *Decoder) vector(text []byte) (_ []byte, err error) {
+	if d.found {
+		return nil, reject("unparseable", "it gives its values twice")
+	}
+	if d.found = true; text[0] == '{' {
+		return d.namedValues(text)
+	} else if text[0] != '[' {
+		return nil, malformed("an array of numbers", text)
+	}
+	if text = skipSpace(text[1:]); len(text) > 0 && text[0] == ']' {
+		return text[1:], nil
+	} else if len(text) > 0 && text[0] == '[' {
+		if _, err := d.value(text, trail{depth: 1}); err != nil {
+			return nil, err
+		}
+		return nil, reject("unparseable", "its values are nested arrays; want one flat array for one observation")
+	}
+	for {
+		if text, err = d.run(text, ','); err != nil {
+			return nil, err
+		}
+		if text = skipSpace(text); len(text) > 0 && text[0] == ']' {
+			return text[1:], nil
+		} else if len(text) == 0 || text[0] != ',' {
+			return nil, malformed("a comma or ]", text)
+		}
+		text = text[1:]
+	}
+}
+
+var errNamedTwice = reject("wrong_names", "it names its variables twice")
+
+func (d *Decoder) namedValues(text []byte) ([]byte, error) {
+	if d.Names != nil {
+		return nil, errNamedTwice
+	}
+	names := d.names[:0:0]
+	rest, err := members(text, false, func(key, text []byte) ([]byte, error) {
+		v, n := decimal.Parse(text)
+		if n == 0 {
+			return nil, d.notNumber(text)
+		} else if len(d.Values) == limits.Variables {
+			return nil, errTooMany
+		}
+		d.Values, names = append(d.Values, v), d.addName(names, key)
+		return text[n:], nil
+	})
+	d.Names, d.names, d.namesText = names, names, nil
+	return rest, err
+}
+
+// addName appends to a list of names, which stays a part of the last list for as long as they agree.
+func (d *Decoder) addName(names []string, name []byte) []string {
+	if n := len(names); n < len(d.names) && (n == 0 || &names[0] == &d.names[0]) && d.names[n] == string(name) {
+		return d.names[: n+1 : n+1]
+	}
+	return append(names, string(name))
+}
+
+func (d *Decoder) nameList(text []byte) ([]byte, error) {
+	if d.Names != nil {
+		return nil, errNamedTwice
+	}
+	if d.namesText != nil && bytes.HasPrefix(text, d.namesText) {
+		d.Names = d.names
+		return text[len(d.namesText):], nil
+	}
+	names := []string{}
+	rest, err := members(text, false, func(_, text []byte) (rest []byte, err error) {
+		_, n := decimal.Parse(text) // wavelengths are names too
+		name, rest := text[:n], text[n:]
+		if len(names) == limits.Variables {
+			return nil, errTooMany
+		} else if n == 0 {
+			name, rest, err = quoted(text)
+		}
+		names = append(names, string(name))
+		return rest, err
+	})
+	if err == nil {
+		d.Names, d.names, d.namesText = names, names, slices.Clone(text[:len(text)-len(rest)])
+	}
+	return rest, err
+}

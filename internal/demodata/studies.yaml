@@ -1,0 +1,19 @@
+# The two worked examples of Aoshima and Yata (2011), sections 4.4 and 5.4.
+studies:
+  - name: leukemia
+    procedure: geometric-classifier
+    alpha: 0.05
+    beta: 0.05
+    delta: 800
+    populations:
+      - {name: B, sigma_floor: 700}
+      - {name: T, sigma_floor: 550}
+  - name: leukemia-genes
+    procedure: variable-selection
+    delta: 6.25
+    pilot: 15
+    xi: 0.4
+    epsilon: 0.4
+    populations:
+      - name: B
+      - name: T

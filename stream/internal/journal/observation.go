@@ -1,0 +1,80 @@
+package journal
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/suffice-io/suffice/internal/kernels"
+)
+
+// Observation is an admitted vector. It is stored as a line of JSON and then its values in
+// little-endian binary, as float32 if that loses nothing.
+type Observation struct {
+	Source
+	ID []byte `json:"id,omitempty"` // bytes, since an id from a header need not be UTF-8
+	// Named says that the record named its variables. Names is left out if it is the same as in
+	// the run's previous named observation.
+	Named  bool      `json:"named,omitempty"`
+	Names  []string  `json:"names,omitempty"`
+	Narrow bool      `json:"float32,omitempty"`
+	Values []float64 `json:"-"`
+}
+
+// Encode returns the observation as an entry's value.
+func (o Observation) Encode() ([]byte, error) {
+	o.Narrow = isNarrow(o.Values)
+	head, err := json.Marshal(o)
+	if err != nil {
+		return nil, err
+	}
+	value, _ := AppendValues(append(slices.Grow(head, 1+o.width()*len(o.Values)), '\n'), o.Values)
+	return value, nil
+}
+
+func isNarrow(values []float64) bool {
+	return !slices.ContainsFunc(values, func(v float64) bool { return float64(float32(v)) != v })
+}
+
+// AppendValues appends values in little-endian binary, as float32 if that loses nothing, and reports whether it did.
+func AppendValues(b []byte, values []float64) (_ []byte, narrow bool) {
+	narrow = isNarrow(values)
+	for _, v := range values {
+		if narrow {
+			b = binary.LittleEndian.AppendUint32(b, math.Float32bits(float32(v)))
+		} else {
+			b = binary.LittleEndian.AppendUint64(b, math.Float64bits(v))
+		}
+	}
+	return b, narrow
+}
+
+func (o Observation) width() int {
+	if o.Narrow {
+		return 4
+	}
+	return 8
+}
+
+// Observation reads an entry of that kind, with its values in buffer if they fit.
+func (e Entry) Observation(buffer []float64) (o Observation, err error) {
+	var values []byte
+	e.Value, values, _ = bytes.Cut(e.Value, []byte{'\n'})
+	if err := e.Decode(&o); err != nil {
+		return o, err
+	}
+	n := len(values) / o.width()
+	if n == 0 || len(values)%o.width() != 0 {
+		return o, fmt.Errorf("%w: observation %d of run %q has %d bytes of values", ErrFormat, e.Index, e.Run, len(values))
+	}
+	o.Values = slices.Grow(buffer[:0], n)[:n]
+	if o.Narrow {
+		kernels.Widen(o.Values, values)
+	} else {
+		kernels.Load(o.Values, values)
+	}
+	return o, nil
+}

@@ -1,0 +1,107 @@
+package journal
+
+import (
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+)
+
+// Checkpoint is a shard's own state after a commit.
+type Checkpoint struct {
+	Commit   int64    `json:"commit"` // counts commits, whoever made them
+	Resets   int      `json:"resets"`
+	Settings Settings `json:"settings"`
+	Inputs   []Input  `json:"inputs"`
+	// Loss is what was deleted unread. It concerns every run whose first record is older than LossAt.
+	Loss   Loss      `json:"loss,omitzero"`
+	LossAt time.Time `json:"loss_at,omitzero"`
+	// Since holds, for a run that was reset by itself, the ends of the inputs at that moment.
+	// Earlier records do not belong to its next attempt.
+	Since map[string][]Mark `json:"since,omitempty"`
+
+	// Outbox is what this commit decided to publish. It may or may not have gone out; whatever did
+	// lies at or after Marks.
+	Outbox    []Message `json:"outbox,omitempty"`
+	Marks     []Mark    `json:"marks,omitempty"`
+	LastToken int64     `json:"last_token"`
+}
+
+// Input is how far one input partition has been dealt with.
+type Input struct {
+	kafka.Partition
+	kafka.Position
+}
+
+// Loss describes input that could not be read.
+type Loss struct {
+	Records int64 `json:"records,omitempty"`
+	Rewound bool  `json:"rewound,omitempty"`
+}
+
+// Add joins another loss to this one.
+func (l *Loss) Add(other Loss) {
+	l.Records += other.Records
+	l.Rewound = l.Rewound || other.Rewound
+}
+
+// Mark is an offset in a partition.
+type Mark struct {
+	kafka.Partition
+	Offset int64 `json:"offset"`
+}
+
+// Message is a record on its way to an output topic. Its token is never used again by its sender.
+type Message struct {
+	Token    int64 `json:"token"`
+	Rejected bool  `json:"rejected,omitempty"` // for the rejected topic, not for events or predictions
+	kafka.Record
+}
+
+// Status is where a run stands.
+type Status struct {
+	Progress procedures.Progress  `json:"progress"`
+	Updated  time.Time            `json:"updated"`
+	Admitted int                  `json:"admitted"` // how many observations were journaled
+	Loss     Loss                 `json:"loss,omitzero"`
+	Warnings []procedures.Warning `json:"warnings,omitempty"` // of the latest plan or the result
+
+	Snapshot json.RawMessage `json:"snapshot,omitempty"` // for procedures.Run.Restore
+
+	// The rest is set once the result is in the journal.
+	Summary  string             `json:"summary,omitempty"`
+	HasModel bool               `json:"has_model,omitempty"`
+	Figures  map[string]float64 `json:"figures,omitempty"` // the findings that are single numbers
+}
+
+// Sources says where the admitted observations of a run lie in its input topics.
+type Sources struct {
+	Observations []Source `json:"observations"`
+}
+
+// Source is where an observation came from.
+type Source struct {
+	Population int   `json:"population"`
+	Partition  int32 `json:"partition"`
+	Offset     int64 `json:"offset"`
+	Time       int64 `json:"time"`
+}
+
+// Bookmark is a point from which the scoring of a query partition can safely be taken up: every
+// answer to a query from Position on lies at or after Marks. An old bookmark is as safe as a new one.
+type Bookmark struct {
+	Topic string `json:"topic"`
+	kafka.Position
+	Rewinds int    `json:"rewinds,omitempty"` // how often the query offsets have begun again
+	Marks   []Mark `json:"marks"`
+}
+
+// Decode reads an entry whose value is JSON.
+func (e Entry) Decode(into any) error {
+	if err := json.Unmarshal(e.Value, into); err != nil {
+		return fmt.Errorf("%w: the %s entry of run %q: %w", ErrFormat, e.Kind, e.Run, err)
+	}
+	return nil
+}
