@@ -81,6 +81,7 @@ func (w *worker) sight(r *http.Request) (sighting, error) {
 }
 
 func (w *worker) showPlan(r *http.Request) (any, error) {
+	w.view.refresh(r.Context())
 	run, err := w.sight(r)
 	if plan, _ := run.plan(); plan != nil {
 		return plan, nil
@@ -89,6 +90,7 @@ func (w *worker) showPlan(r *http.Request) (any, error) {
 }
 
 func (w *worker) showResult(r *http.Request) (any, error) {
+	w.view.refresh(r.Context())
 	run, err := w.sight(r)
 	if run.Result != nil {
 		return run.Result, nil
@@ -97,6 +99,7 @@ func (w *worker) showResult(r *http.Request) (any, error) {
 }
 
 func (w *worker) showModel(r *http.Request) (any, error) {
+	w.view.refresh(r.Context())
 	run, err := w.sight(r)
 	if err != nil || !run.Status.HasModel {
 		return nil, cmp.Or(err, refuse(http.StatusNotFound, "the run has no model"))

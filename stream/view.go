@@ -3,8 +3,10 @@ package stream
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -81,14 +83,15 @@ func (v *view) follow(ctx context.Context) error {
 func (v *view) apply(ledger *journal.Ledger, batch *kafka.Batch) error {
 	defer batch.Release()
 	if batch.Rewound {
-		return fmt.Errorf("the journal was deleted or cut back, and the runs in it are lost")
-	}
-	if len(batch.Records) == 0 {
-		return nil
+		return errors.New("the journal was deleted or cut back, and the runs in it are lost")
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
+	if ledger.Next == batch.Next {
+		return nil
+	}
 	resets := ledger.Checkpoint.Resets
+	ledger.Next = batch.Next
 	for i := range batch.Records {
 		if err := ledger.Add(&batch.Records[i]); err != nil {
 			return err
@@ -121,6 +124,21 @@ func (v *view) await(ctx context.Context, holds func() bool) bool {
 		case <-ctx.Done():
 			return false
 		}
+	}
+}
+
+// refresh waits a moment for the view to have all that the journal has now. Without it, a client
+// that asks for what an event has just told it of might be ahead of the view.
+func (v *view) refresh(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	for i, p := range v.everyPartition(v.study.Topics.Journal) {
+		end, err := v.client.End(ctx, p)
+		v.await(ctx, func() bool {
+			v.mu.RLock()
+			defer v.mu.RUnlock()
+			return err != nil || v.ledgers[i].Next >= end
+		})
 	}
 }
 

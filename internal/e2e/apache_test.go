@@ -1,0 +1,5 @@
+//go:build apachekafka && unix
+
+package e2e
+
+func init() { apache = true }

@@ -1,0 +1,131 @@
+// Package kafkatest starts Kafka clusters on loopback for tests and benchmarks: the embedded
+// broker's implementation or, with the build tag apachekafka, Apache Kafka. It talks to them with
+// franz-go, which shares no client code with the service.
+package kafkatest
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+
+	"github.com/twmb/franz-go/pkg/kfake"
+)
+
+// Cluster is a running cluster.
+type Cluster struct {
+	Brokers []string
+	fake    *kfake.Cluster
+	nodes   []*node
+	dir     string
+	others  []*kfake.Cluster
+
+	// A secured cluster also listens for TLS, for mutual TLS and for SASL. Its users are Admin, who
+	// may do anything, and User, who needs ACLs; both have the Password.
+	TLS, MutualTLS, SASL string
+	// Certificates is the folder of cert.pem and key.pem, which serve as CA, server and client alike.
+	Certificates string
+}
+
+// The accounts of a secured cluster.
+const (
+	Admin    = "admin"
+	User     = "suffice"
+	Password = "correct-horse"
+)
+
+// Start starts a cluster of Apache Kafka or of the embedded broker.
+func Start(apache bool, brokers int, secured bool) (c *Cluster, err error) {
+	c = new(Cluster)
+	if c.dir, err = os.MkdirTemp("", "kafkatest-"); err != nil {
+		return nil, err
+	}
+	if secured {
+		c.Certificates, err = c.dir, WriteCertificate(c.dir)
+	}
+	if err == nil && apache {
+		err = c.startApache(brokers, secured)
+	} else if err == nil {
+		err = c.startFake(brokers, secured)
+	}
+	if err != nil {
+		c.Close()
+		return nil, err
+	}
+	return c, nil
+}
+
+func (c *Cluster) startFake(brokers int, secured bool) (err error) {
+	usual := []kfake.Opt{kfake.DefaultNumPartitions(1), kfake.GroupMinSessionTimeout(1), kfake.NumBrokers(brokers)}
+	if c.fake, err = kfake.NewCluster(append(usual, kfake.DataDir(filepath.Join(c.dir, "log")))...); err != nil {
+		return err
+	}
+	if c.Brokers = c.fake.ListenAddrs(); !secured {
+		return nil
+	}
+	// It has one kind of listener at a time, so each kind is a cluster of its own.
+	login := []kfake.Opt{kfake.EnableSASL(), kfake.EnableACLs(), kfake.Superuser("PLAIN", Admin, Password)}
+	for _, mechanism := range []string{"PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"} {
+		login = append(login, kfake.User(mechanism, User, Password))
+	}
+	plain, mutual, err := serverTLS(c.dir)
+	if err != nil {
+		return err
+	}
+	for address, options := range map[*string][]kfake.Opt{&c.TLS: {kfake.TLS(plain)}, &c.MutualTLS: {kfake.TLS(mutual)}, &c.SASL: login} {
+		other, err := kfake.NewCluster(append(options, usual...)...)
+		if err != nil {
+			return err
+		}
+		c.others, *address = append(c.others, other), other.ListenAddrs()[0]
+	}
+	return nil
+}
+
+// Close stops the cluster and deletes its data.
+func (c *Cluster) Close() {
+	for _, fake := range append(c.others, c.fake) {
+		if fake != nil {
+			fake.Close()
+		}
+	}
+	for _, n := range c.nodes {
+		n.kill()
+	}
+	os.RemoveAll(c.dir)
+}
+
+// Disrupt moves leaders and coordinators. In Apache Kafka it does so by killing a broker, after
+// starting any that it killed before.
+func (c *Cluster) Disrupt(broker int) error {
+	if c.fake != nil {
+		c.fake.ShufflePartitionLeaders()
+		c.fake.RehashCoordinators()
+		return nil
+	}
+	err := c.Heal()
+	c.nodes[broker%len(c.nodes)].kill()
+	return err
+}
+
+// Compact has the embedded broker compact its topics now. Apache Kafka does so by itself.
+func (c *Cluster) Compact() {
+	if c.fake != nil {
+		c.fake.Compact()
+	}
+}
+
+// FreeAddress returns a loopback address that nothing listens on. Its port lies below those that
+// the system hands out to clients, so that it stays free while a server is restarted.
+func FreeAddress() string {
+	for {
+		address := fmt.Sprint("127.0.0.1:", 10_000+(os.Getpid()*499+int(portsTaken.Add(1)))%20_000)
+		if listener, err := net.Listen("tcp", address); err == nil {
+			listener.Close()
+			return address
+		}
+	}
+}
+
+var portsTaken atomic.Int64
