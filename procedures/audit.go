@@ -102,18 +102,21 @@ func (w *watch) report(population Population) *Audit {
 
 // sequence is a confidence sequence at one moment.
 type sequence struct {
-	right, wrong float64
-	floor        float64 // the log-likelihood at or below which a rate is ruled out
+	right, wrong, alpha float64
+	needed              float64 // the log of the likelihood ratio that rules a rate out
 }
 
 func newSequence(checked, errors int, alpha, risk float64) sequence {
-	s, a, b := sequence{right: float64(checked - errors), wrong: float64(errors)}, 0.5, 0.5*(1-alpha)/alpha
-	s.floor = mathext.Lbeta(a+s.wrong, b+s.right) - mathext.Lbeta(a, b) + math.Log(risk)
-	return s
+	return sequence{float64(checked - errors), float64(errors), alpha, -math.Log(risk)}
 }
 
 func (s sequence) excludes(q float64) bool {
-	return s.wrong*math.Log(q)+s.right*math.Log1p(-q) <= s.floor
+	// Pearson's χ² is never below the log ratio, and settles most cases at a fraction of its cost.
+	if expected := q * (s.right + s.wrong); (s.wrong-expected)*(s.wrong-expected) <= s.needed*expected*(1-q) {
+		return false
+	}
+	a, b := 0.5, 0.5*(1-s.alpha)/s.alpha
+	return mathext.Lbeta(a+s.wrong, b+s.right)-mathext.Lbeta(a, b)-s.wrong*math.Log(q)-s.right*math.Log1p(-q) >= s.needed
 }
 
 func (s sequence) above(q float64) bool { return s.wrong > q*(s.wrong+s.right) && s.excludes(q) }

@@ -15,8 +15,12 @@ const (
 	serialAbove = 2.6
 )
 
-// isSpiked allows more to a sample of under 12, whose statistic is mostly noise.
-func isSpiked(s *estimators.Sample) bool {
+// isSpiked allows more to a sample of under 12, whose statistic is mostly noise. A test of spread
+// gets no such allowance, because even a mild spike doubles its size.
+func isSpiked(s *estimators.Sample, kind Kind) bool {
+	if kind == TestOfSpread {
+		return s.Spike() > spikedAbove
+	}
 	return s.Spike() > spikedAbove*max(1, math.Pow(12/float64(s.Moments().Count()), 2.5))
 }
 
@@ -58,7 +62,7 @@ func (e *evidence) diagnose() {
 		} else if !p.Calibrated {
 			cure = "chance moves many variables together and the answer is less sure than it looks; method: calibrated allows for that, but only where means and spreads are compared or classes told apart"
 		}
-		e.warn("spiked", e.culprits(isSpiked),
+		e.warn("spiked", e.culprits(func(s *estimators.Sample) bool { return isSpiked(s, p.Kind) }),
 			"A few directions hold much of the variance of %s, so %s.", cure)
 	}
 	e.warn("serial", e.culprits(func(s *estimators.Sample) bool { return s.Serial() > serialAbove }),

@@ -212,7 +212,7 @@ func (s *sheet) variablesInRows() (bool, error) {
 	}
 	for j := range s.width {
 		if j < 8 || j == s.width-1 {
-			if cells := column(s.cells[1:], j); count(cells, isText) == len(cells) && repeats(cells) || isLabelName(top[j]) && repeats(cells) {
+			if cells := column(s.cells[1:], j); count(cells, isText) == len(cells) && repeats(cells) || isLabelName(top[j]) && (repeats(cells) || count(cells, isText) > 0) {
 				return false, nil
 			}
 		}

@@ -87,6 +87,8 @@ func (s *sheet) openText(in *bufio.Reader) error {
 	return s.openDelimited(scanLines(in))
 }
 
+var twoNumbers = regexp.MustCompile(`^\d+([eE][-+]?\d+)? +-?\d+$`)
+
 var delimiters = []struct {
 	sep  byte
 	name string
@@ -116,6 +118,8 @@ func (s *sheet) openDelimited(all lines) error {
 			for _, cell := range cells {
 				if _, ok := plainNumber(strings.Replace(respell.Replace(cell), ",", ".", 1)); ok && !strings.HasSuffix(cell, ",") {
 					score += 1000
+				} else if d.sep == ',' && twoNumbers.MatchString(cell) {
+					score -= 1000 // the commas are decimal marks
 				} else if d.sep != ' ' {
 					score++
 				}
@@ -123,6 +127,9 @@ func (s *sheet) openDelimited(all lines) error {
 			if len(cells) == 1 {
 				score--
 			}
+		}
+		if d.sep == ' ' {
+			score /= 2 // names such as "sample 3" hold numbers too
 		}
 		if told == d.name || told == "" && score > best {
 			best, s.sep, s.Layout = score, d.sep, d.name+"-separated text"
