@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [apachekafka, browser, prometheus]
+  build-tags: [apachekafka, browser]
 linters:
   default: standard
   enable: [bodyclose, copyloopvar, errorlint, misspell, nolintlint, revive, unconvert, usestdlibvars, wastedassign]

@@ -108,9 +108,10 @@ func (o *output) String() string {
 type process struct {
 	t *testing.T
 	*exec.Cmd
-	log, out output
-	url      string
-	ended    chan struct{}
+	log, out  output
+	url       string
+	transport http.RoundTripper
+	ended     chan struct{}
 }
 
 // start runs the command in the study's folder. Its config takes the HTTP address from the environment.
@@ -206,7 +207,7 @@ func (p *process) request(method, path, body string, headers ...string) (int, st
 			request.Host = pair[1]
 		}
 	}
-	response, err := (&http.Client{Timeout: 30 * time.Second}).Do(request)
+	response, err := (&http.Client{Transport: p.transport, Timeout: 30 * time.Second}).Do(request)
 	if err != nil {
 		return 0, err.Error()
 	}

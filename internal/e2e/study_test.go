@@ -66,7 +66,7 @@ func embedded(t *testing.T, settings string) *study {
 
 func (s *study) configure(settings string) {
 	http := "http: {listen: ${LISTEN}}\n"
-	if strings.Contains(s.head, "http:") {
+	if strings.Contains(s.head, "\nhttp:") {
 		http = ""
 	}
 	s.write("config.yaml", fmt.Sprintf("%s\n%sstudies: [{name: %s, %s}]\n", s.head, http, s.name, settings))

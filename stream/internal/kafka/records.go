@@ -88,7 +88,7 @@ type identity struct {
 
 // encodeBatch lays records out as one uncompressed batch.
 func encodeBatch(records []Record, from identity, now int64) []byte {
-	size := 0
+	size := batchHeaderSize
 	for i := range records {
 		size += records[i].Size()
 	}

@@ -1,0 +1,82 @@
+//go:build linux
+
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/suffice-io/suffice/estimators"
+)
+
+func seconds(work func()) float64 {
+	start := time.Now()
+	work()
+	return time.Since(start).Seconds()
+}
+
+// gram times the estimators' public way in, which also checks each row and keeps its moments.
+// gonum is given only the product to do.
+func (b *bench) gram() {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	var rows [][]float64
+	for range 50 {
+		rows = append(rows, draw(dimension, 0))
+	}
+	matrix, product := mat.NewDense(len(rows), dimension, slices.Concat(rows...)), new(mat.SymDense)
+	var ours, gonum, numpy []float64
+	for range 3 {
+		for range 100 {
+			ours = append(ours, seconds(func() {
+				var sample estimators.Sample
+				for _, x := range rows {
+					must(0, sample.Add(x))
+				}
+				sample.ECDM()
+			}))
+			gonum = append(gonum, seconds(func() { product.SymOuterK(1, matrix) }))
+		}
+		numpy = append(numpy, b.peer("gram")...)
+	}
+	row("50-row Gram matrix and ECDM, one thread", "%.2f ms", 1e3*median(ours), 1e3*median(numpy), "NumPy", -1)
+	row("the same", "%.2f ms", 1e3*median(ours), 1e3*median(gonum), "gonum, Gram alone", -1.0/3)
+}
+
+func (b *bench) write(name string, text []byte) string {
+	path := filepath.Join(b.dir, name)
+	must(0, os.WriteFile(path, text, 0o600))
+	return path
+}
+
+// file times the whole command, training included, against NumPy's reading alone.
+func (b *bench) file() {
+	var names []string
+	for v := range dimension {
+		names = append(names, fmt.Sprint("v", v))
+	}
+	line := func(class int) []byte { return append(bytes.Trim(asJSON(draw(dimension, class)), "[]"), '\n') }
+	queries := []byte(strings.Join(names, ",") + "\n")
+	training := append([]byte("id,population,"), queries...)
+	for i := range 30 {
+		training = append(fmt.Appendf(training, "%d,%s,", i, classes[i%3]), line(i%3)...)
+	}
+	for len(queries) < 100e6 {
+		queries = append(queries, line(0)...)
+	}
+	config, path := b.write("file.yaml", fmt.Appendf(nil, "studies: [{name: s, %s, delta: 1e9}]", classifier)), b.write("queries.csv", queries)
+	data := b.write("training.csv", training)
+	var ours, numpy []float64
+	for range 5 {
+		ours = append(ours, seconds(func() { output(b.dir+"/suffice", "analyze", "-c", config, data, "--queries", path, "--json") }))
+		numpy = append(numpy, b.peer("load", path)...)
+	}
+	row("`analyze` scoring 100 MB of CSV", "%.2f s", median(ours), median(numpy), "numpy.loadtxt alone", -0.5)
+}

@@ -1,0 +1,107 @@
+//go:build linux
+
+// Command bench runs suffice and its peers side by side, on Apache Kafka, and prints the table of
+// docs/performance.md. It needs Java 17, Maven and Python 3.11, and about 8 GB of disk.
+//
+//	go run ./bench [scoring] [gram] [latency] [file] [scaling]
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"log"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/suffice-io/suffice/internal/kafkatest"
+	"github.com/suffice-io/suffice/internal/kernels"
+)
+
+const dimension = 12_625
+
+// bench is one run of the benchmarks. A failure panics: there is nothing to save.
+type bench struct {
+	dir, python string
+	cluster     *kafkatest.Cluster
+	broker      func() string
+	studies     int
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		log.Panic(err)
+	}
+	return value
+}
+
+// output runs a program without any OPENBLAS_ override, and returns what it printed.
+func output(name string, args ...string) string {
+	command := exec.Command(name, args...)
+	command.Stderr, command.Env = os.Stderr, slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "OPENBLAS_") })
+	return string(must(command.Output()))
+}
+
+func numbers(text string) (values []float64) {
+	for field := range strings.FieldsSeq(text) {
+		values = append(values, must(strconv.ParseFloat(field, 64)))
+	}
+	return values
+}
+
+func (b *bench) peer(args ...string) []float64 {
+	return numbers(output(b.python, append([]string{"bench/peer.py"}, args...)...))
+}
+
+func quantile(values []float64, q float64) float64 {
+	return slices.Sorted(slices.Values(values))[min(int(q*float64(len(values))), len(values)-1)]
+}
+
+func median(values []float64) float64 { return quantile(values, 0.5) }
+
+// row prints a measurement beside its yardstick. A positive target is a floor on their ratio, a negative one a ceiling.
+func row(what, format string, ours, theirs float64, yardstick string, target float64) {
+	goal, ratio := "", ours/theirs
+	if target != 0 {
+		goal = fmt.Sprintf("%s %.3g", map[bool]string{true: "at least", false: "at most"}[target > 0], max(target, -target))
+	}
+	if target > 0 && ratio < target || target < 0 && ratio > -target {
+		goal += ": **missed**"
+	}
+	fmt.Printf("| %s | "+format+" | %s: "+format+" | %.2f | %s |\n", what, ours, yardstick, theirs, ratio, goal)
+}
+
+func main() {
+	b := &bench{dir: must(os.MkdirTemp("", "suffice-bench-"))}
+	defer os.RemoveAll(b.dir)
+	b.broker = sync.OnceValue(func() string {
+		b.cluster = must(kafkatest.Start(true, 1, false))
+		return b.cluster.Brokers[0]
+	})
+	defer func() {
+		if b.cluster != nil {
+			b.cluster.Close()
+		}
+	}()
+	environment := filepath.Join(must(os.UserCacheDir()), "suffice", "python")
+	if b.python = cmp.Or(os.Getenv("PYTHON"), filepath.Join(environment, "bin", "python")); os.Getenv("PYTHON") == "" {
+		output("python3", "-m", "venv", environment)
+		output(b.python, "-m", "pip", "install", "-q", "-r", "bench/requirements.txt")
+	}
+	output("go", "build", "-o", b.dir+"/", "./cmd/suffice", "./stream/internal/discard")
+
+	fmt.Printf("%d cores, %s kernels, %s.\n\n| measurement | suffice | yardstick | ratio | target |\n|---|---|---|---|---|\n", runtime.NumCPU(), kernels.Name(), runtime.Version())
+	for _, part := range []struct {
+		name string
+		run  func()
+	}{{"gram", b.gram}, {"file", b.file}, {"scoring", b.scoring}, {"latency", b.latency}, {"scaling", b.scaling}} {
+		if len(os.Args) == 1 || slices.Contains(os.Args, part.name) {
+			part.run()
+		}
+	}
+}

@@ -1,0 +1,75 @@
+// Command dashboard prints the Grafana dashboard: go run ./dashboard > grafana/suffice.json
+package main
+
+import (
+	"encoding/json"
+	"log"
+	"os"
+	"strings"
+
+	"github.com/grafana/grafana-foundation-sdk/go/common"
+	"github.com/grafana/grafana-foundation-sdk/go/dashboard"
+	"github.com/grafana/grafana-foundation-sdk/go/prometheus"
+	"github.com/grafana/grafana-foundation-sdk/go/timeseries"
+)
+
+var source = common.DataSourceRef{Type: new("prometheus"), Uid: new("${datasource}")}
+
+// panel takes queries and their legends in turn. In a query, STUDY selects the chosen study.
+func panel(title, description, unit string, queries ...string) *timeseries.PanelBuilder {
+	p := timeseries.NewPanelBuilder().Title(title).Description(description).Unit(unit).Datasource(source).Span(8).Height(8).AxisSoftMin(0)
+	for i := 0; i < len(queries); i += 2 {
+		expression := strings.ReplaceAll(queries[i], "STUDY", `study="$study"`)
+		p.WithTarget(prometheus.NewDataqueryBuilder().RefId(string(rune('A' + i/2))).Expr(expression).LegendFormat(queries[i+1]))
+	}
+	return p
+}
+
+func build() ([]byte, error) {
+	const latency = `sum by (le) (rate(suffice_stop_latency_seconds_bucket{STUDY}[1h])))`
+	board, err := dashboard.NewDashboardBuilder("suffice").Uid("suffice").Refresh("10s").Time("now-1h", "now").
+		WithVariable(dashboard.NewDatasourceVariableBuilder("datasource").Type("prometheus")).
+		WithVariable(dashboard.NewQueryVariableBuilder("study").Datasource(source).Refresh(dashboard.VariableRefreshOnTimeRangeChanged).
+			Query(dashboard.StringOrMap{String: new("label_values(suffice_ready, study)")})).
+		WithRow(dashboard.NewRowBuilder("Sampling")).
+		WithPanel(panel("Progress to N", "Observations used, against what the pilot or the plan asks for.", "short",
+			`sum by (population) (suffice_observations_collected{STUDY})`, "{{population}}",
+			`sum by (population) (suffice_observations_required{STUDY})`, "{{population}} required")).
+		WithPanel(panel("Stages and outcomes", "Runs in each stage, and how the finished ones ended.", "short",
+			`sum by (stage) (suffice_runs{STUDY})`, "{{stage}}",
+			`sum by (outcome) (suffice_results{STUDY}) > 0`, "ended {{outcome}}")).
+		WithPanel(panel("Estimates", "A single run's estimates and results.", "sci",
+			`max by (population, name) (suffice_estimate{STUDY})`, "{{name}} {{population}}")).
+		WithRow(dashboard.NewRowBuilder("Are the promises kept?")).
+		WithPanel(panel("Warnings", "Runs whose error rates are in doubt.", "short",
+			`sum by (code) (suffice_warnings{STUDY})`, "{{code}}")).
+		WithPanel(panel("Audited error against its promise", "The promise is confirmed once upper is under it, and violated once lower is over it.", "percentunit",
+			`max by (population, value) (suffice_audit_error_ratio{STUDY})`, "{{population}} {{value}}")).
+		WithPanel(panel("Rejections", "Records sent to the rejected topic.", "cps",
+			`sum by (reason) (rate(suffice_rejected_total{STUDY}[$__rate_interval])) > 0`, "{{reason}}",
+			`sum(rate(suffice_rejected_total{STUDY}[$__rate_interval]))`, "all")).
+		WithRow(dashboard.NewRowBuilder("Service")).
+		WithPanel(panel("Throughput", "Observations by their fate, and queries answered.", "cps",
+			`sum by (fate) (rate(suffice_observations_total{STUDY}[$__rate_interval]))`, "{{fate}}",
+			`sum(rate(suffice_predictions_total{STUDY}[$__rate_interval]))`, "predictions")).
+		WithPanel(panel("Lag", "Records that are not yet dealt with. Queries wait here for their model.", "short",
+			`sum by (topic) (suffice_lag_records{STUDY})`, "{{topic}}")).
+		WithPanel(panel("Stop latency", "From fetching the deciding observation to committing the stop, over the last hour.", "s",
+			`histogram_quantile(0.5, `+latency, "p50", `histogram_quantile(0.99, `+latency, "p99")).
+		Build()
+	if err != nil {
+		return nil, err
+	}
+	text, err := json.MarshalIndent(board, "", "  ")
+	return append(text, '\n'), err
+}
+
+func main() {
+	text, err := build()
+	if err == nil {
+		_, err = os.Stdout.Write(text)
+	}
+	if err != nil {
+		log.Fatal(err)
+	}
+}

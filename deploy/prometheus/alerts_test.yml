@@ -1,0 +1,106 @@
+# promtool test rules alerts_test.yml
+rule_files: [alerts.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - series: 'suffice_run_idle_seconds{study="s"}'
+        values: 0+60x90
+    alert_rule_test:
+      - {alertname: SufficeRunStalled, eval_time: 50m, exp_alerts: []}
+      - alertname: SufficeRunStalled
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {study: s, severity: warning}
+            exp_annotations:
+              summary: A run of s has had no observation for over an hour.
+              runbook: docs/runbook.md#sufficerunstalled
+  - interval: 1m
+    input_series:
+      - series: 'suffice_results{study="s", outcome="over_budget"}'
+        values: 0x10 1x10
+      - series: 'suffice_results{study="s", outcome="complete"}'
+        values: 3x20
+    alert_rule_test:
+      - {alertname: SufficeRunOverBudget, eval_time: 5m, exp_alerts: []}
+      - alertname: SufficeRunOverBudget
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {study: s, severity: warning}
+            exp_annotations:
+              summary: A run of s has ended over budget.
+              runbook: docs/runbook.md#sufficerunoverbudget
+  - interval: 1m
+    input_series:
+      - series: 'suffice_rejected_total{study="s", reason="empty"}'
+        values: 0+1x30 50+20x30
+      - series: 'suffice_observations_total{study="s", fate="used"}'
+        values: 0+50x61
+      - series: 'suffice_predictions_total{study="s"}'
+        values: 0+50x61
+    alert_rule_test:
+      - {alertname: SufficeRejectionsRising, eval_time: 25m, exp_alerts: []}
+      - alertname: SufficeRejectionsRising
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: {study: s, severity: warning}
+            exp_annotations:
+              summary: More than 5% of the records of s are being rejected.
+              runbook: docs/runbook.md#sufficerejectionsrising
+  - interval: 1m
+    input_series:
+      - series: 'suffice_audit_verdicts{study="s", population="A", verdict="violated"}'
+        values: 0x10 1x10
+      - series: 'suffice_audit_verdicts{study="s", population="A", verdict="confirmed"}'
+        values: 1x10 0x10
+    alert_rule_test:
+      - {alertname: SufficeAuditViolated, eval_time: 5m, exp_alerts: []}
+      - alertname: SufficeAuditViolated
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {study: s, severity: critical, population: A}
+            exp_annotations:
+              summary: A classifier of s makes more errors than it promised.
+              runbook: docs/runbook.md#sufficeauditviolated
+  - interval: 1m
+    input_series:
+      - series: 'suffice_input_lost_records_total{study="s", topic="s.A"}'
+        values: _x10 7x100
+      - series: 'suffice_input_rewinds_total{study="s", topic="s.A"}'
+        values: 0x110
+    alert_rule_test:
+      - {alertname: SufficeInputLost, eval_time: 100m, exp_alerts: []}
+      - alertname: SufficeInputLost
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {study: s, severity: critical}
+            exp_annotations:
+              summary: Input of s was deleted before it was read.
+              runbook: docs/runbook.md#sufficeinputlost
+  - interval: 1m
+    input_series:
+      - series: 'suffice_lag_records{study="s", role="queries"}'
+        values: 5000-100x30 2100+100x30
+    alert_rule_test:
+      - {alertname: SufficeLagGrowing, eval_time: 25m, exp_alerts: []}
+      - alertname: SufficeLagGrowing
+        eval_time: 55m
+        exp_alerts:
+          - exp_labels: {study: s, severity: warning, role: queries}
+            exp_annotations:
+              summary: The backlog of s keeps growing.
+              runbook: docs/runbook.md#sufficelaggrowing
+  - interval: 1m
+    input_series:
+      - series: 'suffice_ready{study="s", instance="one"}'
+        values: 0x30
+      - series: 'suffice_ready{study="s", instance="two"}'
+        values: 1x10 0x20
+    alert_rule_test:
+      - {alertname: SufficeNotReady, eval_time: 9m, exp_alerts: []}
+      - alertname: SufficeNotReady
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {study: s, severity: critical}
+            exp_annotations:
+              summary: No worker is serving s, so no stop signal can be sent.
+              runbook: docs/runbook.md#sufficenotready

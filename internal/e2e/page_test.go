@@ -1,0 +1,103 @@
+//go:build browser && unix
+
+package e2e
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/page"
+	"github.com/chromedp/chromedp"
+
+	"github.com/suffice-io/suffice/procedures"
+)
+
+var screenshots = flag.String("screenshots", "", "save a picture of each procedure's page, wide and narrow, in this folder")
+
+func browser(t *testing.T) context.Context {
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(tool(t, "chromium")), chromedp.WSURLReadTimeout(time.Minute),
+		chromedp.Flag("no-sandbox", os.Geteuid() == 0), chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true))
+	ctx, stop := chromedp.NewExecAllocator(t.Context(), options...)
+	t.Cleanup(stop)
+	ctx, stop = chromedp.NewContext(ctx)
+	t.Cleanup(stop)
+	return ctx
+}
+
+func sees(ctx context.Context, t *testing.T, script string) {
+	t.Helper()
+	await(t, "the page to satisfy "+script, func() bool {
+		holds, err := chromedp.Run(ctx, chromedp.Evaluate[bool]("Boolean("+script+")"))
+		return err == nil && holds
+	})
+}
+
+func says(text string) string { return fmt.Sprintf("document.body.innerText.includes(%q)", text) }
+
+func TestThePageGoesFromPilotToStopToResult(t *testing.T) {
+	const name = "<script>alert(1)</script>"
+	s, ctx := newStudy(t, classifier), browser(t)
+	s.configure(strings.Replace(keyed, "{name: A}", fmt.Sprintf("{name: %q, topic: %s}", name, s.topic("A")), 1))
+	worker := s.serve()
+	var dialogs atomic.Int64
+	check(t, chromedp.Listen(ctx, func(event any) {
+		if _, opened := event.(*page.EventJavascriptDialogOpening); opened {
+			dialogs.Add(1)
+		}
+	}))
+	const run = "<img src=x onerror=alert(2)>/1"
+	s.produce(s.both(run, 0, 3)...)
+	check(t, chromedp.Do(ctx, chromedp.Navigate(worker.url)))
+	sees(ctx, t, says(run))
+	check(t, chromedp.Do(ctx, chromedp.Click(chromedp.CSS("#runs a"))))
+	sees(ctx, t, says("3 of 8 for the pilot")+"&&"+says(name)+"&& !"+says("STOP"))
+	s.produce(append(s.observations(run, "A", 3, 60), s.observations(run, "B", 3, 8)...)...)
+	sees(ctx, t, fmt.Sprintf(`document.querySelector(".stopped h2").textContent === %q && %s && %s`, name, says("STOP"), says("Keep measuring")))
+	s.produce(s.observations(run, "B", 8, 60)...)
+	sees(ctx, t, says("A classifier was trained")+`&& document.querySelectorAll(".stopped").length === 2`)
+	s.produce(s.retarget("queries", s.both(run, 100, 103))...)
+	sees(ctx, t, `document.querySelectorAll("circle").length === 6 && document.scripts.length === 1 && document.images.length === 0`)
+	worker.stop()
+	sees(ctx, t, says("No answer from the service"))
+	if dialogs.Load() > 0 {
+		t.Error("a name ran as a script")
+	}
+}
+
+func TestEveryProcedureHasAPictureThatFitsAPhone(t *testing.T) {
+	ctx, two := browser(t), "populations: [{name: A}, {name: B}]"
+	for _, info := range procedures.List() {
+		s := newStudy(t, "procedure: "+info.Name+", "+map[procedures.Kind]string{
+			procedures.Classifier: "delta: 10, " + two, procedures.Selection: "delta: 0.6, " + two, procedures.TestOfMeans: "delta: 4, " + two,
+			procedures.TestOfSpread: "delta: 12, " + two, procedures.TestOfCorrelation: "size: 30, response: 1, populations: [{name: A}]",
+			procedures.Region: "delta: 6, populations: [{name: A}, {name: B, weight: -1}]",
+		}[info.Kind])
+		if info.Kind == procedures.Classifier && info.ByVariable {
+			s.configure("procedure: " + info.Name + ", delta: 1.5, " + two)
+		}
+		worker := s.serve()
+		s.run(0, "send", s.write("data.csv", s.csv(s.both("default", 0, 200))))
+		if info.Name == "distance-classifier" {
+			s.produce(s.retarget("queries", s.both("q", 0, 20))...)
+			s.read("predictions", 40)
+		}
+		for scheme, width := range map[string]int64{"light": 1000, "dark": 360} {
+			check(t, chromedp.Do(ctx, chromedp.EmulateViewport(width, 500), chromedp.Navigate(worker.url)))
+			must(chromedp.Call(ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}}))
+			sees(ctx, t, `document.querySelector("figure svg") && !document.querySelector("figure").innerHTML.includes("NaN") && document.documentElement.scrollWidth <= innerWidth`)
+			if *screenshots != "" {
+				picture := must(chromedp.Run(ctx, chromedp.FullScreenshot(100)))
+				check(t, os.WriteFile(filepath.Join(*screenshots, info.Name+"-"+scheme+".png"), picture, 0o644))
+			}
+		}
+		worker.stop()
+	}
+}

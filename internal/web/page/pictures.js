@@ -1,0 +1,100 @@
+// One picture for each kind of result, drawn at the width that it is shown at.
+import { element, shape } from "./dom.js";
+
+const colour = (i) => `var(--c${i % 6})`;
+const figure = (x) => (Math.abs(x) >= 1e5 || (x !== 0 && Math.abs(x) < 1e-3) ? x.toExponential(1) : String(Number(x.toPrecision(3))));
+
+function range(values, pad = 0.06) {
+  const low = values.reduce((a, b) => Math.min(a, b)), high = values.reduce((a, b) => Math.max(a, b));
+  const room = (high - low || Math.abs(high) || 1) * pad;
+  return [low - room, high + room];
+}
+
+function ticks([low, high], about) {
+  const rough = (high - low) / about, unit = 10 ** Math.floor(Math.log10(rough));
+  const step = unit * [1, 2, 5, 10].find((m) => m * unit >= rough), first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
+}
+
+// chart returns an empty plot with its scales. Without a y range it is a number line.
+function chart(width, height, xs, ys) {
+  const left = ys ? 56 : 16, bottom = height - 24;
+  const svg = shape("svg", { width, height, role: "img", "aria-labelledby": "caption" });
+  const x = (v) => left + ((v - xs[0]) / (xs[1] - xs[0])) * (width - 16 - left);
+  const y = (v) => bottom - ((v - ys[0]) / (ys[1] - ys[0])) * (bottom - 8);
+  const add = (tag, attributes, ...children) => svg.appendChild(shape(tag, attributes, ...children));
+  add("path", { class: "axis", d: `M${left} ${ys ? 8 : bottom}V${bottom}H${width - 16}` });
+  for (const t of ticks(xs, Math.max(3, width / 120))) add("text", { x: x(t), y: height - 6, "text-anchor": "middle" }, figure(t));
+  for (const t of ys ? ticks(ys, 5) : []) add("text", { x: left - 6, y: y(t) + 4, "text-anchor": "end" }, figure(t));
+  return { svg, x, y, add, bottom };
+}
+
+const caption = (...parts) => element("figcaption", { id: "caption" }, ...parts);
+
+const legend = (labels) => element("p", {}, ...labels.map((label, i) => {
+  const entry = element("span", { class: "legend" }, `● ${label}`);
+  entry.style.color = colour(i);
+  return entry;
+}));
+
+// curves draws vectors along the variables, averaged over stretches if there are many.
+function curves(vectors, width, what, labels = []) {
+  const stretch = Math.ceil(vectors[0].length / 250), p = vectors[0].length;
+  const thinned = vectors.map((vector) => Array.from({ length: Math.ceil(p / stretch) }, (_, i) => {
+    const part = vector.slice(i * stretch, (i + 1) * stretch);
+    return part.reduce((a, b) => a + b) / part.length;
+  }));
+  const { svg, x, y, add } = chart(width, 240, range([1, p], 0.01), range(thinned.flat()));
+  thinned.forEach((values, k) => add("polyline", {
+    fill: "none", stroke: colour(k), "stroke-width": 1.5, "stroke-linecap": "round",
+    points: [values[0], ...values].map((v, i) => `${x(Math.max(0, i - 1) * stretch + 1)},${y(v)}`).join(" "),
+  }));
+  return [legend(labels), svg, caption(what, stretch > 1 ? ` Each point is the mean of ${stretch} variables.` : "")];
+}
+
+function classScores({ model }, predictions, width) {
+  if (predictions.length === 0) {
+    const [vectors, what] = model.kind === "linear" ? [model.weights, "weights"] : [model.centers, "means"];
+    return curves(vectors, width, `The class ${what} along the model's variables. Once there are queries, their scores are shown here.`, model.labels);
+  }
+  const two = model.labels.length === 2;
+  const values = predictions.map(({ scores, label }) => two ? scores[model.labels[1]] - scores[model.labels[0]] :
+    Math.min(...model.labels.filter((other) => other !== label).map((other) => scores[other])) - scores[label]);
+  const boundary = two ? -(model.margins?.[0][1] ?? 0) : 0;
+  const { svg, x, y, add } = chart(width, 240, [0, Math.max(5, values.length + 1)], range([boundary, ...values]));
+  add("line", { class: "limit", x1: x(0), x2: width - 16, y1: y(boundary), y2: y(boundary) });
+  predictions.forEach(({ label, observation }, i) =>
+    add("circle", { cx: x(i + 1), cy: y(values[i]), r: 4, fill: colour(model.labels.indexOf(label)) }, shape("title", {}, `${observation}: ${label}`)));
+  return [legend(model.labels), svg, caption("The latest queries in order, by how far their class won. Those near the dashed line are close calls.")];
+}
+
+function statistic({ statistic, threshold, two_sided: twoSided }, width) {
+  const limits = twoSided ? [-threshold, threshold] : [threshold];
+  const xs = range([0, statistic, ...limits], 0.25);
+  const { svg, x, add, bottom } = chart(width, 130, xs);
+  limits.forEach((limit, i) => {
+    const [from, to] = i === limits.length - 1 ? [limit, xs[1]] : [xs[0], limit];
+    add("rect", { class: "zone", x: x(from), y: 24, width: x(to) - x(from), height: bottom - 24 });
+    add("line", { class: "limit", x1: x(limit), x2: x(limit), y1: 24, y2: bottom });
+  });
+  add("text", { x: x(threshold), y: 16, "text-anchor": "middle" }, `threshold ${figure(threshold)}`);
+  add("circle", { cx: x(statistic), cy: 76, r: 9, fill: colour(0) });
+  add("text", { x: x(statistic), y: 58, "text-anchor": "middle" }, figure(statistic));
+  return [svg, caption("The statistic against its threshold. In the shaded part, the test finds an effect.")];
+}
+
+function differences({ profile, selected, differences, selected_names: names }, p, width) {
+  const { svg, x, y, add } = chart(width, 260, range([1, p], 0.01), range([0, ...profile, ...differences]));
+  add("path", { class: "faint", d: profile.map((d, i) => `M${x(((i + 0.5) * p) / profile.length + 0.5)} ${y(0)}V${y(d)}`).join("") });
+  selected.slice(0, 2000).forEach((number, i) =>
+    add("circle", { cx: x(number), cy: y(differences[i]), r: 3.5, fill: colour(1) }, shape("title", {}, names?.[i] ?? String(number))));
+  const listed = (names ?? selected).slice(0, 30).join(", ") + (selected.length > 30 ? ` and ${selected.length - 30} more` : "");
+  return [svg, caption(`Mean differences along the variables, first population less second. ${listed ? `Selected, and marked: ${listed}.` : ""}`)];
+}
+
+export function drawPicture(study, run, { result, predictions }, width) {
+  if (study.kind === "classifier" && (predictions.length > 0 || !result.profile)) return classScores(result, predictions, width);
+  if (result.profile) return differences(result, run.dimension, width);
+  if (result.center) return curves([result.center], width, "The region's centre along the variables.");
+  return "threshold" in result ? statistic(result, width) : [];
+}

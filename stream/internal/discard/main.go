@@ -1,0 +1,33 @@
+// Command discard is the benchmark's yardstick: it fetches a topic's first partition with the
+// service's own client, throws the records away, and prints how many it got in a second.
+package main
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"os"
+	"time"
+
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+)
+
+func main() {
+	if len(os.Args) != 3 {
+		log.Fatal("usage: discard BROKER TOPIC")
+	}
+	ctx, p, count := context.Background(), kafka.Partition{Topic: os.Args[2]}, 0
+	client, err := kafka.Dial(ctx, kafka.Options{Brokers: os.Args[1:2]})
+	if err != nil {
+		log.Fatal(err)
+	}
+	end, err := client.End(ctx, p)
+	if err != nil {
+		log.Fatal(err)
+	}
+	start := time.Now()
+	if _, err := client.Scan(ctx, p, 0, end, func(*kafka.Record) error { count++; return nil }); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(float64(count) / time.Since(start).Seconds())
+}

@@ -1,0 +1,113 @@
+package kafka
+
+import (
+	"bytes"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/segmentio/kafka-go/protocol"
+)
+
+// batchAt makes a batch of the given values that starts at an offset and, as after compaction, may span more.
+func batchAt(offset, span int64, producer int64, attributes uint16, values ...string) []byte {
+	var records []Record
+	for _, value := range values {
+		records = append(records, Record{Value: []byte(value)})
+	}
+	b := encodeBatch(records, identity{id: producer}, 1)
+	if len(values) == 0 {
+		b = b[:batchHeaderSize]
+	}
+	big.PutUint64(b, uint64(offset))
+	big.PutUint32(b[atLastDelta:], uint32(span-1))
+	big.PutUint16(b[atAttributes:], attributes)
+	return sealed(b)
+}
+
+func sealed(batch []byte) []byte {
+	big.PutUint32(batch[atLength:], uint32(len(batch)-atLength-4))
+	big.PutUint32(batch[atCRC:], crc32.Checksum(batch[atAttributes:], castagnoli))
+	return batch
+}
+
+func TestOnlyCommittedRecordsFromTheOffsetOnAreDelivered(t *testing.T) {
+	log := slices.Concat(
+		batchAt(0, 2, -1, 0, "early", "a"),
+		batchAt(2, 5, -1, 0), batchAt(7, 3, 4, transactionalBit), // two empty batches in a row (kafka-go 874)
+		batchAt(10, 1, 7, transactionalBit, "aborted"), batchAt(11, 1, 8, transactionalBit, "b"),
+		batchAt(12, 1, 7, transactionalBit|controlBit, "marker"), batchAt(13, 1, 7, transactionalBit, "c"),
+		batchAt(14, 1, 7, transactionalBit|controlBit, "marker"), batchAt(15, 1, -1, 0, "cut short")[:40],
+	)
+	records, next, err := decodeBatches(nil, log, 1, []abortedTransaction{{7, 10}})
+	var got []string
+	for _, record := range records {
+		got = append(got, fmt.Sprint(record.Offset, string(record.Value)))
+	}
+	if fmt.Sprint(got, next, err) != "[1a 11b 13c] 15 <nil>" {
+		t.Error(got, next, err)
+	}
+	log[batchHeaderSize+8]++
+	if _, _, err := decodeBatches(nil, log, 0, nil); !strings.Contains(fmt.Sprint(err), "checksum") {
+		t.Errorf("a damaged batch gives %v", err)
+	}
+}
+
+func FuzzBatches(f *testing.F) {
+	f.Add(batchAt(0, 2, -1, 0, "a", "b")[atAttributes:])
+	f.Add(batchAt(0, 1, -1, 1, "not gzip")[atAttributes:])
+	f.Fuzz(func(t *testing.T, body []byte) {
+		_ = (&Batch{buffer: body}).parse(Partition{}, 0)
+		batch := append(batchAt(0, 1, -1, 0)[:atAttributes], body...)
+		if _, next, _ := decodeBatches(nil, sealed(batch), 5, nil); next < 5 {
+			t.Errorf("the offset went back to %d", next)
+		}
+	})
+}
+
+func TestSharesAreEvenAndSticky(t *testing.T) {
+	var units []Partition
+	for i := range int32(7) {
+		units = append(units, Partition{"journal", i})
+	}
+	before := share(units, map[string][]Partition{"a": nil, "b": nil})
+	before["c"] = nil
+	after, all := share(units, before), map[Partition]bool{}
+	for member, owned := range after {
+		for _, unit := range owned {
+			if all[unit] = true; member != "c" && !slices.Contains(before[member], unit) || len(owned) < 2 || len(owned) > 3 {
+				t.Errorf("%s had %v and has %v", member, before[member], owned)
+			}
+		}
+	}
+	if len(all) != len(units) {
+		t.Errorf("%d of %d units are owned", len(all), len(units))
+	}
+}
+
+// BenchmarkFetch decodes a batch of ten 100 kB records, which must end up as byte slices.
+func BenchmarkFetch(b *testing.B) {
+	batch := batchAt(0, 10, -1, 0, slices.Repeat([]string{strings.Repeat("x", 100_000)}, 10)...)
+	b.Run("in place", func(b *testing.B) {
+		for records := []Record(nil); b.Loop(); {
+			records, _, _ = decodeBatches(records[:0], batch, 0, nil)
+		}
+	})
+	b.Run("kafka-go", func(b *testing.B) {
+		var value bytes.Buffer
+		for b.Loop() {
+			var set protocol.RecordSet
+			if _, err := set.ReadFrom(sized(batch)); err != nil {
+				b.Fatal(err)
+			}
+			for record, err := set.Records.ReadRecord(); err == nil; record, err = set.Records.ReadRecord() {
+				value.Reset()
+				_, _ = io.Copy(&value, record.Value)
+				record.Value.Close()
+			}
+		}
+	})
+}
