@@ -12,9 +12,11 @@ import (
 	"strings"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/suffice-io/suffice/estimators"
+	"github.com/suffice-io/suffice/internal/kernels"
 )
 
 func seconds(work func()) float64 {
@@ -24,7 +26,7 @@ func seconds(work func()) float64 {
 }
 
 // gram times the estimators' public way in, which also checks each row and keeps its moments.
-// gonum is given only the product to do.
+// NumPy centres the rows and finds ECDM too; gonum centres them and stops at the product.
 func (b *bench) gram() {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	var rows [][]float64
@@ -32,7 +34,11 @@ func (b *bench) gram() {
 		rows = append(rows, draw(dimension, 0))
 	}
 	matrix, product := mat.NewDense(len(rows), dimension, slices.Concat(rows...)), new(mat.SymDense)
-	var ours, gonum, numpy []float64
+	triangle := kernels.Matrix(len(rows), len(rows))
+	for j := range triangle {
+		triangle[j] = triangle[j][:j+1]
+	}
+	var ours, gonum, numpy, bare, gonumBare []float64
 	for range 3 {
 		for range 100 {
 			ours = append(ours, seconds(func() {
@@ -42,12 +48,24 @@ func (b *bench) gram() {
 				}
 				sample.ECDM()
 			}))
-			gonum = append(gonum, seconds(func() { product.SymOuterK(1, matrix) }))
+			gonum = append(gonum, seconds(func() {
+				centred, mean := mat.DenseCopyOf(matrix), make([]float64, dimension)
+				for _, x := range rows {
+					floats.AddScaled(mean, 1/float64(len(rows)), x)
+				}
+				for j := range rows {
+					floats.Sub(centred.RawRowView(j), mean)
+				}
+				product.SymOuterK(1, centred)
+			}))
+			bare = append(bare, seconds(func() { kernels.Products(triangle, rows, rows) }))
+			gonumBare = append(gonumBare, seconds(func() { product.SymOuterK(1, matrix) }))
 		}
 		numpy = append(numpy, b.peer("gram")...)
 	}
 	row("50-row Gram matrix and ECDM, one thread", "%.2f ms", 1e3*median(ours), 1e3*median(numpy), "NumPy", -1)
-	row("the same", "%.2f ms", 1e3*median(ours), 1e3*median(gonum), "gonum, Gram alone", -1.0/3)
+	row("the same", "%.2f ms", 1e3*median(ours), 1e3*median(gonum), "gonum, without ECDM", -1.0/3)
+	row("the matrix product alone", "%.2f ms", 1e3*median(bare), 1e3*median(gonumBare), "gonum", 0)
 }
 
 func (b *bench) write(name string, text []byte) string {

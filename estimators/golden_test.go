@@ -3,6 +3,7 @@ package estimators
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/suffice-io/suffice/internal/realdata"
@@ -33,4 +34,16 @@ func ExampleSample() {
 	}
 	fmt.Printf("tr S = %.1f, split-half = %.2f\n", s.Moments().Trace(), s.SplitHalf())
 	// Output: tr S = 7.0, split-half = 17.17
+}
+
+// BenchmarkGramAndECDM is for profiling; bench sets it beside NumPy and gonum.
+func BenchmarkGramAndECDM(b *testing.B) {
+	rows := gaussian(rand.New(rand.NewPCG(1, 1)), 50, 12_625)
+	for b.Loop() {
+		var s Sample
+		for _, x := range rows {
+			_ = s.Add(x)
+		}
+		s.ECDM()
+	}
 }

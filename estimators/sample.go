@@ -27,7 +27,7 @@ func (s *Sample) Add(x []float64) error {
 	if s.origin == nil {
 		s.origin = s.moments.Mean()
 	}
-	s.rows = append(s.rows, floats.SubTo(make([]float64, len(x)), x, s.origin))
+	s.rows = append(s.rows, kernels.Difference(x, s.origin))
 	if len(s.rows)-len(s.lower) >= pending {
 		s.extend()
 	}

@@ -47,7 +47,7 @@ func (s *SplitHalf) Add(x []float64) error {
 		return err
 	}
 	projections := make([]float64, len(s.first))
-	kernels.Dots(projections, floats.SubTo(make([]float64, len(x)), x, s.centre.mean), s.first)
+	kernels.Dots(projections, kernels.Difference(x, s.centre.mean), s.first)
 	s.second++
 	kernels.Update(s.mean, s.squares, projections, s.second)
 	return nil

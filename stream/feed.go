@@ -134,7 +134,7 @@ func (w *worker) rejected(from kafka.Partition, record *kafka.Record, why *proce
 		out.Headers = append(out.Headers, kafka.Header{Key: h.Key, Value: clone(h.Value)})
 	}
 	out.Headers = append(out.Headers, ours...)
-	const origin = 400 // room for the publisher's header
+	const origin = 1000 // room for the publisher's header
 	if limit := min(w.limits[w.study.Topics.Rejected], limits.RecordBytes) - origin; out.Size() > limit {
 		out.Key, out.Value = out.Key[:min(len(out.Key), limits.NameBytes)], out.Value[:min(len(out.Value), 1024)]
 		out.Headers = append(ours, header("truncated", strconv.Itoa(len(record.Value))))

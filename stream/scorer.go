@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"net/url"
 	"runtime"
 	"slices"
@@ -193,12 +194,7 @@ func (s *scoring) answer(ctx context.Context, queries []query) error {
 		}
 		out.messages, out.counters = append(out.messages, q.answer), append(out.counters, q.counter)
 	}
-	for token := range s.answered {
-		if token >= s.token(s.feed.position.Next) {
-			break
-		}
-		delete(s.answered, token)
-	}
+	maps.DeleteFunc(s.answered, func(token int64, _ bool) bool { return token < s.token(s.feed.position.Next) })
 	out.settled = len(s.answered) == 0
 	select {
 	case s.out <- out:
@@ -221,8 +217,10 @@ func (s *scoring) score(ctx context.Context, h *hand, q *query) {
 		q.err = nil
 	}
 	if q.err == nil && h.model != q.model {
-		h.scorer, q.err = procedures.NewScorer(q.model)
-		h.model = q.model
+		h.model = nil
+		if h.scorer, q.err = procedures.NewScorer(q.model); q.err == nil {
+			h.model = q.model
+		}
 	}
 	if q.err == nil {
 		prediction, q.err = h.scorer.Score(vector.Values, vector.Names)

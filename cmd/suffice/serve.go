@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
@@ -31,7 +32,10 @@ func newServe() *cobra.Command {
 		}
 		if os.Getenv("GOGC") == "" {
 			// The heap is mostly vectors, which the collector need not scan, so collecting early is cheap.
-			debug.SetGCPercent(30)
+			debug.SetGCPercent(20)
+			// Memory that is never touched costs nothing, but keeps a small heap from being collected all the time.
+			ballast := make([]byte, 128<<20)
+			defer runtime.KeepAlive(ballast)
 		}
 		return stream.Serve(cmd.Context(), c, newLog(cmd, level), func(stream.Addresses) {})
 	}

@@ -16,7 +16,8 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 )
 
-// Vector is what a record holds. Its values are valid until the decoder's next call.
+// Vector is what a record holds. Its values may lie in the record itself: they are not to be
+// changed, and are valid only as long as it is, and until the decoder's next call.
 type Vector struct {
 	ID     string
 	Values []float64
@@ -31,6 +32,7 @@ type Decoder struct {
 	registry           *Registry
 
 	Vector
+	view  []float64 // in place of Values
 	found bool
 	// The last list of names, as it came and as it was read: most records repeat it.
 	namesText []byte
@@ -68,7 +70,7 @@ var (
 // Decode reads one record, given its content-type and id headers. The error is a
 // *procedures.Rejection, unless the schema registry cannot be asked: then try again later.
 func (d *Decoder) Decode(ctx context.Context, payload []byte, contentType, id string) (Vector, error) {
-	d.Vector, d.found = Vector{ID: id, Values: d.Values[:0]}, false
+	d.Vector, d.view, d.found = Vector{ID: id, Values: d.Values[:0]}, nil, false
 	var err error
 	switch format := d.formatOf(payload, contentType); {
 	case payload == nil:
@@ -91,16 +93,20 @@ func (d *Decoder) Decode(ctx context.Context, payload []byte, contentType, id st
 	default:
 		err = reject("unparseable", "its content-type is %.60q; want application/json, text/plain, application/x-float64, application/x-float32, application/x-npy or application/avro", contentType)
 	}
+	vector := d.Vector
+	if d.view != nil {
+		vector.Values, d.view = d.view, nil
+	}
 	switch {
 	case err != nil:
-	case len(d.Values) == 0:
+	case len(vector.Values) == 0:
 		err = reject("empty", "it has no values")
-	case len(d.Values) > limits.Variables:
+	case len(vector.Values) > limits.Variables:
 		err = errTooMany
 	case len(d.ID) > limits.IDBytes:
 		err = reject("too_large", "its id is longer than the limit of %d bytes", limits.IDBytes)
 	}
-	return d.Vector, err
+	return vector, err
 }
 
 var bom = []byte("\xef\xbb\xbf")
@@ -149,6 +155,11 @@ func (d *Decoder) binary(payload []byte, size int, read func([]float64, []byte))
 	printable := !slices.ContainsFunc(payload, func(b byte) bool { return b > '~' || b < ' ' && b != '\n' && b != '\r' && b != '\t' })
 	if printable && (len(payload) >= 32 || bytes.ContainsAny(payload[:1], "[{") && bytes.ContainsAny(payload[len(payload)-1:], "]}\n")) {
 		return reject("unparseable", "it is text, but the format is float%d", 8*size)
+	}
+	if size == 8 {
+		if d.view = kernels.View(payload); d.view != nil {
+			return nil
+		}
 	}
 	err := d.resize(len(payload) / size)
 	if err == nil {

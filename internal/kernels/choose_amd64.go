@@ -95,3 +95,13 @@ func vectorWiden(dst []float64, src []byte) int {
 	}
 	return n
 }
+
+func vectorSubtract(x, y []float64) int {
+	n := whole(len(x), 1)
+	if n > 0 && lanes == 8 {
+		subtractAVX512(x, y, 0, n)
+	} else if n > 0 {
+		subtractAVX2(x, y, 0, n)
+	}
+	return n
+}

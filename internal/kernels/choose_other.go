@@ -9,3 +9,4 @@ func vectorDistances(*[4]float64, []float64, *[4][]float64, int) int        { re
 func vectorUpdate(_, _, _ []float64, _ float64) int                         { return 0 }
 func vectorLargest([]float64) (uint64, int)                                 { return 0, 0 }
 func vectorWiden([]float64, []byte) int                                     { return 0 }
+func vectorSubtract(_, _ []float64) int                                     { return 0 }

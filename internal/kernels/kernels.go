@@ -12,6 +12,8 @@ package kernels
 import (
 	"encoding/binary"
 	"math"
+	"runtime"
+	"slices"
 	"unsafe"
 )
 
@@ -77,6 +79,15 @@ func Update(mean, squares, x []float64, n int) {
 	}
 }
 
+// Difference returns x - y in new memory, which it copies x into so that it need not be cleared first.
+func Difference(x, y []float64) []float64 {
+	x, y = slices.Clone(x), y[:len(x):len(y)]
+	for i := vectorSubtract(x, y); i < len(x); i++ {
+		x[i] -= y[i]
+	}
+	return x
+}
+
 // FirstUnusable returns the index of the first value that is NaN or not under Limit in magnitude, or -1.
 func FirstUnusable(x []float64) int {
 	largest, done := vectorLargest(x)
@@ -97,6 +108,15 @@ func Widen(dst []float64, src []byte) {
 	for i := vectorWiden(dst, src); i < len(dst); i++ {
 		dst[i] = float64(math.Float32frombits(binary.LittleEndian.Uint32(src[4*i:])))
 	}
+}
+
+// View returns little-endian float64 values where they lie, or nil on a processor that cannot read
+// them there. They must not be changed.
+func View(src []byte) []float64 {
+	if runtime.GOARCH != "amd64" && runtime.GOARCH != "arm64" || len(src) < 8 {
+		return nil
+	}
+	return unsafe.Slice((*float64)(unsafe.Pointer(&src[0])), len(src)/8)
 }
 
 // Load fills dst from little-endian float64 values.

@@ -81,6 +81,17 @@ func TestDistancesEqualTheirDefinition(t *testing.T) {
 	})
 }
 
+func TestDifferenceEqualsItsDefinition(t *testing.T) {
+	onEveryKernel(t, func(t *testing.T, random *rand.Rand, p int) {
+		rows := guarded(t, random, 2, p)
+		for i, d := range Difference(rows[0], rows[1]) {
+			if d != rows[0][i]-rows[1][i] {
+				t.Fatalf("p = %d: difference %d is %v", p, i, d)
+			}
+		}
+	})
+}
+
 func TestUpdateGivesTwoPassMoments(t *testing.T) {
 	onEveryKernel(t, func(t *testing.T, random *rand.Rand, p int) {
 		rows, state := guarded(t, random, 3, p), guarded(t, random, 2, p)
@@ -128,6 +139,9 @@ func TestWidenAndLoadKeepEveryBit(t *testing.T) {
 		}
 		Widen(rows[1], narrow[1:])
 		Load(rows[2], wide[1:])
+		if view := View(wide[1:]); view != nil && (!slices.Equal(view, rows[0]) || FirstUnusable(view) >= 0 || Distance(view, rows[0]) != 0) {
+			t.Fatalf("p = %d: the view differs", p)
+		}
 		if !slices.Equal(rows[0], rows[1]) || !slices.Equal(rows[0], rows[2]) {
 			t.Fatalf("p = %d: values changed", p)
 		}
@@ -138,7 +152,7 @@ func BenchmarkKernels(b *testing.B) {
 	const p = 12625
 	rows, sums, raw := make([][]float64, 50), Matrix(50, 50), make([]byte, 4*p)
 	for j := range rows {
-		rows[j], sums[j] = make([]float64, p), sums[j][:j+1]
+		rows[j], sums[j] = slices.Repeat([]float64{1}, p), sums[j][:j+1]
 	}
 	best := lanes
 	defer func() { lanes = best }()

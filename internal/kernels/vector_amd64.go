@@ -32,6 +32,9 @@ func largestAVX2(x []float64, from int, to int) uint64
 func widenAVX2(dst []float64, src []byte, from int, to int)
 
 //go:noescape
+func subtractAVX2(x []float64, y []float64, from int, to int)
+
+//go:noescape
 func tileAVX512(sums *[16]float64, x *[4][]float64, y *[4][]float64, from int, to int)
 
 //go:noescape
@@ -57,3 +60,6 @@ func largestAVX512(x []float64, from int, to int) uint64
 
 //go:noescape
 func widenAVX512(dst []float64, src []byte, from int, to int)
+
+//go:noescape
+func subtractAVX512(x []float64, y []float64, from int, to int)

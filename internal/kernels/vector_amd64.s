@@ -523,6 +523,24 @@ next:
 	VZEROUPPER
 	RET
 
+// func subtractAVX2(x []float64, y []float64, from int, to int)
+// Requires: AVX
+TEXT ·subtractAVX2(SB), NOSPLIT, $0-64
+	MOVQ x_base+0(FP), AX
+	MOVQ y_base+24(FP), CX
+	MOVQ from+48(FP), DX
+	MOVQ to+56(FP), BX
+
+next:
+	VMOVUPD (AX)(DX*8), Y0
+	VSUBPD  (CX)(DX*8), Y0, Y0
+	VMOVUPD Y0, (AX)(DX*8)
+	ADDQ    $0x04, DX
+	CMPQ    DX, BX
+	JLT     next
+	VZEROUPPER
+	RET
+
 // func tileAVX512(sums *[16]float64, x *[4][]float64, y *[4][]float64, from int, to int)
 // Requires: AVX, AVX512DQ, AVX512F, AVX512VL
 TEXT ·tileAVX512(SB), NOSPLIT, $0-40
@@ -1083,5 +1101,23 @@ next:
 	ADDQ      $0x08, DX
 	CMPQ      DX, BX
 	JLT       next
+	VZEROUPPER
+	RET
+
+// func subtractAVX512(x []float64, y []float64, from int, to int)
+// Requires: AVX, AVX512F
+TEXT ·subtractAVX512(SB), NOSPLIT, $0-64
+	MOVQ x_base+0(FP), AX
+	MOVQ y_base+24(FP), CX
+	MOVQ from+48(FP), DX
+	MOVQ to+56(FP), BX
+
+next:
+	VMOVUPD (AX)(DX*8), Z0
+	VSUBPD  (CX)(DX*8), Z0, Z0
+	VMOVUPD Z0, (AX)(DX*8)
+	ADDQ    $0x08, DX
+	CMPQ    DX, BX
+	JLT     next
 	VZEROUPPER
 	RET

@@ -31,6 +31,7 @@ func main() {
 		s.update()
 		s.largest()
 		s.widen()
+		s.subtract()
 	}
 	b.Generate()
 }
@@ -210,6 +211,17 @@ func (s isa) widen() {
 		v := s.vec()
 		b.VCVTPS2PD(op.Mem{Base: src, Index: i, Scale: 4}, v)
 		b.VMOVUPD(v, at(dst, i))
+	})
+	done()
+}
+
+func (s isa) subtract() {
+	s.text("subtract", "func(x, y []float64, from, to int)")
+	x, y := pointer(b.Param("x").Base()), pointer(b.Param("y").Base())
+	loop("next", s.lanes, func(i reg.Register) {
+		v := s.load(at(x, i))
+		b.VSUBPD(at(y, i), v, v)
+		b.VMOVUPD(v, at(x, i))
 	})
 	done()
 }

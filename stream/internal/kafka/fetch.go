@@ -88,7 +88,10 @@ func (c *conn) receive(buffer []byte) ([]byte, error) {
 	if size < 0 || int32(big.Uint32(head[4:])) != c.correlation {
 		return buffer, errMalformed
 	}
-	buffer = slices.Grow(buffer[:0], size)[:size]
+	if size > cap(buffer) {
+		buffer = make([]byte, size+size/8) // the next may be a little larger
+	}
+	buffer = buffer[:size]
 	_, err := io.ReadFull(c.in, buffer)
 	return buffer, err
 }
