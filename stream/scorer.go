@@ -255,7 +255,7 @@ func (s *scoring) publishAll(ctx context.Context, saved journal.Bookmark) error 
 					size += len(message.Value)
 				}
 				if more = size < commitBytes && (len(s.out) > 0 || next.bookmark.Next < s.feed.stable.Load()); more && patience == nil {
-					patience = time.After(commitTime)
+					patience = time.After(tick)
 				}
 			case <-patience:
 				more = false

@@ -1,7 +1,7 @@
 package kernels
 
 // block is how many variables are taken at a time: four rows of it stay in the first-level cache.
-const block = 512
+const block = 768
 
 // Products adds the inner product of x[j] and y[k] to dst[j][k], for every k < len(dst[j]).
 // Rows of dst that grow longer give a triangle at half the cost of the square.

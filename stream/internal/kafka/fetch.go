@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"math"
 	"slices"
 	"sync"
@@ -35,6 +34,7 @@ type Batch struct {
 	Rewound bool
 
 	buffer []byte
+	sound  int // how many bytes of its batches passed their checksums as they came in
 }
 
 var batches = sync.Pool{New: func() any { return new(Batch) }}
@@ -42,7 +42,7 @@ var batches = sync.Pool{New: func() any { return new(Batch) }}
 // Release gives the batch's memory back. Its records must not be used afterwards.
 func (b *Batch) Release() {
 	clear(b.Records)
-	*b = Batch{Records: b.Records[:0], buffer: b.buffer}
+	*b = Batch{Records: b.Records[:0], buffer: spare.give(b.buffer)}
 	batches.Put(b)
 }
 
@@ -59,12 +59,11 @@ func (c *Client) fetch(ctx context.Context, p Partition, offset int64, wait time
 	}
 	batch := batches.Get().(*Batch)
 	err := c.routed(ctx, p, func(addr string) error {
-		err := c.use(ctx, addr, wait+requestTimeout, func(conn *conn) (err error) {
+		err := c.use(ctx, addr, wait+requestTimeout, func(conn *conn) error {
 			if err := conn.send(request); err != nil {
 				return err
 			}
-			batch.buffer, err = conn.receive(batch.buffer)
-			return err
+			return batch.receive(conn, p.Topic)
 		})
 		if err != nil {
 			return err
@@ -76,24 +75,6 @@ func (c *Client) fetch(ctx context.Context, p Partition, offset int64, wait time
 		return nil, err
 	}
 	return batch, nil
-}
-
-// receive reads the body of the next response into buffer.
-func (c *conn) receive(buffer []byte) ([]byte, error) {
-	var head [8]byte
-	if _, err := io.ReadFull(c.in, head[:]); err != nil {
-		return buffer, err
-	}
-	size := int(int32(big.Uint32(head[:]))) - 4
-	if size < 0 || int32(big.Uint32(head[4:])) != c.correlation {
-		return buffer, errMalformed
-	}
-	if size > cap(buffer) {
-		buffer = make([]byte, size+size/8) // the next may be a little larger
-	}
-	buffer = buffer[:size]
-	_, err := io.ReadFull(c.in, buffer)
-	return buffer, err
 }
 
 // parse reads a Fetch response of version 11 for one partition.
@@ -126,7 +107,7 @@ func (b *Batch) parse(p Partition, offset int64) error {
 		return fmt.Errorf("%s: %w", p, errMalformed)
 	}
 	var err error
-	if b.Records, b.Next, err = decodeBatches(b.Records, data, offset, aborted); err != nil {
+	if b.Records, b.Next, err = decodeBatches(b.Records, data, b.sound, offset, aborted); err != nil {
 		return fmt.Errorf("%s: %w", p, err)
 	}
 	return nil

@@ -136,8 +136,9 @@ func appendLength(b, field []byte) []byte {
 type abortedTransaction struct{ producer, first int64 }
 
 // decodeBatches appends to dst the committed records of data from offset on, and returns the
-// offset to fetch next. The records point into data. aborted is in order of first offset.
-func decodeBatches(dst []Record, data []byte, offset int64, aborted []abortedTransaction) ([]Record, int64, error) {
+// offset to fetch next. The records point into data. Its first sound bytes are known to pass their
+// checksums. aborted is in order of first offset.
+func decodeBatches(dst []Record, data []byte, sound int, offset int64, aborted []abortedTransaction) ([]Record, int64, error) {
 	aborting := map[int64]bool{}
 	for unpacked := 0; len(data) > atMagic && unpacked < maxUnpacked/8; {
 		size := int(int32(big.Uint32(data[atLength:]))) + atLength + 4
@@ -147,7 +148,7 @@ func decodeBatches(dst []Record, data []byte, offset int64, aborted []abortedTra
 		if data[atMagic] != 2 {
 			return dst, offset, final{fmt.Errorf("offset %d is in a record format from before Kafka 0.11", offset)}
 		}
-		if size < batchHeaderSize || crc32.Checksum(data[atAttributes:size], castagnoli) != big.Uint32(data[atCRC:]) {
+		if sound -= size; size < batchHeaderSize || sound < 0 && crc32.Checksum(data[atAttributes:size], castagnoli) != big.Uint32(data[atCRC:]) {
 			return dst, offset, fmt.Errorf("the batch at offset %d fails its checksum", offset)
 		}
 		batch := data[:size]

@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"bufio"
 	"bytes"
 	"fmt"
 	"hash/crc32"
@@ -8,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/iotest"
 
 	"github.com/segmentio/kafka-go/protocol"
 )
@@ -42,7 +44,7 @@ func TestOnlyCommittedRecordsFromTheOffsetOnAreDelivered(t *testing.T) {
 		batchAt(12, 1, 7, transactionalBit|controlBit, "marker"), batchAt(13, 1, 7, transactionalBit, "c"),
 		batchAt(14, 1, 7, transactionalBit|controlBit, "marker"), batchAt(15, 1, -1, 0, "cut short")[:40],
 	)
-	records, next, err := decodeBatches(nil, log, 1, []abortedTransaction{{7, 10}})
+	records, next, err := decodeBatches(nil, log, 0, 1, []abortedTransaction{{7, 10}})
 	var got []string
 	for _, record := range records {
 		got = append(got, fmt.Sprint(record.Offset, string(record.Value)))
@@ -51,8 +53,26 @@ func TestOnlyCommittedRecordsFromTheOffsetOnAreDelivered(t *testing.T) {
 		t.Error(got, next, err)
 	}
 	log[batchHeaderSize+8]++
-	if _, _, err := decodeBatches(nil, log, 0, nil); !strings.Contains(fmt.Sprint(err), "checksum") {
+	if _, _, err := decodeBatches(nil, log, 0, 0, nil); !strings.Contains(fmt.Sprint(err), "checksum") {
 		t.Errorf("a damaged batch gives %v", err)
+	}
+}
+
+func TestBatchesAreChecksummedAsTheyArrive(t *testing.T) {
+	good, bad := batchAt(0, 1, -1, 0, strings.Repeat("x", 300)), batchAt(1, 1, -1, 0, "y")
+	bad[len(bad)-2]++
+	const topic = "t"
+	// Throttle, error, session, one topic, one partition, three offsets, one aborted transaction, a replica.
+	body := slices.Concat(make([]byte, 10), []byte{0, 0, 0, 1, 0, 1}, []byte(topic), []byte{0, 0, 0, 1}, make([]byte, 30), []byte{0, 0, 0, 1}, make([]byte, 20))
+	for _, log := range [][]byte{slices.Concat(good, good, good[:70]), slices.Concat(good, good, bad, good)} {
+		response := slices.Concat(make([]byte, 4), body, big.AppendUint32(nil, uint32(len(log))), log)
+		var b Batch
+		if err := b.receive(&conn{in: bufio.NewReaderSize(iotest.OneByteReader(sized(response)), 16)}, topic); err != nil || b.sound != 2*len(good) {
+			t.Errorf("%d bytes passed (%v), want %d", b.sound, err, 2*len(good))
+		}
+		if err := b.parse(Partition{Topic: topic}, 0); (err != nil) != bytes.Contains(log, bad) {
+			t.Errorf("parsing gives %v", err)
+		}
 	}
 }
 
@@ -61,8 +81,11 @@ func FuzzBatches(f *testing.F) {
 	f.Add(batchAt(0, 1, -1, 1, "not gzip")[atAttributes:])
 	f.Fuzz(func(t *testing.T, body []byte) {
 		_ = (&Batch{buffer: body}).parse(Partition{}, 0)
+		if sound := new(runningSum).advance(body); sound > len(body) {
+			t.Errorf("%d of %d bytes passed", sound, len(body))
+		}
 		batch := append(batchAt(0, 1, -1, 0)[:atAttributes], body...)
-		if _, next, _ := decodeBatches(nil, sealed(batch), 5, nil); next < 5 {
+		if _, next, _ := decodeBatches(nil, sealed(batch), 0, 5, nil); next < 5 {
 			t.Errorf("the offset went back to %d", next)
 		}
 	})
@@ -93,7 +116,7 @@ func BenchmarkFetch(b *testing.B) {
 	batch := batchAt(0, 10, -1, 0, slices.Repeat([]string{strings.Repeat("x", 100_000)}, 10)...)
 	b.Run("in place", func(b *testing.B) {
 		for records := []Record(nil); b.Loop(); {
-			records, _, _ = decodeBatches(records[:0], batch, 0, nil)
+			records, _, _ = decodeBatches(records[:0], batch, 0, 0, nil)
 		}
 	})
 	b.Run("kafka-go", func(b *testing.B) {

@@ -1,0 +1,110 @@
+package kafka
+
+import (
+	"hash/crc32"
+	"io"
+	"sync"
+)
+
+// Fetching is bound by memory, so this file is about staying in the processor's caches.
+
+const (
+	// piece is how much is read before it is checksummed.
+	piece = 256 << 10
+	// Responses up to small stay with their Batch; larger ones borrow a buffer.
+	small = 128 << 10
+)
+
+// buffers is a stack, so that the one used last, which is the likeliest to be cached, is used next.
+type buffers struct {
+	mu   sync.Mutex
+	free [][]byte
+}
+
+var spare buffers
+
+const bufferBytes = fetchBytes + 64<<10
+
+func (s *buffers) take(size int) []byte {
+	if size <= small || size > bufferBytes {
+		return make([]byte, size, size+size/8)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.free) == 0 {
+		return make([]byte, size, bufferBytes)
+	}
+	buffer := s.free[len(s.free)-1]
+	s.free[len(s.free)-1], s.free = nil, s.free[:len(s.free)-1]
+	return buffer[:size]
+}
+
+// give takes a borrowed buffer back, and returns one that is small enough to keep.
+func (s *buffers) give(buffer []byte) []byte {
+	if cap(buffer) <= 2*small {
+		return buffer
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if cap(buffer) == bufferBytes && len(s.free) < 16 {
+		s.free = append(s.free, buffer)
+	}
+	return nil
+}
+
+// receive reads the body of a Fetch response, checksumming each piece while it is still in the cache.
+func (b *Batch) receive(c *conn, topic string) error {
+	var head [8]byte
+	if _, err := io.ReadFull(c.in, head[:]); err != nil {
+		return err
+	}
+	size := int(int32(big.Uint32(head[:]))) - 4
+	if size < 0 || int32(big.Uint32(head[4:])) != c.correlation {
+		return errMalformed
+	}
+	if size > cap(b.buffer) {
+		b.buffer = spare.take(size)
+	}
+	b.buffer, b.sound = b.buffer[:size], 0
+	var sum runningSum
+	// The count of aborted transactions stands here; the batches follow them and two more integers.
+	counted := 54 + len(topic)
+	for read := 0; read < size; {
+		n, err := c.in.Read(b.buffer[read:min(read+piece, size)])
+		if err != nil {
+			return err
+		}
+		if read += n; read >= counted {
+			if start := counted + 16*max(0, int(int32(big.Uint32(b.buffer[counted-4:])))) + 8; start < read {
+				b.sound = sum.advance(b.buffer[start:read])
+			}
+		}
+	}
+	return nil
+}
+
+// runningSum checks record batches as more of them arrives.
+type runningSum struct {
+	start, summed int // of the batch that is being checked, and how far
+	crc           uint32
+	failed        bool
+}
+
+// advance returns the length of the whole batches at the start of data that have passed.
+func (r *runningSum) advance(data []byte) int {
+	for !r.failed && len(data) >= r.start+batchHeaderSize {
+		end := r.start + int(int32(big.Uint32(data[r.start+atLength:]))) + atLength + 4
+		if r.failed = end < r.start+batchHeaderSize; r.failed {
+			break
+		}
+		upTo := min(end, len(data))
+		r.crc, r.summed = crc32.Update(r.crc, castagnoli, data[max(r.summed, r.start+atAttributes):upTo]), upTo
+		if upTo < end {
+			break
+		}
+		if r.failed = r.crc != big.Uint32(data[r.start+atCRC:]); !r.failed {
+			r.start, r.crc = end, 0
+		}
+	}
+	return r.start
+}
