@@ -15,6 +15,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 	"golang.org/x/text/encoding"
@@ -41,6 +42,9 @@ func (d *decoder) document(text []byte, into any) error {
 	text, _, err := transform.Bytes(unicode.BOMOverride(encoding.Nop.NewDecoder()), text)
 	if err != nil {
 		return err
+	}
+	if !utf8.Valid(text) {
+		return errors.New("it is not UTF-8; save it again with that encoding")
 	}
 	text = reference.ReplaceAllFunc(text, func(found []byte) []byte {
 		d.references = append(d.references, string(found))

@@ -185,3 +185,10 @@ func FuzzFiles(f *testing.F) {
 		}
 	})
 }
+
+func TestDecomposedAccentsMatchTheStudy(t *testing.T) {
+	table := must(datafile.Load([]string{"-"}, strings.NewReader(strings.ReplaceAll(csv, "B", "e\u0301")), datafile.Options{Populations: []string{"é"}}))
+	if got := len(table.ByPopulation()["é"]); got != 3 {
+		t.Errorf("%d rows match, want 3", got)
+	}
+}

@@ -261,6 +261,7 @@ func TestWhatCannotBeToldIsRefusedWithTheFlagThatSettlesIt(t *testing.T) {
 		"--ignore protein": usual.with(p+2, []string{"1.5", "2.5", "1.1", "3.2", "0.3", "9.1"}, "protein").text(","),
 		"--ignore k":       plain.with(2, counts, "k").text(","),
 		"--label kind":     named.with(0, labels, "kind").with(0, []string{"m", "f", "m", "f", "m", "m"}, "donor").text(","),
+		"--label 0":        bare("%g").under(series("%d", 900, 2, p)).with(0, []string{"1", "1", "1", "2", "2", "2"}, "0").text(","),
 		"--hash comment":   csv + "#" + plain[1:2].text(","),
 		"--sheet 'one'":    workbook(map[string]grid{"one": usual, "two": named}),
 	} {

@@ -307,12 +307,14 @@ func (l *layout) findStrays() error {
 	uniform := members >= 3 && members >= len(columns)-8 && 2*members > len(columns)
 	label, fractions := slices.Index(l.roles, labelColumn), fractional(l.body)
 	for i, j := range columns {
-		if l.roles[j] == kept || i >= 8 && i < len(columns)-8 || uniform && stem(l.title(j)) == family {
+		if l.roles[j] == kept || i >= 8 && i < len(columns)-8 {
 			continue
 		}
 		cells, edge, why := column(l.body, j), i == 0 || i == len(columns)-1, ""
 		whole := len(cells) >= 4 && count(cells, isWhole) == len(cells) && len(distinct(cells)) > 1 && fractions
 		switch {
+		// Over a first column of codes, a row of wavelengths may have a 0 that passes for one of them.
+		case uniform && stem(l.title(j)) == family && (family != "" || j > 0 || !whole):
 		case l.plain && !isCounter(cells), l.plain && !fractions:
 		case j < label && label < columns[len(columns)/2] && whole && uniform:
 			l.roles[j] = leftOut // a code in front of the label

@@ -25,7 +25,7 @@ type Options struct {
 	Sheet, Missing                string
 	Skip                          int
 
-	// Populations, if set, are the only ones whose missing values count against a variable.
+	// Populations, if set, are the study's: the only ones whose missing values count against a variable.
 	Populations []string
 	// Query is set for a file of queries, which needs no labels and need not have the columns
 	// that the flags name.

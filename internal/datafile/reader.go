@@ -14,6 +14,8 @@ import (
 	"os"
 	"slices"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/suffice-io/suffice/internal/limits"
 )
 
@@ -147,6 +149,7 @@ func Open(paths []string, stdin io.Reader, o Options) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
+	r.respell(o.Populations)
 	switch o.Missing {
 	case DropObservations:
 		r.dropObservations()
@@ -187,6 +190,21 @@ func openFile(path string, stdin io.Reader, o Options, labels *labelFile) (*Read
 	}
 	r.closer = in
 	return r, nil
+}
+
+// respell gives a label the study's own spelling if it differs only in how accents are composed, as macOS has them.
+func (r *Reader) respell(populations []string) {
+	next := r.next
+	r.next = func() (Row, error) {
+		row, err := next()
+		if !slices.Contains(populations, row.Population) {
+			composed := norm.NFC.String(row.Population)
+			if i := slices.IndexFunc(populations, func(name string) bool { return norm.NFC.String(name) == composed }); i >= 0 {
+				row.Population = populations[i]
+			}
+		}
+		return row, err
+	}
 }
 
 func (r *Reader) dropObservations() {
