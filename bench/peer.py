@@ -41,7 +41,11 @@ def score(broker: str, topic: str, encoding: str, count: str) -> None:
             x[i] = orjson.loads(value) if encoding == "json" else np.frombuffer(value)
         scores = np.einsum("ij,ij->i", x, x)[:, None] - 2 * x @ means.T + offsets
         for message, row, best in zip(messages, scores.tolist(), scores.argmin(axis=1).tolist(), strict=True):
-            answer = {"observation": message.offset(), "label": labels[best], "scores": dict(zip(labels, row, strict=True))}
+            answer = {
+                "observation": message.offset(),
+                "label": labels[best],
+                "scores": dict(zip(labels, row, strict=True)),
+            }
             producer.produce("peer.predictions", orjson.dumps(answer))
         producer.poll(0)
         done += len(messages)

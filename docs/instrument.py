@@ -19,7 +19,9 @@ def main(url: str, study: str, path: str) -> None:
             if population in stopped:
                 continue  # the measurement that is saved
             body = {"id": sample, "variables": variables, "values": [float(r) for r in readings]}
-            route = f"{url}/api/v1/studies/{quote(study, safe='')}/populations/{quote(population, safe='')}/observations"
+            route = (
+                f"{url}/api/v1/studies/{quote(study, safe='')}/populations/{quote(population, safe='')}/observations"
+            )
             with urlopen(Request(route, json.dumps(body).encode(), {"Content-Type": "application/json"})) as response:
                 reply = json.load(response)
             if reply["stop"]:

@@ -2,7 +2,6 @@ package procedures
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -21,7 +20,7 @@ func isSpiked(s *estimators.Sample, kind Kind) bool {
 	if kind == TestOfSpread {
 		return s.Spike() > spikedAbove
 	}
-	return s.Spike() > spikedAbove*max(1, math.Pow(12/float64(s.Moments().Count()), 2.5))
+	return s.Spike() > spikedAbove*max(1, 1+0.55*float64(12-s.Moments().Count()))
 }
 
 // warn sets or, with no culprits, withdraws a warning. The culprits take the first %s.

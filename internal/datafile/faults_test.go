@@ -138,7 +138,7 @@ func TestWrittenTextStaysTextInASpreadsheet(t *testing.T) {
 }
 
 func FuzzWrittenFilesReadBack(f *testing.F) {
-	for _, text := range append(awkward, "a,b", `say "x"`, "two\nlines", "#1", "'01", "NA", "a b", "// x") {
+	for _, text := range append(awkward, "a,b", `say "x"`, "two\nlines", "#1", "'01", "NA", "a b", "A ", "\t\n", "a\n\nb", "// x", "% x") {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

@@ -97,13 +97,25 @@ var delimiters = []struct {
 // openDelimited picks the delimiter that finds the most numbers. With none at all, as in a list
 // of labels, it is the one that finds the most cells, but never a space.
 func (s *sheet) openDelimited(all lines) error {
-	s.lines = all
+	// What looks blank may be part of a quoted cell, so the lines are read again once the delimiter is known.
+	var start []line
+	skip := s.Skip
+	s.lines = func() (line, error) {
+		next, err := all()
+		if err == nil && next.number > skip && (len(start) < 100_000 || !isBlank(next.text)) {
+			start = append(start, line{bytes.Clone(next.text), next.number})
+		}
+		return next, err
+	}
 	if err := s.readHead(); err != nil {
 		return err
 	}
 	told := s.Delimiter
+	if bytes.HasPrefix(s.head[0].text, []byte("id,population,")) {
+		told = cmp.Or(told, "comma")
+	}
 	if text, ok := bytes.CutPrefix(bytes.Trim(s.head[0].text, `"`), []byte("sep=")); ok && len(text) == 1 {
-		s.head = s.head[1:]
+		start = slices.DeleteFunc(start, func(l line) bool { return l.number == s.head[0].number })
 		for _, d := range delimiters {
 			if d.sep == text[0] {
 				told = cmp.Or(told, d.name)
@@ -136,7 +148,7 @@ func (s *sheet) openDelimited(all lines) error {
 		}
 	}
 	s.semicolons = s.sep == ';'
-	s.lines, s.head = joinQuoted(prepend(s.head, s.lines), s.sep), nil
+	s.lines, s.head = joinQuoted(prepend(start, all), s.sep), nil
 	return nil
 }
 

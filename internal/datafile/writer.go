@@ -59,7 +59,7 @@ func appendText(dst []byte, text string) []byte {
 	if needsGuard(text) {
 		text = "'" + text
 	}
-	if !strings.ContainsAny(text, "\",;\t\r\n#") {
+	if !strings.ContainsAny(text, "\",;\t\r\n#/%") && strings.TrimSpace(text) == text {
 		return append(dst, text...)
 	}
 	return append(append(append(dst, '"'), strings.ReplaceAll(text, `"`, `""`)...), '"')
