@@ -167,7 +167,7 @@ func TestSpectrumEqualsAFullDecomposition(t *testing.T) {
 		floats.Scale(4/(n*math.Sqrt((n-1)*(n-3))), values)
 		wantNorm, wantSkew := floats.Norm(values, 2), 0.0
 		for _, v := range values {
-			wantSkew += math.Pow(v/wantNorm, 3)
+			wantSkew += v * v * v / (wantNorm * wantNorm * wantNorm)
 		}
 		norm, skew, largest := Spectrum([]*Sample{s}, []float64{-2})
 		got, want := []float64{norm, skew, largest, s.Spike()}, []float64{wantNorm, wantSkew, values[0], math.Pow(max(wantSkew, 0), 2)}

@@ -58,7 +58,8 @@ func (e *evidence) weights() []float64 {
 
 // expectedError returns L, the estimate of the centre's expected squared error.
 func (e *evidence) expectedError() float64 {
-	return floats.Sum(each(e, func(i int) float64 { return math.Pow(e.Populations[i].Weight, 2) * e.moments[i].Trace() / e.n(i) }))
+	b := e.weights()
+	return floats.Sum(each(e, func(i int) float64 { return b[i] * b[i] * e.moments[i].Trace() / e.n(i) }))
 }
 
 func (e *evidence) region(inner, outer float64) step {

@@ -61,6 +61,7 @@ func planGeometric(e *evidence, points []float64) step {
 	}}
 	next.review = func(need []int) { check(need) }
 	return e.classifierDemand(next, func(times float64) []float64 {
-		return shared(t, math.Pow(bigZ/(times*delta), 2)*math.Sqrt(max(t[0], t[1])))
+		ratio := bigZ / (times * delta)
+		return shared(t, ratio*ratio*math.Sqrt(max(t[0], t[1])))
 	}, points)
 }

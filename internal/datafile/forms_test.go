@@ -186,7 +186,7 @@ func forms() map[string]string {
 		"empty rows": strings.ReplaceAll(csv, "\n", "\n\n,,,,,,,,,,,\n"), "trailing delimiter": strings.ReplaceAll(csv, "\n", ",\n"),
 		"trailing delimiter under the header": strings.Replace(strings.ReplaceAll(csv, "\n", ",\n"), ",\n", "\n", 1),
 		"commented header":                    "# " + csv, "header twice": plain[:4].text(",") + plain[4:].under(plain[0]).text(","),
-		"units":   grid(slices.Insert(slices.Clone(usual), 1, append([]string{"", ""}, slices.Repeat([]string{"mV"}, p)...))).text(","),
+		"units":   slices.Insert(slices.Clone(usual), 1, append([]string{"", ""}, slices.Repeat([]string{"mV"}, p)...)).text(","),
 		"Fortran": strings.ReplaceAll(bare("%.5E").with(0, labels).text(" "), "E", "D"), "minus signs": strings.ReplaceAll(csv, "-", "−"),
 		"no header": bare("%g").with(0, labels).text(","), "label last": named.with(p, labels, "kind").text(","),
 		"coded label first": bare("%g").with(0, codes).text("\t"), "coded label last": bare("%g").with(p, codes).text(" "),

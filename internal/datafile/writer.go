@@ -21,16 +21,16 @@ type Writer struct {
 func NewWriter(w io.Writer, variables []string, p int) *Writer {
 	// A bufio.Writer keeps its first error, so that Write and Flush report what fails here.
 	out := bufio.NewWriterSize(w, 64<<10)
-	out.WriteString("id,population")
+	_, _ = out.WriteString("id,population")
 	if variables == nil {
 		for j := range p {
-			out.Write(strconv.AppendInt(append(out.AvailableBuffer(), ','), int64(j+1), 10))
+			_, _ = out.Write(strconv.AppendInt(append(out.AvailableBuffer(), ','), int64(j+1), 10))
 		}
 	}
 	for _, name := range variables {
-		out.Write(appendText(append(out.AvailableBuffer(), ','), name))
+		_, _ = out.Write(appendText(append(out.AvailableBuffer(), ','), name))
 	}
-	out.WriteByte('\n')
+	_ = out.WriteByte('\n')
 	return &Writer{out: out, p: p}
 }
 
@@ -39,13 +39,13 @@ func (w *Writer) Write(row Row) error {
 	if len(row.Values) != w.p {
 		return fmt.Errorf("observation %q: %d values, want %d", row.ID, len(row.Values), w.p)
 	}
-	w.out.Write(appendText(append(appendText(w.out.AvailableBuffer(), row.ID), ','), row.Population))
+	_, _ = w.out.Write(appendText(append(appendText(w.out.AvailableBuffer(), row.ID), ','), row.Population))
 	for _, value := range row.Values {
 		cell := append(w.out.AvailableBuffer(), ',')
 		if !math.IsNaN(value) {
 			cell = strconv.AppendFloat(cell, value, 'g', -1, 64)
 		}
-		w.out.Write(cell)
+		_, _ = w.out.Write(cell)
 	}
 	return w.out.WriteByte('\n')
 }
