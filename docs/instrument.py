@@ -11,21 +11,22 @@ from urllib.request import Request, urlopen
 
 
 def main(url: str, study: str, path: str) -> None:
-    stopped: set[str] = set()
+    samples: dict[str, list[list[str]]] = {}
     with open(path, newline="") as file:
-        rows = csv.reader(file)
-        variables = next(rows)[2:]
-        for sample, population, *readings in rows:
-            if population in stopped:
-                continue  # the measurement that is saved
-            body = {"id": sample, "variables": variables, "values": [float(r) for r in readings]}
-            route = (
-                f"{url}/api/v1/studies/{quote(study, safe='')}/populations/{quote(population, safe='')}/observations"
-            )
+        header, *rows = csv.reader(file)
+    for row in rows:
+        samples.setdefault(row[1], []).append(row)
+    while samples:  # the populations take turns, since a plan needs some of each
+        for population, waiting in list(samples.items()):
+            if not waiting:
+                sys.exit(f"no more samples of {population}")
+            sample, _, *readings = waiting.pop(0)  # here a real instrument measures
+            body = {"id": sample, "variables": header[2:], "values": [float(r) for r in readings]}
+            route = f"{url}/api/v1/studies/{quote(study, '')}/populations/{quote(population, '')}/observations"
             with urlopen(Request(route, json.dumps(body).encode(), {"Content-Type": "application/json"})) as response:
                 reply = json.load(response)
             if reply["stop"]:
-                stopped.add(population)
+                del samples[population]
                 print(f"STOP {population}: {reply['collected']} were enough")
 
 
