@@ -36,6 +36,8 @@ type shard struct {
 
 	lastCommit time.Duration // how long it took
 	lastShed   time.Time     // when a record was last rejected at a cap
+
+	reckoning, nextReckoning time.Time // see expire
 }
 
 // source is a feed of one population, and the batch of it that is being worked through.
@@ -46,6 +48,7 @@ type source struct {
 	batch      fetched
 	next       int
 	caughtUp   bool
+	end        int64 // at the shard's reckoning
 	// blocked is why the next record cannot be taken yet, and since when.
 	blocked      error
 	blockedSince time.Time
@@ -112,7 +115,7 @@ func (s *shard) loop(ctx context.Context, wake <-chan struct{}, ready func()) er
 			if s.worker.view.checkpoint(s.unit.Index).Commit > s.checkpoint.Commit {
 				return errTakenOver
 			}
-			s.expire()
+			s.expire(ctx)
 		}
 	}
 	return errors.Join(ctx.Err(), s.flush(late, s.moved || s.unsettled))
@@ -176,7 +179,7 @@ func (s *shard) lose(source *source, batch *kafka.Batch) {
 	s.worker.reportLoss(source.feed, batch)
 	loss := journal.Loss{Records: batch.Lost, Rewound: batch.Rewound}
 	if batch.Rewound {
-		source.position, s.checkpoint.Since = kafka.Position{}, nil
+		source.position, source.end, s.checkpoint.Since = kafka.Position{}, 0, nil
 	}
 	s.checkpoint.Loss.Add(loss)
 	s.checkpoint.LossAt, s.moved = time.Now(), true
@@ -195,17 +198,36 @@ func (s *shard) idle() bool {
 	})
 }
 
-// expire ends the runs that have waited too long. A run whose records may be in a backlog has not waited.
-func (s *shard) expire() {
-	if s.study.ExpireAfter == 0 || !s.idle() || slices.ContainsFunc(s.sources, func(source *source) bool { return source.blocked != nil && s.study.ByKey() }) {
+// expire ends the runs that have waited too long.
+func (s *shard) expire(ctx context.Context) {
+	if s.study.ExpireAfter == 0 || time.Now().Before(s.nextReckoning) {
 		return
 	}
+	// A run whose records may be in a backlog has not waited. So the ends of the inputs are noted,
+	// and runs are judged as of that moment once every input has been read that far.
+	if s.reckoning.IsZero() {
+		now := time.Now()
+		for _, source := range s.sources {
+			var err error
+			if source.end, err = s.client.StableEnd(ctx, source.Partition); err != nil {
+				return
+			}
+		}
+		s.reckoning = now
+	}
+	for _, source := range s.sources {
+		// A single run's source that waits for another population has been read as far as it can be.
+		if source.position.Next < source.end && (source.blocked == nil || isOutage(source.blocked) || s.study.ByKey()) {
+			return
+		}
+	}
 	for _, r := range s.runs {
-		if r.open && time.Since(r.Status.Updated) > s.study.ExpireAfter {
+		if r.open && s.reckoning.Sub(r.Status.Updated) > s.study.ExpireAfter {
 			s.announce(r, r.controller.Expire(), time.Time{})
 			s.moved = true
 		}
 	}
+	s.reckoning, s.nextReckoning = time.Time{}, time.Now().Add(min(s.study.ExpireAfter/4, 5*time.Second))
 }
 
 // flush commits, if due, and then commits any results that stood aside for their stops.

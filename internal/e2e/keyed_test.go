@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 )
@@ -91,6 +93,20 @@ func TestMisplacedKeysAreReportedWithTheCure(t *testing.T) {
 	stray.Partition = 2
 	s.produce(stray)
 	contains(t, header(s.read("rejected", 1)[0], "error"), "is in partition 0, but this record is in partition 2", "murmur2")
+}
+
+func TestARunWhoseRecordsAreInABacklogDoesNotExpire(t *testing.T) {
+	t.Parallel()
+	s := newStudy(t, classifier+", expire_after: 3s")
+	worker := s.serve()
+	s.produce(s.both("default", 0, 3)...)
+	worker.awaitMetric(6, "observations_collected")
+	worker.signal(syscall.SIGSTOP)
+	overdue := time.Now().Add(4 * time.Second)
+	await(t, "the run to be overdue", func() bool { return time.Now().After(overdue) })
+	s.produce(s.both("default", 3, 60)...)
+	worker.signal(syscall.SIGCONT)
+	agree(t, s.events(1, "result"), s.analyze("default", s.both("default", 0, 60)))
 }
 
 func TestCapsRejectVisiblyAndIdleRunsExpire(t *testing.T) {
