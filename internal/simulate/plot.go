@@ -100,7 +100,7 @@ func Draw(path string, reports []Report) error {
 // DrawSurvey writes a picture of every error rate of a survey over the one that was promised.
 func DrawSurvey(path string, cells []Cell) error {
 	p := plot.New()
-	p.Title.Text, p.X.Label.Text, p.Legend.Top = "Delivered against promised: one dot for each data set and way of drawing from it", "error rate delivered / error rate promised", true
+	p.Title.Text, p.X.Label.Text = "Delivered against promised: one dot for each data set and way of drawing from it", "error rate delivered / error rate promised"
 	var names []string
 	points := map[string]plotter.XYs{}
 	for _, c := range cells {
