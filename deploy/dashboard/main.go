@@ -27,6 +27,7 @@ func panel(title, description, unit string, queries ...string) *timeseries.Panel
 
 func build() ([]byte, error) {
 	const latency = `sum by (le) (rate(suffice_stop_latency_seconds_bucket{STUDY}[1h])))`
+	//nolint:staticcheck // the classic schema is the one that older Grafanas can import too
 	board, err := dashboard.NewDashboardBuilder("suffice").Uid("suffice").Refresh("10s").Time("now-1h", "now").
 		WithVariable(dashboard.NewDatasourceVariableBuilder("datasource").Type("prometheus")).
 		WithVariable(dashboard.NewQueryVariableBuilder("study").Datasource(source).Refresh(dashboard.VariableRefreshOnTimeRangeChanged).
