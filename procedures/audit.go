@@ -13,7 +13,7 @@ const (
 	recentRisk  = 0.01
 )
 
-// watch audits one class of a frozen classifier.
+// auditor audits one class of a frozen classifier.
 //
 // Its confidence sequence holds every rate q at which the likelihood of the errors, averaged over
 // a beta prior around α, is less than 1/risk times their likelihood at q. At the true q that ratio
@@ -22,9 +22,10 @@ const (
 // A long good past would hide a drift for a long time. So a second sequence runs over the
 // observations since a CUSUM last stood at zero. One that starts after s observations is given
 // the risk recentRisk/((s+1)(s+2)); these sum to recentRisk, whichever start the CUSUM picks.
-type watch struct {
+type auditor struct {
 	Checked      int     `json:"checked"`
 	Errors       int     `json:"errors"`
+	Unsure       int     `json:"unsure,omitempty"`
 	Recent       int     `json:"recent"`
 	RecentErrors int     `json:"recent_errors"`
 	Cusum        float64 `json:"cusum"`
@@ -39,64 +40,90 @@ func (r *Run) audit(i int, o Observation, id digest) (Fate, error) {
 	if err != nil {
 		return "", err
 	}
-	pool, population := &r.pools[i], r.Populations[i]
+	state := &r.states[i]
+	population := r.Populations[i]
 	if o.ID != "" {
-		pool.Tail.add(id)
+		state.Tail.add(id)
 	}
-	if x = pool.average(x, population.Average); r.scorer == nil {
-		pool.sum = nil
+	x = state.average(x, population.Average)
+	if r.scorer == nil {
+		state.sum = nil
 		return Surplus, nil
-	} else if x == nil {
+	}
+	if x == nil {
 		return Audited, nil
 	}
+	if state.Auditor == nil {
+		state.Auditor = new(auditor)
+	}
 	answer, err := r.scorer.Score(x, nil)
-	if pool.Watch == nil {
-		pool.Watch = new(watch)
+	unsure := answer.Possible != nil
+	if unsure {
+		state.Auditor.Unsure++
 	}
 	// A sample that the model cannot score is not one that it got right.
-	if pool.Watch.add(err != nil || answer.Label != population.Name, population.Alpha) {
-		r.emit(Event{Type: "audit", Audit: pool.Watch.report(population)}, population.Name, pool.Watch.Verdicts)
+	wrong := err != nil || !unsure && answer.Label != population.Name
+	changed := state.Auditor.add(wrong, population.Alpha)
+	if changed {
+		r.emit(Event{Type: EventAudit, Audit: state.Auditor.report(population)}, population.Name, state.Auditor.Verdicts)
 	}
 	return Audited, nil
 }
 
 // add counts one observation, and reports whether the verdict has changed.
-func (w *watch) add(wrong bool, alpha float64) bool {
+func (a *auditor) add(wrong bool, alpha float64) bool {
 	worse := 2 * alpha / (1 + alpha) // twice the odds
-	w.Checked, w.Recent = w.Checked+1, w.Recent+1
+	a.Checked++
+	a.Recent++
 	if wrong {
-		w.Errors, w.RecentErrors, w.Cusum = w.Errors+1, w.RecentErrors+1, w.Cusum+math.Log(worse/alpha)
-	} else if w.Cusum += math.Log((1 - worse) / (1 - alpha)); w.Cusum <= 0 {
-		w.Recent, w.RecentErrors, w.Cusum, w.Drifted = 0, 0, 0, false
+		a.Errors++
+		a.RecentErrors++
+		a.Cusum += math.Log(worse / alpha)
+	} else {
+		a.Cusum += math.Log((1 - worse) / (1 - alpha))
 	}
-	all, recent := w.sequences(alpha)
-	w.Drifted = w.Drifted || recent.above(alpha)
-	verdict := w.Verdict
+	if a.Cusum <= 0 {
+		a.Recent = 0
+		a.RecentErrors = 0
+		a.Cusum = 0
+		a.Drifted = false
+	}
+	all, recent := a.sequences(alpha)
+	a.Drifted = a.Drifted || recent.above(alpha)
+	verdict := a.Verdict
 	switch {
 	case all.above(alpha), recent.above(alpha):
 		verdict = "violated"
-	case all.excludes(alpha) && !w.Drifted:
+	case all.excludes(alpha) && !a.Drifted:
 		verdict = "confirmed"
 	}
-	if verdict == w.Verdict {
+	if verdict == a.Verdict {
 		return false
 	}
-	w.Verdict, w.Verdicts = verdict, w.Verdicts+1
+	a.Verdict = verdict
+	a.Verdicts++
 	return true
 }
 
-func (w *watch) sequences(alpha float64) (all, recent sequence) {
-	start := float64(w.Checked - w.Recent)
-	return newSequence(w.Checked, w.Errors, alpha, overallRisk), newSequence(w.Recent, w.RecentErrors, alpha, recentRisk/((start+1)*(start+2)))
+func (a *auditor) sequences(alpha float64) (all, recent sequence) {
+	start := float64(a.Checked - a.Recent)
+	all = newSequence(a.Checked, a.Errors, alpha, overallRisk)
+	recent = newSequence(a.Recent, a.RecentErrors, alpha, recentRisk/((start+1)*(start+2)))
+	return all, recent
 }
 
-func (w *watch) report(population Population) *Audit {
-	audit := &Audit{Population: population.Name, Checked: w.Checked, Errors: w.Errors, Promised: population.Alpha, Verdict: w.Verdict}
-	shown, recent := w.sequences(population.Alpha)
-	if w.Drifted && !shown.above(population.Alpha) {
-		shown, audit.Recent = recent, w.Recent
+func (a *auditor) report(population Population) *Audit {
+	audit := &Audit{
+		Population: population.Name, Promised: population.Alpha,
+		Checked: a.Checked, Errors: a.Errors, Unsure: a.Unsure, Verdict: a.Verdict,
 	}
-	audit.Lower, audit.Upper = shown.bound(0), shown.bound(1)
+	shown, recent := a.sequences(population.Alpha)
+	if a.Drifted && !shown.above(population.Alpha) {
+		shown = recent
+		audit.Recent = a.Recent
+	}
+	audit.Lower = shown.bound(0)
+	audit.Upper = shown.bound(1)
 	return audit
 }
 

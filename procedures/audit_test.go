@@ -20,7 +20,7 @@ func TestAnAuditAtExactlyThePromisedRateSeldomGivesAVerdict(t *testing.T) {
 	for _, alpha := range []float64{0.05, 0.2} {
 		wrong := 0
 		for seed := range streams {
-			random, w := rand.New(rand.NewPCG(1, uint64(seed))), watch{}
+			random, w := rand.New(rand.NewPCG(1, uint64(seed))), auditor{}
 			for w.Checked < length && !w.add(random.Float64() < alpha, alpha) {
 				continue
 			}
@@ -34,7 +34,7 @@ func TestAnAuditAtExactlyThePromisedRateSeldomGivesAVerdict(t *testing.T) {
 }
 
 func TestDriftIsCaughtAfterALongGoodPast(t *testing.T) {
-	random, w, class := rand.New(rand.NewPCG(1, 1)), watch{}, Population{Alpha: 0.05}
+	random, w, class := rand.New(rand.NewPCG(1, 1)), auditor{}, Population{Alpha: 0.05}
 	until := func(rate float64, verdict string, atLeast int) (*Audit, int) {
 		for n := 1; ; n++ {
 			if w.add(random.Float64() < rate, class.Alpha); w.Verdict == verdict && n >= atLeast {

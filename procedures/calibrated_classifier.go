@@ -20,7 +20,7 @@ import (
 // So it never stops on the pilot alone. Once it has kept all that it may, the rule stays frozen, and
 // new observations only test it.
 type ridgeSearch struct {
-	*evidence
+	e       *evidence
 	frozen  *Scorer
 	penalty float64
 	fitted  float64   // how many observations the rule was fitted to
@@ -28,85 +28,84 @@ type ridgeSearch struct {
 	unseen  []margins // by the frozen rule
 }
 
-// boundAt is how many standard errors below its estimate a standardized margin is taken to be: a 95% bound.
-const boundAt = 1.645
+func (s *ridgeSearch) lookAgain() step {
+	s.e.diagnose()
+	return s.look()
+}
 
 func (s *ridgeSearch) look() step {
-	s.diagnose()
-	next := step{then: s.look, keep: s.keepAtMost(), traceSq: each(s.evidence, func(i int) float64 { return s.samples[i].UCentered() })}
+	e := s.e
+	next := step{then: s.lookAgain, keep: e.keepAtMost(), traceSq: e.uCentered(), announce: true}
 	next.each = func(i int, x []float64) { s.unseen[i].add(i, s.frozen.scores(x)) }
-	if end := s.unestimable(next.traceSq); end != nil {
+	if end := e.unestimable(next.traceSq); end != nil {
 		return step{result: end}
 	}
 	tested := s.unseen
-	if kept := floats.Sum(each(s.evidence, s.kept)); kept > s.fitted {
-		if !s.fit() {
-			return step{result: &Result{Outcome: Degenerate, Summary: "No rule could be fitted to these observations."}}
+	kept := floats.Sum(each(e, e.kept))
+	refit := kept > s.fitted
+	if refit {
+		fit := fitRidge(e, true)
+		if fit == nil {
+			return noRule()
 		}
-		s.fitted, s.unseen = kept, make([]margins, len(s.Populations))
+		s.frozen = &Scorer{model: fit.model}
+		s.penalty = fit.penalty
+		s.left = fit.left
+		s.fitted = kept
+		s.unseen = make([]margins, len(e.Populations))
 	}
 	vouched := tested != nil
-	for i, alpha := range s.alphas() {
-		if tested != nil && s.unseen[i].n > s.left[i].n {
+	for i, alpha := range e.alphas() {
+		if s.unseen[i].n > s.left[i].n {
 			s.left[i] = s.unseen[i] // better evidence of the same rule
 		}
-		vouched = vouched && s.left[i].error(i, boundAt) <= alpha && s.left[i].errors <= alpha*s.left[i].n &&
-			tested[i].errors <= alpha*tested[i].n
+		vouched = vouched && s.left[i].vouchFor(i, alpha) && tested[i].errors <= alpha*tested[i].n
 	}
-	next.need = each(s.evidence, func(i int) int { return s.grown(i, math.Inf(1)) })
-	if next.announce = true; vouched || slices.Equal(next.need, s.counts()) {
-		next.result = s.conclude(vouched)
-		return s.settle(next)
+	next.need = each(e, func(i int) int { return e.grown(i, math.Inf(1)) })
+	switch {
+	case vouched:
+		return e.settle(next, s.vouch(refit))
+	case slices.Equal(next.need, e.counts()):
+		return e.settle(next, s.giveUp())
 	}
 	return next
 }
 
-// fit picks the penalty whose leave-one-out margins are best in the class that is worst off.
-func (s *ridgeSearch) fit() bool {
-	r, ok := newRidge(s.evidence)
-	if !ok {
-		return false
-	}
-	best, chosen := math.Inf(1), []float64(nil)
-	for _, penalty := range r.penalties() {
-		scores := r.leaveOneOut(penalty)
-		tally := func(offsets []float64) []margins {
-			left := make([]margins, len(offsets))
-			for j, row := range scores {
-				left[r.classes[j]].add(r.classes[j], floats.AddTo(make([]float64, len(row)), row, offsets))
-			}
-			return left
-		}
-		// A class with a smaller α gets more of the room between it and the others.
-		offsets, deviation := make([]float64, len(s.Populations)), 0.0
-		for i, m := range tally(offsets) {
-			deviation += m.deviation((i+1)%len(offsets)) / float64(len(offsets))
-		}
-		for i, alpha := range s.alphas() {
-			offsets[i] = -deviation * (z(alpha) - z(slices.Max(s.alphas()))) / 2
-		}
-		left := tally(offsets)
-		worst := slices.Max(each(s.evidence, func(i int) float64 { return left[i].error(i, 0) / s.Populations[i].Alpha }))
-		if worst < best {
-			best, chosen, s.penalty, s.left = worst, offsets, penalty, left
-		}
-	}
-	if chosen != nil {
-		s.frozen = &Scorer{model: r.rule(s.penalty, chosen)}
-	}
-	return chosen != nil
+func noRule() step {
+	return step{result: &Result{Outcome: Degenerate, Summary: "No rule could be fitted to these observations."}}
 }
 
-func (s *ridgeSearch) conclude(vouched bool) *Result {
-	predicted := each(s.evidence, func(i int) float64 { return s.left[i].error(i, 0) })
-	made := each(s.evidence, func(i int) float64 { return s.left[i].errors / s.left[i].n })
-	findings := map[string]any{"predicted_error": s.byName(predicted), "leave_one_out_error": s.byName(made), "penalty": s.penalty}
-	if vouched {
-		return complete(s.frozen.model, findings, "A classifier was trained on %d observations and checked on some that it had not seen, for errors of at most %s.",
-			int(s.fitted), s.rates(s.alphas())).result
+func (s *ridgeSearch) predicted() []float64 {
+	return each(s.e, func(i int) float64 { return s.left[i].likelyError(i) })
+}
+
+func (s *ridgeSearch) made() []float64 {
+	return each(s.e, func(i int) float64 { return s.left[i].errors / s.left[i].n })
+}
+
+func (s *ridgeSearch) findings() map[string]any {
+	return map[string]any{"predicted_error": s.e.byName(s.predicted()), "leave_one_out_error": s.e.byName(s.made()), "penalty": s.penalty}
+}
+
+// vouch ends the run with its model, which was just fitted or else has been frozen since an earlier look.
+func (s *ridgeSearch) vouch(justFitted bool) *Result {
+	checked := "It was then checked on observations that it had not seen."
+	if justFitted {
+		checked = "It was checked by leaving out each of them in turn; only an earlier rule, fitted to fewer, was tried on new observations."
 	}
-	reached := each(s.evidence, func(i int) float64 { return max(predicted[i], made[i]) })
-	findings["reached_error"] = s.byName(reached)
+	return complete(s.e.withFar(s.frozen.model), s.findings(), "A classifier was trained on %d observations, for errors of at most %s. %s",
+		int(s.fitted), s.e.rates(s.e.alphas()), checked).result
+}
+
+func (s *ridgeSearch) giveUp() *Result {
+	reached := s.predicted()
+	for i, made := range s.made() {
+		reached[i] = max(reached[i], made)
+	}
+	findings := s.findings()
+	findings["reached_error"] = s.e.byName(reached)
 	return &Result{Outcome: Unreachable, Findings: findings, Summary: fmt.Sprintf(
-		"The budget is spent, and errors of at most %s cannot be vouched for: the best rule found makes about %s.", s.rates(s.alphas()), s.rates(reached))}
+		"The budget is spent, and errors of at most %s cannot be vouched for: the best rule found makes about %s. "+
+			"With the key unsure, the run would give a model that keeps to those errors by leaving some queries open.",
+		s.e.rates(s.e.alphas()), s.e.rates(reached))}
 }

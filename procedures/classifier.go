@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -78,71 +79,72 @@ func (e *evidence) warnIfOptimistic(s spread, sizes []int, gap func(i, j int) fl
 			culprits = append(culprits, fmt.Sprintf("%s of %s (promised %s)", percent(predicted), population.Name, percent(population.Alpha)))
 		}
 	}
-	e.warn("optimistic", culprits, "Counting the variation along the line between the classes, this rule is likely to get %s wrong; "+
+	e.warn(WarningOptimistic, culprits, "Counting the variation along the line between the classes, this rule is likely to get %s wrong; "+
 		"a distance-classifier with method: calibrated measures its errors.")
 }
 
 // classifierDemand is demand for a classifier whose sizes go as (z/δ)², so that a budget buys
 // either a larger δ or larger error rates. Class i is held to the normal point points[i].
 func (e *evidence) classifierDemand(next step, sizes sizer, points []float64) step {
-	if next = e.demand(next, sizes); next.result == nil || next.result.Outcome != OverBudget {
+	next = e.demandAfterPilot(next, sizes)
+	if next.result == nil || next.result.Outcome != OverBudget {
 		return next
 	}
-	_, times := e.overBudget(next.need, next.delta, sizes)
+	times := e.affordable(sizes)
 	rates := each(e, func(i int) float64 { return min(1, float64(len(points)-1)*tail(points[i]/times)) })
 	next.result.Findings["affordable_alpha"] = e.byName(rates)
-	next.result.Summary = fmt.Sprintf("%s or for error rates of %s.", next.result.Summary[:len(next.result.Summary)-1], e.rates(rates))
+	if next.result.Findings["affordable_delta"] != nil {
+		next.result.Summary = fmt.Sprintf("%s or for error rates of %s.", strings.TrimSuffix(next.result.Summary, "."), e.rates(rates))
+	}
 	return next
 }
 
-func (e *evidence) rates(rates []float64) string {
-	return list(each(e, func(i int) string { return percent(rates[i]) + " on " + e.Populations[i].Name }))
-}
-
-func (e *evidence) alphas() []float64 {
-	return each(e, func(i int) float64 { return e.Populations[i].Alpha })
-}
-
-func (e *evidence) counts() []int { return each(e, func(i int) int { return e.moments[i].Count() }) }
-
-func (e *evidence) means() [][]float64 {
-	return each(e, func(i int) []float64 { return e.moments[i].Mean() })
-}
-
-func notSeparated(between string, delta float64) step {
+func notSeparated(between string, distance float64) step {
 	return step{result: &Result{Outcome: NotSeparated, Summary: fmt.Sprintf(
-		"The pilot does not show that %s differ (the estimated squared distance is %s); take a larger pilot, or give delta.", between, figure(delta))}}
+		"The pilot does not show that %s differ (their squared distance is %s); take a larger pilot, or give delta.",
+		between, aboutDistance(distance))}}
+}
+
+// withFar lets a model of all the variables tell a query that is like none of the classes.
+func (e *evidence) withFar(model *Model) *Model {
+	model.setFar(e.means(), e.traces())
+	return model
 }
 
 // classifier ends the run with the procedure's own rule or, if the study asks, a diagonal baseline.
 func (e *evidence) classifier(own Model, findings map[string]any) step {
-	used := list(each(e, func(i int) string { return fmt.Sprint(e.moments[i].Count(), " of ", e.Populations[i].Name) }))
+	used := e.sizes(e.counts())
 	if e.Rule == "" {
-		return complete(e.model(own), findings, "A classifier was trained on %s, sized for errors of at most %s.", used, e.rates(e.alphas()))
+		return complete(e.withFar(e.model(own)), findings,
+			"A classifier was trained on %s, sized for errors of at most %s.", used, e.rates(e.alphas()))
 	}
 	delete(findings, "predicted_error")
-	return complete(e.model(e.diagonal()), findings, "A %s baseline, which promises no error rates, was trained on %s.", e.Rule, used)
+	return complete(e.withFar(e.model(e.diagonal())), findings,
+		"A %s baseline, which promises no error rates, was trained on %s.", e.Rule, used)
 }
 
 // diagonal returns a baseline: the smallest Σ (xᵥ-x̄ᵢᵥ)²/sᵥ with s the pooled variances, or the
 // smallest Σ ((xᵥ-x̄ᵢᵥ)²/sᵢᵥ + log sᵢᵥ). A variable that lacks variance in any class is left out of all.
 func (e *evidence) diagonal() Model {
-	variances := each(e, func(i int) []float64 { return e.moments[i].Variances() })
+	variances := e.variances()
 	if e.Rule == diagonalLinear {
-		pooled, freedom := make([]float64, e.p), 0.0
+		pooled := make([]float64, e.p)
+		freedom := 0.0
 		for i := range variances {
 			floats.AddScaled(pooled, e.n(i)-1, variances[i])
-			variances[i], freedom = pooled, freedom+e.n(i)-1
+			variances[i] = pooled
+			freedom += e.n(i) - 1
 		}
 		floats.Scale(1/freedom, pooled)
 	}
-	model := Model{Kind: "distance", Centers: e.means(), Weights: kernels.Matrix(len(variances), e.p), Offsets: make([]float64, len(variances))}
+	model := Model{Kind: kindDistance, Centers: e.means(), Weights: kernels.Matrix(len(variances), e.p), Offsets: make([]float64, len(variances))}
 	for v := range e.p {
 		if slices.ContainsFunc(variances, func(s []float64) bool { return s[v] < 1e-150 }) {
 			continue
 		}
 		for i, s := range variances {
-			if model.Weights[i][v] = 1 / s[v]; e.Rule == diagonalQuadratic {
+			model.Weights[i][v] = 1 / s[v]
+			if e.Rule == diagonalQuadratic {
 				model.Offsets[i] += math.Log(s[v])
 			}
 		}
@@ -153,7 +155,8 @@ func (e *evidence) diagonal() Model {
 // floorSizes is [A] 4.5: on floors f, the size fᵢ Σfⱼ · Z²/δ².
 func (e *evidence) floorSizes(points []float64) func([]float64) sizer {
 	return func(floors []float64) sizer {
-		sum, delta := floats.Sum(floors), e.deltas()
+		sum := floats.Sum(floors)
+		delta := e.deltas()
 		return func(times float64) []float64 {
 			return each(e, func(i int) float64 {
 				return floors[i] * sum * math.Pow((points[i]+slices.Max(others(points, i)))/(times*delta[i]), 2)

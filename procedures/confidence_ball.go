@@ -15,7 +15,7 @@ import (
 func confidenceBall() procedure {
 	return procedure{
 		Info: Info{
-			Name: "confidence-ball", Kind: Region, Calibrated: true,
+			Name: ConfidenceBall, Kind: Region, Calibrated: true,
 			Question: "How many observations put the estimate of a mean, or of a difference of means, within a given distance of the truth?",
 			Example: `alpha: 0.05     # the chance that the ball misses the truth
 delta: 100      # the ball's radius SQUARED: the sum over the variables of (error)² that is allowed
@@ -25,11 +25,12 @@ populations:    # the ball is for the sum of weight × mean
   - {name: B, weight: -1}`,
 		},
 		fewest: 1, most: limits.Populations,
-		reads: func(*Study) string { return "alpha delta! .weight .sigma_floor" + pilotKeys },
+		reads: regionKeys,
 		start: func(e *evidence) step {
 			delta := float64(e.Delta)
 			sizes := func(t []float64) sizer {
-				spreads, total := make([]float64, len(t)), 0.0
+				spreads := make([]float64, len(t))
+				total := 0.0
 				for i, b := range e.weights() {
 					s := math.Sqrt(t[i]) // before the pilot: tr Σ is at least sqrt(tr Σ²)
 					if e.moments[i].Count() > 0 {
@@ -47,7 +48,9 @@ populations:    # the ball is for the sum of weight × mean
 				return e.twoStage(sizes, step{then: finish})
 			}
 			return e.calibrate(sizes, func() assessment {
-				radius := e.expectedError() + e.errorLaw(e.weights(), e.counts()).scaled(e.caution(14)).quantile(1-e.Alpha, 0)
+				// For a large α the point is negative, and inflating it would make the run less careful.
+				law := e.errorLaw(e.weights(), e.counts()).scaled(e.inflation(ballInflation))
+				radius := e.expectedError() + max(0, law.quantile(1-e.Alpha, 0))
 				return assessment{
 					growth: func(times float64) float64 { return radius / (times * delta) }, finish: finish,
 					shares: each(e, func(i int) float64 { return math.Abs(e.Populations[i].Weight) * math.Sqrt(e.moments[i].Trace()) }),
@@ -56,3 +59,6 @@ populations:    # the ball is for the sum of weight × mean
 		},
 	}
 }
+
+// ballInflation is the weight of [evidence.inflation] in the calibrated ball.
+const ballInflation = 14

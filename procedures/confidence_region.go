@@ -17,7 +17,7 @@ import (
 func confidenceRegion() procedure {
 	return procedure{
 		Info: Info{
-			Name: "confidence-region", Kind: Region, Calibrated: true, Variants: []string{"chebyshev"},
+			Name: ConfidenceRegion, Kind: Region, Calibrated: true, Variants: []string{"chebyshev"},
 			Question: "How far is the estimate of a mean, or of a difference of means, from the truth?",
 			Example: `alpha: 0.05     # the chance that the region misses the truth
 delta: 100      # how closely the estimate's squared error is to be known, in the data's units squared
@@ -27,9 +27,10 @@ populations:    # the region is for the sum of weight × mean
   - {name: B, weight: -1}`,
 		},
 		fewest: 1, most: limits.Populations,
-		reads: func(*Study) string { return "alpha delta! .weight .sigma_floor" + pilotKeys },
+		reads: regionKeys,
 		start: func(e *evidence) step {
-			point, delta := z(e.Alpha/2), float64(e.Delta)
+			point := z(e.Alpha / 2)
+			delta := float64(e.Delta)
 			if e.Variant == "chebyshev" {
 				point = 1 / math.Sqrt(e.Alpha)
 			}
@@ -44,12 +45,19 @@ populations:    # the region is for the sum of weight × mean
 				return e.twoStage(sizes, step{then: finish})
 			}
 			return e.calibrate(sizes, func() assessment {
-				law := e.errorLaw(e.weights(), e.counts()).scaled(e.caution(10))
-				width := solve(law.quantile(1-e.Alpha, 0), func(w float64) bool { return law.above(w)+1-law.above(-w) <= e.Alpha })
+				law := e.errorLaw(e.weights(), e.counts()).scaled(e.inflation(regionInflation))
+				width := solve(law.searchFrom(law.quantile(1-e.Alpha, 0)), func(w float64) bool { return law.above(w)+1-law.above(-w) <= e.Alpha })
 				return assessment{growth: func(times float64) float64 { return width / (times * delta) }, finish: finish}
 			})
 		},
 	}
+}
+
+// regionInflation is the weight of [evidence.inflation] in the calibrated region.
+const regionInflation = 10
+
+func regionKeys(*Study) keySet {
+	return floorKeys.and(keySet{study: []string{"alpha", "delta"}, population: []string{"weight"}, required: []string{"delta"}})
 }
 
 func (e *evidence) weights() []float64 {
@@ -67,7 +75,7 @@ func (e *evidence) region(inner, outer float64) step {
 	for i, mean := range e.means() {
 		floats.AddScaled(center, e.Populations[i].Weight, mean)
 	}
-	model := e.model(Model{Kind: "region", Labels: []string{"inside", "outside"}, Centers: [][]float64{center}, InnerSq: inner, OuterSq: outer})
+	model := e.model(Model{Kind: kindRegion, Labels: []string{"inside", "outside"}, Centers: [][]float64{center}, InnerSq: inner, OuterSq: outer})
 	return complete(model, map[string]any{"center": center, "inner_sq": inner, "outer_sq": outer},
 		"With %s confidence, the squared distance from the estimated centre to the truth is between %s and %s.", percent(1-e.Alpha), figure(inner), figure(outer))
 }

@@ -18,7 +18,7 @@ import (
 func correlationTest() procedure {
 	return procedure{
 		Info: Info{
-			Name: "correlation-test", Kind: TestOfCorrelation, ByVariable: true,
+			Name: CorrelationTest, Kind: TestOfCorrelation, ByVariable: true,
 			Question: "Is one variable, the response, correlated with any of the others?",
 			Example: `alpha: 0.05     # the chance of finding a correlation where there is none
 size: 40        # observations to take
@@ -27,45 +27,73 @@ populations:
   - name: A`,
 		},
 		fewest: 1, most: 1,
-		reads: func(*Study) string { return "alpha size! response!" },
+		reads: func(*Study) keySet {
+			return keySet{study: []string{"alpha", "size", "response"}, required: []string{"size", "response"}}
+		},
 		start: startCorrelation,
 	}
 }
 
+// correlation accumulates a correlation test. The controller has moved each response to the end of
+// its vector, and has checked all that Add checks.
+type correlation struct {
+	e         *evidence
+	halves    [2]estimators.Moments
+	products  [2][]float64 // in each half, the sums of products of the response with the other variables
+	splitHalf *estimators.SplitHalf
+	// start and predictors leave the response out, and serve for the warnings.
+	start      estimators.Sample
+	predictors estimators.Moments
+}
+
 func startCorrelation(e *evidence) step {
-	// The controller has moved the response to the end, and checked all that Add checks.
-	last, firstHalf := e.p-1, (e.Size+1)/2
-	splitHalf, start := estimators.NewSplitHalf(e.Size), new(estimators.Sample)
-	halves, products := [2]estimators.Moments{}, [2][]float64{make([]float64, last), make([]float64, last)}
-	next := e.demand(step{then: func() step {
-		t, variance := splitHalf.Value(), e.moments[0].Variances()
-		if !(variance[last] > 1e-120 && t > max(1e-240, 1e-20*math.Pow(floats.Sum(variance[:last]), 2))) {
-			return step{result: &Result{Outcome: Degenerate, Summary: "The response, or the rest of the vector, does not vary, so no correlation can be estimated."}}
-		}
-		e.samples = []*estimators.Sample{start}
-		e.diagnose()
-		freedom := float64((firstHalf - 1) * (e.Size - firstHalf - 1))
-		estimate := floats.Dot(products[0], products[1]) / freedom
-		statistic, threshold := estimate/variance[last]*math.Sqrt(freedom/t), z(e.Alpha)
-		verdict := "No correlation was found between the response and the other variables: the statistic is %s, under the threshold of %s."
-		if statistic > threshold {
-			verdict = "The response is correlated with the other variables: the statistic is %s, over the threshold of %s."
-		}
-		return complete(nil, map[string]any{
-			"estimate": estimate, "statistic": statistic, "threshold": threshold, "reject": statistic > threshold, "p_value": tail(statistic),
-		}, verdict, figure(statistic), figure(threshold))
-	}}, func(float64) []float64 { return []float64{float64(e.Size)} })
-	next.each = func(_ int, x []float64) {
-		h := min(1, (e.moments[0].Count()-1)/firstHalf)
-		if n := float64(halves[h].Count()); n > 0 {
-			deviation := slices.Clone(x)
-			floats.Sub(deviation, halves[h].Mean())
-			floats.AddScaled(products[h], deviation[last]*n/(n+1), deviation[:last])
-		}
-		_, _ = halves[h].Add(x), splitHalf.Add(x[:last])
-		if start.Moments().Count() < 20 {
-			_ = start.Add(x[:last])
-		}
+	c := &correlation{e: e, splitHalf: estimators.NewSplitHalf(e.Size)}
+	c.products = [2][]float64{make([]float64, e.p-1), make([]float64, e.p-1)}
+	return e.demand(step{each: c.add, then: c.finish}, func(float64) []float64 { return []float64{float64(e.Size)} })
+}
+
+func (c *correlation) firstHalf() int { return (c.e.Size + 1) / 2 }
+
+func (c *correlation) add(_ int, x []float64) {
+	last := len(x) - 1
+	h := min(1, c.predictors.Count()/c.firstHalf())
+	if n := float64(c.halves[h].Count()); n > 0 {
+		deviation := slices.Clone(x)
+		floats.Sub(deviation, c.halves[h].Mean())
+		floats.AddScaled(c.products[h], deviation[last]*n/(n+1), deviation[:last])
 	}
-	return next
+	_ = c.halves[h].Add(x)
+	_ = c.splitHalf.Add(x[:last])
+	_ = c.predictors.Add(x[:last])
+	if c.predictors.Count() <= warningSample {
+		_ = c.start.Add(x[:last])
+	}
+	c.e.outliers[0].judge(x[:last], &c.start, &c.predictors)
+}
+
+func (c *correlation) finish() step {
+	e := c.e
+	t := c.splitHalf.Value()
+	responseVariance := e.moments[0].Variances()[e.p-1]
+	const rounding = 1e-20
+	if !(responseVariance > leastTrace && t > max(leastTrace*leastTrace, rounding*math.Pow(c.predictors.Trace(), 2))) {
+		return step{result: &Result{Outcome: Degenerate,
+			Summary: "The response, or the rest of the vector, does not vary, so no correlation can be estimated."}}
+	}
+	e.samples = []*estimators.Sample{&c.start}
+	e.diagnose()
+	freedom := float64((c.firstHalf() - 1) * (e.Size - c.firstHalf() - 1))
+	estimate := floats.Dot(c.products[0], c.products[1]) / freedom
+	statistic := estimate / responseVariance * math.Sqrt(freedom/t)
+	threshold := z(e.Alpha)
+	findings := map[string]any{
+		"estimate": estimate, "statistic": statistic, "threshold": threshold, "reject": statistic > threshold, "p_value": tail(statistic),
+	}
+	if statistic > threshold {
+		return complete(nil, findings, "The response is correlated with the other variables: the statistic is %s, over the threshold of %s.",
+			figure(statistic), figure(threshold))
+	}
+	return complete(nil, findings, "No correlation was found between the response and the other variables: the statistic is %s, "+
+		"under the threshold of %s. That rules none out, because the sample of %d was not sized to find any given correlation.",
+		figure(statistic), figure(threshold), e.Size)
 }

@@ -1,8 +1,10 @@
 package procedures
 
 import (
+	"fmt"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/suffice-io/suffice/estimators"
@@ -17,7 +19,7 @@ import (
 func covarianceTest() procedure {
 	return procedure{
 		Info: Info{
-			Name: "covariance-test", Kind: TestOfSpread, Calibrated: true,
+			Name: CovarianceTest, Kind: TestOfSpread, Calibrated: true,
 			Question: "Does one population vary more than another, over all the variables together?",
 			Example: `alpha: 0.05     # the chance of finding a difference where there is none
 beta: 0.1       # the chance of missing a difference of size delta
@@ -28,7 +30,9 @@ populations:
   - name: B`,
 		},
 		fewest: 2, most: 2,
-		reads: func(*Study) string { return "alpha beta delta! .sigma_floor" + pilotKeys },
+		reads: func(*Study) keySet {
+			return floorKeys.and(keySet{study: []string{"alpha", "beta", "delta"}, required: []string{"delta"}})
+		},
 		start: func(e *evidence) step {
 			point := z(e.Alpha / 2)
 			u := solve(1e-6, func(u float64) bool { return tail(u-point)-tail(u+point) <= e.Beta })
@@ -52,10 +56,17 @@ populations:
 
 // warnIfHeavyTailed compares how much tr S varies with the 2 tr Σ²/(n-1) of Gaussian data.
 func warnIfHeavyTailed(e *evidence) {
-	e.warn("heavy_tails", e.culprits(func(s *estimators.Sample) bool {
-		return s.TraceVariance() > 2.5*2*s.UCentered()/float64(s.Moments().Count()-1)
+	const heavyAbove = 2.5
+	e.warn(WarningHeavyTails, e.culprits(func(s *estimators.Sample) bool {
+		return s.TraceVariance() > heavyAbove*2*s.UCentered()/float64(s.Moments().Count()-1)
 	}), "A few observations of %s lie much farther out than the rest, so this test may find a difference in spread more often than promised.")
 }
+
+// The weights of [evidence.inflation] in the calibrated test.
+const (
+	spreadTestInflation   = 3
+	spreadSizingInflation = 12
+)
 
 // assessSpread takes the variance of each tr S from how the observations' squared distances vary,
 // but never below its Gaussian value: that estimate is so skewed that it is usually too small.
@@ -68,19 +79,23 @@ func assessSpread(e *evidence, u float64) assessment {
 	point := distuv.StudentsT{Sigma: 1, Nu: e.n(0) + e.n(1) - 2}.Quantile(1 - e.Alpha/2)
 	return assessment{
 		growth: func(times float64) float64 {
-			return math.Pow((u+point-z(e.Alpha/2))*se*e.caution(12)/(times*float64(e.Delta)), 2)
+			return math.Pow((u+point-z(e.Alpha/2))*se*e.inflation(spreadSizingInflation)/(times*float64(e.Delta)), 2)
 		},
 		shares: []float64{math.Sqrt(unit[0]), math.Sqrt(unit[1])},
-		finish: func() step { return e.spreadTested(point * se * e.caution(3)) },
+		finish: func() step { return e.spreadTested(point * se * e.inflation(spreadTestInflation)) },
 	}
 }
 
 func (e *evidence) spreadTested(threshold float64) step {
 	statistic := e.moments[0].Trace() - e.moments[1].Trace()
-	verdict := "No difference in total variance was found: that of %s less that of %s is %s, within the threshold of ±%s."
-	if math.Abs(statistic) > threshold {
-		verdict = "The total variances differ: that of %s less that of %s is %s, beyond the threshold of ±%s."
+	rejected := math.Abs(statistic) > threshold
+	findings := map[string]any{"statistic": statistic, "threshold": threshold, "reject": rejected, "two_sided": true}
+	larger := floats.MaxIdx(e.traces())
+	gap := fmt.Sprintf("that of %s is above that of %s by %s", e.Populations[larger].Name, e.Populations[1-larger].Name, figure(math.Abs(statistic)))
+	if rejected {
+		return complete(nil, findings, "The total variances differ: %s, beyond the threshold of %s.", gap, figure(threshold))
 	}
-	return complete(nil, map[string]any{"statistic": statistic, "threshold": threshold, "reject": math.Abs(statistic) > threshold, "two_sided": true},
-		verdict, e.Populations[0].Name, e.Populations[1].Name, figure(statistic), figure(threshold))
+	return complete(nil, findings, "No difference in total variance was found: %s, within the threshold of %s. "+
+		"That rules out a gap of %s or more, which the test was sized to find %s of the time, but not a smaller one.",
+		gap, figure(threshold), figure(float64(e.Delta)), percent(1-e.Beta))
 }

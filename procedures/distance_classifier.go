@@ -22,7 +22,7 @@ import (
 func distanceClassifier() procedure {
 	return procedure{
 		Info: Info{
-			Name: "distance-classifier", Kind: Classifier, Calibrated: true,
+			Name: DistanceClassifier, Kind: Classifier, Calibrated: true,
 			Question: "Which of two or more classes is a new sample from?",
 			Example: `alpha: 0.05     # the share of each class that may be got wrong; a population may give its own
 delta: auto     # or a lower bound on the squared distance between class means; calibrated needs none
@@ -32,16 +32,20 @@ populations:
   - name: B`,
 		},
 		fewest: 2, most: limits.Populations,
-		reads: func(s *Study) string {
+		reads: func(s *Study) keySet {
+			keys := keySet{study: []string{"alpha", "beta", "delta"}, population: []string{"alpha", "delta"}, autoDelta: true}
 			if s.calibrated() {
 				// δ is let pass, so that a study can change its method by one line.
-				return "alpha beta .alpha delta .delta auto" + pilotKeys
+				return keys.and(pilotKeys).and(keySet{study: []string{"unsure"}})
 			}
-			return "alpha beta .alpha delta! .delta auto delta_alpha rule .sigma_floor" + pilotKeys
+			return keys.and(floorKeys).and(keySet{study: []string{"delta_alpha", "rule"}, required: []string{"delta"}})
 		},
 		start: func(e *evidence) step {
-			if e.calibrated() {
-				return e.pilot(nil, (&ridgeSearch{evidence: e}).look)
+			switch {
+			case e.Unsure != 0:
+				return e.pilot(nil, (&unsureSearch{e: e}).look)
+			case e.calibrated():
+				return e.pilot(nil, (&ridgeSearch{e: e}).look)
 			}
 			q := each(e, func(i int) float64 { return z(e.Populations[i].Alpha / float64(len(e.Populations)-1)) })
 			return e.pilot(e.floorSizes(q), func() step { return planDistance(e, q) })
@@ -50,7 +54,9 @@ populations:
 }
 
 func planDistance(e *evidence, q []float64) step {
-	s, delta, distances := e.spread(e.samples), e.deltas(), e.distances()
+	s := e.spread(e.samples)
+	delta := e.deltas()
+	distances := e.distances()
 	w := s.traceSq
 	bounds := pairs(e, true, func(i, j int) float64 {
 		ni, nj := e.n(i), e.n(j)
@@ -59,7 +65,8 @@ func planDistance(e *evidence, q []float64) step {
 	for i, population := range e.Populations {
 		if population.Delta == Auto {
 			bounds[i][i] = math.Inf(1)
-			if delta[i] = slices.Min(bounds[i]); !(delta[i] > 0) {
+			delta[i] = slices.Min(bounds[i])
+			if !(delta[i] > 0) {
 				nearest := floats.MinIdx(bounds[i])
 				return notSeparated(population.Name+" and "+e.Populations[nearest].Name, distances[i][nearest])
 			}
@@ -68,7 +75,8 @@ func planDistance(e *evidence, q []float64) step {
 	margins := pairs(e, false, func(i, j int) float64 { return max(delta[i], delta[j]) * (q[i] - q[j]) / (q[i] + q[j]) })
 	gap := func(i, j int) float64 { return distances[i][j] + margins[i][j] }
 	next := step{traceSq: w, delta: delta, then: func() step {
-		sizes, between := e.counts(), map[string]map[string]float64{}
+		sizes := e.counts()
+		between := map[string]map[string]float64{}
 		distances = e.distances()
 		e.warnIfOptimistic(s, sizes, gap)
 		errors := pairs(e, false, func(i, j int) float64 { return tail(distances[i][j] / (2 * math.Sqrt(s.variance(i, j, sizes)))) })
@@ -77,7 +85,7 @@ func planDistance(e *evidence, q []float64) step {
 			delete(between[population.Name], population.Name)
 		}
 		return e.classifier(
-			Model{Kind: "distance", Centers: e.means(), Margins: margins, Offsets: each(e, func(i int) float64 { return -e.moments[i].Trace() / e.n(i) })},
+			Model{Kind: kindDistance, Centers: e.means(), Margins: margins, Offsets: each(e, func(i int) float64 { return -e.moments[i].Trace() / e.n(i) })},
 			map[string]any{"distances": between, "predicted_error": e.byName(each(e, func(i int) float64 { return floats.Sum(errors[i]) }))})
 	}}
 	next.review = func(need []int) { e.warnIfOptimistic(s, need, gap) }

@@ -68,7 +68,7 @@ const (
 // Result is a run's last word.
 type Result struct {
 	Outcome  Outcome        `json:"outcome"`
-	Summary  string         `json:"summary"` // one plain sentence
+	Summary  string         `json:"summary"` // in plain words
 	Warnings []Warning      `json:"warnings"`
 	Counts   map[string]int `json:"counts"` // the observations used, by population
 	// Model answers queries. It is nil for a test, and unless the outcome is Complete.
@@ -81,8 +81,12 @@ type Result struct {
 // Prediction is a model's answer to a query.
 type Prediction struct {
 	Observation string             `json:"observation"` // the query's id
-	Label       string             `json:"label"`
-	Scores      map[string]float64 `json:"scores"` // by class, smaller being nearer; for a region, distance_sq
+	Label       string             `json:"label"`       // empty if the model is unsure
+	Scores      map[string]float64 `json:"scores"`      // by class, smaller being nearer; for a region, distance_sq
+	// Possible is set only if the model is unsure, and lists the classes that it cannot rule out.
+	Possible []string `json:"possible,omitempty"`
+	// Far says that the query is like none of the classes, so that no error rate was promised for it.
+	Far bool `json:"far,omitempty"`
 }
 
 // Audit is what labelled observations have shown of a classifier since its result.
@@ -90,6 +94,7 @@ type Audit struct {
 	Population string  `json:"population"`
 	Checked    int     `json:"checked"`
 	Errors     int     `json:"errors"`
+	Unsure     int     `json:"unsure,omitempty"` // answers that were checked, and are not errors
 	Promised   float64 `json:"promised"`
 	// Lower and Upper bound the error rate. If Recent is not 0 the rate has risen, and they are
 	// about only so many of the latest observations.
@@ -134,7 +139,9 @@ func (e *Event) UnmarshalJSON(text []byte) error {
 	if err := json.Unmarshal(text, (*head)(e)); err != nil {
 		return err
 	}
-	body, known := map[string]any{"plan": &e.Plan, "stop": &e.Stop, "result": &e.Result, "prediction": &e.Prediction, "audit": &e.Audit}[e.Type]
+	body, known := map[string]any{
+		EventPlan: &e.Plan, EventStop: &e.Stop, EventResult: &e.Result, EventPrediction: &e.Prediction, EventAudit: &e.Audit,
+	}[e.Type]
 	if !known {
 		return nil
 	}

@@ -17,7 +17,7 @@ import (
 func geometricClassifier() procedure {
 	return procedure{
 		Info: Info{
-			Name: "geometric-classifier", Kind: Classifier,
+			Name: GeometricClassifier, Kind: Classifier,
 			Question: "Which of two classes is a new sample from, when they may differ in spread as well as in mean?",
 			Example: `alpha: 0.05     # the share of the first class that may be got wrong
 beta: 0.05      # the same for the second
@@ -28,7 +28,12 @@ populations:
   - name: B`,
 		},
 		fewest: 2, most: 2,
-		reads: func(*Study) string { return "alpha beta .alpha delta! auto rule .sigma_floor" + pilotKeys },
+		reads: func(*Study) keySet {
+			return floorKeys.and(keySet{
+				study: []string{"alpha", "beta", "delta", "rule"}, population: []string{"alpha"},
+				required: []string{"delta"}, autoDelta: true,
+			})
+		},
 		start: func(e *evidence) step {
 			points := []float64{z(e.Populations[0].Alpha), z(e.Populations[1].Alpha)}
 			return e.pilot(e.floorSizes(points), func() step { return planGeometric(e, points) })
@@ -37,9 +42,13 @@ populations:
 }
 
 func planGeometric(e *evidence, points []float64) step {
-	t, s, delta, bigZ := e.splitHalves(), e.spread(e.samples), float64(e.Delta), points[0]+points[1]
+	t := e.splitHalves()
+	s := e.spread(e.samples)
+	delta := float64(e.Delta)
+	bigZ := points[0] + points[1]
 	if e.Delta == Auto {
-		if delta = estimators.DistanceStar(e.moments[0], e.moments[1]); !(delta > 0) {
+		delta = estimators.DistanceStar(e.moments[0], e.moments[1])
+		if !(delta > 0) {
 			return notSeparated("the classes", delta)
 		}
 	}
@@ -50,9 +59,10 @@ func planGeometric(e *evidence, points []float64) step {
 		return star
 	}
 	next := step{traceSq: t, delta: []float64{delta, delta}, then: func() step {
-		p, traces := float64(e.p), []float64{e.moments[0].Trace(), e.moments[1].Trace()}
+		p := float64(e.p)
+		traces := e.traces()
 		model := Model{
-			Kind: "distance", Centers: e.means(),
+			Kind: kindDistance, Centers: e.means(),
 			Scales:  each(e, func(i int) float64 { return p / traces[i] }),
 			Offsets: each(e, func(i int) float64 { return p*math.Log(traces[i]) - p/e.n(i) }),
 		}
@@ -62,6 +72,6 @@ func planGeometric(e *evidence, points []float64) step {
 	next.review = func(need []int) { check(need) }
 	return e.classifierDemand(next, func(times float64) []float64 {
 		ratio := bigZ / (times * delta)
-		return shared(t, ratio*ratio*math.Sqrt(max(t[0], t[1])))
+		return neymanSplit(t, ratio*ratio*math.Sqrt(max(t[0], t[1])))
 	}, points)
 }

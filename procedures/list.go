@@ -6,9 +6,12 @@ import (
 	"strings"
 )
 
-// all lists the procedures. Each is defined in the file of its name.
-func all() []procedure {
-	return []procedure{
+// procedures lists them all. Each is defined in the file of its name.
+var procedures []procedure
+
+// The list is not set where it is declared, because a procedure's own code looks things up in it.
+func init() {
+	procedures = []procedure{
 		geometricClassifier(),
 		distanceClassifier(),
 		screenedClassifier(),
@@ -44,7 +47,7 @@ type Info struct {
 	Calibrated bool
 	// ByVariable is true if it looks at single variables, and false if it sees only inner products.
 	ByVariable bool
-	// Example is its settings as commented YAML.
+	// Example is its settings under the published method, as commented YAML.
 	Example string
 }
 
@@ -52,19 +55,24 @@ type Info struct {
 type procedure struct {
 	Info
 	fewest, most int // populations
-	// reads returns the keys that a study of it may set, beyond those that any may. A population's
-	// keys begin with a dot, and a key that must be set ends with "!". The word auto allows
-	// an automatic δ.
-	reads func(*Study) string
+	// reads returns the keys that a study of it may set, beyond those that any may.
+	reads func(*Study) keySet
 	// start returns the first step. The evidence has no observations yet, but knows their length.
 	start func(*evidence) step
+}
+
+// info returns a description that the caller may change.
+func (p procedure) info() Info {
+	info := p.Info
+	info.Variants = slices.Clone(info.Variants)
+	return info
 }
 
 // List describes every procedure.
 func List() []Info {
 	var list []Info
-	for _, p := range all() {
-		list = append(list, p.Info)
+	for _, p := range procedures {
+		list = append(list, p.info())
 	}
 	return list
 }
@@ -72,16 +80,17 @@ func List() []Info {
 // Describe returns the description of the procedure of that name.
 func Describe(name string) (Info, error) {
 	p, err := find(name)
-	return p.Info, err
+	return p.info(), err
 }
 
 func find(name string) (procedure, error) {
-	list := all()
-	if i := slices.IndexFunc(list, func(p procedure) bool { return p.Name == name }); i >= 0 {
-		return list[i], nil
+	for _, p := range procedures {
+		if p.Name == name {
+			return p, nil
+		}
 	}
 	var names []string
-	for _, p := range list {
+	for _, p := range procedures {
 		names = append(names, p.Name)
 	}
 	return procedure{}, fmt.Errorf("procedure is %q, want one of %s", name, strings.Join(names, ", "))

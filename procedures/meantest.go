@@ -1,6 +1,7 @@
 package procedures
 
 import (
+	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -17,7 +18,7 @@ import (
 func meanTest() procedure {
 	return procedure{
 		Info: Info{
-			Name: "mean-test", Kind: TestOfMeans, Calibrated: true, Variants: []string{"modified"},
+			Name: MeanTest, Kind: TestOfMeans, Calibrated: true, Variants: []string{"modified"},
 			Question: "Do two populations have different means?",
 			Example: `alpha: 0.05     # the chance of finding a difference where there is none
 beta: 0.1       # the chance of missing a difference of size delta
@@ -28,72 +29,175 @@ populations:
   - name: B`,
 		},
 		fewest: 2, most: 2,
-		reads: func(*Study) string { return "alpha beta delta! .sigma_floor" + pilotKeys },
-		start: func(e *evidence) step {
-			bigZ := z(e.Alpha) + z(e.Beta)
-			sizes := func(t []float64) sizer {
-				directional := 0.0
-				for i := range t {
-					if e.Variant == "modified" && e.moments[i].Count() > 0 {
-						directional += estimators.Directional(e.samples[i], e.samples[1-i]) / fourthRoot(t[i])
-					}
-				}
-				return func(times float64) []float64 {
-					ratio := bigZ / (times * float64(e.Delta))
-					c := shared(t, math.Sqrt2*ratio)
-					floats.Add(c, each(e, func(i int) float64 { return max(0, 2*ratio*ratio*fourthRoot(t[i])*directional) }))
-					return c
-				}
+		reads: func(s *Study) keySet {
+			keys := floorKeys.and(keySet{study: []string{"alpha", "beta", "delta", "effect"}})
+			if s.calibrated() {
+				keys.study = append(keys.study, "stop_early")
 			}
-			if e.calibrated() {
-				return e.calibrate(sizes, func() assessment { return assessMeans(e) })
-			}
-			threshold := float64(e.Delta) * z(e.Alpha) / bigZ
-			return e.twoStage(sizes, step{keep: largestPilot, review: func(need []int) { warnIfUnderpowered(e, need, threshold) }, then: func() step {
-				statistic := estimators.Distance(e.moments[0], e.moments[1])
-				// Past the kept observations, κ shrinks as 1/N.
-				kappa := estimators.DistanceError(e.samples[0], e.samples[1], (*estimators.Sample).SplitHalf) *
-					(1/e.n(0) + 1/e.n(1)) / (1/e.kept(0) + 1/e.kept(1))
-				return e.meansTested(statistic, threshold, tail(statistic/kappa))
-			}})
+			return keys
 		},
+		start: startMeanTest,
 	}
+}
+
+// difference is the weights of the first mean less the second.
+var difference = []float64{1, -1}
+
+func startMeanTest(e *evidence) step {
+	bigZ := z(e.Alpha) + z(e.Beta)
+	sizes := func(t []float64) sizer {
+		directional := 0.0
+		for i := range t {
+			if e.Variant == "modified" && e.moments[i].Count() > 0 {
+				directional += estimators.Directional(e.samples[i], e.samples[1-i]) / fourthRoot(t[i])
+			}
+		}
+		return func(times float64) []float64 {
+			ratio := bigZ / (times * float64(e.Delta))
+			c := neymanSplit(t, math.Sqrt2*ratio)
+			if directional > 0 {
+				floats.Add(c, each(e, func(i int) float64 { return 2 * ratio * ratio * fourthRoot(t[i]) * directional }))
+			}
+			return c
+		}
+	}
+	if e.calibrated() {
+		return e.calibrate(sizes, func() assessment { return assessMeans(e) })
+	}
+	// An effect sets δ only once the pilot is in.
+	threshold := func() float64 { return float64(e.Delta) * z(e.Alpha) / bigZ }
+	return e.twoStage(sizes, step{
+		keep:   largestPilot,
+		review: func(need []int) { warnIfUnderpowered(e, need, threshold()) },
+		then:   func() step { return finishMeanTest(e, threshold()) },
+	})
+}
+
+func finishMeanTest(e *evidence, threshold float64) step {
+	e.warnIfDrifting()
+	statistic := estimators.Distance(e.moments[0], e.moments[1])
+	// Past the kept observations, κ shrinks as 1/N.
+	kappa := estimators.DistanceError(e.samples[0], e.samples[1], (*estimators.Sample).SplitHalf) *
+		(1/e.n(0) + 1/e.n(1)) / (1/e.kept(0) + 1/e.kept(1))
+	return e.meansTested(meansTest{
+		statistic: statistic, threshold: threshold, pValue: tail(statistic / kappa), deltaRuledOut: statistic <= threshold,
+	})
 }
 
 // warnIfUnderpowered looks at the power of the planned test against the hardest difference of size δ.
 func warnIfUnderpowered(e *evidence, sizes []int, threshold float64) {
-	if e.errorLaw([]float64{1, -1}, sizes).quantile(min(2*e.Beta, 0.5), float64(e.Delta)) < threshold {
-		e.warn("underpowered", []string{percent(e.Beta)}, "If the means differ along the direction in which the observations vary most, "+
-			"a difference of size delta is likely to be missed more than twice as often as the %s promised; method: calibrated allows for that.")
+	if e.errorLaw(difference, sizes).quantile(min(2*e.Beta, 0.5), float64(e.Delta)) < threshold {
+		e.warn(WarningUnderpowered, []string{percent(e.Beta)},
+			"If the means differ along the direction in which the observations vary most, a difference of size delta "+
+				"is likely to be missed more than twice as often as the %s promised; method: calibrated allows for that.")
 	}
 }
+
+// The weights of [evidence.inflation] in the calibrated test.
+const (
+	testInflation   = 2  // for its last test
+	sizingInflation = 6  // for deciding that there are enough observations
+	earlyInflation  = 14 // for a test at an earlier look, of which there are many, on fewer observations
+)
+
+// earlyShare is the part of α that StopEarly spends at the looks before the last.
+const earlyShare = 0.1
 
 // assessMeans asks for the sizes at which Δ̂ has power 1-β even if the means differ along the
 // direction of the largest variance, where they are hardest to tell apart.
 func assessMeans(e *evidence) assessment {
-	law := e.errorLaw([]float64{1, -1}, e.counts())
-	threshold := law.scaled(e.caution(2)).quantile(1-e.Alpha, 0)
-	wary := law.scaled(e.caution(6))
-	detectable := solve(threshold, func(distance float64) bool {
-		return wary.quantile(e.Beta, distance) >= wary.quantile(1-e.Alpha, 0)
+	lastShare := 1.0
+	if e.StopEarly {
+		lastShare -= earlyShare
+	}
+	alpha := lastShare * e.Alpha
+	law := e.errorLaw(difference, e.counts())
+	statistic := estimators.Distance(e.moments[0], e.moments[1])
+	testing := law.scaled(e.inflation(testInflation))
+	sizing := law.scaled(e.inflation(sizingInflation))
+	threshold := testing.quantile(1-alpha, 0)
+	detectable := solve(law.searchFrom(threshold), func(distance float64) bool {
+		return sizing.quantile(e.Beta, distance) >= sizing.quantile(1-alpha, 0)
 	})
-	return assessment{
+	found := assessment{
 		growth: func(times float64) float64 { return detectable / (times * float64(e.Delta)) },
 		finish: func() step {
-			statistic := estimators.Distance(e.moments[0], e.moments[1])
-			return e.meansTested(statistic, threshold, law.scaled(e.caution(2)).above(statistic))
+			return e.meansTested(meansTest{
+				statistic: statistic, threshold: threshold,
+				pValue:        min(1, testing.above(statistic)/lastShare), // so that it can be set against the whole α
+				deltaRuledOut: statistic < sizing.quantile(min(e.Alpha, e.Beta), float64(e.Delta)),
+			})
 		},
 	}
+	early := law.scaled(e.inflation(earlyInflation))
+	if e.StopEarly && early.above(statistic) < earlyShare*e.Alpha {
+		found.early = e.meansTested(meansTest{
+			statistic: statistic, threshold: early.quantile(1-earlyShare*e.Alpha, 0), pValue: early.above(statistic), early: true,
+		}).result
+	}
+	return found
 }
 
-func (e *evidence) meansTested(statistic, threshold, pValue float64) step {
-	findings := map[string]any{"statistic": statistic, "threshold": threshold, "reject": statistic > threshold}
-	if !math.IsNaN(pValue) {
-		findings["p_value"] = pValue
+// meansTest is what a test of means has found.
+type meansTest struct {
+	statistic, threshold, pValue float64
+	deltaRuledOut                bool // the statistic is too small for the means to be δ apart
+	early                        bool
+}
+
+// The verdicts of a mean test, for its finding "verdict".
+const (
+	verdictDifferent     = "different"
+	verdictLessThanDelta = "less_than_delta"
+	verdictNoDifference  = "no_difference"
+	verdictInconclusive  = "inconclusive"
+)
+
+// verdict weighs both the threshold and the p-value. The published threshold is fixed by δ before
+// the data are in, so the two can disagree.
+func (t meansTest) verdict(alpha float64) string {
+	rejected := t.statistic > t.threshold
+	significant := t.pValue <= alpha || math.IsNaN(t.pValue) && rejected
+	switch {
+	case significant && t.deltaRuledOut:
+		return verdictLessThanDelta
+	case significant:
+		return verdictDifferent
+	case rejected:
+		return verdictInconclusive
 	}
-	verdict := "No difference was found between the means of %s and %s: their squared distance is about %s, under the threshold of %s."
-	if statistic > threshold {
-		verdict = "The means of %s and %s differ: their squared distance is about %s, over the threshold of %s."
+	return verdictNoDifference
+}
+
+func (e *evidence) meansTested(t meansTest) step {
+	verdict := t.verdict(e.Alpha)
+	findings := map[string]any{"statistic": t.statistic, "threshold": t.threshold, "reject": t.statistic > t.threshold, "verdict": verdict}
+	if !math.IsNaN(t.pValue) {
+		findings["p_value"] = t.pValue
 	}
-	return complete(nil, findings, verdict, e.Populations[0].Name, e.Populations[1].Name, figure(statistic), figure(threshold))
+	if e.StopEarly {
+		findings["stopped_early"] = t.early
+	}
+	if e.Effect != 0 {
+		findings["delta"] = float64(e.Delta)
+	}
+	delta := figure(float64(e.Delta))
+	estimate := "their squared distance is " + aboutDistance(t.statistic)
+	var summary string
+	switch verdict {
+	case verdictDifferent:
+		summary = fmt.Sprintf("The means of %s differ: %s.", e.both(), estimate)
+	case verdictLessThanDelta:
+		summary = fmt.Sprintf("The means of %s differ, but by less than the delta of %s: %s.", e.both(), delta, estimate)
+	case verdictInconclusive:
+		summary = fmt.Sprintf("The test of %s is inconclusive: %s, which passes the planned threshold of %s, but the observations "+
+			"vary more than the pilot did, and chance could explain it (p = %.2g).", e.both(), estimate, figure(t.threshold), t.pValue)
+	default:
+		summary = fmt.Sprintf("No difference was found between the means of %s: %s. That rules out a squared distance of %s or more, "+
+			"which the test was sized to find %s of the time, but not a smaller one.", e.both(), estimate, delta, percent(1-e.Beta))
+	}
+	if t.early {
+		summary += " The run stopped early because that was plain, so the estimate is likely to overstate the distance."
+	}
+	return complete(nil, findings, "%s", summary)
 }

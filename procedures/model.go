@@ -3,16 +3,25 @@ package procedures
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/suffice-io/suffice/internal/kernels"
 	"github.com/suffice-io/suffice/internal/limits"
 )
 
-const modelFormat = 1
+// A model has the oldest format that can honour it, so that older releases refuse only what they must.
+const (
+	formatPlain          = 1
+	formatWithThresholds = 2
+)
+
+// The kinds of model.
+const (
+	kindDistance = "distance"
+	kindLinear   = "linear"
+	kindRegion   = "region"
+)
 
 // Model is a frozen rule, as plain data that any language can score with.
 //
@@ -24,6 +33,12 @@ const modelFormat = 1
 //
 // where absent Scales and Weights are 1. The label is Labels[i] for the first i at which
 // scoreᵢ - scoreⱼ < Margins[i][j] for every j > i. Absent Margins are 0, so the smallest score wins.
+//
+// A model of format 2 has Thresholds, and may be unsure. Class i is possible if the smallest of the
+// other scores, less scoreᵢ, is at least Thresholds[i]. If only one class is possible, it is the label.
+//
+// A query is far if |x - meanᵢ|² > FarSq[i] for every i. The means are the Centers of a distance
+// model, and the Means of a linear one. Without FarSq, no query is far.
 type Model struct {
 	Format    int        `json:"format"`
 	Kind      string     `json:"kind"`
@@ -37,155 +52,90 @@ type Model struct {
 	Margins [][]float64 `json:"margins,omitempty"`
 	InnerSq float64     `json:"inner_sq,omitempty"`
 	OuterSq float64     `json:"outer_sq,omitempty"`
+
+	Thresholds []float64 `json:"thresholds,omitempty"`
+	FarSq      []float64 `json:"far_sq,omitempty"`
+
 	Centers [][]float64 `json:"centers"`
 	Weights [][]float64 `json:"weights,omitempty"`
+	Means   [][]float64 `json:"means,omitempty"`
 
 	Variables []string `json:"variables,omitempty"` // all Dimension names, if they have any
 }
 
 // model completes a model with what the run knows.
 func (e *evidence) model(m Model) *Model {
-	m.Format, m.Dimension, m.Variables, m.Transform = modelFormat, e.p, e.names, e.Transform
+	m.Format = formatPlain
+	m.Dimension = e.p
+	m.Variables = e.names
+	m.Transform = e.Transform
 	if m.Labels == nil {
 		m.Labels = each(e, func(i int) string { return e.Populations[i].Name })
 	}
 	return &m
 }
 
-// Scorer answers queries with a model, which it only reads. Each goroutine needs a Scorer of its own.
-type Scorer struct {
-	model   *Model
-	matcher matcher
-	scratch []float64
+// farRatio is how many times a class's tr S a far query lies from its mean, squared.
+const farRatio = 10
+
+// setFar lets the model tell a far query, from each class's mean and tr S on the model's columns.
+func (m *Model) setFar(means [][]float64, traces []float64) {
+	if floats.HasNaN(traces) {
+		return // a class has only one observation
+	}
+	m.FarSq = floats.ScaleTo(make([]float64, len(traces)), farRatio, traces)
+	if m.Kind == kindLinear {
+		m.Means = means
+	}
 }
 
-// NewScorer checks that a model is whole, as one read from a file may not be.
-func NewScorer(m *Model) (*Scorer, error) {
-	if m == nil {
-		return nil, errors.New("there is no model")
+// classMeans returns nil if the model does not have them.
+func (m *Model) classMeans() [][]float64 {
+	if m.Kind == kindDistance {
+		return m.Centers
 	}
-	if m.Format != modelFormat {
-		return nil, fmt.Errorf("the model has format %d, and this release reads format %d", m.Format, modelFormat)
+	return m.Means
+}
+
+// check refuses a model that this release cannot honour, or whose arrays do not fit each other.
+func (m *Model) check() error {
+	switch {
+	case m.Format != formatPlain && m.Format != formatWithThresholds:
+		return fmt.Errorf("the model has format %d, and this release reads formats %d and %d", m.Format, formatPlain, formatWithThresholds)
+	case (m.Format == formatWithThresholds) != (m.Thresholds != nil):
+		return fmt.Errorf("the model is not whole: it has format %d, and thresholds go with format %d and no other", m.Format, formatWithThresholds)
+	case !slices.Contains([]string{kindDistance, kindLinear, kindRegion}, m.Kind):
+		return fmt.Errorf("the model's kind is %q, want distance, linear or region", m.Kind)
+	case !m.isWhole():
+		return errors.New("the model is not whole: its arrays do not fit its labels and its dimension")
+	case slices.ContainsFunc(m.Thresholds, func(t float64) bool { return !(t <= 0) }):
+		return errors.New("the model has a threshold above 0, so that it could rule out every class")
 	}
-	k, width := len(m.Labels), m.Dimension
+	return m.Transform.check()
+}
+
+func (m *Model) isWhole() bool {
+	k := len(m.Labels)
+	width := m.Dimension
 	if m.Columns != nil {
 		width = len(m.Columns)
 	}
 	shaped := func(matrix [][]float64, rows, columns int) bool {
 		return len(matrix) == rows && !slices.ContainsFunc(matrix, func(row []float64) bool { return len(row) != columns })
 	}
-	whole := k >= 2 && width >= 1 && m.Dimension <= limits.Variables && (m.Variables == nil || len(m.Variables) == m.Dimension) &&
-		(m.Scales == nil || len(m.Scales) == k) && (m.Margins == nil || shaped(m.Margins, k, k)) &&
-		!slices.ContainsFunc(m.Columns, func(v int) bool { return v < 1 || v > m.Dimension })
-	switch m.Kind {
-	case "distance":
-		whole = whole && len(m.Offsets) == k && shaped(m.Centers, k, width) && (m.Weights == nil || shaped(m.Weights, k, width))
-	case "linear":
-		whole = whole && len(m.Offsets) == k && shaped(m.Centers, 1, width) && shaped(m.Weights, k, width)
-	case "region":
-		whole = whole && k == 2 && shaped(m.Centers, 1, width)
-	default:
-		return nil, fmt.Errorf("the model's kind is %q, want distance, linear or region", m.Kind)
-	}
-	if !whole {
-		return nil, errors.New("the model is not whole: its arrays do not fit its labels and its dimension")
-	}
-	return &Scorer{model: m}, m.Transform.check()
-}
-
-// Score answers one query. If names is set, the values are matched by name and any that the
-// model does not use are passed over. The error is a [*Rejection].
-func (s *Scorer) Score(values []float64, names []string) (Prediction, error) {
-	m := s.model
-	if err := checkValues(values, names); err != nil {
-		return Prediction{}, err
-	}
-	x, places := values, []int(nil)
-	if m.Columns != nil && !m.Transform.needsAll() {
-		places = renumber(m.Columns, -1)
-	}
-	var err error
+	absentOrByClass := func(values []float64) bool { return values == nil || len(values) == k }
 	switch {
-	case names != nil:
-		x, err = s.matcher.match(values, names, m.Variables, places)
-	case len(x) != m.Dimension:
-		err = wrongLength(len(x), m.Dimension)
-	case places != nil:
-		x = pick(x, places)
+	case k < 2, width < 1, m.Dimension > limits.Variables,
+		m.Variables != nil && len(m.Variables) != m.Dimension,
+		slices.ContainsFunc(m.Columns, func(v int) bool { return v < 1 || v > m.Dimension }),
+		!absentOrByClass(m.Scales), !absentOrByClass(m.Thresholds), !absentOrByClass(m.FarSq),
+		m.Margins != nil && !shaped(m.Margins, k, k),
+		m.FarSq != nil && !shaped(m.classMeans(), k, width):
+		return false
+	case m.Kind == kindDistance:
+		return len(m.Offsets) == k && shaped(m.Centers, k, width) && (m.Weights == nil || shaped(m.Weights, k, width))
+	case m.Kind == kindLinear:
+		return len(m.Offsets) == k && shaped(m.Centers, 1, width) && shaped(m.Weights, k, width)
 	}
-	if err == nil {
-		err = m.Transform.fit(x)
-	}
-	if err != nil {
-		return Prediction{}, err
-	}
-	if m.Transform != nil {
-		s.scratch = append(s.scratch[:0], x...)
-		x = s.scratch
-		m.Transform.apply(x)
-	}
-	if m.Columns != nil && places == nil {
-		x = pick(x, renumber(m.Columns, -1))
-	}
-	return s.answer(x)
-}
-
-func (s *Scorer) answer(x []float64) (Prediction, error) {
-	m := s.model
-	if m.Kind == "region" {
-		distance := kernels.Distance(x, m.Centers[0])
-		answer := Prediction{Label: m.Labels[1], Scores: map[string]float64{"distance_sq": distance}}
-		if m.InnerSq <= distance && distance <= m.OuterSq {
-			answer.Label = m.Labels[0]
-		}
-		return answer, nil
-	}
-	scores := s.scores(x)
-	answer := Prediction{Label: m.Labels[m.winner(scores)], Scores: make(map[string]float64, len(scores))}
-	for i, score := range scores {
-		if answer.Scores[m.Labels[i]] = score; math.IsNaN(score - score) {
-			return Prediction{}, reject("too_large", "its values are too large for the model to score")
-		}
-	}
-	return answer, nil
-}
-
-// scores takes a vector that is already transformed and cut down to the model's columns.
-func (s *Scorer) scores(x []float64) []float64 {
-	m, scores := s.model, make([]float64, len(s.model.Labels))
-	switch {
-	case m.Kind == "linear":
-		s.scratch = floats.SubTo(slices.Grow(s.scratch[:0], len(x))[:len(x)], x, m.Centers[0])
-		kernels.Dots(scores, s.scratch, m.Weights)
-	case m.Weights == nil:
-		kernels.Distances(scores, x, m.Centers)
-	default:
-		for i, center := range m.Centers {
-			for v, weight := range m.Weights[i] {
-				scores[i] += weight * (x[v] - center[v]) * (x[v] - center[v])
-			}
-		}
-	}
-	if m.Scales != nil && m.Kind == "distance" {
-		floats.Mul(scores, m.Scales)
-	}
-	floats.Add(scores, m.Offsets)
-	return scores
-}
-
-func (m *Model) winner(scores []float64) int {
-	for i := range len(scores) - 1 {
-		wins := true
-		for j := i + 1; j < len(scores) && wins; j++ {
-			margin := 0.0
-			if m.Margins != nil {
-				margin = m.Margins[i][j]
-			}
-			wins = scores[i]-scores[j] < margin
-		}
-		if wins {
-			return i
-		}
-	}
-	return len(scores) - 1
+	return k == 2 && shaped(m.Centers, 1, width) && m.Thresholds == nil
 }

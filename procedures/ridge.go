@@ -14,7 +14,7 @@ import (
 // It is solved through their Gram matrix, and shrinks most the dominant directions of the noise,
 // which a nearest-mean rule trips over. Its targets are negated, so that the smallest score wins.
 type ridge struct {
-	*evidence
+	e       *evidence
 	center  []float64
 	rows    [][]float64 // less center
 	classes []int
@@ -24,7 +24,8 @@ type ridge struct {
 }
 
 func newRidge(e *evidence) (*ridge, bool) {
-	r, total := &ridge{evidence: e, center: make([]float64, e.p)}, floats.Sum(each(e, e.kept))
+	r := &ridge{e: e, center: make([]float64, e.p)}
+	total := floats.Sum(each(e, e.kept))
 	for i, sample := range e.samples {
 		floats.AddScaled(r.center, e.kept(i)/total, sample.Moments().Mean())
 	}
@@ -33,7 +34,8 @@ func newRidge(e *evidence) (*ridge, bool) {
 		floats.Sub(offset, r.center)
 		for _, row := range sample.Centered() {
 			floats.Add(row, offset)
-			r.rows, r.classes = append(r.rows, row), append(r.classes, i)
+			r.rows = append(r.rows, row)
+			r.classes = append(r.classes, i)
 		}
 	}
 	n := len(r.rows)
@@ -44,7 +46,8 @@ func newRidge(e *evidence) (*ridge, bool) {
 	}
 	var u mat.Dense
 	eigen.VectorsTo(&u)
-	r.values, r.targets = eigen.Values(nil), kernels.Matrix(len(e.samples), n)
+	r.values = eigen.Values(nil)
+	r.targets = kernels.Matrix(len(e.samples), n)
 	for j, class := range r.classes {
 		r.vectors = append(r.vectors, u.RawRowView(j))
 		for i, target := range r.targets {
@@ -56,7 +59,7 @@ func newRidge(e *evidence) (*ridge, bool) {
 
 // target is the centred value that class i's score is fitted to on an observation of a class.
 func (r *ridge) target(i, class int) float64 {
-	share := r.kept(i) / float64(len(r.rows))
+	share := r.e.kept(i) / float64(len(r.rows))
 	if i == class {
 		return share - 1
 	}
@@ -97,47 +100,75 @@ func (r *ridge) penalties() []float64 {
 // rule returns the fit to every observation.
 func (r *ridge) rule(penalty float64, offsets []float64) *Model {
 	residuals, _ := r.residuals(penalty)
-	weights := kernels.Matrix(len(r.targets), r.p)
+	weights := kernels.Matrix(len(r.targets), r.e.p)
 	for j, row := range r.rows {
 		for i, w := range weights {
 			floats.AddScaled(w, residuals[j][i]/penalty, row)
 		}
 	}
-	return r.model(Model{Kind: "linear", Centers: [][]float64{r.center}, Weights: weights, Offsets: offsets})
+	return r.e.model(Model{Kind: kindLinear, Centers: [][]float64{r.center}, Weights: weights, Offsets: offsets})
 }
 
-// margins sums up how one class's observations were scored by rules that had not seen them.
-type margins struct {
-	n, errors float64
-	// sums and squares are of each other class's score less this one's: positive is right.
-	sums, squares []float64
+// ridgeFit is a rule, and how it scores each kept observation when that one is left out.
+type ridgeFit struct {
+	model   *Model
+	penalty float64
+	scores  [][][]float64 // by the observation's class
+	left    []margins     // the same, summed up
 }
 
-func (m *margins) add(class int, scores []float64) {
-	if m.n == 0 {
-		m.sums, m.squares = make([]float64, len(scores)), make([]float64, len(scores))
+// fitRidge picks the penalty whose leave-one-out margins are best in the class that is worst off.
+// With favor, a class with a smaller α gets more of the room between it and the others. It returns
+// nil if no rule fits.
+func fitRidge(e *evidence, favor bool) *ridgeFit {
+	r, ok := newRidge(e)
+	if !ok {
+		return nil
 	}
-	if m.n++; floats.MinIdx(scores) != class {
-		m.errors++
-	}
-	for j, score := range scores {
-		margin := score - scores[class]
-		m.sums[j], m.squares[j] = m.sums[j]+margin, m.squares[j]+margin*margin
-	}
-}
-
-func (m *margins) deviation(j int) float64 {
-	return math.Sqrt(max(0, m.squares[j]-m.sums[j]*m.sums[j]/m.n) / (m.n - 1))
-}
-
-// error returns the error rate that normal margins would give if each mean over its standard
-// deviation were so many standard errors lower than it was found.
-func (m *margins) error(class int, standardErrors float64) (rate float64) {
-	for j, sum := range m.sums {
-		if j != class {
-			ratio := sum / m.n / max(m.deviation(j), 1e-9)
-			rate += tail(ratio - standardErrors*math.Sqrt(1/m.n+ratio*ratio/(2*(m.n-1))))
+	var best *ridgeFit
+	var bestOffsets []float64
+	least := math.Inf(1)
+	for _, penalty := range r.penalties() {
+		scores := r.leaveOneOut(penalty)
+		offsets := make([]float64, len(e.Populations))
+		fit := r.tally(penalty, scores, offsets)
+		if favor {
+			offsets = favoring(e.alphas(), fit.left)
+			fit = r.tally(penalty, scores, offsets)
+		}
+		worst := slices.Max(each(e, func(i int) float64 { return fit.left[i].normalError(i, 0) / e.Populations[i].Alpha }))
+		if worst < least {
+			least = worst
+			best = fit
+			bestOffsets = offsets
 		}
 	}
-	return min(rate, 1)
+	if best != nil {
+		best.model = r.rule(best.penalty, bestOffsets)
+	}
+	return best
+}
+
+// tally sorts the leave-one-out scores by class, with offsets added.
+func (r *ridge) tally(penalty float64, scores [][]float64, offsets []float64) *ridgeFit {
+	fit := &ridgeFit{penalty: penalty, scores: make([][][]float64, len(offsets)), left: make([]margins, len(offsets))}
+	for j, class := range r.classes {
+		shifted := floats.AddTo(make([]float64, len(offsets)), scores[j], offsets)
+		fit.scores[class] = append(fit.scores[class], shifted)
+		fit.left[class].add(class, shifted)
+	}
+	return fit
+}
+
+// favoring returns offsets that move each boundary away from the class with the smaller α.
+func favoring(alphas []float64, left []margins) []float64 {
+	deviation := 0.0
+	for i, m := range left {
+		deviation += m.deviation((i+1)%len(left)) / float64(len(left))
+	}
+	offsets := make([]float64, len(alphas))
+	for i, alpha := range alphas {
+		offsets[i] = -deviation * (z(alpha) - z(slices.Max(alphas))) / 2
+	}
+	return offsets
 }

@@ -2,10 +2,7 @@ package procedures
 
 import (
 	"fmt"
-	"net/url"
 	"slices"
-
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/estimators"
 )
@@ -34,30 +31,20 @@ type Run struct {
 	evidence
 	procedure procedure
 	key       string
-	pools     []pool
+	states    []populationState
 	step      step
 	response  int // the place of the response in a vector
 	matcher   matcher
+	// candidateSets are those of every plan so far, by their number. Each holds the later ones.
+	candidateSets map[int][]int
 
 	plans   int
 	honored []*Plan
 	events  []Event // since the last call
 	outcome Outcome
+	plan    *Plan
+	result  *Result
 	scorer  *Scorer // of a finished classifier
-}
-
-// pool is the state of one population. Its exported fields are those of a snapshot.
-type pool struct {
-	Demand
-	Used    int      `json:"used"`
-	Stopped bool     `json:"stopped"`
-	Scans   int      `json:"scans,omitempty"` // toward the next observation
-	Tail    idWindow `json:"tail,omitempty"`  // ids that came after the stop
-	Watch   *watch   `json:"watch,omitempty"`
-
-	seen map[digest]bool // ids that were admitted
-	held [][]float64
-	sum  []float64 // of the scans
 }
 
 // NewRun starts a run. Its key goes into its events; a study that has only one calls it "default".
@@ -66,10 +53,11 @@ func NewRun(study Study, key string) (*Run, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Run{evidence: evidence{Study: &study}, key: key, pools: make([]pool, len(study.Populations))}
-	r.procedure, _ = find(study.Procedure)
-	for i, population := range study.Populations {
-		r.pools[i] = pool{Demand: Demand{Name: population.Name, Pilot: population.Pilot, Required: population.Pilot}, seen: map[digest]bool{}}
+	r := &Run{evidence: evidence{Study: &study}, key: key}
+	r.procedure, _ = find(study.Procedure) // Resolved has found it
+	for _, population := range study.Populations {
+		pilot := Demand{Name: population.Name, Pilot: population.Pilot, Required: population.Pilot}
+		r.states = append(r.states, populationState{Demand: pilot, seen: map[digest]bool{}})
 	}
 	return r, nil
 }
@@ -79,16 +67,17 @@ func NewRun(study Study, key string) (*Run, error) {
 func (r *Run) Observe(o Observation) (Fate, []Event, error) {
 	i := r.index(o.Population)
 	if i < 0 {
-		return "", nil, reject("unknown_population", "the study has no population %q", o.Population)
+		return "", nil, reject(ReasonUnknownPopulation, "the study has no population %q", o.Population)
 	}
-	pool, id := &r.pools[i], digestOf(o.ID)
-	if o.ID != "" && (pool.seen[id] || slices.Contains(pool.Tail, id)) {
+	state := &r.states[i]
+	id := digestOf(o.ID)
+	if o.ID != "" && state.hasSeen(id) {
 		return Repeated, nil, nil
 	}
 	if !r.Wants(o.Population) {
 		return Surplus, nil, nil
 	}
-	if pool.Stopped {
+	if state.Stopped {
 		fate, err := r.audit(i, o, id)
 		return fate, r.flush(), err
 	}
@@ -97,15 +86,17 @@ func (r *Run) Observe(o Observation) (Fate, []Event, error) {
 		return "", nil, err
 	}
 	if o.ID != "" {
-		pool.seen[id] = true
+		state.seen[id] = true
 	}
-	if r.samples == nil && r.moments == nil {
+	if r.moments == nil {
 		r.begin()
 	}
-	if pool.Used < pool.Required && !pool.Stopped {
-		r.take(i, x)
-	} else if !pool.Stopped {
-		pool.held = append(pool.held, slices.Clone(x))
+	switch {
+	case state.Stopped: // the run was over budget before it began
+	case state.Used < state.Required:
+		r.take(i, scan{o.ID, x})
+	default:
+		state.held = append(state.held, scan{o.ID, slices.Clone(x)})
 	}
 	r.advance()
 	return Admitted, r.flush(), nil
@@ -118,13 +109,21 @@ func (r *Run) Wants(population string) bool {
 	if i < 0 {
 		return false
 	}
-	pool, average := &r.pools[i], r.Populations[i].Average
-	if pool.Stopped {
+	state := &r.states[i]
+	average := r.Populations[i].Average
+	if state.Stopped {
 		// An audit must know where one sample's scans end, so it counts them even before the result.
 		return r.scorer != nil || r.outcome == "" && r.procedure.Kind == Classifier && average > 1
 	}
-	return pool.Used+(pool.Scans+len(pool.held))/average < r.MaxObservations
+	return state.Used+(state.Scans+len(state.held))/average < r.MaxObservations
 }
+
+// Plan returns the latest plan, or nil if there has been none. It must not be changed.
+func (r *Run) Plan() *Plan { return r.plan }
+
+// Result returns the result, or nil if the run is not finished. It must not be changed.
+// It is nil too for a finished run that was restored, since a snapshot does not hold the result.
+func (r *Run) Result() *Result { return r.result }
 
 // Expire ends a run that is not finished, for want of observations.
 func (r *Run) Expire() []Event {
@@ -137,7 +136,8 @@ func (r *Run) Expire() []Event {
 // Honor binds the run to a plan that an earlier pass over the same observations announced, so that
 // rounding on another machine cannot change it. Give each plan in order, before the observation that causes it.
 func (r *Run) Honor(plan *Plan) error {
-	if plan == nil || !slices.EqualFunc(plan.Populations, r.pools, func(d Demand, p pool) bool { return d.Name == p.Name }) {
+	sameName := func(d Demand, state populationState) bool { return d.Name == state.Name }
+	if plan == nil || !slices.EqualFunc(plan.Populations, r.states, sameName) {
 		return fmt.Errorf("the plan is not one of study %q", r.Name)
 	}
 	r.honored = append(r.honored, plan)
@@ -147,67 +147,67 @@ func (r *Run) Honor(plan *Plan) error {
 func (r *Run) begin() {
 	r.samples = each(&r.evidence, func(int) *estimators.Sample { return new(estimators.Sample) })
 	r.moments = each(&r.evidence, func(i int) *estimators.Moments { return r.samples[i].Moments() })
+	r.outliers = make([]outlierWatch, len(r.Populations))
 	r.enter(r.procedure.start(&r.evidence))
 }
 
 // take counts one scan toward the current step.
-func (r *Run) take(i int, x []float64) {
-	pool := &r.pools[i]
-	if r.candidates != nil && len(x) == r.p && !r.Transform.needsAll() {
-		x = pick(x, r.candidates)
+func (r *Run) take(i int, s scan) {
+	state := &r.states[i]
+	x := s.values
+	if !r.Transform.needsAll() {
+		x = r.narrow(x)
 	}
-	if x = pool.average(x, r.Populations[i].Average); x == nil {
+	if state.Scans == 0 {
+		state.firstID = s.id
+	}
+	x = state.average(x, r.Populations[i].Average)
+	if x == nil {
 		return
 	}
-	if x = r.prepare(x); r.candidates != nil && len(x) == r.p {
-		x = pick(x, r.candidates)
-	}
-	// conform has checked all that Add checks.
-	if pool.Used++; pool.Used <= r.step.keep {
-		_ = r.samples[i].Add(x)
-	} else {
-		if r.samples != nil && r.moments[i] == r.samples[i].Moments() {
-			r.moments[i] = r.moments[i].Clone()
-		}
-		_ = r.moments[i].Add(x)
+	x = r.narrow(r.prepare(x))
+	state.Used++
+	r.accumulate(i, x)
+	r.outliers[i].arrive(state.firstID, max(r.step.keep, warningSample))
+	if r.candidates == nil && r.Response == (Variable{}) {
+		r.outliers[i].judge(x, r.sample(i), r.moments[i])
 	}
 	if r.step.each != nil {
 		r.step.each(i, x)
 	}
 }
 
-// average returns the mean of every n scans once the last has come, and nil before. It returns
-// nil too if the first of them were counted but not summed.
-func (p *pool) average(x []float64, n int) []float64 {
-	if n == 1 {
-		return x
-	}
-	if p.Scans == 0 {
-		p.sum = slices.Clone(x)
-	} else if p.sum != nil {
-		floats.Add(p.sum, x)
-	}
-	if p.Scans = (p.Scans + 1) % n; p.Scans > 0 {
+// sample returns the kept observations of a population, or nil once they have been let go.
+func (r *Run) sample(i int) *estimators.Sample {
+	if r.samples == nil {
 		return nil
 	}
-	x, p.sum = p.sum, nil
-	for v := range x {
-		x[v] /= float64(n)
+	return r.samples[i]
+}
+
+// accumulate adds the latest observation to its population's sample or, past what is kept, only
+// to its moments. conform has checked all that Add checks.
+func (r *Run) accumulate(i int, x []float64) {
+	if r.states[i].Used <= r.step.keep {
+		_ = r.samples[i].Add(x)
+		return
 	}
-	return x
+	if r.samples != nil && r.moments[i] == r.samples[i].Moments() {
+		r.moments[i] = r.moments[i].Clone()
+	}
+	_ = r.moments[i].Add(x)
 }
 
 // advance uses what is held and moves through the steps for as long as it can.
 func (r *Run) advance() {
 	for r.outcome == "" {
 		reached := true
-		for i := range r.pools {
-			pool := &r.pools[i]
-			for ; pool.Used < pool.Required && len(pool.held) > 0; pool.held = pool.held[1:] {
-				r.take(i, pool.held[0])
-				pool.held[0] = nil
+		for i := range r.states {
+			state := &r.states[i]
+			for state.Used < state.Required && len(state.held) > 0 {
+				r.take(i, state.release())
 			}
-			if pool.Used < pool.Required {
+			if state.Used < state.Required {
 				reached = false
 			} else if r.step.final {
 				r.stop(i)
@@ -225,114 +225,44 @@ func (r *Run) enter(next step) {
 	var plan *Plan
 	if r.plans < len(r.honored) && next.then != nil && (next.announce || next.result != nil) {
 		plan = r.honored[r.plans]
-		next.need = each(&r.evidence, func(i int) int { return plan.Populations[i].Required })
-		if slices.Max(next.need) <= r.MaxObservations {
-			next.result = nil
-		}
-		if plan.Candidates != nil {
-			next.candidates = renumber(plan.Candidates, -1)
-		}
+		next = r.boundTo(plan, next)
 	} else if next.announce {
-		plan = r.plan(next)
+		plan = r.planOf(next)
 	}
-	for i := range next.need {
-		r.pools[i].Pilot, r.pools[i].Required = r.Populations[i].Pilot, next.need[i]
+	for i, need := range next.need {
+		r.states[i].Pilot = r.Populations[i].Pilot
+		r.states[i].Required = need
 	}
 	if plan != nil {
-		for i, demand := range plan.Populations {
-			r.pools[i].Demand = demand
-		}
-		r.plans++
-		r.emit(Event{Type: "plan", Plan: plan}, r.plans)
+		r.announce(plan)
 	}
 	if next.result != nil {
 		r.finish(next.result)
 		return
 	}
-	if r.step = next; next.keep == 0 && r.samples != nil {
+	r.step = next
+	if next.keep == 0 && r.samples != nil {
 		// From here on a population takes O(p).
-		r.moments, r.samples = each(&r.evidence, func(i int) *estimators.Moments { return r.moments[i].Clone() }), nil
+		r.moments = each(&r.evidence, func(i int) *estimators.Moments { return r.moments[i].Clone() })
+		r.samples = nil
 	}
 	if next.candidates != nil {
-		r.candidates, r.moments = next.candidates, each(&r.evidence, func(int) *estimators.Moments { return new(estimators.Moments) })
+		r.setCandidates(next.candidates)
 	}
 }
 
-func (r *Run) plan(next step) *Plan {
-	plan := &Plan{Final: next.final, Warnings: append([]Warning{}, r.warnings...)}
-	for i, population := range r.Populations {
-		demand := Demand{Name: population.Name, Pilot: population.Pilot, Required: next.need[i]}
-		if next.traceSq != nil {
-			demand.TraceSq = next.traceSq[i]
-		}
-		if next.delta != nil {
-			demand.Delta = next.delta[i]
-		}
-		plan.Populations = append(plan.Populations, demand)
+// boundTo returns a step that asks for what a plan announced earlier did.
+func (r *Run) boundTo(plan *Plan, next step) step {
+	next.need = each(&r.evidence, func(i int) int { return plan.Populations[i].Required })
+	used := each(&r.evidence, func(i int) int { return r.states[i].Used })
+	goesOn := !slices.Equal(next.need, used) && slices.Max(next.need) <= r.MaxObservations
+	if goesOn && next.result != nil {
+		// This pass would have ended here, and the earlier one did not.
+		next.result = nil
+		next.final = plan.Final || !r.calibrated()
 	}
-	if next.candidates != nil {
-		plan.Candidates, plan.CandidateNames = renumber(next.candidates, 1), pick(r.names, next.candidates)
+	if plan.Candidates != nil {
+		next.candidates = renumber(plan.Candidates, -1)
 	}
-	return plan
-}
-
-func (r *Run) stop(i int) {
-	if pool := &r.pools[i]; !pool.Stopped {
-		pool.Stopped, pool.Scans = true, (pool.Scans+len(pool.held))%r.Populations[i].Average
-		pool.held, pool.sum = nil, nil
-		r.emit(Event{Type: "stop", Stop: &Stop{pool.Name, pool.Used}}, pool.Name)
-	}
-}
-
-func (r *Run) finish(result *Result) {
-	result.Warnings, result.Counts = append([]Warning{}, r.warnings...), map[string]int{}
-	for i := range r.pools {
-		r.stop(i)
-		result.Counts[r.pools[i].Name] = r.pools[i].Used
-	}
-	r.outcome, r.step, r.samples, r.moments, r.honored = result.Outcome, step{}, nil, nil, nil
-	if r.procedure.Kind == Classifier && result.Model != nil {
-		r.scorer = &Scorer{model: result.Model}
-	} else {
-		for i := range r.pools {
-			r.pools[i].seen = nil
-		}
-	}
-	r.emit(Event{Type: "result", Result: result})
-}
-
-// emit queues an event, whose id is made of the run, the type and what tells it from others of that type.
-func (r *Run) emit(event Event, which ...any) {
-	event.Study, event.Run = r.Name, r.key
-	event.ID = url.PathEscape(r.Name) + "/" + url.PathEscape(r.key) + "/" + event.Type
-	for _, part := range which {
-		event.ID += "/" + url.PathEscape(fmt.Sprint(part))
-	}
-	r.events = append(r.events, event)
-}
-
-func (r *Run) flush() (events []Event) {
-	events, r.events = r.events, nil
-	return events
-}
-
-// pick returns the items at the given places, or nil if there are no items.
-func pick[T any](items []T, places []int) []T {
-	if items == nil {
-		return nil
-	}
-	picked := make([]T, len(places))
-	for i, place := range places {
-		picked[i] = items[place]
-	}
-	return picked
-}
-
-// renumber turns places, which count from 0, into the numbers of variables, or back.
-func renumber(places []int, by int) []int {
-	numbers := make([]int, len(places))
-	for i, place := range places {
-		numbers[i] = place + by
-	}
-	return numbers
+	return next
 }

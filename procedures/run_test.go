@@ -30,6 +30,10 @@ var studies = []string{
 	`"procedure": "distance-classifier", "delta": 12, "populations": [{"name": "A", "pilot": 6}, {"name": "B", "average": 2}, {"name": "C", "alpha": 0.2}]`,
 	`"procedure": "distance-classifier", "delta": "auto", "pilot": 5, ` + ab,
 	`"procedure": "distance-classifier", "method": "calibrated", "alpha": 0.1, ` + ab,
+	`"procedure": "distance-classifier", "method": "calibrated", "unsure": 0.01, "alpha": 0.1, "populations": [{"name": "A"}, {"name": "B", "alpha": 0.04}]`,
+	`"procedure": "variable-selection", "method": "calibrated", "delta": 1, "populations": [{"name": "A", "pilot": 6}, {"name": "B", "average": 2}]`,
+	`"procedure": "mean-test", "effect": 0.3, ` + ab,
+	`"procedure": "mean-test", "effect": 0.2, "method": "calibrated", "stop_early": true, ` + ab,
 	`"procedure": "screened-classifier", "delta": 2, ` + ab,
 	`"procedure": "variable-selection", "delta": 1, ` + ab,
 	`"procedure": "variable-selection", "variant": "fixed", "delta": 1, "populations": [{"name": "A", "max_variance": 1}, {"name": "B", "max_variance": 2}]`,
@@ -265,57 +269,31 @@ func TestAfterThePilotAPopulationTakesOnlyItsMoments(t *testing.T) {
 	runtime.KeepAlive(x)
 }
 
-func TestWarnings(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 1))
-	var last []float64
-	for code, c := range map[string]struct {
-		study  string
-		change func(*procedures.Observation)
-	}{
-		"":           {`"procedure": "distance-classifier", "delta": 20, "alpha": 0.2`, nil},
-		"optimistic": {`"procedure": "distance-classifier", "delta": 200`, func(o *procedures.Observation) { o.Values = draw(random, "A") }},
-		"spiked":     {`"procedure": "confidence-ball", "delta": 1e3`, func(o *procedures.Observation) { floats.AddConst(2*random.NormFloat64(), o.Values) }},
-		"serial": {`"procedure": "confidence-ball", "method": "calibrated", "delta": 1e3`, func(o *procedures.Observation) {
-			if o.ID[len(o.ID)-1]%2 == 1 {
-				floats.AddScaledTo(o.Values, last, 0.2, o.Values)
-			}
-			last = o.Values
-		}},
-		"heavy_tails": {`"procedure": "covariance-test", "method": "calibrated", "delta": 1e4`, func(o *procedures.Observation) {
-			if o.ID == "3" {
-				floats.Scale(4, o.Values)
-			}
-		}},
-	} {
-		events, result := resultOf(t, c.study+`, "pilot": 30, `+ab, c.change)
-		for _, warnings := range [][]procedures.Warning{events[0].Plan.Warnings, result.Warnings} {
-			var codes []string
-			for _, w := range warnings {
-				codes = append(codes, w.Code)
-			}
-			expect(t, "warnings", strings.Join(codes, " "), code)
-		}
-	}
-}
-
 func TestMistakenStudiesAreRefusedByName(t *testing.T) {
 	for text, want := range map[string]string{
-		`"procedure": "t-test"`:                                                         "want one of",
-		`"procedure": "mean-test"`:                                                      "needs delta",
-		`"procedure": "mean-test", "delta": "auto"`:                                     "only a classifier",
-		`"procedure": "mean-test", "delta": 1, "alpha": 5`:                              "alpha is 5",
-		`"procedure": "mean-test", "delta": 1, "pilot": 3`:                              "from 4",
-		`"procedure": "mean-test", "delta": 1, "xi": 0.2`:                               "xi is not used",
-		`"procedure": "mean-test", "delta": 1, "variant": "fixed"`:                      "modified",
-		`"procedure": "mean-test", "delta": 1, "max_observations": 9`:                   "less than the 10",
-		`"procedure": "mean-test", "delta": 1, "dimension": 2000001`:                    "2,000,000",
-		`"procedure": "mean-test", "delta": 1, "transform": "sqrt"`:                     "want log2",
-		`"procedure": "geometric-classifier", "delta": 1, "method": "calibrated"`:       "these have: distance-classifier",
-		`"procedure": "variable-selection", "delta": 1, "variant": "fixed"`:             `max_variance of population "A"`,
-		`"procedure": "correlation-test", "size": 9, "response": 1`:                     "takes 1 populations",
-		`"procedure": "mean-test", "populations": [{"name": "A"}, {"name": "A"}]`:       "two populations are named",
-		`"procedure": "mean-test", "delta": 1, "variables": ["x"], "dimension": 2`:      "lists 1 names",
-		`"procedure": "mean-test", "delta": 1, "populations": [{"sigma_floor": 1}, {}]`: "every population or for none",
+		`"procedure": "t-test"`:                                                                             "want one of",
+		`"procedure": "mean-test"`:                                                                          "needs delta",
+		`"procedure": "mean-test", "delta": "auto"`:                                                         "only a classifier",
+		`"procedure": "mean-test", "delta": 1, "alpha": 5`:                                                  "alpha is 5",
+		`"procedure": "mean-test", "delta": 1, "pilot": 3`:                                                  "from 4",
+		`"procedure": "mean-test", "delta": 1, "xi": 0.2`:                                                   "xi is not used",
+		`"procedure": "mean-test", "delta": 1, "variant": "fixed"`:                                          "modified",
+		`"procedure": "mean-test", "delta": 1, "max_observations": 9`:                                       "less than the 10",
+		`"procedure": "mean-test", "delta": 1, "dimension": 2000001`:                                        "2,000,000",
+		`"procedure": "mean-test", "delta": 1, "transform": "sqrt"`:                                         "want log2",
+		`"procedure": "geometric-classifier", "delta": 1, "method": "calibrated"`:                           "these have: distance-classifier",
+		`"procedure": "variable-selection", "delta": 1, "variant": "fixed"`:                                 `max_variance of population "A"`,
+		`"procedure": "correlation-test", "size": 9, "response": 1`:                                         "takes 1 populations",
+		`"procedure": "mean-test", "populations": [{"name": "A"}, {"name": "A"}]`:                           "two populations are named",
+		`"procedure": "mean-test", "delta": 1, "variables": ["x"], "dimension": 2`:                          "lists 1 names",
+		`"procedure": "mean-test", "delta": 1, "populations": [{"sigma_floor": 1}, {}]`:                     "every population or for none",
+		`"procedure": "mean-test", "delta": 1, "effect": 1`:                                                 "give one or the other",
+		`"procedure": "mean-test", "effect": 1, "populations": [{"sigma_floor": 1}, {"sigma_floor": 1}]`:    "with effect, give pilot",
+		`"procedure": "mean-test", "delta": 1, "stop_early": true`:                                          "or add method: calibrated",
+		`"procedure": "distance-classifier", "delta": 1, "unsure": 0.1`:                                     "or add method: calibrated",
+		`"procedure": "distance-classifier", "method": "calibrated", "unsure": 10`:                          "a share above 0 and below 1",
+		`"procedure": "distance-classifier", "method": "calibrated", "unsure": 0.1, "max_observations": 18`: "at least 19 observations",
+		`"procedure": "variable-selection", "method": "calibrated", "delta": 1, "control": "bonferroni"`:    "want fdr or fwer",
 	} {
 		if _, err := procedures.NewRun(study(t, "{"+ab+", "+text+"}"), ""); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%s: got %v, want %q", text, err, want)

@@ -18,7 +18,7 @@ import (
 func screenedClassifier() procedure {
 	return procedure{
 		Info: Info{
-			Name: "screened-classifier", Kind: Classifier, ByVariable: true,
+			Name: ScreenedClassifier, Kind: Classifier, ByVariable: true,
 			Question: "Which of two classes is a new sample from, when only a few variables tell them apart?",
 			Example: `delta: 4        # the smallest (mean difference)² / (sum of the two variances) of a variable that matters; no units
 alpha: 0.05     # the error rate that the audit holds each class to
@@ -27,7 +27,9 @@ populations:
   - name: B`,
 		},
 		fewest: 2, most: 2,
-		reads: func(*Study) string { return "delta! zeta alpha beta .alpha" },
+		reads: func(*Study) keySet {
+			return keySet{study: []string{"alpha", "beta", "delta", "zeta"}, population: []string{"alpha"}, required: []string{"delta"}}
+		},
 		start: func(e *evidence) step {
 			return e.oneStage(func(times float64) []float64 {
 				n := max(2, 8*math.Pow(math.Log(float64(e.p)), 1+e.Zeta)/(times*float64(e.Delta)))
@@ -38,20 +40,23 @@ populations:
 }
 
 func finishScreened(e *evidence) step {
-	means, variances, selected := e.means(), each(e, func(i int) []float64 { return e.moments[i].Variances() }), []int{}
+	means := e.means()
+	variances := e.variances()
+	selected := []int{}
 	for v := range e.p {
 		if math.Abs(means[0][v]-means[1][v]) > math.Sqrt(float64(e.Delta)*(variances[0][v]+variances[1][v]))/2 {
 			selected = append(selected, v)
 		}
 	}
-	centers := each(e, func(i int) []float64 { return pick(means[i], selected) })
-	findings := e.selection(selected, centers, means)
+	chosen := picksAt(selected, means, variances, e.counts())
+	findings := e.selectionFindings(chosen, means)
 	if len(selected) == 0 {
 		return step{result: &Result{Outcome: NotSeparated, Findings: findings,
 			Summary: "No variable differs enough between the classes to pass the screen, so there is no classifier; try a smaller delta."}}
 	}
 	screened := each(e, func(i int) *estimators.Sample {
-		sample, mean := new(estimators.Sample), e.samples[i].Moments().Mean()
+		sample := new(estimators.Sample)
+		mean := e.samples[i].Moments().Mean()
 		for _, row := range e.samples[i].Centered() {
 			floats.Add(row, mean)
 			_ = sample.Add(pick(row, selected)) // it was usable before it was cut down
@@ -62,7 +67,9 @@ func finishScreened(e *evidence) step {
 		distance := estimators.Distance(screened[0].Moments(), screened[1].Moments())
 		e.warnIfOptimistic(e.spread(screened), e.counts(), func(int, int) float64 { return distance })
 	}
-	offsets := each(e, func(i int) float64 { return -floats.Sum(pick(variances[i], selected)) / e.n(i) })
-	return complete(e.model(Model{Kind: "distance", Columns: renumber(selected, 1), Centers: centers, Offsets: offsets}), findings,
+	offsets := each(e, func(i int) float64 { return -chosen.traces()[i] / e.n(i) })
+	model := e.model(Model{Kind: kindDistance, Columns: renumber(selected, 1), Centers: chosen.means, Offsets: offsets})
+	model.setFar(chosen.means, chosen.traces())
+	return complete(model, findings,
 		"A classifier was trained on the %d of %d variables that passed the screen, from %d observations of each class.", len(selected), e.p, e.moments[0].Count())
 }

@@ -12,7 +12,6 @@ package procedures
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 )
 
@@ -33,6 +32,17 @@ type Study struct {
 	Xi         float64 `json:"xi,omitempty"`          // Xi, Epsilon and Zeta are a selection's exponents; default 0.2
 	Epsilon    float64 `json:"epsilon,omitempty"`
 	Zeta       float64 `json:"zeta,omitempty"`
+
+	// Effect gives a mean test's δ as Effect² times the pilot's pooled tr S: it is the difference
+	// in standard deviations, root mean square over the variables.
+	Effect float64 `json:"effect,omitempty"`
+	// StopEarly lets a calibrated mean test stop as soon as the means plainly differ.
+	StopEarly bool `json:"stop_early,omitempty"`
+	// Unsure lets a calibrated classifier answer "unsure", and is the share of such answers to aim for.
+	Unsure float64 `json:"unsure,omitempty"`
+	// Control says what Alpha bounds in a calibrated selection: fdr, the default, is the expected
+	// share of false picks, and fwer is the chance of any.
+	Control string `json:"control,omitempty"`
 
 	Pilot           int `json:"pilot,omitempty"`            // default 10
 	Size            int `json:"size,omitempty"`             // of a sample that is fixed beforehand
@@ -72,9 +82,11 @@ func (d Delta) MarshalJSON() ([]byte, error) {
 
 // UnmarshalJSON reads a positive number, or "auto".
 func (d *Delta) UnmarshalJSON(text []byte) error {
-	if string(text) == `"auto"` {
+	switch {
+	case isNull(text):
+	case string(text) == `"auto"`:
 		*d = Auto
-	} else if json.Unmarshal(text, (*float64)(d)) != nil || *d <= 0 {
+	case json.Unmarshal(text, (*float64)(d)) != nil || *d <= 0:
 		return fmt.Errorf("got %s, want a positive number or auto", text)
 	}
 	return nil
@@ -102,17 +114,5 @@ func (v *Variable) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
-// Transforms are applied in order to every observation and query: "log2", and "snv", which
-// centres a vector on its own mean and divides it by its own standard deviation.
-type Transforms []string
-
-// UnmarshalJSON reads one name or a list of them.
-func (t *Transforms) UnmarshalJSON(text []byte) error {
-	var one string
-	if json.Unmarshal(text, &one) == nil {
-		*t = Transforms{one}
-	} else if json.Unmarshal(text, (*[]string)(t)) != nil {
-		return errors.New("want log2, snv or [log2, snv]")
-	}
-	return nil
-}
+// isNull reports whether JSON says null, which leaves a field as it was.
+func isNull(text []byte) bool { return string(text) == "null" }

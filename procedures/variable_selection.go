@@ -4,8 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/suffice-io/suffice/internal/limits"
 )
 
@@ -15,6 +13,7 @@ import (
 //	max(1, ⌈2 max((log S)^(1+ξ), (log p)^ε)/δ · √sᵢ(√s₁+√s₂)⌉)
 //
 // new observations, and a candidate is selected if the means of those alone differ by more than √δ.
+// So √δ is a cut, made twice: a true difference of exactly √δ is selected one time in four.
 //
 // The variant fixed ([A] §5.1) has no pilot. From bounds vᵢ on the variances it takes
 // Nᵢ = ⌈2 (log p)^(1+ζ)/δ · √vᵢ(√v₁+√v₂)⌉ and cuts at √δ. fixed-inclusive (Remark 5.2) has 8 for
@@ -22,23 +21,30 @@ import (
 func variableSelection() procedure {
 	return procedure{
 		Info: Info{
-			Name: "variable-selection", Kind: Selection, ByVariable: true, Variants: []string{"fixed", "fixed-inclusive"},
+			Name: VariableSelection, Kind: Selection, Calibrated: true, ByVariable: true, Variants: []string{"fixed", "fixed-inclusive"},
 			Question: "Which variables differ between two populations?",
-			Example: `delta: 4        # the smallest mean difference of one variable that is worth finding, SQUARED: 4 finds differences of 2
+			Example: `delta: 4        # the cut on one variable's mean difference, SQUARED: 4 finds a quarter of the differences of 2, and most of those of 3
 pilot: 15       # observations of every variable; after them only the candidates need be measured
 populations:
   - name: A
   - name: B`,
 		},
 		fewest: 2, most: 2,
-		reads: func(s *Study) string {
-			if s.Variant != "" {
-				return "delta! zeta .max_variance!"
+		reads: func(s *Study) keySet {
+			keys := keySet{study: []string{"delta"}, required: []string{"delta"}}
+			switch {
+			case s.calibrated():
+				return keys.and(pilotKeys).and(keySet{study: []string{"alpha", "beta", "control"}})
+			case s.Variant != "":
+				return keys.and(keySet{study: []string{"zeta"}, population: []string{"max_variance"}, required: []string{"max_variance"}})
 			}
-			return "delta! xi epsilon" + pilotKeys
+			return keys.and(pilotKeys).and(keySet{study: []string{"xi", "epsilon"}})
 		},
 		start: func(e *evidence) step {
-			if e.Variant != "" {
+			switch {
+			case e.calibrated():
+				return startScreening(e)
+			case e.Variant != "":
 				return fixedSelection(e)
 			}
 			return e.pilot(nil, func() step { return planSelection(e) })
@@ -58,29 +64,30 @@ func differing(means [][]float64, cut float64) []int {
 }
 
 func planSelection(e *evidence) step {
-	pilotMeans, pilot := e.means(), e.pilotSizes()
-	variances := each(e, func(i int) []float64 { return e.moments[i].Variances() })
-	next := step{traceSq: e.splitHalves(), candidates: differing(pilotMeans, math.Sqrt(float64(e.Delta)))}
+	warnIfPilotFindsLess(e, defaultAlpha, defaultBeta)
+	pilot := e.pilotSizes()
+	pilotMeans := e.means()
+	variances := e.variances()
+	cut := math.Sqrt(float64(e.Delta))
+	next := step{traceSq: e.splitHalves(), candidates: differing(pilotMeans, cut)}
 	next.then = func() step {
-		if len(e.candidates) == 0 {
-			return e.selected([]int{}, [][]float64{{}, {}}, pilot, pilotMeans)
-		}
 		// The moments now hold only the candidates, and only the new observations.
-		fresh, sizes := e.means(), each(e, func(i int) int { return pilot[i] + e.moments[i].Count() })
-		passed := differing(fresh, math.Sqrt(float64(e.Delta)))
-		selected := pick(e.candidates, passed)
-		return e.selected(selected, each(e, func(i int) []float64 {
-			mean := pick(pilotMeans[i], selected)
+		fresh := e.means()
+		passed := differing(fresh, cut)
+		sizes := each(e, func(i int) int { return pilot[i] + e.moments[i].Count() })
+		chosen := picksAt(pick(e.candidates, passed), pilotMeans, variances, sizes)
+		for i, mean := range chosen.means {
 			for k, value := range pick(fresh[i], passed) {
 				mean[k] += (value - mean[k]) * e.n(i) / float64(sizes[i])
 			}
-			return mean
-		}), sizes, pilotMeans)
+		}
+		findings := e.selectionFindings(chosen, pilotMeans)
+		return complete(e.regress(chosen, findings), findings,
+			"%s variables were selected from %s candidates among %s: the means of %s differed by more than %s in the pilot, and again after it. "+
+				"A true difference of just that size passes both cuts one time in four, and it takes about %s to be found reliably.",
+			limits.Count(len(passed)), limits.Count(len(e.candidates)), limits.Count(e.p), e.both(), figure(cut), figure(reliableCuts*cut))
 	}
-	// The sizes do not rest on tr Σ², so that a useless estimate of it does not end the run.
-	traceSq := next.traceSq
-	next.traceSq = nil
-	next = e.demand(next, func(times float64) []float64 {
+	return e.demand(next, func(times float64) []float64 {
 		delta := times * float64(e.Delta)
 		candidates := differing(pilotMeans, math.Sqrt(delta))
 		if len(candidates) == 0 {
@@ -90,14 +97,18 @@ func planSelection(e *evidence) step {
 		s := each(e, func(i int) float64 { return math.Sqrt(slices.Max(pick(variances[i], candidates))) })
 		return each(e, func(i int) float64 { return float64(pilot[i]) + max(1, math.Ceil(2*logs/delta*s[i]*(s[0]+s[1]))) })
 	})
-	next.traceSq = traceSq
-	return next
 }
 
+// reliableCuts is how many times its cut a difference had to be, on real data, for the published
+// selection to find it about 19 times in 20.
+const reliableCuts = 1.5
+
 func fixedSelection(e *evidence) step {
-	factor, cut := 2.0, math.Sqrt(float64(e.Delta))
+	factor := 2.0
+	cut := math.Sqrt(float64(e.Delta))
 	if e.Variant == "fixed-inclusive" {
-		factor, cut = 8, cut/2
+		factor = 8
+		cut /= 2
 	}
 	v := each(e, func(i int) float64 { return math.Sqrt(e.Populations[i].MaxVariance) })
 	return e.oneStage(func(times float64) []float64 {
@@ -106,53 +117,11 @@ func fixedSelection(e *evidence) step {
 		})
 	}, func() step {
 		means := e.means()
-		selected := differing(means, cut)
-		return e.selected(selected, each(e, func(i int) []float64 { return pick(means[i], selected) }), e.counts(), means)
+		chosen := picksAt(differing(means, cut), means, e.variances(), e.counts())
+		findings := e.selectionFindings(chosen, means)
+		return complete(e.regress(chosen, findings), findings,
+			"%s variables were selected from %s: the means of %s differed by more than %s. "+
+				"A true difference of just that size is found half the time, and one of twice that size nearly always.",
+			limits.Count(len(chosen.places)), limits.Count(e.p), e.both(), figure(cut))
 	})
-}
-
-// selection reports variables, given both populations' means on them, and on all the variables.
-func (e *evidence) selection(selected []int, means, overall [][]float64) map[string]any {
-	findings := map[string]any{
-		"selected": renumber(selected, 1), "differences": floats.SubTo(make([]float64, len(selected)), means[0], means[1]),
-	}
-	// For a picture: the largest difference in each of up to 500 equal stretches of the variables.
-	profile := make([]float64, min(e.p, 500))
-	for v, first := range overall[0] {
-		if d, at := first-overall[1][v], v*len(profile)/e.p; math.Abs(d) > math.Abs(profile[at]) {
-			profile[at] = d
-		}
-	}
-	if findings["profile"] = profile; e.names != nil {
-		findings["selected_names"] = pick(e.names, selected)
-	}
-	return findings
-}
-
-// selected ends a selection, with the regression of [A] §6 of a response +1 or -1 on the selected
-// variables. With d their mean differences and ηᵢ = Nᵢ/n, the coefficients are c = 2d/|d|², the
-// intercept is η₁-η₂ - c·(η₁x̄₁+η₂x̄₂), and a lasso selects alike at the penalty 4nη₁η₂√δ.
-// A query goes to the first population if its fitted response is positive.
-func (e *evidence) selected(selected []int, means [][]float64, sizes []int, overall [][]float64) step {
-	findings := e.selection(selected, means, overall)
-	d := findings["differences"].([]float64)
-	var model *Model
-	if length := floats.Dot(d, d); length > 1e-150 {
-		n := float64(sizes[0] + sizes[1])
-		first, second := float64(sizes[0])/n, float64(sizes[1])/n
-		c, center := floats.ScaleTo(make([]float64, len(d)), 2/length, d), floats.AddScaledTo(make([]float64, len(d)), means[1], first, d)
-		findings["regression"] = map[string]any{
-			"coefficients": c, "intercept": first - second - floats.Dot(c, center), "penalty": 4 * n * first * second * math.Sqrt(float64(e.Delta)),
-		}
-		model = e.model(Model{
-			Kind: "linear", Columns: renumber(selected, 1), Centers: [][]float64{center},
-			Weights: [][]float64{floats.ScaleTo(make([]float64, len(c)), -1, c), c}, Offsets: []float64{second - first, first - second},
-		})
-	}
-	among := limits.Count(e.p)
-	if e.candidates != nil {
-		among = limits.Count(len(e.candidates)) + " candidates among " + among
-	}
-	return complete(model, findings, "%s variables were selected from %s, as differing between %s and %s by about %s or more.",
-		limits.Count(len(selected)), among, e.Populations[0].Name, e.Populations[1].Name, figure(math.Sqrt(float64(e.Delta))))
 }

@@ -34,7 +34,6 @@ func (c *Client) Export(ctx context.Context, out io.Writer, name string) (rows i
 		return 0, fmt.Errorf("run %q has had no observation", key)
 	}
 	state, variables, taken := run.Status.Progress, c.study.Variables, make([]int, len(c.study.Sources))
-	_, plan := run.plan()
 	var writer *datafile.Writer
 	write := func(_ string, o journal.Observation) error {
 		if writer == nil {
@@ -59,8 +58,10 @@ func (c *Client) Export(ctx context.Context, out io.Writer, name string) (rows i
 					values[j] = o.Values[i]
 				}
 			}
-			for i := 0; o.Names == nil && plan != nil && i < min(len(plan.Candidates), len(o.Values)); i++ {
-				values[plan.Candidates[i]-1] = o.Values[i]
+			if o.Names == nil {
+				for i, number := range run.candidates()[len(o.Values)] {
+					values[number-1] = o.Values[i]
+				}
 			}
 		}
 		rows++

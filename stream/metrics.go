@@ -19,9 +19,9 @@ type metrics struct {
 	service  *service
 	registry *prometheus.Registry
 
-	observations, rejected, predictions, lost, rewinds, restarts *prometheus.CounterVec
-	stopLatency                                                  *prometheus.HistogramVec
-	gauges                                                       map[string]*prometheus.Desc
+	observations, rejected, predictions, unsure, far, lost, rewinds, restarts *prometheus.CounterVec
+	stopLatency                                                               *prometheus.HistogramVec
+	gauges                                                                    map[string]*prometheus.Desc
 }
 
 // Counters start at zero, so that a rate sees their first step.
@@ -31,7 +31,7 @@ var (
 		"bad_key", "empty", "held_memory", "no_model", "not_finite", "tombstone", "too_early", "too_large", "too_many_runs",
 		"transform", "unknown_schema", "unparseable", "wrong_length", "wrong_names", "wrong_partition",
 	}
-	warningCodes = []string{"spiked", "serial", "optimistic", "underpowered", "heavy_tails", "input_lost"}
+	warningCodes = []string{"spiked", "serial", "optimistic", "underpowered", "heavy_tails", "outlier", "drift", "delta_large", "input_lost"}
 	outcomes     = []procedures.Outcome{
 		procedures.Complete, procedures.OverBudget, procedures.NotSeparated, procedures.Degenerate, procedures.Unreachable, procedures.Expired,
 	}
@@ -50,6 +50,8 @@ func newMetrics(s *service) *metrics {
 	m.observations = counter("observations_total", "Records of a population, by what became of them.", "population", "fate")
 	m.rejected = counter("rejected_total", "Observations and queries sent to the rejected topic.", "reason")
 	m.predictions = counter("predictions_total", "Queries answered.", "label")
+	m.unsure = counter("predictions_unsure_total", "Queries answered with no label, because more than one class was possible.")
+	m.far = counter("predictions_far_total", "Queries answered that were like none of the classes.")
 	m.lost = counter("input_lost_records_total", "Records deleted from a topic before they were read.", "topic")
 	m.rewinds = counter("input_rewinds_total", "Times that an input partition was found made again or cut back.", "topic")
 	m.restarts = counter("restores_after_failure_total", "Times that work was dropped and restored after a failure.")
@@ -71,12 +73,15 @@ func newMetrics(s *service) *metrics {
 	gauge("run_idle_seconds", "The longest that any open run has gone without an observation.")
 	gauge("estimate", "A single run's estimates: trace_sq and delta by population, and the numbers of its result.", "population", "name")
 	gauge("audit_checked", "Labelled observations that the audit has scored.", "population")
+	gauge("audit_unsure", "Those of them on which the model was unsure, which are not errors.", "population")
 	gauge("audit_error_ratio", "The audited error, its bounds and its promise; with keyed runs, of the run with the highest lower bound.", "population", "value")
 	gauge("audit_verdicts", "Runs whose audit of the class stands at a verdict.", "population", "verdict")
 	m.registry.MustRegister(m, m.stopLatency, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 
 	for _, study := range s.config.Studies {
 		m.restarts.WithLabelValues(study.Name)
+		m.unsure.WithLabelValues(study.Name)
+		m.far.WithLabelValues(study.Name)
 		m.stopLatency.WithLabelValues(study.Name)
 		for _, reason := range reasons {
 			m.rejected.WithLabelValues(study.Name, reason)
@@ -90,6 +95,9 @@ func newMetrics(s *service) *metrics {
 		}
 		if info, _ := procedures.Describe(study.Procedure); info.Kind == procedures.Region {
 			labels = []string{"inside", "outside"}
+		}
+		if study.Unsure != 0 {
+			labels = append(labels, "")
 		}
 		for _, label := range labels {
 			m.predictions.WithLabelValues(study.Name, label)
@@ -196,7 +204,7 @@ func (w *worker) collect(set setter) {
 func (w *worker) collectPopulation(set setter, i int, runs []procedures.Progress) {
 	var sum procedures.Tally
 	var audits []*procedures.Audit
-	checked := 0
+	checked, unsure := 0, 0
 	for _, run := range runs {
 		tally := run.Populations[i]
 		if run.Outcome == "" || !w.study.ByKey() {
@@ -204,6 +212,7 @@ func (w *worker) collectPopulation(set setter, i int, runs []procedures.Progress
 		}
 		if tally.Audit != nil {
 			audits, checked = append(audits, tally.Audit), checked+tally.Audit.Checked
+			unsure += tally.Audit.Unsure
 		}
 		for name, value := range map[string]float64{"trace_sq": tally.TraceSq, "delta": tally.Delta} {
 			if !w.study.ByKey() && value != 0 {
@@ -216,6 +225,7 @@ func (w *worker) collectPopulation(set setter, i int, runs []procedures.Progress
 	set("observations_held", float64(sum.Held))
 	set("stopped_runs", countOf(runs, func(run procedures.Progress) bool { return run.Populations[i].Stopped }))
 	set("audit_checked", float64(checked))
+	set("audit_unsure", float64(unsure))
 	for _, verdict := range []string{"confirmed", "violated"} {
 		set("audit_verdicts", countOf(audits, func(a *procedures.Audit) bool { return a.Verdict == verdict }), verdict)
 	}

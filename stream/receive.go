@@ -115,7 +115,7 @@ func (w *worker) inspect(ctx context.Context, encoding config.Encoding, record *
 	}
 	run, _ := w.view.find(key)
 	if p := max(w.study.Dimension, w.view.progress(key).Dimension); p > 0 && len(vector.Values) != p && vector.Names == nil {
-		if _, plan := run.plan(); plan == nil || len(vector.Values) != len(plan.Candidates) {
+		if run.candidates()[len(vector.Values)] == nil {
 			return reject("wrong_length", "%s values, want %s", limits.Count(len(vector.Values)), limits.Count(p))
 		}
 	}

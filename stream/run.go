@@ -168,6 +168,19 @@ func abridge(text []byte, limit int, where string) ([]byte, error) {
 		return nil, err
 	}
 	short, omitted, size := map[string]any{"full": where}, []string{}, len(text)+len(where)+200
+	// A model answers the same without what tells a far query, so that goes first.
+	var model map[string]json.RawMessage
+	if json.Unmarshal(fields["model"], &model) == nil && model["means"] != nil {
+		delete(model, "means")
+		delete(model, "far_sq")
+		lean, err := json.Marshal(model)
+		if err != nil {
+			return nil, err
+		}
+		size -= len(fields["model"]) - len(lean)
+		fields["model"] = lean
+		omitted = append(omitted, "model.means", "model.far_sq")
+	}
 	for _, key := range slices.SortedFunc(maps.Keys(fields), func(a, b string) int { return cmp.Or(len(fields[b])-len(fields[a]), cmp.Compare(a, b)) }) {
 		if size > limit {
 			size, omitted = size-len(fields[key]), append(omitted, key)

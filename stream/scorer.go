@@ -52,8 +52,8 @@ type query struct {
 	model *procedures.Model
 	err   error
 
-	answer  journal.Message
-	counter prometheus.Counter
+	answer   journal.Message
+	counters []prometheus.Counter
 }
 
 // answers are ready to publish, and take the partition as far as the bookmark.
@@ -192,7 +192,7 @@ func (s *scoring) answer(ctx context.Context, queries []query) error {
 		if isOutage(q.err) {
 			return q.err
 		}
-		out.messages, out.counters = append(out.messages, q.answer), append(out.counters, q.counter)
+		out.messages, out.counters = append(out.messages, q.answer), append(out.counters, q.counters...)
 	}
 	maps.DeleteFunc(s.answered, func(token int64, _ bool) bool { return token < s.token(s.feed.position.Next) })
 	out.settled = len(s.answered) == 0
@@ -228,14 +228,21 @@ func (s *scoring) score(ctx context.Context, h *hand, q *query) {
 	q.answer.Token = s.token(q.Offset)
 	if why, rejected := errors.AsType[*procedures.Rejection](q.err); rejected {
 		q.answer.Rejected, q.answer.Record = true, s.rejected(s.feed.Partition, q.Record, why)
-		q.counter = s.metrics.rejected.WithLabelValues(s.study.Name, why.Reason)
+		q.counters = append(q.counters, s.metrics.rejected.WithLabelValues(s.study.Name, why.Reason))
 	} else if q.err == nil {
 		place := attemptID(fmt.Sprint(s.feed.Index, "/", q.Offset), s.rewinds)
 		if prediction.Observation = vector.ID; vector.ID == "" {
 			prediction.Observation = place
 		}
 		id := url.PathEscape(s.study.Name) + "/" + url.PathEscape(q.run) + "/prediction/" + place
-		q.answer.Key, q.counter = []byte(q.run), s.metrics.predictions.WithLabelValues(s.study.Name, prediction.Label)
+		q.answer.Key = []byte(q.run)
+		q.counters = append(q.counters, s.metrics.predictions.WithLabelValues(s.study.Name, prediction.Label))
+		if prediction.Possible != nil {
+			q.counters = append(q.counters, s.metrics.unsure.WithLabelValues(s.study.Name))
+		}
+		if prediction.Far {
+			q.counters = append(q.counters, s.metrics.far.WithLabelValues(s.study.Name))
+		}
 		q.answer.Value, q.err = procedures.Event{ID: id, Type: "prediction", Study: s.study.Name, Run: q.run, Prediction: &prediction}.MarshalJSON()
 	}
 }

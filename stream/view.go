@@ -227,6 +227,18 @@ func (s sighting) plan() ([]byte, *procedures.Plan) {
 	return nil, nil
 }
 
+// candidates returns those of each of the run's plans, by their number.
+func (s sighting) candidates() map[int][]int {
+	sets := map[int][]int{}
+	for _, text := range s.Events {
+		var plan struct{ Candidates []int }
+		if json.Unmarshal(text, &plan) == nil {
+			sets[len(plan.Candidates)] = plan.Candidates
+		}
+	}
+	return sets
+}
+
 // progress returns where a run stands, even one that has not begun.
 func (v *view) progress(key string) procedures.Progress {
 	if s, found := v.find(key); found {

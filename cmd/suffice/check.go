@@ -4,8 +4,6 @@ import (
 	"github.com/spf13/cobra"
 )
 
-func init() { commands = append(commands, newCheck) }
-
 func newCheck() *cobra.Command {
 	var flags configFlags
 	cmd := &cobra.Command{Use: "check -c FILE", Short: "Validate a config, and list the topics that it names", Args: cobra.MaximumNArgs(1)}

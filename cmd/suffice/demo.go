@@ -19,12 +19,11 @@ import (
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/datafile"
 	"github.com/suffice-io/suffice/internal/demodata"
+	"github.com/suffice-io/suffice/internal/filerun"
 	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream"
 )
-
-func init() { commands = append(commands, newDemo) }
 
 type demo struct {
 	*cobra.Command
@@ -37,7 +36,7 @@ type demo struct {
 }
 
 func newDemo() *cobra.Command {
-	d := &demo{Command: &cobra.Command{Use: "demo", Short: "Run two studies on real leukemia data, through an embedded Kafka broker", Args: cobra.NoArgs}}
+	d := &demo{Command: &cobra.Command{Use: "demo", Short: "Run three studies on real leukemia data, through an embedded Kafka broker", Args: cobra.NoArgs}}
 	d.RunE = func(*cobra.Command, []string) error { return d.run() }
 	d.Flags().BoolVar(&d.asJSON, "json", false, "print events as JSON Lines")
 	d.Flags().BoolVar(&d.keep, "keep", false, "leave the broker and the live page up until interrupted")
@@ -103,10 +102,14 @@ func (d *demo) study(ctx context.Context, study *config.Study) error {
 		}
 	}
 	show, asked, right, done := newPrinter(d.OutOrStdout(), d.asJSON), map[string]int{}, map[string]int{}, errors.New("done")
+	var doubts filerun.Doubts
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		return client.Watch(ctx, stream.Watcher{Predictions: true, Event: func(text []byte) error {
-			var event struct{ Type, Observation, Label string }
+			var event struct {
+				Type string
+				procedures.Prediction
+			}
 			err := json.Unmarshal(text, &event)
 			if event.Type != "prediction" || d.asJSON {
 				err = cmp.Or(err, show.text(text))
@@ -118,6 +121,7 @@ func (d *demo) study(ctx context.Context, study *config.Study) error {
 				if asked[class]++; event.Label == class {
 					right[class]++
 				}
+				doubts.Add(&event.Prediction)
 				delete(truth, event.Observation)
 			default:
 				return err
@@ -137,6 +141,9 @@ func (d *demo) study(ctx context.Context, study *config.Study) error {
 			scores = append(scores, fmt.Sprintf("%d/%d of %s", right[name], asked[name], name))
 		}
 		say(d.words, "%s: right on the other rows: %s", study.Name, strings.Join(scores, " and "))
+	}
+	for _, note := range doubts.Notes() {
+		say(d.words, "%s: %s", study.Name, note)
 	}
 	return nil
 }

@@ -7,8 +7,6 @@ import (
 	"github.com/suffice-io/suffice/stream"
 )
 
-func init() { commands = append(commands, newExport) }
-
 func newExport() *cobra.Command {
 	var flags configFlags
 	var key string

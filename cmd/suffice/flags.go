@@ -16,6 +16,7 @@ import (
 
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/internal/filerun"
 	"github.com/suffice-io/suffice/stream"
 )
 
@@ -74,10 +75,9 @@ func (f *configFlags) connect(cmd *cobra.Command, alone bool, work func(*stream.
 	return work(client, study)
 }
 
-// forStudy tells the reader of data files what it needs to know of a study.
-func forStudy(options datafile.Options, study *config.Study) datafile.Options {
-	options.Populations, options.Response, options.WantNames = study.PopulationNames(), study.Response.Name, study.Variables
-	return options
+// input describes the data files of a command line.
+func input(cmd *cobra.Command, paths []string, options datafile.Options) filerun.Input {
+	return filerun.Input{Paths: paths, Stdin: cmd.InOrStdin(), Options: options, Note: func(note string) { sayNotes(cmd, note) }}
 }
 
 func newLog(cmd *cobra.Command, level slog.Level) *slog.Logger {
@@ -102,13 +102,22 @@ func say(w io.Writer, format string, args ...any) {
 	fmt.Fprintln(w, line.String())
 }
 
-func sayNotes(cmd *cobra.Command, notes []string) {
+func sayNotes(cmd *cobra.Command, notes ...string) {
 	for _, note := range notes {
 		say(cmd.ErrOrStderr(), "note: %s", note)
 	}
 }
 
 func printJSON(w io.Writer, value any) error { return json.NewEncoder(w).Encode(value) }
+
+// saveJSON writes a value to a file, which is not touched if the value cannot be written as JSON.
+func saveJSON(path string, value any) error {
+	text, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(path, append(text, '\n'), 0o644)
+}
 
 // bar draws how far something has come.
 func bar(done, total int) string {

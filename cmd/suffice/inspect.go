@@ -15,8 +15,6 @@ import (
 	"github.com/suffice-io/suffice/internal/datafile"
 )
 
-func init() { commands = append(commands, newInspect) }
-
 type inspection struct {
 	Observations int            `json:"observations"`
 	Variables    int            `json:"variables"`
@@ -33,7 +31,7 @@ func newInspect() *cobra.Command {
 	var options datafile.Options
 	var asJSON bool
 	cmd := &cobra.Command{Use: "inspect DATA...", Short: "Show how a data file is read", Args: cobra.MinimumNArgs(1)}
-	cmd.RunE = func(_ *cobra.Command, paths []string) error {
+	cmd.RunE = interruptible(func(_ *cobra.Command, paths []string) error {
 		reader, err := datafile.Open(paths, cmd.InOrStdin(), options)
 		if err != nil {
 			return err
@@ -55,7 +53,7 @@ func newInspect() *cobra.Command {
 		}
 		found.describe(cmd.OutOrStdout())
 		return nil
-	}
+	})
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	options.AddFlags(cmd.Flags())
 	return cmd

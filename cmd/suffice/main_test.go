@@ -12,7 +12,6 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/realdata"
 	"github.com/suffice-io/suffice/procedures"
 )
@@ -61,7 +60,8 @@ func inOrder(t *testing.T, text string, parts ...string) {
 func TestDemo(t *testing.T) {
 	t.Chdir(t.TempDir())
 	out, _ := suffice(t, 0, "demo")
-	inOrder(t, out, "Artistic-2.0", "N = 17 of B and 15 of T", "STOP", "STOP", "result (complete)", "74/78 of B and 18/18 of T", "24 variables were selected from 35 candidates")
+	inOrder(t, out, "Artistic-2.0", "N = 17 of B and 15 of T", "STOP", "STOP", "result (complete)", "74/78 of B and 18/18 of T", "24 variables were selected from 35 candidates",
+		"leukemia-calibrated", "N = 19 of B and 19 of T", "74/76 of B and 14/14 of T")
 	if testing.Short() {
 		return
 	}
@@ -74,7 +74,7 @@ func TestDemo(t *testing.T) {
 		}
 		types = append(types, event.Type)
 	}
-	if got := fmt.Sprint(len(types), slices.Compact(types)); got != "104 [plan stop result prediction plan stop result]" {
+	if got := fmt.Sprint(len(types), slices.Compact(types)); got != "198 [plan stop result prediction plan stop result plan stop result prediction]" {
 		t.Error(got)
 	}
 }
@@ -158,8 +158,8 @@ func TestInitWritesAConfigThatChecks(t *testing.T) {
 	for _, info := range procedures.List() {
 		text, _ := suffice(t, 0, "init", info.Name)
 		suffice(t, 0, "check", "-c", file(t, text))
-		if _, err := config.Parse([]byte(strings.Replace(text, "# method:", "method:", 1))); err != nil {
-			t.Errorf("%s, calibrated: %v", info.Name, err)
+		if strings.Contains(text, "\n    method: calibrated") != info.Calibrated {
+			t.Errorf("%s has a calibrated form: %t, but its config is:\n%s", info.Name, info.Calibrated, text)
 		}
 	}
 }

@@ -16,10 +16,14 @@ import (
 type printer struct {
 	out    io.Writer
 	asJSON bool
-	warned map[string]bool // a warning is spelled out once a run
+	warned map[runKey][]procedures.Warning // what has been spelled out, of each open run
 }
 
-func newPrinter(out io.Writer, asJSON bool) *printer { return &printer{out, asJSON, map[string]bool{}} }
+type runKey struct{ study, run string }
+
+func newPrinter(out io.Writer, asJSON bool) *printer {
+	return &printer{out: out, asJSON: asJSON, warned: map[runKey][]procedures.Warning{}}
+}
 
 func (p *printer) event(event procedures.Event) error {
 	if !p.asJSON && event.Result == nil {
@@ -29,7 +33,8 @@ func (p *printer) event(event procedures.Event) error {
 	if !p.asJSON {
 		// Findings are described as JSON has them, and the model not at all.
 		brief := *event.Result
-		brief.Model, event.Result = nil, &brief
+		brief.Model = nil
+		event.Result = &brief
 	}
 	text, err := event.MarshalJSON()
 	if err != nil {
@@ -59,54 +64,96 @@ func runName(study, run string) string {
 	return study + " " + run
 }
 
+func (p *printer) line(event procedures.Event, format string, args ...any) {
+	say(p.out, "%s: %s", runName(event.Study, event.Run), fmt.Sprintf(format, args...))
+}
+
 func (p *printer) describe(event procedures.Event) {
-	line := func(format string, args ...any) {
-		say(p.out, "%s: %s", runName(event.Study, event.Run), fmt.Sprintf(format, args...))
-	}
-	warn := func(warnings []procedures.Warning) {
-		for _, warning := range warnings {
-			if key := event.Study + "\n" + event.Run + "\n" + warning.Code; !p.warned[key] {
-				p.warned[key] = true
-				line("warning (%s): %s", warning.Code, warning.Message)
-			}
-		}
-	}
 	switch {
 	case event.Plan != nil:
-		var sizes []string
-		for _, demand := range event.Plan.Populations {
-			sizes = append(sizes, fmt.Sprintf("%s of %s", limits.Count(demand.Required), demand.Name))
-		}
-		more := map[bool]string{false: ", and then another look"}[event.Plan.Final]
-		if event.Plan.Candidates != nil {
-			more = fmt.Sprintf("; only the %d candidates need be measured from here on", len(event.Plan.Candidates))
-		}
-		line("plan: N = %s%s", strings.Join(sizes, " and "), more)
-		warn(event.Plan.Warnings)
+		p.line(event, "plan: %s", describePlan(event.Plan))
+		p.warn(event, event.Plan.Warnings)
 	case event.Stop != nil:
-		line("STOP %s: no more are needed; %d were used", event.Stop.Population, event.Stop.Count)
+		p.line(event, "STOP %s: no more are needed; %d were used", event.Stop.Population, event.Stop.Count)
 	case event.Result != nil:
-		line("result (%s): %s", event.Result.Outcome, event.Result.Summary)
-		for _, key := range slices.Sorted(maps.Keys(event.Result.Findings)) {
-			switch value := event.Result.Findings[key].(type) {
-			case float64:
-				line("  %s: %.6g", key, value)
-			case []any:
-				if strings.HasPrefix(key, "selected") && len(value) > 0 {
-					line("  %s: %s", key, firstFew(value))
-				}
+		p.line(event, "result (%s): %s", event.Result.Outcome, event.Result.Summary)
+		p.findings(event)
+		p.warn(event, event.Result.Warnings)
+		delete(p.warned, runKey{event.Study, event.Run})
+	case event.Prediction != nil:
+		p.line(event, "%s", describePrediction(event.Prediction))
+	case event.Audit != nil:
+		p.line(event, "%s", describeAudit(event.Audit))
+	case event.Type == procedures.EventReset:
+		p.line(event, "reset: the run was removed, and its stops no longer hold")
+		delete(p.warned, runKey{event.Study, event.Run})
+	default:
+		p.line(event, "%s", event.Type)
+	}
+}
+
+// warn spells out the warnings that are new to a run. One of outliers is new whenever it names others.
+func (p *printer) warn(event procedures.Event, warnings []procedures.Warning) {
+	run := runKey{event.Study, event.Run}
+	for _, warning := range warnings {
+		isNew := !slices.ContainsFunc(p.warned[run], func(earlier procedures.Warning) bool {
+			return earlier == warning || earlier.Code == warning.Code && warning.Code != procedures.WarningOutlier
+		})
+		if isNew {
+			p.warned[run] = append(p.warned[run], warning)
+			p.line(event, "warning (%s): %s", warning.Code, warning.Message)
+		}
+	}
+}
+
+// findings shows the single numbers of a result, and its lists of variables.
+func (p *printer) findings(event procedures.Event) {
+	for _, key := range slices.Sorted(maps.Keys(event.Result.Findings)) {
+		switch value := event.Result.Findings[key].(type) {
+		case float64:
+			p.line(event, "  %s: %.6g", key, value)
+		case []any:
+			isVariables := strings.HasPrefix(key, "selected") || strings.HasPrefix(key, "undecided")
+			if isVariables && len(value) > 0 {
+				p.line(event, "  %s: %s", key, firstFew(value))
 			}
 		}
-		warn(event.Result.Warnings)
-	case event.Prediction != nil:
-		line("%s is %s", event.Prediction.Observation, event.Prediction.Label)
-	case event.Audit != nil:
-		a := event.Audit
-		line("audit of %s %s: %d wrong of %d; the error rate is between %.1f%% and %.1f%%, against a promise of %.3g%%",
-			a.Population, a.Verdict, a.Errors, a.Checked, 100*a.Lower, 100*a.Upper, 100*a.Promised)
-	default:
-		line("%s", event.Type)
 	}
+}
+
+func describePlan(plan *procedures.Plan) string {
+	var sizes []string
+	for _, demand := range plan.Populations {
+		sizes = append(sizes, fmt.Sprintf("%s of %s", limits.Count(demand.Required), demand.Name))
+	}
+	text := "N = " + strings.Join(sizes, " and ")
+	if !plan.Final {
+		text += ", and then another look"
+	}
+	if plan.Candidates != nil {
+		text += fmt.Sprintf("; only the %d candidates need be measured from here on", len(plan.Candidates))
+	}
+	return text
+}
+
+func describePrediction(answer *procedures.Prediction) string {
+	text := answer.Observation + " is " + answer.Label
+	if answer.Possible != nil {
+		text = answer.Observation + " is unsure: " + strings.Join(answer.Possible, " or ")
+	}
+	if answer.Far {
+		text += " (but it is far from every class)"
+	}
+	return text
+}
+
+func describeAudit(a *procedures.Audit) string {
+	counts := fmt.Sprintf("%d wrong", a.Errors)
+	if a.Unsure > 0 {
+		counts += fmt.Sprintf(" and %d unsure", a.Unsure)
+	}
+	return fmt.Sprintf("audit of %s %s: %s of %d; the error rate is between %.1f%% and %.1f%%, against a promise of %.3g%%",
+		a.Population, a.Verdict, counts, a.Checked, 100*a.Lower, 100*a.Upper, 100*a.Promised)
 }
 
 func firstFew(items []any) string {
@@ -141,6 +188,9 @@ func shortOfData(progress procedures.Progress, hint string) error {
 			needs = append(needs, fmt.Sprintf("%s more of %s", limits.Count(more), tally.Name))
 		}
 	}
-	then := map[bool]string{true: " to finish the pilot, and then what the plan asks"}[progress.Stage == "pilot"]
+	then := ""
+	if progress.Stage == "pilot" {
+		then = " to finish the pilot, and then what the plan asks"
+	}
 	return exitError{exitShortOfData, fmt.Errorf("the data ran out before the run ended: it needs %s%s%s", strings.Join(needs, " and "), then, hint)}
 }

@@ -9,8 +9,6 @@ import (
 	"github.com/suffice-io/suffice/stream"
 )
 
-func init() { commands = append(commands, newReset) }
-
 func newReset() *cobra.Command {
 	var flags configFlags
 	var key string

@@ -30,8 +30,28 @@ func (e exitError) Unwrap() error { return e.error }
 // usageError marks a mistake in the flags or the config.
 func usageError(err error) error { return exitError{exitUsage, err} }
 
-// commands holds the constructor of each subcommand; each file adds its own.
-var commands []func() *cobra.Command
+// commands holds the constructor of each subcommand.
+var commands = []func() *cobra.Command{
+	newAnalyze, newCheck, newClassify, newDemo, newExport, newInit, newInspect,
+	newReset, newSend, newServe, newSimulate, newVersion, newWatch,
+}
+
+type action = func(cmd *cobra.Command, args []string) error
+
+// interruptible lets a signal end a command that has nothing to tidy up, even while it is waiting
+// for input or deep in a computation. The work is left behind, and ends with the process.
+func interruptible(work action) action {
+	return func(cmd *cobra.Command, args []string) error {
+		done := make(chan error, 1)
+		go func() { done <- work(cmd, args) }()
+		select {
+		case err := <-done:
+			return err
+		case <-cmd.Context().Done():
+			return cmd.Context().Err()
+		}
+	}
+}
 
 // run carries out one command line and returns its exit status.
 func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
@@ -60,6 +80,10 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	command, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0
+	}
+	if ctx.Err() != nil {
+		say(stderr, "suffice: interrupted before it had finished")
+		return exitFailed
 	}
 	for line := range strings.Lines(strings.TrimSpace("suffice: " + err.Error())) {
 		say(stderr, "%s", strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", "  "))

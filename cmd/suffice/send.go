@@ -11,8 +11,6 @@ import (
 	"github.com/suffice-io/suffice/stream"
 )
 
-func init() { commands = append(commands, newSend) }
-
 func newSend() *cobra.Command {
 	var (
 		flags   configFlags
@@ -28,7 +26,7 @@ func newSend() *cobra.Command {
 	cmd.RunE = func(_ *cobra.Command, paths []string) error {
 		return flags.connect(cmd, false, func(client *stream.Client, study *config.Study) error {
 			options.Query = how.Queries
-			table, err := loadFor(cmd, paths, options, study)
+			table, err := input(cmd, paths, options).Load(study.Study)
 			if err != nil {
 				return err
 			}
@@ -73,27 +71,4 @@ func newSend() *cobra.Command {
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the run's events as JSON Lines")
 	options.AddFlags(cmd.Flags())
 	return cmd
-}
-
-// loadFor reads a file whose rows are for a study.
-func loadFor(cmd *cobra.Command, paths []string, options datafile.Options, study *config.Study) (*datafile.Table, error) {
-	table, err := datafile.Load(paths, cmd.InOrStdin(), forStudy(options, study))
-	if err != nil {
-		return nil, err
-	}
-	if sayNotes(cmd, table.Notes); options.Query {
-		return table, nil
-	}
-	others := map[string]int{}
-	for i, row := range table.Rows {
-		if !table.Labelled {
-			table.Rows[i].Population = study.Sources[0].Name
-		} else if study.Source(row.Population) < 0 {
-			others[row.Population]++
-		}
-	}
-	if passed := passedOver(others); passed != "" {
-		sayNotes(cmd, []string{passed})
-	}
-	return table, needLabels(table.Description, study)
 }

@@ -12,8 +12,6 @@ import (
 	"github.com/suffice-io/suffice/stream"
 )
 
-func init() { commands = append(commands, newServe) }
-
 func newServe() *cobra.Command {
 	var flags configFlags
 	var levelName string

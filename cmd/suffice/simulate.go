@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -16,8 +15,6 @@ import (
 	"github.com/suffice-io/suffice/internal/datafile"
 	"github.com/suffice-io/suffice/internal/simulate"
 )
-
-func init() { commands = append(commands, newSimulate) }
 
 type simulation struct {
 	*cobra.Command
@@ -37,7 +34,7 @@ func newSimulate() *cobra.Command {
   suffice simulate --scenario region-equal
   suffice simulate --survey first.csv second.csv`,
 	}}
-	s.RunE = func(_ *cobra.Command, paths []string) error { return s.run(paths) }
+	s.RunE = interruptible(func(_ *cobra.Command, paths []string) error { return s.run(paths) })
 	s.config.add(s.Command)
 	flags := s.Flags()
 	flags.StringVar(&s.from, "from", simulate.Twin, "how to make populations from DATA: twin (Gaussian), rows (drawn with replacement) or holdout (a classifier, on rows it has not seen)")
@@ -100,11 +97,17 @@ func (s *simulation) experiments(paths []string) ([]simulate.Experiment, error) 
 		}
 		return experiments, nil
 	}
-	table, err := loadFor(s.Command, paths, s.options, study)
+	table, err := input(s.Command, paths, s.options).Load(study.Study)
 	if err != nil {
 		return nil, err
 	}
-	return simulate.FromData(study.Study, table, s.from)
+	experiments, err := simulate.FromData(study.Study, table, s.from)
+	if err != nil || s.from != simulate.Twin {
+		return experiments, err
+	}
+	notes, err := simulate.TwinNotes(study.Study, table)
+	sayNotes(s.Command, notes...)
+	return experiments, err
 }
 
 func (s *simulation) show(reports []simulate.Report) error {
@@ -177,7 +180,7 @@ func (s *simulation) runSurvey(paths []string) error {
 		if err != nil {
 			return err
 		}
-		sayNotes(s.Command, table.Notes)
+		sayNotes(s.Command, table.Notes...)
 		name, _, _ := strings.Cut(filepath.Base(path), ".")
 		found, err := simulate.Cells(name, table)
 		if err != nil {
@@ -205,8 +208,7 @@ func (s *simulation) runSurvey(paths []string) error {
 		err = printJSON(s.OutOrStdout(), cells)
 	}
 	if err == nil && s.splits != "" {
-		var text strings.Builder
-		err = errors.Join(printJSON(&text, splits), os.WriteFile(s.splits, []byte(text.String()), 0o644))
+		err = saveJSON(s.splits, splits)
 	}
 	if err == nil && s.picture != "" {
 		err = simulate.DrawSurvey(s.picture, cells)

@@ -10,8 +10,6 @@ import (
 	"github.com/suffice-io/suffice/internal/kernels"
 )
 
-func init() { commands = append(commands, newVersion) }
-
 // version is set by the release build. Other builds take the module's own.
 var version string
 

@@ -8,8 +8,6 @@ import (
 	"github.com/suffice-io/suffice/stream"
 )
 
-func init() { commands = append(commands, newWatch) }
-
 func newWatch() *cobra.Command {
 	var flags configFlags
 	var watcher stream.Watcher

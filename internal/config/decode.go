@@ -85,16 +85,32 @@ func (d *decoder) expand(node *yaml.Node) (text string, err error) {
 	}), err
 }
 
+// field sets the value of one key. Null unsets it, even if it was merged in from elsewhere.
+func (d *decoder) field(node *yaml.Node, key string, into reflect.Value) error {
+	if node.Kind == yaml.AliasNode {
+		node = node.Alias
+	}
+	// A bare "tls:" turns TLS on, like "tls: {}", so that a slip cannot send a password in the clear.
+	bareTLS := node.Value == "" && into.Type() == reflect.TypeFor[*ClientTLS]()
+	if node.Tag == "!!null" && !bareTLS {
+		into.SetZero()
+		return nil
+	}
+	return d.value(node, key, into)
+}
+
 func (d *decoder) value(node *yaml.Node, key string, into reflect.Value) error {
 	if node.Kind == yaml.AliasNode {
 		node = node.Alias
 	}
-	if d.budget--; d.budget < 0 {
+	d.budget--
+	if d.budget < 0 {
 		return errors.New("its aliases expand past all reason")
 	}
 	if into.Kind() == reflect.Pointer {
 		into.Set(reflect.New(into.Type().Elem()))
-		d.lines[into.Interface()], into = node.Line, into.Elem()
+		d.lines[into.Interface()] = node.Line
+		into = into.Elem()
 	}
 	custom, isCustom := into.Addr().Interface().(json.Unmarshaler)
 	var err error
@@ -126,6 +142,8 @@ func (d *decoder) value(node *yaml.Node, key string, into reflect.Value) error {
 	return nil
 }
 
+var truths = map[string]bool{"true": true, "yes": true, "on": true, "false": false, "no": false, "off": false}
+
 func scalar(text string, quoted bool, custom json.Unmarshaler, into reflect.Value) error {
 	number, err := strconv.ParseFloat(text, 64)
 	isNumber := err == nil && !math.IsNaN(number-number)
@@ -137,6 +155,12 @@ func scalar(text string, quoted bool, custom json.Unmarshaler, into reflect.Valu
 			asJSON, _ = json.Marshal(number)
 		}
 		return custom.UnmarshalJSON(asJSON)
+	case into.Kind() == reflect.Bool:
+		truth, known := truths[strings.ToLower(text)]
+		if !known {
+			return fmt.Errorf("got %q, want true or false", text)
+		}
+		into.SetBool(truth)
 	case into.Kind() == reflect.String:
 		into.SetString(text)
 	case into.Type() == reflect.TypeFor[[]string]():
@@ -193,7 +217,8 @@ func (d *decoder) mapping(node *yaml.Node, within string, into reflect.Value) er
 			case seen[key]:
 				err = fmt.Errorf("line %d: %s is given twice", pair[0].Line, key)
 			default:
-				seen[key], err = true, d.value(pair[1], key, into.FieldByIndex(field.Index))
+				seen[key] = true
+				err = d.field(pair[1], key, into.FieldByIndex(field.Index))
 			}
 			if err != nil {
 				return err

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -17,8 +18,8 @@ type Writer struct {
 }
 
 // NewWriter starts a file of p variables. If variables is nil the columns are headed 1 to p,
-// which reads back as unnamed.
-func NewWriter(w io.Writer, variables []string, p int) *Writer {
+// which reads back as unnamed. Any columns of text come after them.
+func NewWriter(w io.Writer, variables []string, p int, textColumns ...string) *Writer {
 	// A bufio.Writer keeps its first error, so that Write and Flush report what fails here.
 	out := bufio.NewWriterSize(w, 64<<10)
 	_, _ = out.WriteString("id,population")
@@ -27,15 +28,15 @@ func NewWriter(w io.Writer, variables []string, p int) *Writer {
 			_, _ = out.Write(strconv.AppendInt(append(out.AvailableBuffer(), ','), int64(j+1), 10))
 		}
 	}
-	for _, name := range variables {
+	for _, name := range slices.Concat(variables, textColumns) {
 		_, _ = out.Write(appendText(append(out.AvailableBuffer(), ','), name))
 	}
 	_ = out.WriteByte('\n')
 	return &Writer{out: out, p: p}
 }
 
-// Write adds one observation. A NaN becomes an empty cell.
-func (w *Writer) Write(row Row) error {
+// Write adds one observation, and its cells of any columns of text. A NaN becomes an empty cell.
+func (w *Writer) Write(row Row, texts ...string) error {
 	if len(row.Values) != w.p {
 		return fmt.Errorf("observation %q: %d values, want %d", row.ID, len(row.Values), w.p)
 	}
@@ -46,6 +47,9 @@ func (w *Writer) Write(row Row) error {
 			cell = strconv.AppendFloat(cell, value, 'g', -1, 64)
 		}
 		_, _ = w.out.Write(cell)
+	}
+	for _, text := range texts {
+		_, _ = w.out.Write(appendText(append(w.out.AvailableBuffer(), ','), text))
 	}
 	return w.out.WriteByte('\n')
 }

@@ -1,4 +1,4 @@
-# The two worked examples of Aoshima and Yata (2011), sections 4.4 and 5.4.
+# The two worked examples of Aoshima and Yata (2011), sections 4.4 and 5.4, and then this project's calibrated classifier.
 studies:
   - name: leukemia
     procedure: geometric-classifier
@@ -14,6 +14,15 @@ studies:
     pilot: 15
     xi: 0.4
     epsilon: 0.4
+    populations:
+      - name: B
+      - name: T
+  - name: leukemia-calibrated
+    procedure: distance-classifier
+    method: calibrated
+    alpha: 0.05
+    unsure: 0.1
+    max_observations: 24
     populations:
       - name: B
       - name: T

@@ -1,6 +1,7 @@
 package realdata
 
 import (
+	_ "embed" // for the cases
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -42,15 +43,33 @@ type Case struct {
 	}
 }
 
-// Golden reads the reference figures.
-func Golden(tb testing.TB) (reference Reference) {
+// chiarettiCases are the reference figures that need only the repository's own data.
+//
+//go:embed chiaretti.json
+var chiarettiCases []byte
+
+// Golden returns the reference figures: those of the Chiaretti set, and any others that are at hand.
+func Golden(tb testing.TB) Reference {
 	tb.Helper()
-	text, err := os.ReadFile(Path(tb, "golden/cases.json"))
+	var reference, others Reference
+	if err := json.Unmarshal(chiarettiCases, &reference); err != nil {
+		tb.Fatal(err)
+	}
+	path, found := locate(tb, "golden/cases.json")
+	if !found {
+		return reference
+	}
+	text, err := os.ReadFile(path)
 	if err == nil {
-		err = json.Unmarshal(text, &reference)
+		err = json.Unmarshal(text, &others)
 	}
 	if err != nil {
 		tb.Fatal(err)
+	}
+	for _, c := range others.Cases {
+		if c.Data != "chiaretti.csv.gz" {
+			reference.Cases = append(reference.Cases, c)
+		}
 	}
 	return reference
 }

@@ -21,18 +21,25 @@ func Path(tb testing.TB, name string) string {
 	if name == "data/chiaretti.csv.gz" {
 		return filepath.Join(Root(tb), "internal", "demodata", "chiaretti.csv.gz")
 	}
+	path, found := locate(tb, name)
+	if !found {
+		tb.Skipf("reference file %s is not here; set SUFFICE_REFERENCE to its folder", name)
+	}
+	return path
+}
+
+func locate(tb testing.TB, name string) (path string, found bool) {
+	tb.Helper()
 	folder := os.Getenv("SUFFICE_REFERENCE")
 	if folder == "" {
 		folder = filepath.Join(filepath.Dir(Root(tb)), "shared")
 	}
-	path := filepath.Join(folder, filepath.FromSlash(name))
-	if _, err := os.Stat(path); err != nil {
-		if os.Getenv("CI") == "true" {
-			tb.Fatalf("reference file is missing: %v", err)
-		}
-		tb.Skipf("reference file %s is not here; set SUFFICE_REFERENCE to its folder", name)
+	path = filepath.Join(folder, filepath.FromSlash(name))
+	_, err := os.Stat(path)
+	if err != nil && os.Getenv("CI") == "true" {
+		tb.Fatalf("reference file is missing: %v", err)
 	}
-	return path
+	return path, err == nil
 }
 
 // Root returns the top folder of the checkout.

@@ -1,6 +1,7 @@
 package simulate
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -143,14 +144,9 @@ func FromData(study procedures.Study, table *datafile.Table, from string) ([]Exp
 	case from == Holdout && info.Kind != procedures.Classifier:
 		return nil, errors.New("only a classifier can be tried on held-out rows; use twin or rows")
 	case from == Holdout:
-		actual.Name, actual.Study.MaxObservations = "on held-out rows", resolved.MaxObservations
-		for i, c := range classes {
-			actual.populations[i] = shuffled(c.rows)
-			actual.Study.MaxObservations = min(actual.Study.MaxObservations, len(c.rows)-heldOut(len(c.rows)))
-		}
-		if _, err := actual.Study.Resolved(); err != nil {
-			return nil, fmt.Errorf("a quarter of each class is held out, which caps the budget: %w", err)
-		}
+		return holdoutExperiment(study, resolved.MaxObservations, classes)
+	case info.Kind == procedures.Selection:
+		return append([]Experiment{actual}, plantedExperiments(study, classes[0], classes[1])...), nil
 	case info.Kind == procedures.TestOfMeans:
 		return meanExperiments(study, resolved, classes[0], classes[1]), nil
 	case info.Kind == procedures.TestOfSpread:
@@ -175,10 +171,33 @@ func FromData(study procedures.Study, table *datafile.Table, from string) ([]Exp
 	return []Experiment{actual}, nil
 }
 
+// holdoutExperiment keeps a quarter of each class back. A classifier that may be unsure cannot
+// work with fewer than its α asks for, so for that one as few as two rows are kept back.
+func holdoutExperiment(study procedures.Study, budget int, classes []class) ([]Experiment, error) {
+	const fewestHeldOut = 2
+	smallest := len(slices.MinFunc(classes, func(a, b class) int { return len(a.rows) - len(b.rows) }).rows)
+	study.MaxObservations = min(budget, smallest-heldOut(smallest))
+	_, err := study.Resolved()
+	for err != nil && study.Unsure != 0 && study.MaxObservations < smallest-fewestHeldOut {
+		study.MaxObservations++
+		_, err = study.Resolved()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("some rows of each class are held out, which caps the budget: %w", err)
+	}
+	experiment := Experiment{Name: "on held-out rows", Study: study}
+	for _, c := range classes {
+		training := max(study.MaxObservations, len(c.rows)-heldOut(len(c.rows)))
+		experiment.populations = append(experiment.populations, shuffled(c.rows, training))
+	}
+	return []Experiment{experiment}, nil
+}
+
 // meanExperiments tries a test with equal means, and with means δ apart: in the direction in which
 // they really differ, and in the one in which the noise is largest.
 func meanExperiments(study, resolved procedures.Study, a, b class) []Experiment {
 	ca, cb := a.covariance(), b.covariance()
+	delta := cmp.Or(float64(study.Delta), study.Effect*study.Effect*(a.trace()+b.trace())/2)
 	// mix returns the covariance of the mean difference for a total sample of 1, and a share of it from a.
 	mix := func(share float64) [][]float64 {
 		var sum, second mat.SymDense
@@ -189,24 +208,32 @@ func meanExperiments(study, resolved procedures.Study, a, b class) []Experiment 
 	}
 	usual, oracle := 1/(1+math.Sqrt(mat.Norm(cb, 2)/mat.Norm(ca, 2))), math.Inf(1)
 	for _, odds := range []float64{0.8, 1, 1.25} {
-		oracle = min(oracle, fixedSample(mix(odds*usual/(1-usual+odds*usual)), resolved.Alpha, resolved.Beta)/float64(study.Delta))
+		oracle = min(oracle, fixedSample(mix(odds*usual/(1-usual+odds*usual)), resolved.Alpha, resolved.Beta)/delta)
 	}
 	worst := make([]float64, len(a.mean))
 	for v, row := range mix(usual) {
 		worst[v] = row[len(row)-1]
 	}
-	apart := func(name string, direction []float64) Experiment {
+	apart := func(name string, direction []float64, times float64) Experiment {
 		mean := slices.Clone(a.mean)
 		if direction != nil {
-			floats.AddScaled(mean, math.Sqrt(float64(study.Delta))/floats.Norm(direction, 2), direction)
+			floats.AddScaled(mean, math.Sqrt(times*delta)/floats.Norm(direction, 2), direction)
 		}
 		return Experiment{Name: name, Study: study, null: direction == nil, oracle: oracle, populations: []population{around(a.mean, 1, a.noise), around(mean, 1, b.noise)}}
 	}
-	return []Experiment{
-		apart("equal means", nil),
-		apart("delta apart, in the real direction", floats.SubTo(make([]float64, len(a.mean)), b.mean, a.mean)),
-		apart("delta apart, in the worst direction", worst),
+	actual := floats.SubTo(make([]float64, len(a.mean)), b.mean, a.mean)
+	if floats.Norm(actual, 2) == 0 {
+		actual = worst
 	}
+	experiments := []Experiment{
+		apart("equal means", nil, 0),
+		apart("delta apart, in the real direction", actual, 1),
+		apart("delta apart, in the worst direction", worst, 1),
+	}
+	if study.StopEarly {
+		experiments = append(experiments, apart("2 delta apart, in the real direction", actual, 2), apart("4 delta apart, in the real direction", actual, 4))
+	}
+	return experiments
 }
 
 // fixedSample returns the total, times δ, at which the squared distance between two sample means

@@ -42,11 +42,13 @@ func (x Experiment) measure(t *trial, study procedures.Study, streams []stream) 
 		for i, p := range x.populations {
 			floats.AddScaled(truth, study.Populations[i].Weight, p.mean)
 		}
-		outside, err := errorRate(t.result.Model, [][]float64{truth}, "inside")
-		t.note("coverage", 1-outside, 0, 1-study.Alpha)
+		shares, err := ask(t.result.Model, [][]float64{truth}, "inside")
+		t.note("coverage", 1-shares.wrong, 0, 1-study.Alpha)
 		return err
+	case x.planted != nil:
+		x.measurePlanted(t, study)
 	case info.Kind == procedures.Selection:
-		x.measureSelection(t, float64(study.Delta))
+		x.measureSelection(t, study)
 	case x.null:
 		t.note("size", indicator(rejected), study.Alpha, 0)
 		t.note("size, with no warning", indicator(rejected && len(t.result.Warnings) == 0), 0, 0)
@@ -56,29 +58,58 @@ func (x Experiment) measure(t *trial, study procedures.Study, streams []stream) 
 	return nil
 }
 
-func errorRate(model *procedures.Model, queries [][]float64, truth string) (rate float64, _ error) {
+// answers are the shares of a model's answers of each sort.
+type answers struct{ wrong, unsure, far float64 }
+
+// ask tries a model on queries that all have the same truth.
+func ask(model *procedures.Model, queries [][]float64, truth string) (answers, error) {
+	var shares answers
 	scorer, err := procedures.NewScorer(model)
-	for i := 0; i < len(queries) && err == nil; i++ {
-		var answer procedures.Prediction
-		answer, err = scorer.Score(queries[i], nil)
-		rate += indicator(answer.Label != truth) / float64(len(queries))
+	if err != nil {
+		return shares, err
 	}
-	return rate, err
+	n := float64(len(queries))
+	for _, query := range queries {
+		answer, err := scorer.Score(query, nil)
+		if err != nil {
+			return shares, err
+		}
+		shares.wrong += indicator(answer.Possible == nil && answer.Label != truth) / n
+		shares.unsure += indicator(answer.Possible != nil) / n
+		shares.far += indicator(answer.Far) / n
+	}
+	return shares, nil
 }
+
+// The rates of a classifier that may be unsure, averaged over its classes.
+const (
+	rateUnsure         = "unsure"
+	rateExpectedUnsure = "unsure, as the result expected"
+	rateFar            = "far"
+)
 
 func (x Experiment) measureClassifier(t *trial, study procedures.Study, streams []stream) error {
 	tests := make([][][]float64, len(streams))
+	var unsure, far float64
 	for i, s := range streams {
-		if tests[i] = pick(x.populations[i].rows, s.heldOut); s.heldOut == nil {
+		tests[i] = pick(x.populations[i].rows, s.heldOut)
+		if s.heldOut == nil {
 			for range testDraws {
 				tests[i] = append(tests[i], slices.Clone(s.next()))
 			}
 		}
-		rate, err := errorRate(t.result.Model, tests[i], study.Populations[i].Name)
+		shares, err := ask(t.result.Model, tests[i], study.Populations[i].Name)
 		if err != nil {
 			return err
 		}
-		t.note("error on "+study.Populations[i].Name, rate, study.Populations[i].Alpha, 0)
+		t.note("error on "+study.Populations[i].Name, shares.wrong, study.Populations[i].Alpha, 0)
+		unsure += shares.unsure / float64(len(streams))
+		far += shares.far / float64(len(streams))
+	}
+	if expected, mayBeUnsure := t.result.Findings["unsure_share"].(float64); mayBeUnsure {
+		t.note(rateUnsure, unsure, 0, 0)
+		t.note(rateExpectedUnsure, expected, 0, 0)
+		t.note(rateFar, far, 0, 0)
 	}
 	if streams[0].heldOut == nil {
 		return nil
@@ -88,7 +119,7 @@ func (x Experiment) measureClassifier(t *trial, study procedures.Study, streams 
 		t.split.Train = append(t.split.Train, s.training[:t.result.Counts[study.Populations[i].Name]])
 		t.split.Test = append(t.split.Test, s.heldOut)
 	}
-	if study.Method != "calibrated" {
+	if study.Method != procedures.Calibrated {
 		return nil
 	}
 	// The published rule on the very same rows: with a vast δ, it stops at its pilot.
@@ -100,31 +131,11 @@ func (x Experiment) measureClassifier(t *trial, study procedures.Study, streams 
 	}
 	_, result, err := drive(published, again)
 	for i := 0; i < len(tests) && err == nil && result.Model != nil; i++ {
-		var rate float64
-		rate, err = errorRate(result.Model, tests[i], study.Populations[i].Name)
-		t.note("published rule's error on "+study.Populations[i].Name, rate, 0, 0)
+		var shares answers
+		shares, err = ask(result.Model, tests[i], study.Populations[i].Name)
+		t.note("published rule's error on "+study.Populations[i].Name, shares.wrong, 0, 0)
 	}
 	return err
-}
-
-// measureSelection counts a variable as worth finding if its true squared difference is over δ.
-func (x Experiment) measureSelection(t *trial, delta float64) {
-	selected, _ := t.result.Findings["selected"].([]int)
-	worth, found := 0.0, 0.0
-	for v, first := range x.populations[0].mean {
-		if d := first - x.populations[1].mean[v]; d*d > delta {
-			_, picked := slices.BinarySearch(selected, v+1)
-			worth, found = worth+1, found+indicator(picked)
-		}
-	}
-	if t.plan.Candidates != nil {
-		t.note("candidates", float64(len(t.plan.Candidates)), 0, 0)
-	}
-	t.note("selected", float64(len(selected)), 0, 0)
-	t.note("any false pick", indicator(float64(len(selected)) > found), 0, 0)
-	if worth > 0 {
-		t.note("share found", found/worth, 0, 0)
-	}
 }
 
 func pick(rows [][]float64, places []int) (picked [][]float64) {

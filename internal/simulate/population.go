@@ -69,10 +69,10 @@ func resampled(centered [][]float64) noise {
 // heldOut is how many of n rows are kept back for testing.
 func heldOut(n int) int { return (n + 3) / 4 }
 
-// shuffled is the population of real rows in random order, with a quarter held out.
-func shuffled(rows [][]float64) population {
+// shuffled is the population of real rows in random order, with all but n held out.
+func shuffled(rows [][]float64, n int) population {
 	return population{rows: rows, open: func(random *rand.Rand) stream {
-		order, n := random.Perm(len(rows)), len(rows)-heldOut(len(rows))
+		order := random.Perm(len(rows))
 		s := inOrder(rows, order[:n])
 		s.training, s.heldOut = order[:n], order[n:]
 		return s

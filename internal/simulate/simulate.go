@@ -32,6 +32,8 @@ type Experiment struct {
 	populations []population
 	// null says that a test's hypothesis is true.
 	null bool
+	// planted are the only variables, from 0, in which the means differ, if that is so.
+	planted []int
 	// oracle is the smallest fixed sample that would do, if that has been worked out.
 	oracle float64
 }

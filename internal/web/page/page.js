@@ -39,7 +39,8 @@ function populationCard(tally, stage) {
     element("div", { class: "signal" }, tally.stopped ? "STOP" : enough ? "Wait for the plan" : "Keep measuring"),
     element("div", { class: "bar" }, filled),
     element("p", {}, count),
-    audit ? element("p", {}, `Audit${audit.verdict ? ` ${audit.verdict}` : ""}: ${audit.errors} wrong of ${audit.checked}, so errors of ` +
+    audit ? element("p", {}, `Audit${audit.verdict ? ` ${audit.verdict}` : ""}: ${audit.errors} wrong` +
+      `${audit.unsure ? ` and ${audit.unsure} unsure` : ""} of ${audit.checked}, so errors of ` +
       `${percent(audit.lower)} to ${percent(audit.upper)}; promised ${percent(audit.promised)}`) : "");
 }
 

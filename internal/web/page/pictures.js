@@ -52,20 +52,37 @@ function curves(vectors, width, what, labels = []) {
   return [legend(labels), svg, caption(what, stretch > 1 ? ` Each point is the mean of ${stretch} variables.` : "")];
 }
 
+// lead is how far a query's best class is ahead. With two classes it has a sign, and is positive for the first.
+function lead(labels, scores) {
+  if (labels.length === 2) return scores[labels[1]] - scores[labels[0]];
+  const [best, next] = labels.map((label) => scores[label]).sort((a, b) => a - b);
+  return next - best;
+}
+
 function classScores({ model }, predictions, width) {
   if (predictions.length === 0) {
     const [vectors, what] = model.kind === "linear" ? [model.weights, "weights"] : [model.centers, "means"];
     return curves(vectors, width, `The class ${what} along the model's variables. Once there are queries, their scores are shown here.`, model.labels);
   }
   const two = model.labels.length === 2;
-  const values = predictions.map(({ scores, label }) => two ? scores[model.labels[1]] - scores[model.labels[0]] :
-    Math.min(...model.labels.filter((other) => other !== label).map((other) => scores[other])) - scores[label]);
-  const boundary = two ? -(model.margins?.[0][1] ?? 0) : 0;
-  const { svg, x, y, add } = chart(width, 240, [0, Math.max(5, values.length + 1)], range([boundary, ...values]));
-  add("line", { class: "limit", x1: x(0), x2: width - 16, y1: y(boundary), y2: y(boundary) });
-  predictions.forEach(({ label, observation }, i) =>
-    add("circle", { cx: x(i + 1), cy: y(values[i]), r: 4, fill: colour(model.labels.indexOf(label)) }, shape("title", {}, `${observation}: ${label}`)));
-  return [legend(model.labels), svg, caption("The latest queries in order, by how far their class won. Those near the dashed line are close calls.")];
+  let limits = [two ? -(model.margins?.[0][1] ?? 0) : 0];
+  if (two && model.thresholds) limits = [model.thresholds[0], -model.thresholds[1]];
+  // A far query may score off any scale, so it does not set the range, and is drawn at the edge.
+  const near = predictions.filter(({ far }) => !far);
+  const ys = range([...limits, ...near.map(({ scores }) => lead(model.labels, scores))]);
+  const { svg, x, y, add } = chart(width, 240, [0, Math.max(5, predictions.length + 1)], ys);
+  for (const limit of limits) add("line", { class: "limit", x1: x(0), x2: width - 16, y1: y(limit), y2: y(limit) });
+  predictions.forEach(({ label, observation, possible, far, scores }, i) => {
+    const cx = x(i + 1), cy = y(Math.min(ys[1], Math.max(ys[0], lead(model.labels, scores))));
+    const title = shape("title", {}, `${observation}: ${possible ? `unsure, ${possible.join(" or ")}` : label}${far ? "; far from every class" : ""}`);
+    if (far) add("path", { class: "far", d: `M${cx - 4} ${cy - 4}l8 8m0 -8l-8 8` }, title);
+    else if (possible) add("circle", { class: "unsure", cx, cy, r: 3.5 }, title);
+    else add("circle", { cx, cy, r: 4, fill: colour(model.labels.indexOf(label)) }, title);
+  });
+  const unsure = predictions.filter(({ possible }) => possible).length, far = predictions.length - near.length;
+  return [legend(model.labels), svg, caption("The latest queries in order, by how far their class won. ",
+    model.thresholds ? `Hollow circles are unsure, which is not wrong: ${unsure} of ${predictions.length}.` : "Those near the dashed line are close calls.",
+    far ? ` Crosses are far from every class, so their answers cannot be trusted: ${far} of ${predictions.length}.` : "")];
 }
 
 function statistic({ statistic, threshold, two_sided: twoSided }, width) {
@@ -80,7 +97,7 @@ function statistic({ statistic, threshold, two_sided: twoSided }, width) {
   add("text", { x: x(threshold), y: 16, "text-anchor": "middle" }, `threshold ${figure(threshold)}`);
   add("circle", { cx: x(statistic), cy: 76, r: 9, fill: colour(0) });
   add("text", { x: x(statistic), y: 58, "text-anchor": "middle" }, figure(statistic));
-  return [svg, caption("The statistic against its threshold. In the shaded part, the test finds an effect.")];
+  return [svg, caption("The statistic against its threshold. In the shaded part, the test as it was planned finds an effect.")];
 }
 
 function differences({ profile, selected, differences, selected_names: names }, p, width) {

@@ -1,0 +1,101 @@
+package filerun
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+
+	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/procedures"
+)
+
+// Analyze makes a run of a study on a file, a row at a time, and hands each event to emit. The run
+// that it returns is unfinished if the data ran out.
+func Analyze(ctx context.Context, in Input, study procedures.Study, key string, emit func(procedures.Event) error) (*procedures.Run, error) {
+	run, err := procedures.NewRun(study, key)
+	if err != nil {
+		return nil, err
+	}
+	reader, err := datafile.Open(in.Paths, in.Stdin, in.optionsFor(study))
+	if err != nil {
+		return nil, err
+	}
+	defer reader.Close()
+	labels, err := newLabeller(study, reader.Description)
+	if err != nil {
+		in.notes(reader.Notes)
+		return nil, err
+	}
+	local := &localRun{run: run, emit: emit, always: slices.Repeat([]int{math.MaxInt}, len(study.Populations))}
+	d := newDriver(study, reader.Variables, local)
+	err = stream(ctx, reader, labels, d)
+	in.notes(reader.Notes)
+	if err != nil {
+		return nil, err
+	}
+	in.notes(labels.notes())
+	if local.repeated > 0 {
+		in.Note(fmt.Sprintf("%d rows repeat an id and were counted once; if they are separate observations, say --id none", local.repeated))
+	}
+	// Before any plan, a row that is still waiting has gaps that nothing excuses.
+	for _, queue := range d.queues {
+		if len(queue) > 0 && run.Plan() == nil {
+			return nil, queue[0].Missing
+		}
+	}
+	return run, nil
+}
+
+func stream(ctx context.Context, reader *datafile.Reader, labels *labeller, d *driver) error {
+	for ctx.Err() == nil {
+		row, err := reader.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		if !labels.assign(&row) {
+			continue
+		}
+		if err := d.add(row); err != nil {
+			return err
+		}
+		if err := d.drain(ctx); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+// localRun is a run in this process. It takes every row as it comes, and holds those that are early.
+type localRun struct {
+	run      *procedures.Run
+	emit     func(procedures.Event) error
+	always   []int
+	repeated int
+}
+
+func (l *localRun) progress() procedures.Progress { return l.run.Progress() }
+func (l *localRun) plan() *procedures.Plan        { return l.run.Plan() }
+func (l *localRun) room() []int                   { return l.always }
+func (l *localRun) settle(context.Context) error  { return nil }
+
+func (l *localRun) put(_ context.Context, row datafile.Row, names []string) error {
+	fate, events, err := l.run.Observe(procedures.Observation{Population: row.Population, ID: row.ID, Values: row.Values, Names: names})
+	if err != nil {
+		return fmt.Errorf("%s: %w", row.Where, err)
+	}
+	if fate == procedures.Repeated {
+		l.repeated++
+	}
+	for _, event := range events {
+		if err := l.emit(event); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,111 @@
+package filerun
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/procedures"
+)
+
+// Input is a data file, or several, and how to read it.
+type Input struct {
+	Paths   []string
+	Stdin   io.Reader
+	Options datafile.Options
+	// Note is told whatever was assumed or left out.
+	Note func(text string)
+}
+
+func (in Input) notes(texts []string) {
+	for _, text := range texts {
+		in.Note(text)
+	}
+}
+
+// optionsFor tells the reader of data files what it needs to know of a study.
+func (in Input) optionsFor(study procedures.Study) datafile.Options {
+	options := in.Options
+	options.Populations = populationsOf(study)
+	options.Response = study.Response.Name
+	options.WantNames = study.Variables
+	return options
+}
+
+// Load reads the whole of a file whose rows are for a study, and keeps those of its populations.
+// Of a file of queries it keeps every row.
+func (in Input) Load(study procedures.Study) (*datafile.Table, error) {
+	table, err := datafile.Load(in.Paths, in.Stdin, in.optionsFor(study))
+	if err != nil {
+		return nil, err
+	}
+	in.notes(table.Notes)
+	if in.Options.Query {
+		return table, nil
+	}
+	labels, err := newLabeller(study, table.Description)
+	if err != nil {
+		return nil, err
+	}
+	var kept []datafile.Row
+	for _, row := range table.Rows {
+		if labels.assign(&row) {
+			kept = append(kept, row)
+		}
+	}
+	table.Rows = kept
+	in.notes(labels.notes())
+	return table, nil
+}
+
+func populationsOf(study procedures.Study) []string {
+	names := make([]string, len(study.Populations))
+	for i, population := range study.Populations {
+		names[i] = population.Name
+	}
+	return names
+}
+
+// labeller settles which of a study's populations each row of a file is from.
+type labeller struct {
+	populations []string
+	labelled    bool
+	others      map[string]int // rows of populations that the study does not name
+}
+
+// newLabeller refuses a file that does not say which population a row is from, unless there is only one.
+func newLabeller(study procedures.Study, file *datafile.Description) (*labeller, error) {
+	if !file.Labelled && len(study.Populations) > 1 {
+		return nil, errors.New("nothing in the data says which population each observation is from; " +
+			"say --label COLUMN, or --labels FILE, or give one file for each population as NAME=FILE")
+	}
+	return &labeller{populations: populationsOf(study), labelled: file.Labelled, others: map[string]int{}}, nil
+}
+
+// assign gives a row its population, and reports whether that is one of the study's.
+func (l *labeller) assign(row *datafile.Row) bool {
+	if !l.labelled {
+		row.Population = l.populations[0]
+	}
+	if slices.Contains(l.populations, row.Population) {
+		return true
+	}
+	l.others[row.Population]++
+	return false
+}
+
+func (l *labeller) notes() []string {
+	const shown = 10
+	var parts []string
+	for _, name := range slices.Sorted(maps.Keys(l.others)) {
+		parts = append(parts, fmt.Sprintf("%d of %.40q", l.others[name], name))
+	}
+	if parts == nil {
+		return nil
+	}
+	return []string{"passed over rows of populations that the study does not name: " + strings.Join(parts[:min(len(parts), shown)], ", ")}
+}

@@ -1,0 +1,73 @@
+// Package starter writes the commented configs that the command init prints.
+package starter
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/suffice-io/suffice/procedures"
+)
+
+const head = `# %s
+
+# With no brokers, suffice runs its own, for a trial or one instrument. For production:
+# kafka:
+#   brokers: [localhost:9092]
+http:
+  listen: 127.0.0.1:9464    # the live page, the API and /metrics
+
+studies:
+  - name: study             # its topics are study.<population>, study.events and so on
+    procedure: %s
+    max_observations: 2000  # the budget of each population
+`
+
+const calibratedLine = "method: calibrated  # measures how the data really vary; published is the papers' own method"
+
+// calibratedExamples are the settings of the procedures whose calibrated form has keys of its own.
+var calibratedExamples = map[string]string{
+	procedures.DistanceClassifier: `alpha: 0.05     # the share of each class that may be got wrong; a population may give its own
+unsure: 0.1     # the share of queries that may be answered "unsure"; the run measures until it is down to that
+populations:
+  - name: A
+  - name: B`,
+	procedures.VariableSelection: `delta: 4        # the smallest mean difference of one variable that is worth finding, SQUARED: 4 finds differences of 2
+alpha: 0.05     # the share of the picks that may be false
+beta: 0.1       # the chance of missing a variable that differs by that much
+pilot: 15       # observations of every variable; after them each plan names the variables still to be measured
+populations:
+  - name: A
+  - name: B`,
+	procedures.MeanTest: `alpha: 0.05     # the chance of finding a difference where there is none
+beta: 0.1       # the chance of missing the smallest difference worth finding
+effect: 0.5     # that difference, in standard deviations (root mean square over the variables); or give delta
+stop_early: true  # stop as soon as the means plainly differ
+pilot: 10       # observations of each population from which the first plan is made
+populations:
+  - name: A
+  - name: B`,
+}
+
+// Config returns a config to start from, in the calibrated form if the procedure has one.
+func Config(info procedures.Info) string { return assemble(info, settingsOf(info)) }
+
+// settingsOf returns the lines of a procedure's own keys. The populations come last.
+func settingsOf(info procedures.Info) []string {
+	var lines []string
+	example := info.Example
+	switch {
+	case info.Calibrated:
+		lines = append(lines, calibratedLine)
+		if own, differs := calibratedExamples[info.Name]; differs {
+			example = own
+		}
+	case info.Variants != nil:
+		lines = append(lines, "# variant: "+strings.Join(info.Variants, "    # or "))
+	}
+	return append(lines, strings.Split(example, "\n")...)
+}
+
+func assemble(info procedures.Info, settings []string) string {
+	const indent = "    "
+	return fmt.Sprintf(head, info.Question, info.Name) + indent + strings.Join(settings, "\n"+indent) + "\n"
+}

@@ -1,0 +1,97 @@
+package procedures
+
+import "github.com/suffice-io/suffice/internal/eventid"
+
+// This file turns a run's decisions into events.
+
+func (r *Run) planOf(next step) *Plan {
+	plan := &Plan{Final: next.final, Warnings: r.currentWarnings()}
+	for i, population := range r.Populations {
+		demand := Demand{Name: population.Name, Pilot: population.Pilot, Required: next.need[i]}
+		if next.traceSq != nil {
+			demand.TraceSq = next.traceSq[i]
+		}
+		if next.delta != nil {
+			demand.Delta = next.delta[i]
+		}
+		plan.Populations = append(plan.Populations, demand)
+	}
+	if next.candidates != nil {
+		plan.Candidates = renumber(next.candidates, 1)
+		plan.CandidateNames = pick(r.names, next.candidates)
+	}
+	return plan
+}
+
+// currentWarnings returns a copy that is never nil, so that JSON has an empty list and not null.
+func (r *Run) currentWarnings() []Warning {
+	r.warnOfOutliers()
+	return append([]Warning{}, r.warnings...)
+}
+
+func (r *Run) announce(plan *Plan) {
+	for i, demand := range plan.Populations {
+		r.states[i].Demand = demand
+	}
+	r.plan = plan
+	r.plans++
+	r.emit(Event{Type: EventPlan, Plan: plan}, r.plans)
+}
+
+func (r *Run) stop(i int) {
+	state := &r.states[i]
+	if state.Stopped {
+		return
+	}
+	state.Stopped = true
+	// An audit goes on counting scans from where those that were held end.
+	state.Scans = (state.Scans + len(state.held)) % r.Populations[i].Average
+	state.held = nil
+	state.sum = nil
+	r.emit(Event{Type: EventStop, Stop: &Stop{Population: state.Name, Count: state.Used}}, state.Name)
+}
+
+func (r *Run) finish(result *Result) {
+	result.Warnings = r.currentWarnings()
+	result.Counts = map[string]int{}
+	for i := range r.states {
+		r.stop(i)
+		result.Counts[r.states[i].Name] = r.states[i].Used
+	}
+	r.outcome = result.Outcome
+	r.result = result
+	r.letGo()
+	if r.procedure.Kind == Classifier && result.Model != nil {
+		r.scorer = &Scorer{model: result.Model}
+	} else {
+		for i := range r.states {
+			r.states[i].seen = nil // only an audit needs the ids
+		}
+	}
+	r.emit(Event{Type: EventResult, Result: result})
+}
+
+// letGo frees what only an open run needs.
+func (r *Run) letGo() {
+	r.step = step{}
+	r.samples = nil
+	r.moments = nil
+	r.outliers = nil
+	r.candidateSets = nil
+	r.honored = nil
+}
+
+// emit queues an event. which tells it from the run's other events of that type.
+func (r *Run) emit(event Event, which ...any) {
+	event.Study = r.Name
+	event.Run = r.key
+	event.ID = eventid.Of(r.Name, r.key, event.Type, which...)
+	r.events = append(r.events, event)
+}
+
+// flush returns the queued events, and forgets them.
+func (r *Run) flush() []Event {
+	events := r.events
+	r.events = nil
+	return events
+}

@@ -1,0 +1,219 @@
+package procedures
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mathext"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/suffice-io/suffice/internal/limits"
+)
+
+// screening is the calibrated variable-selection. It is this project's, not the papers'.
+//
+// At each look, with Δ = √δ, it drops for good each variable whose data are 1/β times likelier with
+// no difference than with one of Δ. Only the survivors need be measured after that. From 30
+// observations on it makes provisional picks among them by their Welch p-values, allowing for all p
+// variables. A survivor that is not picked is undecided as long as a difference of Δ in it might
+// well have been missed. The run stops when none is, or at the budget; only the last picks count.
+type screening struct {
+	e         *evidence
+	survivors []int
+	// These hold each population's moments of every variable, as they stood when it was last measured.
+	counts           []int
+	means, variances [][]float64
+}
+
+// The values of [Study.Control].
+const (
+	controlFDR  = "fdr"
+	controlFWER = "fwer"
+)
+
+const (
+	screeningGrowth = 1.25
+	// pickFrom is the fewest observations at which p-values as small as a pick needs can be trusted.
+	pickFrom = 30
+)
+
+func startScreening(e *evidence) step {
+	return e.pilot(nil, func() step {
+		s := &screening{e: e, counts: e.counts(), means: e.means(), variances: e.variances()}
+		for v := range e.p {
+			s.survivors = append(s.survivors, v)
+		}
+		warnIfPilotFindsLess(e, e.Alpha, e.Beta)
+		return s.look()
+	})
+}
+
+// lookAgain merges in the moments of the new observations, which hold only the plan's candidates.
+func (s *screening) lookAgain() step {
+	s.survivors = s.e.candidates
+	for i, fresh := range s.e.moments {
+		if fresh.Count() == 0 {
+			continue // this population was already at its budget
+		}
+		old := float64(s.counts[i])
+		added := float64(fresh.Count())
+		means := fresh.Mean()
+		variances := fresh.Variances()
+		for k, v := range s.survivors {
+			gap := means[k] - s.means[i][v]
+			squares := (old-1)*s.variances[i][v] + gap*gap*old*added/(old+added)
+			if added > 1 {
+				squares += (added - 1) * variances[k]
+			}
+			s.means[i][v] += gap * added / (old + added)
+			s.variances[i][v] = squares / (old + added - 1)
+		}
+		s.counts[i] += fresh.Count()
+	}
+	return s.look()
+}
+
+func (s *screening) look() step {
+	e := s.e
+	smallest := math.Sqrt(float64(e.Delta))
+	s.survivors = slices.DeleteFunc(slices.Clone(s.survivors), func(v int) bool {
+		return s.welch(v).logRatio(smallest) <= math.Log(e.Beta)
+	})
+	next := step{then: s.lookAgain, announce: true, delta: e.deltas(), candidates: s.survivors}
+	spent := slices.Min(s.counts) == e.MaxObservations
+	if spent || len(s.survivors) == 0 || slices.Min(s.counts) >= pickFrom {
+		picked, undecided := s.judge()
+		if spent || len(undecided) == 0 {
+			next.result = s.conclude(picked, undecided)
+			next.need = slices.Clone(s.counts)
+			next.announce = e.candidates == nil // a run that ends on its pilot has had no plan yet
+			next.final = next.announce
+			return next
+		}
+	}
+	next.need = each(e, func(i int) int { return min(ceilSize(screeningGrowth*float64(s.counts[i])), e.MaxObservations) })
+	next.final = slices.Min(next.need) == e.MaxObservations
+	return next
+}
+
+// judge returns the survivors that are picked, and those that are neither picked nor ruled out.
+func (s *screening) judge() (picked, undecided []int) {
+	e := s.e
+	pValues := make([]float64, len(s.survivors))
+	for k, v := range s.survivors {
+		pValues[k] = s.welch(v).pValue()
+	}
+	level := e.Alpha / float64(e.p)
+	if e.Control == controlFDR {
+		level *= float64(max(1, discoveries(pValues, level)))
+	}
+	picked, undecided = []int{}, []int{}
+	for k, v := range s.survivors {
+		if pValues[k] <= level {
+			picked = append(picked, v)
+		} else if math.Sqrt(float64(e.Delta)) < s.welch(v).detectable(level, e.Beta) {
+			undecided = append(undecided, v)
+		}
+	}
+	return picked, undecided
+}
+
+// discoveries is Benjamini and Hochberg's count: the largest R for which R of the p-values are within R·unit.
+func discoveries(pValues []float64, unit float64) int {
+	sorted := slices.Sorted(slices.Values(pValues))
+	for r := len(sorted); r > 0; r-- {
+		if sorted[r-1] <= unit*float64(r) {
+			return r
+		}
+	}
+	return 0
+}
+
+func (s *screening) welch(v int) welch {
+	w := newWelch(s.means[0][v]-s.means[1][v], s.variances[0][v], s.variances[1][v], s.counts)
+	// A variable that does not vary is judged by its difference alone.
+	const leastVariance = 1e-12
+	w.se = math.Sqrt(w.se*w.se + leastVariance*float64(s.e.Delta))
+	return w
+}
+
+func (s *screening) conclude(picked, undecided []int) *Result {
+	e := s.e
+	chosen := picksAt(picked, s.means, s.variances, s.counts)
+	findings := e.selectionFindings(chosen, s.means)
+	standardErrors := make([]float64, len(picked))
+	for k := range picked {
+		standardErrors[k] = newWelch(0, chosen.variances[0][k], chosen.variances[1][k], s.counts).se
+	}
+	findings["standard_errors"] = standardErrors
+	findings["undecided"] = renumber(undecided, 1)
+	if e.names != nil {
+		findings["undecided_names"] = pick(e.names, undecided)
+	}
+	falsePicks := "On average at most " + percent(e.Alpha) + " of the picks are false."
+	if e.Control == controlFWER {
+		falsePicks = "The chance of any false pick is at most " + percent(e.Alpha) + "."
+	}
+	found, open := "picked", ""
+	if len(undecided) > 0 {
+		found = "picked or listed as undecided"
+		open = fmt.Sprintf(" The budget is spent with %s still undecided.", limits.Count(len(undecided)))
+	}
+	return complete(e.regress(chosen, findings), findings,
+		"%s variables were selected from %s as differing between %s.%s %s A difference of %s or more is %s %s of the time, and smaller ones may be.",
+		limits.Count(len(picked)), limits.Count(e.p), e.both(), open, falsePicks,
+		figure(math.Sqrt(float64(e.Delta))), found, percent(1-e.Beta)).result
+}
+
+// warnIfPilotFindsLess works out the difference that the pilot alone would find, even in the
+// noisiest variable, and warns if that is far smaller than the study asks for.
+func warnIfPilotFindsLess(e *evidence, alpha, beta float64) {
+	variances := e.variances()
+	counts := e.counts()
+	var noisiest welch
+	for v := range e.p {
+		if w := newWelch(0, variances[0][v], variances[1][v], counts); w.se > noisiest.se {
+			noisiest = w
+		}
+	}
+	e.warnOfSmallerDelta(math.Pow(noisiest.detectable(alpha/float64(e.p), beta), 2))
+}
+
+// welch is Welch's t test of one variable.
+type welch struct {
+	difference float64 // in size
+	se         float64
+	freedom    float64
+}
+
+func newWelch(difference, firstVariance, secondVariance float64, counts []int) welch {
+	n1, n2 := float64(counts[0]), float64(counts[1])
+	variance := firstVariance/n1 + secondVariance/n2
+	share := 0.5
+	if variance > 0 {
+		share = firstVariance / n1 / variance
+	}
+	freedom := 1 / (share*share/(n1-1) + (1-share)*(1-share)/(n2-1))
+	return welch{difference: math.Abs(difference), se: math.Sqrt(variance), freedom: freedom}
+}
+
+// logRatio is the log of how much likelier the data are with a difference of this size than with none.
+func (w welch) logRatio(size float64) float64 {
+	none := w.difference / w.se
+	some := (size - w.difference) / w.se
+	return (w.freedom + 1) / 2 * (math.Log1p(none*none/w.freedom) - math.Log1p(some*some/w.freedom))
+}
+
+// pValue is two-sided.
+func (w welch) pValue() float64 {
+	t := w.difference / w.se
+	return mathext.RegIncBeta(w.freedom/2, 0.5, w.freedom/(w.freedom+t*t))
+}
+
+// detectable returns the difference that a test at a level misses with probability beta/2. The
+// other half of beta is left for having dropped the variable at an earlier look.
+func (w welch) detectable(level, beta float64) float64 {
+	law := distuv.StudentsT{Sigma: 1, Nu: w.freedom}
+	return -w.se * (law.Quantile(level/2) + law.Quantile(beta/2))
+}

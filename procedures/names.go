@@ -1,0 +1,55 @@
+package procedures
+
+// The procedures, for [Study.Procedure].
+const (
+	GeometricClassifier = "geometric-classifier"
+	DistanceClassifier  = "distance-classifier"
+	ScreenedClassifier  = "screened-classifier"
+	VariableSelection   = "variable-selection"
+	MeanTest            = "mean-test"
+	CovarianceTest      = "covariance-test"
+	CorrelationTest     = "correlation-test"
+	ConfidenceRegion    = "confidence-region"
+	ConfidenceBall      = "confidence-ball"
+)
+
+// The methods, for [Study.Method].
+const (
+	Published  = "published"
+	Calibrated = "calibrated"
+)
+
+// The types of event, for [Event.Type].
+const (
+	EventPlan       = "plan"
+	EventStop       = "stop"
+	EventResult     = "result"
+	EventPrediction = "prediction"
+	EventAudit      = "audit"
+	EventReset      = "reset" // from the service: the run was removed, and its stops no longer hold
+)
+
+// The reasons for which a run or a model refuses a vector, for [Rejection.Reason].
+const (
+	ReasonEmpty             = "empty"
+	ReasonNotFinite         = "not_finite"
+	ReasonTooEarly          = "too_early" // see [ErrTooEarly]
+	ReasonTooLarge          = "too_large"
+	ReasonTransform         = "transform"
+	ReasonUnknownPopulation = "unknown_population"
+	ReasonWrongLength       = "wrong_length"
+	ReasonWrongNames        = "wrong_names"
+)
+
+// The codes of warnings, for [Warning.Code].
+const (
+	WarningSpiked       = "spiked"       // a few directions hold much of the variance
+	WarningSerial       = "serial"       // consecutive observations are alike
+	WarningDrift        = "drift"        // a population changes as time goes on
+	WarningOutlier      = "outlier"      // an observation is unlike the rest of its population
+	WarningHeavyTails   = "heavy_tails"  // a test of spread may reject too often
+	WarningOptimistic   = "optimistic"   // a classifier is likely to break its promise
+	WarningUnderpowered = "underpowered" // a test is likely to miss a difference of size δ
+	WarningDeltaLarge   = "delta_large"  // the pilot alone was enough for a far smaller δ
+	WarningInputLost    = "input_lost"   // from the service: records were deleted before they were read
+)

@@ -1,0 +1,154 @@
+package procedures
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/suffice-io/suffice/internal/limits"
+)
+
+// This file holds the stages that the procedures are built from: a pilot, and a demand for more.
+
+// sizer gives each population's sample size, not yet rounded, were δ so many times what it is.
+type sizer func(times float64) []float64
+
+// pilot takes the pilot, looks it over for warnings, and hands on to plan. If the populations have
+// floors on sqrt(tr Σ²), the pilot is the smallest of the sizes that fromFloors gives for them.
+func (e *evidence) pilot(fromFloors func(floors []float64) sizer, plan func() step) step {
+	if e.Populations[0].SigmaFloor != 0 {
+		floors := each(e, func(i int) float64 { return e.Populations[i].SigmaFloor })
+		sizes := atLeast(smallestPilot, fromFloors(floors))
+		pilot := ceilSize(slices.Min(sizes(1)))
+		if pilot > e.MaxObservations {
+			return e.demand(step{}, sizes)
+		}
+		for i := range e.Populations {
+			e.Populations[i].Pilot = min(pilot, largestPilot)
+		}
+	}
+	return step{need: e.pilotSizes(), keep: everything, then: e.checked(plan)}
+}
+
+func atLeast(least float64, sizes sizer) sizer {
+	return func(times float64) []float64 {
+		raised := sizes(times)
+		for i, size := range raised {
+			raised[i] = max(size, least)
+		}
+		return raised
+	}
+}
+
+// checked looks over the observations so far, and goes on to next unless they are of no use.
+func (e *evidence) checked(next func() step) func() step {
+	return func() step {
+		if end := e.degenerate(); end != nil {
+			return step{result: end}
+		}
+		if e.Effect != 0 {
+			e.setDeltaFromEffect()
+		}
+		e.diagnose()
+		return next()
+	}
+}
+
+// twoStage is the usual course: a pilot, sizes from its split-half estimates, and next.
+func (e *evidence) twoStage(sizes func(traceSq []float64) sizer, next step) step {
+	fromFloors := func(floors []float64) sizer { return sizes(squares(floors)) }
+	return e.pilot(fromFloors, func() step {
+		next.traceSq = e.splitHalves()
+		return e.demandAfterPilot(next, sizes(next.traceSq))
+	})
+}
+
+// oneStage is the course of a procedure with no pilot. Its first observations serve for the warnings.
+func (e *evidence) oneStage(sizes sizer, finish func() step) step {
+	return e.demand(step{keep: warningSample, then: e.checked(finish)}, sizes)
+}
+
+// demandAfterPilot is demand for sizes that rest on the pilot's estimates of tr Σ².
+func (e *evidence) demandAfterPilot(next step, sizes sizer) step {
+	if end := e.unestimable(next.traceSq); end != nil {
+		return step{result: end}
+	}
+	e.warnIfDeltaLarge(func(times float64) bool {
+		for i, size := range sizes(times) {
+			if ceilSize(size) > e.Populations[i].Pilot {
+				return false
+			}
+		}
+		return true
+	})
+	return e.demand(next, sizes)
+}
+
+// demand makes next the final plan, with Nᵢ = max(mᵢ, ⌈sizeᵢ⌉), or ends the run if that is over budget.
+func (e *evidence) demand(next step, sizes sizer) step {
+	exact := sizes(1)
+	next.need = each(e, func(i int) int { return max(e.Populations[i].Pilot, ceilSize(exact[i]), 1) })
+	next.announce = true
+	next.final = true
+	if next.review != nil {
+		next.review(next.need)
+	}
+	if next.delta == nil {
+		next.delta = e.deltas()
+	}
+	if slices.Max(next.need) > e.MaxObservations {
+		next.result = e.overBudget(next.need, next.delta, sizes)
+	}
+	return next
+}
+
+// affordable returns how many times the present δ the budget would buy, or +Inf if it buys none.
+func (e *evidence) affordable(sizes sizer) float64 {
+	return solve(1, func(times float64) bool { return ceilSize(slices.Max(sizes(times))) <= e.MaxObservations })
+}
+
+// overBudget returns the end of a run that needs too many, and says what δ the budget would buy.
+func (e *evidence) overBudget(need []int, delta []float64, sizes sizer) *Result {
+	worst := slices.Index(need, slices.Max(need))
+	summary := fmt.Sprintf("%s would need %s observations, more than the budget of %s",
+		e.Populations[worst].Name, limits.Count(need[worst]), limits.Count(e.MaxObservations))
+	findings := map[string]any{"max_observations": float64(e.MaxObservations)}
+	if affordable := e.affordable(sizes) * slices.Max(delta); affordable < math.MaxFloat64/2 {
+		affordable = roundUp(affordable)
+		findings["affordable_delta"] = affordable
+		summary += ", which would be enough for " + e.deltaInWords(affordable)
+		if e.Effect != 0 {
+			findings["affordable_effect"] = e.effectOf(affordable)
+		}
+	}
+	return &Result{Outcome: OverBudget, Summary: summary + ".", Findings: findings}
+}
+
+// leastTrace is the total variance below which the squares of variances underflow.
+const leastTrace = 1e-120
+
+// degenerate returns the end of a run in which a population does not vary, or nil.
+func (e *evidence) degenerate() *Result {
+	for i, m := range e.moments {
+		if m.Count() > 1 && m.Trace() < leastTrace {
+			return &Result{Outcome: Degenerate, Summary: fmt.Sprintf(
+				"The %d observations of %s do not vary, so nothing can be estimated; "+
+					"check that the instrument is not repeating one reading.", m.Count(), e.Populations[i].Name)}
+		}
+	}
+	return nil
+}
+
+// unestimable returns the end of a run in which an estimate of tr Σ² is zero but for rounding, or
+// nil. Taken at its word, such an estimate would stop the run at once with every promise intact.
+func (e *evidence) unestimable(traceSq []float64) *Result {
+	const rounding = 1e-14
+	for i, t := range traceSq {
+		if !(t > rounding*math.Pow(e.moments[i].Trace(), 2)) {
+			return &Result{Outcome: Degenerate, Summary: fmt.Sprintf(
+				"The pilot of %s gives no estimate of its spread, as when observations are copies of each other, "+
+					"so no sample size can be worked out.", e.Populations[i].Name)}
+		}
+	}
+	return nil
+}

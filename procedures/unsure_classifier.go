@@ -1,0 +1,223 @@
+package procedures
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/suffice-io/suffice/internal/limits"
+)
+
+// unsureSearch is the calibrated distance-classifier that may answer "unsure". It is this project's,
+// not the papers': a class-conditional conformal classifier, on leave-one-out margins.
+//
+// Class c's margin on x is the best of the other classes' scores less its own. Its threshold is the
+// k-th smallest of its n own observations' margins, or 0 if that is less, and it stays possible for
+// any x whose margin reaches that. A new observation of the class then falls short with probability
+// k/(n+1). The plain rank is k = ⌊α(n+1)⌋.
+//
+// Each look takes half again as many observations. The run stops at the first of:
+//
+//   - target: at the strict ranks, the share of unsure answers is within the one asked for;
+//   - futility: the rule is no better than that of two looks ago;
+//   - budget.
+type unsureSearch struct {
+	e     *evidence
+	rules []*scoredRule // of the last two looks, the older first
+}
+
+// scoredRule is a rule, and its scores on every observation so far, none of which it had seen: those
+// that it was fitted to are left out in turn.
+type scoredRule struct {
+	scorer  *Scorer
+	penalty float64
+	fitted  float64       // how many observations it was fitted to
+	scores  [][][]float64 // by the observation's class
+}
+
+const (
+	// smallestFirstLook is the fewest of each class to which a rule is fitted.
+	smallestFirstLook = 15
+	// strictShare is the part of α that the thresholds may use at the target. A run that stops as
+	// soon as its margins look good has been lucky, and with the plain ranks it erred 1.3 α.
+	strictShare = 0.8
+	// A run is futile once it has so many of each class, and two looks have gained less than this
+	// in the expected error.
+	futileFrom = 60
+	futileGain = 0.01
+	// rankRounding keeps a product such as 0.05 × 20 from falling just short of a whole number.
+	rankRounding = 1e-9
+)
+
+// The reasons for stopping, for the finding "stopped_by".
+const (
+	stoppedByTarget   = "target"
+	stoppedByFutility = "futility"
+	stoppedByBudget   = "budget"
+)
+
+// fewestForThresholds is how many of each class give every class a plain rank of at least 1.
+func (s *Study) fewestForThresholds() int {
+	alpha := 1.0
+	for _, population := range s.Populations {
+		alpha = min(alpha, population.Alpha)
+	}
+	return int(math.Ceil(1/alpha-rankRounding)) - 1
+}
+
+// setFirstLook gives every class the same pilot, as large as the first look needs.
+func (s *Study) setFirstLook() error {
+	needed := s.fewestForThresholds()
+	if needed > s.MaxObservations {
+		return fmt.Errorf("with unsure, an alpha this small takes at least %s observations of each class, but max_observations is %s; raise one of them",
+			limits.Count(needed), limits.Count(s.MaxObservations))
+	}
+	first := max(smallestFirstLook, min(needed, keptInAll/len(s.Populations)))
+	for _, population := range s.Populations {
+		first = max(first, population.Pilot)
+	}
+	for i := range s.Populations {
+		s.Populations[i].Pilot = min(first, s.MaxObservations)
+	}
+	return nil
+}
+
+func (s *unsureSearch) lookAgain() step {
+	s.e.diagnose()
+	return s.look()
+}
+
+func (s *unsureSearch) look() step {
+	e := s.e
+	next := step{then: s.lookAgain, each: s.score, keep: e.keepAtMost(), traceSq: e.uCentered(), announce: true}
+	rule := s.newestRule()
+	if rule == nil {
+		return noRule()
+	}
+	stoppedBy := s.reasonToStop(rule)
+	s.rules = append(s.rules[max(0, len(s.rules)-1):], rule)
+	if stoppedBy != "" {
+		return e.settle(next, s.conclude(rule, stoppedBy))
+	}
+	need := e.grown(0, math.Inf(1))
+	if e.moments[0].Count() < next.keep {
+		need = min(need, next.keep) // so that the last rule is fitted to every observation that it has not met
+	}
+	next.need = slices.Repeat([]int{need}, len(e.Populations))
+	next.final = need == e.MaxObservations
+	return next
+}
+
+// newestRule fits a rule, unless no observation has been kept since the last. It is nil if none fits.
+func (s *unsureSearch) newestRule() *scoredRule {
+	kept := floats.Sum(each(s.e, s.e.kept))
+	if last := len(s.rules) - 1; last >= 0 && s.rules[last].fitted == kept {
+		return s.rules[last]
+	}
+	fit := fitRidge(s.e, false)
+	if fit == nil {
+		return nil
+	}
+	return &scoredRule{scorer: &Scorer{model: fit.model}, penalty: fit.penalty, fitted: kept, scores: fit.scores}
+}
+
+// score tries the rules on a new observation.
+func (s *unsureSearch) score(class int, x []float64) {
+	for k, rule := range s.rules {
+		if k == 0 || rule != s.rules[k-1] {
+			rule.scores[class] = append(rule.scores[class], rule.scorer.scores(x))
+		}
+	}
+}
+
+// reasonToStop is "" if the run should go on.
+func (s *unsureSearch) reasonToStop(rule *scoredRule) string {
+	e := s.e
+	switch n := e.moments[0].Count(); {
+	case n < e.fewestForThresholds():
+		return ""
+	case rule.unsureShare(rule.thresholds(e.alphas(), strictShare)) <= e.Unsure:
+		return stoppedByTarget
+	case n >= futileFrom && len(s.rules) == 2 && s.rules[0].expectedError()-rule.expectedError() < futileGain:
+		return stoppedByFutility
+	case n == e.MaxObservations:
+		return stoppedByBudget
+	}
+	return ""
+}
+
+// ownMargins returns a class's margins on its own observations.
+func (r *scoredRule) ownMargins(class int) []float64 {
+	own := make([]float64, len(r.scores[class]))
+	for j, scores := range r.scores[class] {
+		own[j] = marginOf(class, scores)
+	}
+	return own
+}
+
+// thresholds returns those at which each class falls short with a share of its α.
+func (r *scoredRule) thresholds(alphas []float64, share float64) []float64 {
+	thresholds := make([]float64, len(alphas))
+	for class, alpha := range alphas {
+		own := r.ownMargins(class)
+		slices.Sort(own)
+		rank := max(1, int(share*alpha*float64(len(own)+1)+rankRounding))
+		thresholds[class] = min(0, own[rank-1])
+	}
+	return thresholds
+}
+
+// unsureShare returns the share of unsure answers, averaged over the classes.
+func (r *scoredRule) unsureShare(thresholds []float64) float64 {
+	sum := 0.0
+	for _, observations := range r.scores {
+		unsure := 0
+		for _, scores := range observations {
+			if len(possibleClasses(scores, thresholds)) > 1 {
+				unsure++
+			}
+		}
+		sum += float64(unsure) / float64(len(observations))
+	}
+	return sum / float64(len(r.scores))
+}
+
+// expectedError is what normal margins would give if every query were answered, averaged over the
+// classes. It moves far less from look to look than a count of errors does.
+func (r *scoredRule) expectedError() float64 {
+	sum := 0.0
+	for class := range r.scores {
+		mean, deviation := stat.MeanStdDev(r.ownMargins(class), nil)
+		sum += tail(mean / max(deviation, 1e-9))
+	}
+	return sum / float64(len(r.scores))
+}
+
+func (s *unsureSearch) conclude(rule *scoredRule, stoppedBy string) *Result {
+	e := s.e
+	model := e.withFar(rule.scorer.model)
+	model.Format = formatWithThresholds
+	model.Thresholds = rule.thresholds(e.alphas(), 1)
+	why := "The budget is spent."
+	switch stoppedBy {
+	case stoppedByTarget:
+		model.Thresholds = rule.thresholds(e.alphas(), strictShare)
+		why = fmt.Sprintf("That is within the %s asked for.", percent(e.Unsure))
+	case stoppedByFutility:
+		why = "The run stopped because more observations were no longer making it better."
+	}
+	share := rule.unsureShare(model.Thresholds)
+	expect := "It should be unsure of about " + percent(share) + " of queries."
+	switch {
+	case share > 0.5:
+		expect = "It will be unsure of most queries, about " + percent(share) + ": these observations do not tell the classes apart well."
+	case share == 0:
+		expect = "It should seldom be unsure."
+	}
+	findings := map[string]any{"unsure_share": share, "stopped_by": stoppedBy, "penalty": rule.penalty}
+	return complete(model, findings, "A classifier was made from %s. It answers \"unsure\" where it must, to keep its errors to %s. %s %s",
+		e.sizes(e.counts()), e.rates(e.alphas()), expect, why).result
+}

@@ -1,0 +1,63 @@
+package procedures
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/suffice-io/suffice/internal/limits"
+)
+
+// This file puts numbers and lists into the sentences of summaries and warnings.
+
+// figure writes a number to four significant digits.
+func figure(x float64) string {
+	if math.Abs(x) >= 1e4 && math.Abs(x) < 1e6 {
+		return strconv.FormatFloat(x, 'f', 0, 64)
+	}
+	return strconv.FormatFloat(x, 'g', 4, 64)
+}
+
+// roundUp rounds a positive number up to three significant digits, so that a δ which is offered
+// to the user is enough as it is printed.
+func roundUp(x float64) float64 {
+	unit := math.Pow(10, math.Floor(math.Log10(x))-2)
+	rounded, _ := strconv.ParseFloat(figure(math.Ceil(x/unit)*unit), 64) // figure writes only numbers
+	return rounded
+}
+
+// aboutDistance writes an unbiased estimate of a squared distance, which can come out negative.
+func aboutDistance(estimate float64) string {
+	if estimate <= 0 {
+		return "too small to tell from 0"
+	}
+	return "about " + figure(estimate)
+}
+
+func percent(rate float64) string { return strconv.FormatFloat(100*rate, 'g', 3, 64) + "%" }
+
+// list joins items as a sentence does, and cuts a long list short.
+func list(items []string) string {
+	const shown = 5
+	if len(items) > shown+1 {
+		items = append(items[:shown:shown], fmt.Sprint(len(items)-shown, " more"))
+	}
+	if last := len(items) - 1; last > 0 {
+		return strings.Join(items[:last], ", ") + " and " + items[last]
+	}
+	return strings.Join(items, "")
+}
+
+// rates writes one error rate for each population: "5% on A and 10% on B".
+func (e *evidence) rates(rates []float64) string {
+	return list(each(e, func(i int) string { return percent(rates[i]) + " on " + e.Populations[i].Name }))
+}
+
+// sizes writes one count for each population: "17 of A and 15 of B".
+func (e *evidence) sizes(counts []int) string {
+	return list(each(e, func(i int) string { return limits.Count(counts[i]) + " of " + e.Populations[i].Name }))
+}
+
+// both names the two populations of a comparison.
+func (e *evidence) both() string { return e.Populations[0].Name + " and " + e.Populations[1].Name }
