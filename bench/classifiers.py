@@ -27,6 +27,8 @@ def main(splits: str) -> None:
     warnings.simplefilter("ignore")
     print("| data | classes | α | runs | NearestCentroid | linear SVM |\n|---|---|---|---|---|---|")
     for cell in json.loads(Path(splits).read_text()):
+        if "unsure" in cell["study"]:
+            continue  # conformal.py has those
         x, y = load(cell["path"])
         classes = [population["name"] for population in cell["study"]["populations"]]
         members = [np.flatnonzero(y == name) for name in classes]

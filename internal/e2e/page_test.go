@@ -4,10 +4,12 @@ package e2e
 
 import (
 	"context"
+	"encoding/json"
 	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -16,6 +18,7 @@ import (
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/suffice-io/suffice/procedures"
 )
@@ -93,11 +96,31 @@ func TestEveryProcedureHasAPictureThatFitsAPhone(t *testing.T) {
 			check(t, chromedp.Do(ctx, chromedp.EmulateViewport(width, 500), chromedp.Navigate(worker.url)))
 			must(chromedp.Call(ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}}))
 			sees(ctx, t, `document.querySelector("figure svg") && !document.querySelector("figure").innerHTML.includes("NaN") && document.documentElement.scrollWidth <= innerWidth`)
-			if *screenshots != "" {
-				picture := must(chromedp.Run(ctx, chromedp.FullScreenshot(100)))
-				check(t, os.WriteFile(filepath.Join(*screenshots, info.Name+"-"+scheme+".png"), picture, 0o644))
-			}
+			screenshot(ctx, t, info.Name+"-"+scheme)
 		}
 		worker.stop()
+	}
+}
+
+func TestThePageTellsUnsureAndFarFromWrong(t *testing.T) {
+	s := newStudy(t, unsureStudy)
+	worker := s.serve()
+	s.produce(slices.Concat(s.observations("default", "A", 0, 40), s.observations("default", "C", 0, 40))...)
+	s.events(1, "result")
+	s.produce(s.observations("default", "A", 40, 60)...)
+	s.produce(s.retarget("queries", s.observations("default", "A", 60, 100))...)
+	s.produce(&kgo.Record{Topic: s.topic("queries"), Value: must(json.Marshal(slices.Repeat([]float64{100}, 60)))})
+	s.read("predictions", 41)
+	ctx := browser(t)
+	check(t, chromedp.Do(ctx, chromedp.EmulateViewport(1000, 500), chromedp.Navigate(worker.url)))
+	sees(ctx, t, says("unsure of most queries")+"&&"+says("unsure of 20")+"&&"+says("cannot be trusted: 1 of 41"))
+	sees(ctx, t, `document.querySelectorAll("circle.unsure").length > 20 && document.querySelectorAll("path.far").length === 1`)
+	screenshot(ctx, t, "unsure")
+}
+
+func screenshot(ctx context.Context, t *testing.T, name string) {
+	if *screenshots != "" {
+		picture := must(chromedp.Run(ctx, chromedp.FullScreenshot(100)))
+		check(t, os.WriteFile(filepath.Join(*screenshots, name+".png"), picture, 0o644))
 	}
 }

@@ -5,6 +5,7 @@ package e2e
 import (
 	"bytes"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"net/http"
@@ -35,7 +36,10 @@ var (
 	started *kafkatest.Cluster
 )
 
+var otherBinary = flag.String("binary", "", "test this binary, such as an earlier release, in place of the checkout's")
+
 func TestMain(m *testing.M) {
+	flag.Parse()
 	dir, err := os.MkdirTemp("", "suffice-e2e-")
 	if err != nil {
 		panic(err)
@@ -44,7 +48,9 @@ func TestMain(m *testing.M) {
 	binary = filepath.Join(dir, "suffice")
 	info, _ := debug.ReadBuildInfo()
 	race := slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
-	if output, err := exec.Command("go", "build", fmt.Sprint("-race=", race), "-o", binary, "../../cmd/suffice").CombinedOutput(); err != nil {
+	if *otherBinary != "" {
+		binary = *otherBinary
+	} else if output, err := exec.Command("go", "build", fmt.Sprint("-race=", race), "-o", binary, "../../cmd/suffice").CombinedOutput(); err != nil {
 		panic(string(output))
 	}
 	m.Run()

@@ -154,11 +154,7 @@ func TestASelectionTakesOnlyItsCandidatesAndExportsWhatItUsed(t *testing.T) {
 	want := s.analyze("default", s.both("default", 0, 200))
 	narrow := func(records []*kgo.Record) []*kgo.Record {
 		for _, record := range records {
-			observation, values := parse(record.Value), []any{}
-			for _, number := range want[0]["candidates"].([]any) {
-				values = append(values, observation["values"].([]any)[int(number.(float64))-1])
-			}
-			record.Value = must(json.Marshal(event{"id": observation["id"], "values": values}))
+			keepOnly(record, want[0]["candidates"].([]any))
 		}
 		return records
 	}

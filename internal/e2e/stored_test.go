@@ -49,11 +49,7 @@ func TestStore(t *testing.T) {
 	_, model := worker.get("/api/v1/studies/stored/runs/done/model")
 	s.write("model.json", model)
 	for _, topic := range []string{"A", "B", "journal"} {
-		var records []storedRecord
-		for _, r := range s.read(topic, 1) {
-			records = append(records, storedRecord{r.Key, r.Value, r.Headers, r.Timestamp})
-		}
-		s.write(topic+".json", string(must(json.Marshal(records))))
+		s.write(topic+".json", string(must(json.Marshal(s.dump(topic)))))
 	}
 	worker.stop()
 	check(t, os.Remove(filepath.Join(s.dir, "config.yaml")))
@@ -93,20 +89,18 @@ func TestWhatEarlierReleasesStoredStillOpens(t *testing.T) {
 				})
 				_, result := worker.get("/api/v1/studies/stored/runs/" + run + "/result")
 				want := s.analyze(run, s.both(run, 0, 60))
-				if agree(t, []event{parse([]byte(result))}, ofType("result", want)); announced {
-					agree(t, s.events(len(storedRuns), "result"), want)
+				agree(t, withoutFar([]event{parse([]byte(result))}), withoutFar(ofType("result", want)))
+				if announced {
+					agree(t, withoutFar(s.events(len(storedRuns), "result")), want)
 				}
 			}
 		}
 		t.Run(path+"/journal", func(t *testing.T) {
 			s := fixed(newStudy(t, storedStudy))
 			for _, topic := range []string{"A", "B", "journal"} {
-				s.createTopic(topic, 1, "retention.ms", "-1")
 				var records []storedRecord
 				check(t, json.Unmarshal(must(fs.ReadFile(archive, topic+".json")), &records))
-				for _, r := range records {
-					s.produce(&kgo.Record{Topic: s.topic(topic), Key: r.Key, Value: r.Value, Headers: r.Headers, Timestamp: r.Time})
-				}
+				s.load(topic, records)
 			}
 			carriesOn(t, s, false)
 		})
@@ -119,6 +113,17 @@ func TestWhatEarlierReleasesStoredStillOpens(t *testing.T) {
 			contains(t, classify.out.String(), "\nA0,A,", "\nB0,B,")
 		})
 	}
+}
+
+// withoutFar takes out of the events' models what the first release did not put in.
+func withoutFar(events []event) []event {
+	for _, e := range events {
+		if model, ok := e["model"].(event); ok {
+			delete(model, "means")
+			delete(model, "far_sq")
+		}
+	}
+	return events
 }
 
 func TestAJournalOfAnUnknownFormatIsRefusedUntouched(t *testing.T) {

@@ -48,6 +48,6 @@ func TestTheTutorial(t *testing.T) {
 	if err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
-	contains(t, string(output), "STOP B: 15 were enough", "STOP T: 15 were enough", `"type":"stop"`, `"label":"B"`, "exported 30 rows", "runs removed: 1")
+	contains(t, string(output), "STOP B: 19 were enough", "STOP T: 19 were enough", `"type":"stop"`, `"label":"B"`, "exported 38 rows", "runs removed: 1")
 	contains(t, string(must(os.ReadFile(filepath.Join(dir, "labels.csv")))), "'01005,B,")
 }

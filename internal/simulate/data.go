@@ -172,13 +172,12 @@ func FromData(study procedures.Study, table *datafile.Table, from string) ([]Exp
 }
 
 // holdoutExperiment keeps a quarter of each class back. A classifier that may be unsure cannot
-// work with fewer than its α asks for, so for that one as few as two rows are kept back.
+// work with fewer than its α asks for, so for that one as little as one row is kept back.
 func holdoutExperiment(study procedures.Study, budget int, classes []class) ([]Experiment, error) {
-	const fewestHeldOut = 2
 	smallest := len(slices.MinFunc(classes, func(a, b class) int { return len(a.rows) - len(b.rows) }).rows)
 	study.MaxObservations = min(budget, smallest-heldOut(smallest))
 	_, err := study.Resolved()
-	for err != nil && study.Unsure != 0 && study.MaxObservations < smallest-fewestHeldOut {
+	for err != nil && study.Unsure != 0 && study.MaxObservations < smallest-1 {
 		study.MaxObservations++
 		_, err = study.Resolved()
 	}
