@@ -107,6 +107,9 @@ func TestLargeErrorRatesAreKeptOnSpikedData(t *testing.T) {
 		wrong := 0
 		for seed := range uint64(runs) {
 			result := resultFrom(t, fmt.Sprintf(`"procedure": %q, "method": "calibrated", "alpha": 0.45, "delta": 60`, procedure), spiked(seed))
+			if result.Outcome != procedures.Complete {
+				t.Fatalf("%s: %s", procedure, result.Summary)
+			}
 			if result.Findings["reject"] == true || result.Model != nil && answer(t, scorerOf(t, result.Model), make([]float64, dimension)).Label != "inside" {
 				wrong++
 			}
@@ -114,5 +117,16 @@ func TestLargeErrorRatesAreKeptOnSpikedData(t *testing.T) {
 		if wrong > runs*55/100 {
 			t.Errorf("%s was wrong in %d of %d runs", procedure, wrong, runs)
 		}
+	}
+}
+
+func TestABudgetTooSmallForAnyPilotIsOverBudget(t *testing.T) {
+	const floors = `"delta": 1e6, "max_observations": 3, "populations": [{"name": "A", "sigma_floor": 1}, {"name": "B", "sigma_floor": 1}]`
+	for _, settings := range []string{
+		`"mean-test"`, `"mean-test", "method": "calibrated"`, `"covariance-test"`, `"confidence-region"`, `"confidence-ball"`,
+		`"geometric-classifier"`, `"distance-classifier"`,
+	} {
+		result := resultFrom(t, `"procedure": `+settings+", "+floors, shifted(1, 0))
+		expect(t, settings, result.Summary, "A would need 4 observations, more than the budget of 3.")
 	}
 }
