@@ -30,6 +30,7 @@ func (r *Run) currentWarnings() []Warning {
 }
 
 func (r *Run) announce(plan *Plan) {
+	mustBeFinite(plan)
 	for i, demand := range plan.Populations {
 		r.states[i].Demand = demand
 	}
@@ -52,6 +53,7 @@ func (r *Run) stop(i int) {
 }
 
 func (r *Run) finish(result *Result) {
+	mustBeFinite(result)
 	result.Warnings = r.currentWarnings()
 	result.Counts = map[string]int{}
 	for i := range r.states {

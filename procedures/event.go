@@ -63,6 +63,7 @@ const (
 	Degenerate   Outcome = "degenerate"    // a population does not vary
 	Unreachable  Outcome = "unreachable"   // a calibrated classifier cannot vouch for the error rates
 	Expired      Outcome = "expired"       // see [Run.Expire]
+	Failed       Outcome = "failed"        // see [Run.Fail]
 )
 
 // Result is a run's last word.

@@ -16,7 +16,7 @@ func (r *Run) conform(i int, o Observation) ([]float64, error) {
 	}
 	p, names := r.variablesWith(i, o)
 	if names == nil && len(o.Names) == p && r.namesMayYetCome() {
-		return nil, reject(ReasonTooEarly, "it names its variables, but the run has no names unless "+
+		return nil, Reject(ReasonTooEarly, "it names its variables, but the run has no names unless "+
 			"another population's first observation brings them")
 	}
 	x, err := r.inOrder(o, p, names)
@@ -25,7 +25,7 @@ func (r *Run) conform(i int, o Observation) ([]float64, error) {
 		response, err = r.checkTransform(x, p, names)
 	}
 	if err != nil && r.mayFitLaterCandidates(i, o, p) {
-		return nil, reject(ReasonTooEarly, "%v, until a plan has named the candidates that it has", err)
+		return nil, Reject(ReasonTooEarly, "%v, until a plan has named the candidates that it has", err)
 	}
 	if err != nil {
 		return nil, err
@@ -66,7 +66,7 @@ func (r *Run) inOrder(o Observation, p int, names []string) ([]float64, error) {
 	case narrowed && o.Names != nil:
 		return r.matcher.match(x, o.Names, names, r.candidates)
 	case narrowed && len(x) != p && r.candidateSets[len(x)] == nil:
-		return nil, reject(ReasonWrongLength, "%s values, want all %s or the %s candidates",
+		return nil, Reject(ReasonWrongLength, "%s values, want all %s or the %s candidates",
 			limits.Count(len(x)), limits.Count(p), limits.Count(len(r.candidates)))
 	case narrowed:
 		return x, nil
@@ -106,16 +106,16 @@ func (r *Run) prepare(x []float64) []float64 {
 func (v Variable) position(p int, names []string) (int, error) {
 	switch place := slices.Index(names, v.Name); {
 	case p < 2:
-		return 0, reject(ReasonWrongLength, "one value, want the response and at least one more")
+		return 0, Reject(ReasonWrongLength, "one value, want the response and at least one more")
 	case v.Name == "" && (v.Number < 1 || v.Number > p):
-		return 0, reject(ReasonWrongLength, "the response is variable %d, but there are %d", v.Number, p)
+		return 0, Reject(ReasonWrongLength, "the response is variable %d, but there are %d", v.Number, p)
 	case v.Name == "":
 		return v.Number - 1, nil
 	case names == nil:
-		return 0, reject(ReasonWrongNames, "the response is named %q, but the variables have no names; "+
+		return 0, Reject(ReasonWrongNames, "the response is named %q, but the variables have no names; "+
 			"give its number, or list the study's variables", v.Name)
 	case place < 0:
-		return 0, reject(ReasonWrongNames, "no variable is named %q, as the response is", v.Name)
+		return 0, Reject(ReasonWrongNames, "no variable is named %q, as the response is", v.Name)
 	default:
 		return place, nil
 	}

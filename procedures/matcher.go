@@ -11,7 +11,7 @@ type matcher struct {
 // match returns the values of the wanted variables, or of those at some places among them.
 func (m *matcher) match(values []float64, given, wanted []string, places []int) ([]float64, error) {
 	if wanted == nil {
-		return nil, reject(ReasonWrongNames, "it names its variables, but the run's have no names to match them with; "+
+		return nil, Reject(ReasonWrongNames, "it names its variables, but the run's have no names to match them with; "+
 			"send it without names, or list the study's variables")
 	}
 	same := len(given) == len(wanted) && (&given[0] == &wanted[0] || slices.Equal(given, wanted))
@@ -48,10 +48,10 @@ func placesOf(wanted, given []string) ([]int, error) {
 	for i, name := range wanted {
 		v, found := at[name]
 		if !found {
-			return nil, reject(ReasonWrongNames, "it has no variable named %.60q", name)
+			return nil, Reject(ReasonWrongNames, "it has no variable named %.60q", name)
 		}
 		if v == ambiguous {
-			return nil, reject(ReasonWrongNames, "more than one variable is named %.60q, so they must come in the run's order", name)
+			return nil, Reject(ReasonWrongNames, "more than one variable is named %.60q, so they must come in the run's order", name)
 		}
 		places[i] = v
 		at[name] = ambiguous // in case it is wanted twice

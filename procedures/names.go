@@ -41,6 +41,19 @@ const (
 	ReasonWrongNames        = "wrong_names"
 )
 
+// The further reasons for which the service refuses a record.
+const (
+	ReasonBadKey         = "bad_key"
+	ReasonFailed         = "failed" // the record met a fault in suffice itself
+	ReasonHeldMemory     = "held_memory"
+	ReasonNoModel        = "no_model"
+	ReasonTombstone      = "tombstone"
+	ReasonTooManyRuns    = "too_many_runs"
+	ReasonUnknownSchema  = "unknown_schema"
+	ReasonUnparseable    = "unparseable"
+	ReasonWrongPartition = "wrong_partition"
+)
+
 // The codes of warnings, for [Warning.Code].
 const (
 	WarningSpiked       = "spiked"       // a few directions hold much of the variance

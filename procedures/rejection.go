@@ -26,29 +26,30 @@ func (r *Rejection) Is(target error) bool { return target == ErrTooEarly && r.Re
 // its population before it.
 var ErrTooEarly = errors.New("the observation has come too early to be judged")
 
-func reject(reason, format string, args ...any) error {
+// Reject returns a [*Rejection] whose message is formatted as by fmt.Sprintf.
+func Reject(reason, format string, args ...any) error {
 	return &Rejection{Reason: reason, Message: fmt.Sprintf(format, args...)}
 }
 
 func wrongLength(got, want int) error {
-	return reject(ReasonWrongLength, "%s values, want %s", limits.Count(got), limits.Count(want))
+	return Reject(ReasonWrongLength, "%s values, want %s", limits.Count(got), limits.Count(want))
 }
 
 // checkValues refuses a vector that is unusable whatever it is meant for.
 func checkValues(values []float64, names []string) error {
 	switch {
 	case len(values) == 0:
-		return reject(ReasonEmpty, "it has no values")
+		return Reject(ReasonEmpty, "it has no values")
 	case len(values) > limits.Variables:
-		return reject(ReasonTooLarge, "it has %v", limits.ErrVariables)
+		return Reject(ReasonTooLarge, "it has %v", limits.ErrVariables)
 	case names != nil && len(names) != len(values):
-		return reject(ReasonWrongNames, "%d names for %d values", len(names), len(values))
+		return Reject(ReasonWrongNames, "%d names for %d values", len(names), len(values))
 	}
 	switch err := usable.Check(values); {
 	case errors.Is(err, usable.ErrTooLarge):
-		return reject(ReasonTooLarge, "%v", err)
+		return Reject(ReasonTooLarge, "%v", err)
 	case err != nil:
-		return reject(ReasonNotFinite, "%v", err)
+		return Reject(ReasonNotFinite, "%v", err)
 	}
 	return nil
 }

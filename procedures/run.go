@@ -67,7 +67,7 @@ func NewRun(study Study, key string) (*Run, error) {
 func (r *Run) Observe(o Observation) (Fate, []Event, error) {
 	i := r.index(o.Population)
 	if i < 0 {
-		return "", nil, reject(ReasonUnknownPopulation, "the study has no population %q", o.Population)
+		return "", nil, Reject(ReasonUnknownPopulation, "the study has no population %q", o.Population)
 	}
 	state := &r.states[i]
 	id := digestOf(o.ID)
@@ -129,6 +129,17 @@ func (r *Run) Result() *Result { return r.result }
 func (r *Run) Expire() []Event {
 	if r.outcome == "" {
 		r.finish(&Result{Outcome: Expired, Summary: "The run was closed unfinished, because no observation had come for too long."})
+	}
+	return r.flush()
+}
+
+// Fail ends a run that is not finished, after Observe has panicked. It returns the stops that are
+// still owed, and the result. The run can then be used as any other that has finished.
+func (r *Run) Fail() []Event {
+	if r.outcome == "" {
+		r.outliers = nil // the panic may have left them half done
+		r.finish(&Result{Outcome: Failed, Summary: "The run met a fault in suffice itself and was closed with no answer. " +
+			"Its stops do not mean that there are enough observations."})
 	}
 	return r.flush()
 }

@@ -94,7 +94,7 @@ func (s *Scorer) classify(x []float64) (Prediction, error) {
 	answer := Prediction{Label: m.Labels[m.winner(scores)], Scores: make(map[string]float64, len(scores))}
 	for i, score := range scores {
 		if math.IsNaN(score) || math.IsInf(score, 0) {
-			return Prediction{}, reject(ReasonTooLarge, "its values are too large for the model to score")
+			return Prediction{}, Reject(ReasonTooLarge, "its values are too large for the model to score")
 		}
 		answer.Scores[m.Labels[i]] = score
 	}

@@ -41,7 +41,7 @@ func (t Transforms) needsAll() bool { return slices.Contains(t, "snv") }
 // fit refuses a vector that cannot be transformed.
 func (t Transforms) fit(x []float64) error {
 	if err := transform.Check(t, x); err != nil {
-		return reject(ReasonTransform, "%v", err)
+		return Reject(ReasonTransform, "%v", err)
 	}
 	return nil
 }

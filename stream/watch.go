@@ -2,90 +2,99 @@ package stream
 
 import (
 	"context"
-	"maps"
 	"slices"
+	"strings"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // Watcher is told what a study does, one call at a time.
 type Watcher struct {
-	// Event is given each event, and each prediction if Predictions is set, from the oldest on.
-	// The text is valid only during the call.
-	Event       func(text []byte) error
+	// Event, if set, is given each event as it was published, from the oldest on. The text is JSON for a
+	// [procedures.Event], and is valid only during the call. An error ends the watch.
+	Event func(text []byte) error
+	// Predictions has Event given the answers to queries too.
 	Predictions bool
 	// Progress, if set, is given an open run whenever its counts change.
 	Progress func(run string, progress procedures.Progress)
 }
 
-// Watch follows the study until ctx ends or the watcher returns an error.
+// Watch follows every run of the study, until ctx ends or the watcher returns an error.
 func (c *Client) Watch(ctx context.Context, watcher Watcher) error {
-	partitions := c.everyPartition(c.study.Topics.Events)
-	if watcher.Predictions {
-		partitions = append(partitions, c.everyPartition(c.study.Topics.Predictions)...)
+	var outputs []journal.Mark
+	for _, topic := range []string{c.study.Topics.Events, c.study.Topics.Predictions} {
+		for _, p := range c.topics.Every(topic) {
+			if topic == c.study.Topics.Events || watcher.Predictions {
+				outputs = append(outputs, journal.Mark{Partition: p})
+			}
+		}
 	}
 	var turn sync.Mutex
 	group, ctx := errgroup.WithContext(ctx)
-	for _, p := range partitions {
-		group.Go(func() error {
-			for reader := c.client.NewReader(p, kafka.Position{}); ; {
-				batch, err := reader.Next(ctx)
-				if err != nil {
-					return err
-				}
-				turn.Lock()
-				for i := 0; i < len(batch.Records) && err == nil; i++ {
-					if c.isOurs(&batch.Records[i]) {
-						err = watcher.Event(batch.Records[i].Value)
-					}
-				}
-				turn.Unlock()
-				if batch.Release(); err != nil {
-					return err
-				}
+	group.Go(func() error {
+		return c.follow(ctx, outputs, func(_ kafka.Partition, record *kafka.Record) error {
+			if watcher.Event == nil || !c.topics.Published(record) {
+				return nil
 			}
+			turn.Lock()
+			defer turn.Unlock()
+			return watcher.Event(record.Value)
 		})
-	}
+	})
 	if watcher.Progress != nil {
 		group.Go(func() error {
-			return c.following(ctx, func(ctx context.Context, v *view) error {
-				shown := map[string]int{}
-				v.await(ctx, func() bool {
-					turn.Lock()
-					defer turn.Unlock()
-					open := map[string]sighting{}
-					for _, run := range v.all() {
-						if run.Status.Progress.Outcome == "" && shown[run.Name] != run.Status.Admitted {
-							open[run.Name], shown[run.Name] = run, run.Status.Admitted
-						}
-					}
-					for _, name := range slices.Sorted(maps.Keys(open)) {
-						watcher.Progress(name, open[name].Status.Progress)
-					}
-					return false
-				})
-				return ctx.Err()
+			return c.watchProgress(ctx, func(run view.Run) {
+				turn.Lock()
+				defer turn.Unlock()
+				watcher.Progress(run.Name, run.Status.Progress)
 			})
 		})
 	}
 	return group.Wait()
 }
 
-// following calls work with a view that is kept current.
-func (c *Client) following(ctx context.Context, work func(context.Context, *view) error) error {
-	v, err := c.openView(ctx)
-	if err != nil {
-		return err
+// watchProgress shows each open run whenever it has admitted more observations.
+func (c *Client) watchProgress(ctx context.Context, show func(view.Run)) error {
+	shown := map[string]int{}
+	return c.follower.Await(ctx, func(v *view.View) bool {
+		changed := slices.DeleteFunc(v.All(), func(run view.Run) bool {
+			return run.Status.Progress.Outcome != "" || shown[run.Name] == run.Status.Admitted
+		})
+		slices.SortFunc(changed, func(a, b view.Run) int { return strings.Compare(a.Name, b.Name) })
+		for _, run := range changed {
+			shown[run.Name] = run.Status.Admitted
+			show(run)
+		}
+		return false
+	})
+}
+
+// follow hands over the records of some partitions from their marks on, until ctx ends or handle
+// fails. Each partition has a goroutine of its own.
+func (c *Client) follow(ctx context.Context, from []journal.Mark, handle func(kafka.Partition, *kafka.Record) error) error {
+	group, ctx := errgroup.WithContext(ctx)
+	for _, mark := range from {
+		group.Go(func() error {
+			reader := c.kafka.NewReader(mark.Partition, kafka.Position{Next: mark.Offset})
+			for {
+				batch, err := reader.Next(ctx)
+				if err != nil {
+					return err
+				}
+				for i := range batch.Records {
+					if err := handle(mark.Partition, &batch.Records[i]); err != nil {
+						return err
+					}
+				}
+				batch.Release()
+			}
+		})
 	}
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	go func() { cancel(v.follow(ctx)) }()
-	if err = work(ctx, v); ctx.Err() != nil {
-		return context.Cause(ctx)
-	}
-	return err
+	return group.Wait()
 }

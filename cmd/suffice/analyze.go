@@ -38,7 +38,7 @@ func newAnalyze() *cobra.Command {
 
 func (a *analysis) run(paths []string) error {
 	cmd := a.cmd
-	_, study, err := a.config.one()
+	study, err := a.config.one()
 	if err != nil {
 		return err
 	}

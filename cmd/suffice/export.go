@@ -16,8 +16,11 @@ func newExport() *cobra.Command {
 		Args:  cobra.NoArgs,
 	}
 	cmd.RunE = func(*cobra.Command, []string) error {
-		return flags.connect(cmd, true, func(client *stream.Client, _ *config.Study) error {
-			rows, err := client.Export(cmd.Context(), cmd.OutOrStdout(), key)
+		return flags.connect(cmd, true, func(client *stream.Client, study *config.Study) error {
+			if err := needRun(study, key); err != nil {
+				return err
+			}
+			rows, err := client.Export(cmd.Context(), key, cmd.OutOrStdout())
 			if err == nil {
 				say(cmd.ErrOrStderr(), "exported %d rows", rows)
 			}

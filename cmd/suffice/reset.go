@@ -30,7 +30,13 @@ func newReset() *cobra.Command {
 			if fromStart && key != "" {
 				return usageError(errors.New("--from-start reads whole topics again, so it cannot go with --run"))
 			}
-			removed, err := client.Reset(cmd.Context(), key, fromStart)
+			removed := 1
+			var err error
+			if key != "" {
+				err = client.Reset(cmd.Context(), key)
+			} else {
+				removed, err = client.ResetAll(cmd.Context(), fromStart)
+			}
 			if err == nil {
 				say(cmd.OutOrStdout(), "%s: runs removed: %d", study.Name, removed)
 			}

@@ -35,7 +35,11 @@ func newServe() *cobra.Command {
 			ballast := make([]byte, 128<<20)
 			defer runtime.KeepAlive(ballast)
 		}
-		return stream.Serve(cmd.Context(), c, newLog(cmd, level), func(stream.Addresses) {})
+		service, err := flags.service()
+		if err != nil {
+			return err
+		}
+		return stream.Serve(cmd.Context(), service, stream.Options{Logger: newLog(cmd, level)})
 	}
 	flags.add(cmd)
 	cmd.Flags().StringVar(&levelName, "log-level", "info", "debug, info, warn or error")

@@ -86,7 +86,7 @@ func (s *simulation) run(paths []string) error {
 }
 
 func (s *simulation) experiments(paths []string) ([]simulate.Experiment, error) {
-	_, study, err := s.config.one()
+	study, err := s.config.one()
 	if err != nil {
 		return nil, err
 	}

@@ -15,7 +15,8 @@ func newWatch() *cobra.Command {
 	cmd := &cobra.Command{Use: "watch -c FILE", Short: "Follow a study's events, from the first, until interrupted", Args: cobra.NoArgs}
 	cmd.RunE = func(*cobra.Command, []string) error {
 		err := flags.connect(cmd, false, func(client *stream.Client, study *config.Study) error {
-			if watcher.Event = newPrinter(cmd.OutOrStdout(), asJSON).text; !asJSON {
+			watcher.Event = newPrinter(cmd.OutOrStdout(), asJSON).text
+			if !asJSON {
 				watcher.Progress = func(run string, progress procedures.Progress) {
 					showProgress(cmd.ErrOrStderr(), runName(study.Name, run), progress)
 				}

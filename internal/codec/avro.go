@@ -10,6 +10,7 @@ import (
 
 	"github.com/suffice-io/suffice/internal/kernels"
 	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/procedures"
 )
 
 // avroWalk follows a schema through a record. The library parses the schema; its decoder would box
@@ -21,15 +22,15 @@ type avroWalk struct {
 	err   error
 }
 
-var errAvro = reject("unparseable", "the Avro record does not fit its schema")
+var errAvro = procedures.Reject(procedures.ReasonUnparseable, "the Avro record does not fit its schema")
 
 // avro reads Confluent's framing: a zero byte, the schema's id, and one value.
 func (d *Decoder) avro(ctx context.Context, payload []byte) error {
 	if d.registry == nil {
-		return reject("unparseable", "it is Avro, but the config has no schema_registry")
+		return procedures.Reject(procedures.ReasonUnparseable, "it is Avro, but the config has no schema_registry")
 	}
 	if len(payload) < 5 || payload[0] != 0 {
-		return reject("unparseable", "it does not begin as Confluent's Avro framing does, with a zero byte and a schema id")
+		return procedures.Reject(procedures.ReasonUnparseable, "it does not begin as Confluent's Avro framing does, with a zero byte and a schema id")
 	}
 	schema, err := d.registry.schema(ctx, binary.BigEndian.Uint32(payload[1:]))
 	if err != nil {
@@ -213,8 +214,8 @@ func (w *avroWalk) numbers(item avro.Schema, n int) {
 			w.Values[from+i] = float64(w.long())
 		}
 	case avro.Null:
-		w.fail(reject("not_finite", "value %d is null, want a finite number", from+1))
+		w.fail(procedures.Reject(procedures.ReasonNotFinite, "value %d is null, want a finite number", from+1))
 	default:
-		w.fail(reject("unparseable", "its values are Avro %s, want float or double", item.Type()))
+		w.fail(procedures.Reject(procedures.ReasonUnparseable, "its values are Avro %s, want float or double", item.Type()))
 	}
 }

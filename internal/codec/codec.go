@@ -4,7 +4,6 @@ package codec
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -58,13 +57,9 @@ func splitPath(path, otherwise string) []string {
 	return strings.FieldsFunc(strings.TrimPrefix(path, "$"), func(r rune) bool { return r == '.' || r == '[' || r == ']' })
 }
 
-func reject(reason, format string, args ...any) error {
-	return &procedures.Rejection{Reason: reason, Message: fmt.Sprintf(format, args...)}
-}
-
 var (
-	errTooMany = reject("too_large", "it has %v", limits.ErrVariables)
-	errNesting = reject("too_large", "it is %v", limits.ErrNesting)
+	errTooMany = procedures.Reject(procedures.ReasonTooLarge, "it has %v", limits.ErrVariables)
+	errNesting = procedures.Reject(procedures.ReasonTooLarge, "it is %v", limits.ErrNesting)
 )
 
 // Decode reads one record, given its content-type and id headers. The error is a
@@ -74,9 +69,9 @@ func (d *Decoder) Decode(ctx context.Context, payload []byte, contentType, id st
 	var err error
 	switch format := d.formatOf(payload, contentType); {
 	case payload == nil:
-		err = reject("tombstone", "it is a tombstone, with no value")
+		err = procedures.Reject(procedures.ReasonTombstone, "it is a tombstone, with no value")
 	case len(payload) > limits.RecordBytes:
-		err = reject("too_large", "at %s bytes it is %v", limits.Count(len(payload)), limits.ErrRecord)
+		err = procedures.Reject(procedures.ReasonTooLarge, "at %s bytes it is %v", limits.Count(len(payload)), limits.ErrRecord)
 	case len(payload) == 0:
 	case format == "json":
 		err = d.json(bytes.TrimPrefix(payload, bom))
@@ -91,7 +86,7 @@ func (d *Decoder) Decode(ctx context.Context, payload []byte, contentType, id st
 	case format == "avro":
 		err = d.avro(ctx, payload)
 	default:
-		err = reject("unparseable", "its content-type is %.60q; want application/json, text/plain, application/x-float64, application/x-float32, application/x-npy or application/avro", contentType)
+		err = procedures.Reject(procedures.ReasonUnparseable, "its content-type is %.60q; want application/json, text/plain, application/x-float64, application/x-float32, application/x-npy or application/avro", contentType)
 	}
 	vector := d.Vector
 	if d.view != nil {
@@ -100,11 +95,11 @@ func (d *Decoder) Decode(ctx context.Context, payload []byte, contentType, id st
 	switch {
 	case err != nil:
 	case len(vector.Values) == 0:
-		err = reject("empty", "it has no values")
+		err = procedures.Reject(procedures.ReasonEmpty, "it has no values")
 	case len(vector.Values) > limits.Variables:
 		err = errTooMany
 	case len(d.ID) > limits.IDBytes:
-		err = reject("too_large", "its id is longer than the limit of %d bytes", limits.IDBytes)
+		err = procedures.Reject(procedures.ReasonTooLarge, "its id is longer than the limit of %d bytes", limits.IDBytes)
 	}
 	return vector, err
 }
@@ -149,12 +144,12 @@ func (d *Decoder) resize(n int) error {
 
 func (d *Decoder) binary(payload []byte, size int, read func([]float64, []byte)) error {
 	if len(payload)%size != 0 {
-		return reject("wrong_length", "its %s bytes are not a whole number of float%d values", limits.Count(len(payload)), 8*size)
+		return procedures.Reject(procedures.ReasonWrongLength, "its %s bytes are not a whole number of float%d values", limits.Count(len(payload)), 8*size)
 	}
 	// Any bytes are floats, so text would pass for measurements. Real floats are not all printable.
 	printable := !slices.ContainsFunc(payload, func(b byte) bool { return b > '~' || b < ' ' && b != '\n' && b != '\r' && b != '\t' })
 	if printable && (len(payload) >= 32 || bytes.ContainsAny(payload[:1], "[{") && bytes.ContainsAny(payload[len(payload)-1:], "]}\n")) {
-		return reject("unparseable", "it is text, but the format is float%d", 8*size)
+		return procedures.Reject(procedures.ReasonUnparseable, "it is text, but the format is float%d", 8*size)
 	}
 	if size == 8 {
 		if d.view = kernels.View(payload); d.view != nil {
@@ -171,10 +166,10 @@ func (d *Decoder) binary(payload []byte, size int, read func([]float64, []byte))
 func (d *Decoder) npy(payload []byte) error {
 	array, err := npy.Parse(payload)
 	if err != nil {
-		return reject("unparseable", "%v", err)
+		return procedures.Reject(procedures.ReasonUnparseable, "%v", err)
 	}
 	if array.IsText() || !array.IsVector() {
-		return reject("unparseable", "the .npy array, of shape %v, is not one vector of numbers", array.Shape)
+		return procedures.Reject(procedures.ReasonUnparseable, "the .npy array, of shape %v, is not one vector of numbers", array.Shape)
 	}
 	err = d.resize(array.Len())
 	for i := range d.Values {
@@ -217,10 +212,10 @@ func (d *Decoder) notNumber(text []byte) error {
 	word := strings.ToLower(strings.TrimLeft(string(text), `"+-`))
 	for _, name := range []string{"NaN", "Inf", "null"} {
 		if strings.HasPrefix(word, strings.ToLower(name)) {
-			return reject("not_finite", "value %d is %s, want a finite number", len(d.Values)+1, strings.Replace(name, "Inf", "Infinity", 1))
+			return procedures.Reject(procedures.ReasonNotFinite, "value %d is %s, want a finite number", len(d.Values)+1, strings.Replace(name, "Inf", "Infinity", 1))
 		}
 	}
-	return reject("unparseable", "value %d is not a number: it begins %q", len(d.Values)+1, text)
+	return procedures.Reject(procedures.ReasonUnparseable, "value %d is not a number: it begins %q", len(d.Values)+1, text)
 }
 
 // text reads numbers that are separated throughout by commas, by semicolons or by white space.
@@ -236,7 +231,7 @@ func (d *Decoder) text(text []byte) (err error) {
 		text = bytes.TrimSuffix(text, after[:1])
 	} else if n < len(text) && text[n] == '\t' {
 		if sep = '\t'; bytes.Contains(text, []byte("\t\t")) {
-			return reject("not_finite", "a value is missing between two tabs")
+			return procedures.Reject(procedures.ReasonNotFinite, "a value is missing between two tabs")
 		}
 	}
 	for {
@@ -251,7 +246,7 @@ func (d *Decoder) text(text []byte) (err error) {
 		case after[0] == sep:
 			text = after[1:]
 		default:
-			return reject("unparseable", "value %d is followed by %.10q; want numbers with decimal points, and one kind of separator", len(d.Values), after[:min(len(after), 40)])
+			return procedures.Reject(procedures.ReasonUnparseable, "value %d is followed by %.10q; want numbers with decimal points, and one kind of separator", len(d.Values), after[:min(len(after), 40)])
 		}
 	}
 }

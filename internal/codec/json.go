@@ -10,6 +10,7 @@ import (
 
 	"github.com/suffice-io/suffice/internal/decimal"
 	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/procedures"
 )
 
 // trail is how much of each path is still to be followed from a place in a document. A path that
@@ -35,7 +36,7 @@ func (t trail) atValues() bool { return t.values != nil && len(t.values) == 0 }
 func (t trail) atID() bool     { return t.id != nil && len(t.id) == 0 }
 
 func malformed(want string, text []byte) error {
-	return reject("unparseable", "the JSON is malformed: want %s, got %q", want, text[:min(len(text), 20)])
+	return procedures.Reject(procedures.ReasonUnparseable, "the JSON is malformed: want %s, got %q", want, text[:min(len(text), 20)])
 }
 
 // json reads an array of numbers, or a document that holds one, or an object of named numbers.
@@ -59,7 +60,7 @@ func (d *Decoder) json(text []byte) error {
 }
 
 func (d *Decoder) notFound() error {
-	return reject("unparseable", "it has no vector at %q; say where the vector is with values_path", strings.Join(d.valuesPath, "."))
+	return procedures.Reject(procedures.ReasonUnparseable, "it has no vector at %q; say where the vector is with values_path", strings.Join(d.valuesPath, "."))
 }
 
 // value reads one value and returns the text after it.
@@ -152,7 +153,7 @@ func quoted(text []byte) (content, rest []byte, err error) {
 
 func (d *Decoder) vector(text []byte) (_ []byte, err error) {
 	if d.found {
-		return nil, reject("unparseable", "it gives its values twice")
+		return nil, procedures.Reject(procedures.ReasonUnparseable, "it gives its values twice")
 	}
 	if d.found = true; text[0] == '{' {
 		return d.namedValues(text)
@@ -165,7 +166,7 @@ func (d *Decoder) vector(text []byte) (_ []byte, err error) {
 		if _, err := d.value(text, trail{depth: 1}); err != nil {
 			return nil, err
 		}
-		return nil, reject("unparseable", "its values are nested arrays; want one flat array for one observation")
+		return nil, procedures.Reject(procedures.ReasonUnparseable, "its values are nested arrays; want one flat array for one observation")
 	}
 	for {
 		if text, err = d.run(text, ','); err != nil {
@@ -180,7 +181,7 @@ func (d *Decoder) vector(text []byte) (_ []byte, err error) {
 	}
 }
 
-var errNamedTwice = reject("wrong_names", "it names its variables twice")
+var errNamedTwice = procedures.Reject(procedures.ReasonWrongNames, "it names its variables twice")
 
 func (d *Decoder) namedValues(text []byte) ([]byte, error) {
 	if d.Names != nil {

@@ -61,7 +61,7 @@ func (r *Registry) schema(ctx context.Context, id uint32) (avro.Schema, error) {
 // missing or unusable rejects a record; anything else, a proxy's 404 included, may pass.
 func (r *Registry) load(ctx context.Context, path string, named *avro.SchemaCache, loaded map[string]bool) (avro.Schema, error) {
 	if loaded[path] = true; len(loaded) > 100 {
-		return nil, reject("unknown_schema", "its schema refers to more than 100 others")
+		return nil, procedures.Reject(procedures.ReasonUnknownSchema, "its schema refers to more than 100 others")
 	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, r.url+path, nil)
 	if err != nil {
@@ -86,13 +86,13 @@ func (r *Registry) load(ctx context.Context, path string, named *avro.SchemaCach
 	err = json.NewDecoder(io.LimitReader(response.Body, 4<<20)).Decode(&answer)
 	switch code := response.StatusCode; {
 	case code == http.StatusNotFound && answer.ErrorCode/100 == http.StatusNotFound:
-		return nil, reject("unknown_schema", "the schema registry has no %s", path)
+		return nil, procedures.Reject(procedures.ReasonUnknownSchema, "the schema registry has no %s", path)
 	case code == http.StatusUnauthorized, code == http.StatusForbidden:
 		return nil, fmt.Errorf("%s; check schema_registry.username and password", response.Status)
 	case code != http.StatusOK || err != nil || answer.Schema == "":
 		return nil, fmt.Errorf("it answered %s, with no schema", response.Status)
 	case answer.SchemaType != "" && answer.SchemaType != "AVRO":
-		return nil, reject("unknown_schema", "%s is %.20q, want Avro", path, answer.SchemaType)
+		return nil, procedures.Reject(procedures.ReasonUnknownSchema, "%s is %.20q, want Avro", path, answer.SchemaType)
 	}
 	for _, reference := range answer.References {
 		if path := fmt.Sprintf("/subjects/%s/versions/%d", url.PathEscape(reference.Subject), reference.Version); !loaded[path] {
@@ -103,7 +103,7 @@ func (r *Registry) load(ctx context.Context, path string, named *avro.SchemaCach
 	}
 	schema, err := avro.ParseWithCache(answer.Schema, "", named)
 	if err != nil {
-		return nil, reject("unknown_schema", "%s is not a valid Avro schema: %.200v", path, err)
+		return nil, procedures.Reject(procedures.ReasonUnknownSchema, "%s is not a valid Avro schema: %.200v", path, err)
 	}
 	return schema, nil
 }

@@ -167,9 +167,10 @@ func Load(path string) (*Config, error) {
 func (c *Config) Pick(name string) (*Study, error) {
 	var names []string
 	for _, study := range c.Studies {
-		if names = append(names, study.Name); study.Name == name || name == "" && len(c.Studies) == 1 {
+		names = append(names, study.Name)
+		if study.Name == name || name == "" && len(c.Studies) == 1 {
 			return study, nil
 		}
 	}
-	return nil, fmt.Errorf("say which study with --study: one of %q", names)
+	return nil, fmt.Errorf("say which study is meant (on the command line, with --study): one of %q", names)
 }

@@ -227,3 +227,7 @@ func (d *decoder) mapping(node *yaml.Node, within string, into reflect.Value) er
 	}
 	return nil
 }
+
+// Quote writes text as a value that reads back as itself, whatever it holds. YAML knows Go's
+// escapes, and the one for $ keeps ${…} from being looked up in the environment.
+func Quote(text string) string { return strings.ReplaceAll(strconv.Quote(text), "$", `\x24`) }

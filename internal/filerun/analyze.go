@@ -31,7 +31,7 @@ func Analyze(ctx context.Context, in Input, study procedures.Study, key string, 
 	}
 	local := &localRun{run: run, emit: emit, always: slices.Repeat([]int{math.MaxInt}, len(study.Populations))}
 	d := newDriver(study, reader.Variables, local)
-	err = stream(ctx, reader, labels, d)
+	err = feed(ctx, reader, labels, d)
 	in.notes(reader.Notes)
 	if err != nil {
 		return nil, err
@@ -49,7 +49,7 @@ func Analyze(ctx context.Context, in Input, study procedures.Study, key string, 
 	return run, nil
 }
 
-func stream(ctx context.Context, reader *datafile.Reader, labels *labeller, d *driver) error {
+func feed(ctx context.Context, reader *datafile.Reader, labels *labeller, d *driver) error {
 	for ctx.Err() == nil {
 		row, err := reader.Next()
 		if errors.Is(err, io.EOF) {

@@ -32,14 +32,18 @@ type driver struct {
 }
 
 func newDriver(study procedures.Study, names []string, to target) *driver {
-	info, _ := procedures.Describe(study.Procedure) // the study has been checked
 	return &driver{
 		target:      to,
 		populations: populationsOf(study),
 		names:       names,
-		selects:     info.Kind == procedures.Selection,
+		selects:     selects(study),
 		queues:      make([][]datafile.Row, len(study.Populations)),
 	}
+}
+
+func selects(study procedures.Study) bool {
+	info, _ := procedures.Describe(study.Procedure) // the study has been checked
+	return info.Kind == procedures.Selection
 }
 
 // add queues a row of one of the study's populations.

@@ -36,8 +36,7 @@ func (in Input) optionsFor(study procedures.Study) datafile.Options {
 	return options
 }
 
-// Load reads the whole of a file whose rows are for a study, and keeps those of its populations.
-// Of a file of queries it keeps every row.
+// Load reads the whole of a file whose rows are for a study.
 func (in Input) Load(study procedures.Study) (*datafile.Table, error) {
 	table, err := datafile.Load(in.Paths, in.Stdin, in.optionsFor(study))
 	if err != nil {
@@ -51,13 +50,9 @@ func (in Input) Load(study procedures.Study) (*datafile.Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	var kept []datafile.Row
-	for _, row := range table.Rows {
-		if labels.assign(&row) {
-			kept = append(kept, row)
-		}
+	for i := range table.Rows {
+		labels.assign(&table.Rows[i])
 	}
-	table.Rows = kept
 	in.notes(labels.notes())
 	return table, nil
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/suffice-io/suffice/internal/config"
@@ -114,8 +113,7 @@ func populationLines(populations []procedures.Population) []string {
 	for i, population := range populations {
 		name := population.Name
 		if !plainName.MatchString(name) || strings.EqualFold(name, "null") {
-			// YAML knows Go's escapes. The one for $ keeps ${…} from being looked up in the environment.
-			name = strings.ReplaceAll(strconv.Quote(name), "$", `\x24`)
+			name = config.Quote(name)
 		}
 		lines = append(lines, "  - name: "+name)
 		if population.Weight != 0 {

@@ -12,7 +12,7 @@ import (
 func TestLargeValuesComeBackAndStrayChunksDoNot(t *testing.T) {
 	key := Key{Kind: KindResult, Attempt: 2, Run: "a/b"}
 	old, current := key.Put(bytes.Repeat([]byte("o"), 3*chunkSize)), bytes.Repeat([]byte("n"), chunkSize+1)
-	ledger := NewLedger()
+	ledger := NewState()
 	// Compaction has left only the last chunk of the old value.
 	for _, record := range slices.Concat(old[2:], key.Put(current)) {
 		if err := ledger.Add(&record); err != nil || record.Size() > MessageBytes {
@@ -39,7 +39,7 @@ func FuzzEntries(f *testing.F) {
 	f.Fuzz(func(t *testing.T, key string, value []byte) {
 		for _, record := range (Key{}).Put(value) {
 			record = kafka.Record{Key: []byte(key), Value: record.Value, Headers: record.Headers}
-			if err := NewLedger().Add(&record); err != nil && !errors.Is(err, ErrFormat) {
+			if err := NewState().Add(&record); err != nil && !errors.Is(err, ErrFormat) {
 				t.Fatalf("%v is not a format error", err)
 			}
 		}

@@ -26,8 +26,11 @@ func SettingsOf(study procedures.Study, runs string, shards int) (Settings, erro
 	if err != nil {
 		return nil, err
 	}
+	study.Name = ""
 	// These have been handed down to the populations.
-	study.Name, study.Alpha, study.Delta, study.Pilot = "", 0, 0, 0
+	study.Alpha = 0
+	study.Delta = 0
+	study.Pilot = 0
 	if info, _ := procedures.Describe(study.Procedure); info.Kind == procedures.Classifier {
 		study.Beta = 0
 	}

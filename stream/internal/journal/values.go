@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 )
@@ -27,6 +28,16 @@ type Checkpoint struct {
 	Outbox    []Message `json:"outbox,omitempty"`
 	Marks     []Mark    `json:"marks,omitempty"`
 	LastToken int64     `json:"last_token"`
+}
+
+// Position returns how far an input has been dealt with.
+func (c *Checkpoint) Position(p kafka.Partition) kafka.Position {
+	for _, input := range c.Inputs {
+		if input.Partition == p {
+			return input.Position
+		}
+	}
+	return kafka.Position{}
 }
 
 // Input is how far one input partition has been dealt with.
@@ -74,6 +85,22 @@ type Status struct {
 	Summary  string             `json:"summary,omitempty"`
 	HasModel bool               `json:"has_model,omitempty"`
 	Figures  map[string]float64 `json:"figures,omitempty"` // the findings that are single numbers
+}
+
+// AllWarnings returns the run's own warnings, and one more if it may lack observations.
+func (s *Status) AllWarnings() []procedures.Warning {
+	warnings := append([]procedures.Warning{}, s.Warnings...)
+	if s.Loss == (Loss{}) {
+		return warnings
+	}
+	lost := limits.Count(s.Loss.Records)
+	what := lost + " input records were deleted before they were read"
+	if s.Loss.Rewound {
+		what = "An input topic was made again, so that an unknown number of records, and " + lost + " others, were never read"
+	}
+	return append(warnings, procedures.Warning{
+		Code: procedures.WarningInputLost, Message: what + "; the run may lack observations that were meant for it.",
+	})
 }
 
 // Sources says where the admitted observations of a run lie in its input topics.

@@ -1,0 +1,182 @@
+package filerun
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream"
+)
+
+// Sending says how to send a file to a study on Kafka.
+type Sending struct {
+	Client *stream.Client
+	Study  procedures.Study
+	Run    string        // the key, if the study's runs are keyed
+	All    bool          // go on after the stop signals, as for an audit
+	Pace   time.Duration // between observations
+	// Patience is how long to wait for a worker to deal with what was sent. After that, the rest goes without waiting.
+	Patience time.Duration
+	Progress func(procedures.Progress)
+	Note     func(text string)
+}
+
+// Sent is what came of sending.
+type Sent struct {
+	Counts   map[string]int // of records, by population
+	Progress procedures.Progress
+	// Unanswered is true if no worker dealt with the records in time.
+	Unanswered bool
+}
+
+// Observations feeds a table to the study as an instrument would: it measures each population only
+// as far as the pilot or the plan asks, and leaves off at the stop signal.
+func (how Sending) Observations(ctx context.Context, table *datafile.Table) (Sent, error) {
+	progress, names, err := how.prepare(ctx, table, false)
+	if err != nil {
+		return Sent{}, err
+	}
+	remote := &remoteRun{how: how, sent: Sent{Counts: map[string]int{}, Progress: progress}}
+	if err := remote.readPlan(ctx); err != nil {
+		return Sent{}, err
+	}
+	d := newDriver(how.Study, names, remote)
+	for n, row := range table.Rows {
+		if !slices.Contains(d.populations, row.Population) {
+			continue
+		}
+		if row.ID == "" { // so that sending the file again counts nothing twice
+			row.ID = fmt.Sprintf("row-%d-%.6x", n+1, sha256.Sum256(fmt.Append(nil, row.Values)))
+		}
+		if err := d.add(row); err != nil {
+			return Sent{}, err
+		}
+	}
+	err = d.drain(ctx)
+	return remote.sent, err
+}
+
+// Queries sends every row of a table as a query.
+func (how Sending) Queries(ctx context.Context, table *datafile.Table) error {
+	_, names, err := how.prepare(ctx, table, true)
+	if err != nil {
+		return err
+	}
+	for _, row := range table.Rows {
+		if row.Missing != nil {
+			return row.Missing
+		}
+	}
+	for n, row := range table.Rows {
+		if row.ID == "" {
+			row.ID = fmt.Sprint(n + 1)
+		}
+		if err := how.Client.Submit(ctx, how.Run, stream.Query{ID: row.ID, Values: row.Values, Names: names}); err != nil {
+			return fmt.Errorf("%s: %w", row.Where, err)
+		}
+	}
+	return nil
+}
+
+// prepare checks a table against the run as it stands, and returns the names to send with its rows.
+func (how Sending) prepare(ctx context.Context, table *datafile.Table, queries bool) (procedures.Progress, []string, error) {
+	progress, err := how.Client.Progress(ctx, how.Run)
+	if err != nil || progress.Dimension == 0 {
+		return progress, table.Variables, err
+	}
+	names := table.Variables
+	if names != nil && !progress.Named {
+		how.Note("the run's variables have no names, so the file's are taken by position")
+		names = nil
+	}
+	// A named query may have more variables or fewer, if the model has all that it uses.
+	if table.Count != progress.Dimension && (names == nil || !queries) {
+		return progress, nil, fmt.Errorf("the file has %s variables, but the run has %s", limits.Count(table.Count), limits.Count(progress.Dimension))
+	}
+	return progress, names, nil
+}
+
+// remoteRun is a run on Kafka. It is sent only what it has asked for.
+type remoteRun struct {
+	how    Sending
+	sent   Sent
+	latest *procedures.Plan
+}
+
+func (r *remoteRun) progress() procedures.Progress { return r.sent.Progress }
+func (r *remoteRun) plan() *procedures.Plan        { return r.latest }
+
+func (r *remoteRun) room() []int {
+	progress := r.sent.Progress
+	room := make([]int, len(progress.Populations))
+	for i, tally := range progress.Populations {
+		scans := max(1, r.how.Study.Populations[i].Average)
+		asked := (max(tally.Required, 1)-tally.Collected)*scans - tally.Held
+		switch {
+		case r.sent.Unanswered || r.how.All && progress.Outcome != "":
+			room[i] = math.MaxInt
+		case tally.Stopped:
+		case r.how.Pace > 0:
+			room[i] = min(asked, 1)
+		default:
+			room[i] = asked
+		}
+	}
+	return room
+}
+
+func (r *remoteRun) put(ctx context.Context, row datafile.Row, names []string) error {
+	err := r.how.Client.Put(ctx, r.how.Run, procedures.Observation{Population: row.Population, ID: row.ID, Values: row.Values, Names: names})
+	if err != nil {
+		return fmt.Errorf("%s: %w", row.Where, err)
+	}
+	r.sent.Counts[row.Population]++
+	return nil
+}
+
+func (r *remoteRun) settle(ctx context.Context) error {
+	if r.sent.Unanswered {
+		return nil
+	}
+	patience, cancel := context.WithTimeout(ctx, r.how.Patience)
+	defer cancel()
+	progress, err := r.how.Client.Progress(patience, r.how.Run)
+	if progress.Populations != nil {
+		r.sent.Progress = progress
+	}
+	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
+		r.sent.Unanswered = true
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	r.how.Progress(progress)
+	select {
+	case <-time.After(r.how.Pace):
+		return r.readPlan(ctx)
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// readPlan fetches the latest plan of a selection, since no other's says which variables to send.
+func (r *remoteRun) readPlan(ctx context.Context) error {
+	if !selects(r.how.Study) {
+		return nil
+	}
+	events, err := r.how.Client.Events(ctx, r.how.Run)
+	for _, event := range events {
+		if event.Plan != nil {
+			r.latest = event.Plan
+		}
+	}
+	return err
+}

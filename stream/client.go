@@ -1,0 +1,196 @@
+package stream
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"strings"
+	"sync"
+
+	"github.com/suffice-io/suffice/internal/codec"
+	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/stream/internal/broker"
+	"github.com/suffice-io/suffice/stream/internal/commit"
+	"github.com/suffice-io/suffice/stream/internal/export"
+	"github.com/suffice-io/suffice/stream/internal/input"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/shard"
+	"github.com/suffice-io/suffice/stream/internal/topics"
+	"github.com/suffice-io/suffice/stream/internal/view"
+)
+
+// ClientOptions say how to connect. Each may be left unset.
+type ClientOptions struct {
+	// Study names one of the config's studies, and is needed if it has several.
+	Study string
+	// Logger is [slog.Default] unless it is set.
+	Logger *slog.Logger
+	// OpenEmbedded lets the client open the embedded broker's data folder itself if no service has
+	// it, as is useful for Export and Reset. No service can start on that folder until Close.
+	OpenEmbedded bool
+}
+
+// Client is a connection to one study, through Kafka. It is safe for concurrent use.
+//
+// Its methods take the key of a run. A study that has a single run ignores it, so "" will do.
+type Client struct {
+	config   *config.Config
+	study    *config.Study
+	log      *slog.Logger
+	kafka    *kafka.Client
+	topics   *topics.Set
+	embedded *broker.Broker // if it had to start one
+	follower *view.Follower
+
+	namesDropped sync.Once
+	mu           sync.Mutex
+	lastPut      map[kafka.Partition]int64 // the offset of the last observation that was put there
+}
+
+// Connect reaches a study's topics, and makes those that are missing.
+func Connect(ctx context.Context, c *Config, options ClientOptions) (*Client, error) {
+	c, err := c.Only(options.Study)
+	if err != nil {
+		return nil, err
+	}
+	study := c.file.Studies[0]
+	log := cmp.Or(options.Logger, slog.Default()).With("study", study.Name)
+	client := &Client{config: c.file, study: study, log: log, lastPut: map[kafka.Partition]int64{}}
+	if err := client.connect(ctx, options.OpenEmbedded); err != nil {
+		client.Close()
+		return nil, err
+	}
+	return client, nil
+}
+
+func (c *Client) connect(ctx context.Context, openEmbedded bool) (err error) {
+	settings := c.config.Kafka
+	brokers := settings.Brokers
+	if settings.Embedded != nil {
+		brokers, err = c.findEmbedded(settings.Embedded, openEmbedded)
+		if err != nil {
+			return err
+		}
+	}
+	c.kafka, err = dial(ctx, settings, brokers)
+	if err != nil && settings.Embedded != nil {
+		return fmt.Errorf("the embedded broker runs inside `suffice serve`; start that first: %w", err)
+	}
+	if err != nil {
+		return err
+	}
+	c.topics, err = topics.Find(ctx, c.kafka, c.study, settings.Prefix, c.log)
+	if err != nil {
+		return err
+	}
+	c.follower = view.NewFollower(c.kafka, c.topics)
+	return nil
+}
+
+// findEmbedded returns where the embedded broker listens, having started it if it may and must.
+func (c *Client) findEmbedded(settings *config.Embedded, mayStart bool) ([]string, error) {
+	last := broker.LastAddr(settings.DataDir)
+	if last == "" {
+		return []string{settings.Listen}, nil
+	}
+	if mayStart {
+		started, err := broker.Start("127.0.0.1:0", settings.DataDir, c.log)
+		if err == nil {
+			c.embedded = started
+			return []string{started.Addr()}, nil
+		}
+		if !errors.Is(err, broker.ErrInUse) {
+			return nil, err
+		}
+	}
+	if strings.HasSuffix(settings.Listen, ":0") {
+		return []string{last}, nil
+	}
+	return []string{settings.Listen}, nil
+}
+
+// Close ends the connection.
+func (c *Client) Close() {
+	if c.follower != nil {
+		c.follower.Close()
+	}
+	if c.kafka != nil {
+		c.kafka.Close()
+	}
+	if c.embedded != nil {
+		c.embedded.Close()
+	}
+}
+
+func (c *Client) runKey(run string) (string, error) {
+	key, err := input.RunKey(c.study, []byte(run))
+	if err != nil {
+		return "", misuse("this study's runs are keyed, so one must be named, in 1 to %d bytes of UTF-8", limits.NameBytes)
+	}
+	return key, nil
+}
+
+// Export writes the observations that a run has used as CSV, and returns how many there were. They
+// are as they came, before any averaging or transform.
+func (c *Client) Export(ctx context.Context, run string, out io.Writer) (rows int, _ error) {
+	key, err := c.runKey(run)
+	if err != nil {
+		return 0, err
+	}
+	registry, err := codec.NewRegistry(c.config.Registry)
+	if err != nil {
+		return 0, err
+	}
+	return export.Run(ctx, c.kafka, c.topics, registry, key, out)
+}
+
+// Reset removes a run and its model, so that what is put from now on begins it afresh. It is safe
+// while services are running. In a keyed study, it is an error if there is no such run.
+func (c *Client) Reset(ctx context.Context, run string) error {
+	key, err := c.runKey(run)
+	if err != nil {
+		return err
+	}
+	var reset shard.Reset
+	if c.study.ByKey() {
+		reset.Only = key
+	}
+	_, err = c.reset(ctx, reset)
+	return err
+}
+
+// ResetAll removes every run of the study, and returns how many there were. What is in the topics
+// now is passed over, unless fromStart has it all read again.
+func (c *Client) ResetAll(ctx context.Context, fromStart bool) (removed int, _ error) {
+	return c.reset(ctx, shard.Reset{FromStart: fromStart})
+}
+
+func (c *Client) reset(ctx context.Context, reset shard.Reset) (removed int, _ error) {
+	// A worker that restores just then fences the reset off in its turn.
+	const mostTries = 10
+	journalView, err := view.Open(ctx, c.kafka, c.topics)
+	if err != nil {
+		return 0, err
+	}
+	if _, found := journalView.Find(reset.Only); reset.Only != "" && !found {
+		return 0, fmt.Errorf("there is no run %q", reset.Only)
+	}
+	for _, index := range journalView.ShardsWith(reset.Only) {
+		var n int
+		for range mostTries {
+			n, err = reset.Apply(ctx, commit.On(c.kafka), c.topics, index, c.log)
+			if !errors.Is(err, kafka.ErrFenced) {
+				break
+			}
+		}
+		if err != nil {
+			return removed, err
+		}
+		removed += n
+	}
+	return removed, nil
+}

@@ -1,0 +1,135 @@
+package stream
+
+import (
+	"context"
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/view"
+)
+
+// Put sends an observation, and returns once Kafka has it. Give it an ID, so that it counts only
+// once if it has to be put again.
+//
+// One that is plainly unusable is not sent, and the error is a [*procedures.Rejection]. One that
+// only its run can fault, such as one of the wrong length, goes to the study's rejected topic.
+func (c *Client) Put(ctx context.Context, run string, o procedures.Observation) error {
+	population, err := c.population(o.Population)
+	if err != nil {
+		return err
+	}
+	source := c.study.Sources[population]
+	sent, err := c.send(ctx, source.Topic, source.Encoding, run, Query{ID: o.ID, Values: o.Values, Names: o.Names})
+	if err != nil {
+		return err
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.lastPut[sent.Partition] = max(c.lastPut[sent.Partition], sent.Offset)
+	return nil
+}
+
+func (c *Client) population(name string) (int, error) {
+	i := c.study.Source(name)
+	if i < 0 {
+		return 0, procedures.Reject(procedures.ReasonUnknownPopulation, "the study has no population %q", name)
+	}
+	return i, nil
+}
+
+// Progress returns where a run stands, once a service has dealt with the observations that this
+// client has put for it. An instrument can call it after each Put, and leave off when its
+// population's Stopped is true.
+//
+// With no service running it waits until ctx ends, and then returns the last known progress beside the error.
+func (c *Client) Progress(ctx context.Context, run string) (progress procedures.Progress, _ error) {
+	key, err := c.runKey(run)
+	if err != nil {
+		return progress, err
+	}
+	c.mu.Lock()
+	lastPut := maps.Clone(c.lastPut)
+	c.mu.Unlock()
+	err = c.follower.Await(ctx, func(v *view.View) bool {
+		dealtWith := true
+		for _, source := range c.study.Sources {
+			p, _ := c.topics.Home(source.Topic, key)
+			if offset, put := lastPut[p]; put && !v.Passed(journal.Mark{Partition: p, Offset: offset}) {
+				dealtWith = false
+			}
+		}
+		progress = v.Progress(key)
+		// A large result is committed just after its last stop.
+		goesOn := slices.ContainsFunc(progress.Populations, func(t procedures.Tally) bool { return !t.Stopped })
+		return dealtWith && (goesOn || progress.Outcome != "")
+	})
+	return progress, err
+}
+
+// WaitForStop waits until no more of a population is needed. It returns at once if that is so already.
+// Every way in which a run can end stops it, so read the result's Outcome to learn whether there is an answer.
+func (c *Client) WaitForStop(ctx context.Context, run, population string) (procedures.Stop, error) {
+	i, err := c.population(population)
+	if err != nil {
+		return procedures.Stop{}, err
+	}
+	found, err := c.awaitRun(ctx, run, func(r view.Run) bool { return r.Status.Progress.Populations[i].Stopped })
+	if err != nil {
+		return procedures.Stop{}, err
+	}
+	return procedures.Stop{Population: population, Count: found.Status.Progress.Populations[i].Collected}, nil
+}
+
+// WaitForResult waits until a run has ended, and returns the whole of its result.
+func (c *Client) WaitForResult(ctx context.Context, run string) (*procedures.Result, error) {
+	found, err := c.awaitRun(ctx, run, func(r view.Run) bool { return r.Result != nil })
+	if err != nil {
+		return nil, err
+	}
+	var event procedures.Event
+	err = json.Unmarshal(found.Result, &event)
+	return event.Result, err
+}
+
+func (c *Client) awaitRun(ctx context.Context, run string, holds func(view.Run) bool) (found view.Run, _ error) {
+	key, err := c.runKey(run)
+	if err != nil {
+		return found, err
+	}
+	err = c.follower.Await(ctx, func(v *view.View) bool {
+		var begun bool
+		found, begun = v.Find(key)
+		return begun && holds(found)
+	})
+	return found, err
+}
+
+// Events returns a run's plans, stops and result so far, in order.
+func (c *Client) Events(ctx context.Context, run string) ([]procedures.Event, error) {
+	key, err := c.runKey(run)
+	if err != nil {
+		return nil, err
+	}
+	var found view.Run
+	err = c.follower.Await(ctx, func(v *view.View) bool {
+		found, _ = v.Find(key)
+		return true
+	})
+	if err != nil {
+		return nil, err
+	}
+	texts := found.Events
+	if found.Result != nil {
+		texts = append(texts, found.Result)
+	}
+	events := make([]procedures.Event, len(texts))
+	for i, text := range texts {
+		if err := json.Unmarshal(text, &events[i]); err != nil {
+			return nil, err
+		}
+	}
+	return events, nil
+}

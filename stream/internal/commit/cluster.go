@@ -1,0 +1,34 @@
+package commit
+
+import (
+	"context"
+
+	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+)
+
+// Producer writes transactions under one transactional id, as [kafka.Producer] does.
+type Producer interface {
+	Enlist(ctx context.Context, partitions ...kafka.Partition) error
+	Write(ctx context.Context, to kafka.Partition, records []kafka.Record, limit int) (end int64, err error)
+	Commit(ctx context.Context) error
+}
+
+// Cluster is as much of [kafka.Client] as taking a shard over and writing to it needs. Tests give a recorder in its place.
+type Cluster interface {
+	journal.Scanner
+	Fence(ctx context.Context, transactionalID string, outputs ...kafka.Partition) (Producer, error)
+	Start(ctx context.Context, p kafka.Partition) (int64, error)
+	End(ctx context.Context, p kafka.Partition) (int64, error)
+	StableEnd(ctx context.Context, p kafka.Partition) (int64, error)
+}
+
+// On returns a real cluster.
+func On(client *kafka.Client) Cluster { return realCluster{client} }
+
+// realCluster differs from the client only in the type that Fence returns.
+type realCluster struct{ *kafka.Client }
+
+func (c realCluster) Fence(ctx context.Context, transactionalID string, outputs ...kafka.Partition) (Producer, error) {
+	return c.Client.Fence(ctx, transactionalID, outputs...)
+}

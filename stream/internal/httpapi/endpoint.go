@@ -1,0 +1,46 @@
+package httpapi
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+)
+
+// refusal is an error with an HTTP status.
+type refusal struct {
+	status  int
+	Message string `json:"error"`
+	Reason  string `json:"reason,omitempty"`
+}
+
+func (r *refusal) Error() string { return r.Message }
+
+func refuse(status int, format string, args ...any) error {
+	return &refusal{status: status, Message: fmt.Sprintf(format, args...)}
+}
+
+// endpoint answers with JSON: the value that it returns, which may be JSON already, or its error.
+type endpoint func(*http.Request) (any, error)
+
+func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	value, err := e(r)
+	w.Header().Set("Content-Type", "application/json")
+	if err != nil {
+		refused, ok := errors.AsType[*refusal](err)
+		if !ok {
+			refused = &refusal{status: http.StatusServiceUnavailable, Message: err.Error()}
+		}
+		if refused.status == http.StatusUnauthorized {
+			w.Header().Set("WWW-Authenticate", "Bearer")
+		}
+		w.WriteHeader(refused.status)
+		value = refused
+	}
+	// A failure to write means that the client has gone.
+	if text, isJSON := value.([]byte); isJSON {
+		_, _ = w.Write(text)
+	} else {
+		_ = json.NewEncoder(w).Encode(value)
+	}
+}

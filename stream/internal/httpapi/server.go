@@ -1,0 +1,149 @@
+// Package httpapi serves the page, the metrics and the API, which internal/web/page/openapi.json describes.
+package httpapi
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/suffice-io/suffice/internal/codec"
+	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/internal/web"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/topics"
+	"github.com/suffice-io/suffice/stream/internal/view"
+)
+
+// Service is what the server shows.
+type Service struct {
+	Config   *config.Config
+	Registry *codec.Registry
+	Metrics  prometheus.Gatherer
+	Log      *slog.Logger
+	// Study returns one of the config's studies, known by its place, or nil while it is being restored.
+	Study func(i int) *Study
+	// Unready says what is not yet restored, or is nil.
+	Unready func() error
+}
+
+// Study is a study that a worker is serving.
+type Study struct {
+	Topics *topics.Set
+	View   *view.View
+	Client *kafka.Client
+}
+
+// Server is a running HTTP server.
+type Server struct {
+	URL  string
+	http *http.Server
+}
+
+// Start listens, and serves in the background until Close.
+func Start(service Service) (*Server, error) {
+	settings := service.Config.HTTP
+	token, err := settings.Reveal()
+	if err != nil {
+		return nil, err
+	}
+	secure, err := settings.TLS.Load()
+	if err != nil {
+		return nil, err
+	}
+	listener, err := net.Listen("tcp", settings.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("cannot serve HTTP; change http.listen: %w", err)
+	}
+	scheme := "http://"
+	if secure != nil {
+		listener = tls.NewListener(listener, secure)
+		scheme = "https://"
+	}
+	server := &http.Server{
+		Handler:           service.routes(token),
+		ErrorLog:          slog.NewLogLogger(service.Log.Handler(), slog.LevelDebug),
+		MaxHeaderBytes:    64 << 10,
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       time.Minute,
+		WriteTimeout:      2 * time.Minute,
+		IdleTimeout:       2 * time.Minute,
+	}
+	go func() {
+		err := server.Serve(listener)
+		if !errors.Is(err, http.ErrServerClosed) {
+			service.Log.Error("the HTTP server has failed", "error", err)
+		}
+	}()
+	return &Server{URL: scheme + listener.Addr().String(), http: server}, nil
+}
+
+// Close gives the requests that are under way a second to finish.
+func (s *Server) Close() {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	if err := s.http.Shutdown(ctx); err != nil {
+		s.http.Close()
+	}
+}
+
+func (s Service) routes(token string) http.Handler {
+	const (
+		study = "/api/v1/studies/{study}"
+		run   = study + "/runs/{run}"
+	)
+	mux := http.NewServeMux()
+	mux.Handle("GET /", web.Handler())
+	mux.Handle("GET /metrics", promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{}))
+	mux.HandleFunc("GET /-/healthy", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "healthy") })
+	mux.HandleFunc("GET /-/ready", s.showReady)
+	mux.Handle("GET /api/v1/studies", endpoint(s.listStudies))
+	mux.Handle("GET "+study+"/runs", s.ofStudy(listRuns))
+	mux.Handle("GET "+run, s.ofStudy(showRun))
+	mux.Handle("GET "+run+"/plan", s.ofStudy(showPlan))
+	mux.Handle("GET "+run+"/result", s.ofStudy(showResult))
+	mux.Handle("GET "+run+"/model", s.ofStudy(showModel))
+	mux.Handle("GET "+run+"/predictions", s.ofStudy(showPredictions))
+	post := guard(s.Config.HTTP.Listen, token, s.ofStudy(s.receive))
+	mux.Handle("POST "+study+"/populations/{population}/observations", post)
+	mux.Handle("POST "+study+"/queries", post)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'")
+		w.Header().Set("Cache-Control", "no-store")
+		mux.ServeHTTP(w, r)
+	})
+}
+
+func (s Service) showReady(w http.ResponseWriter, _ *http.Request) {
+	if err := s.Unready(); err != nil {
+		http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		return
+	}
+	fmt.Fprintln(w, "ready")
+}
+
+// ofStudy finds the study that a request's path names.
+func (s Service) ofStudy(handle func(*Study, *http.Request) (any, error)) endpoint {
+	return func(r *http.Request) (any, error) {
+		name := r.PathValue("study")
+		for i, configured := range s.Config.Studies {
+			if configured.Name != name {
+				continue
+			}
+			study := s.Study(i)
+			if study == nil {
+				return nil, refuse(http.StatusServiceUnavailable, "study %q is being restored; try again", name)
+			}
+			return handle(study, r)
+		}
+		return nil, refuse(http.StatusNotFound, "there is no study %.100q", name)
+	}
+}

@@ -1,0 +1,88 @@
+// Package input reads a partition of observations or queries: it fetches ahead of the work, tells
+// which run a record is for, and makes dead letters of those that cannot be used.
+package input
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+)
+
+// Partition is one input partition, fetched a batch ahead of the work on it.
+type Partition struct {
+	ID kafka.Partition
+	// Position is how far its records have been dealt with. It belongs to the goroutine that deals with them.
+	Position kafka.Position
+	Batches  chan Fetched
+
+	from         kafka.Position
+	done, stable atomic.Int64
+}
+
+// Fetched is a batch, and when it came.
+type Fetched struct {
+	Batch *kafka.Batch
+	At    time.Time
+}
+
+// NewPartition prepares to read a partition from a position on.
+func NewPartition(id kafka.Partition, from kafka.Position) *Partition {
+	p := &Partition{ID: id, Position: from, from: from, Batches: make(chan Fetched, 1)}
+	p.SetDone(from.Next)
+	return p
+}
+
+// Done returns the offset before which everything has been dealt with and committed.
+func (p *Partition) Done() int64 { return p.done.Load() }
+
+// SetDone sets that offset.
+func (p *Partition) SetDone(offset int64) { p.done.Store(offset) }
+
+// Stable returns the end of what could be read when the broker was last asked.
+func (p *Partition) Stable() int64 { return p.stable.Load() }
+
+// Lag returns how many offsets could be read and are not yet done.
+func (p *Partition) Lag() int64 { return max(0, p.Stable()-p.Done()) }
+
+// lagRefresh is how often the end of a partition is asked for while the work on it is held up.
+const lagRefresh = time.Second
+
+// Fetch fills Batches until it fails or ctx ends. After each batch it signals wake, if that is set.
+func (p *Partition) Fetch(ctx context.Context, client *kafka.Client, wake chan<- struct{}) error {
+	reader := client.NewReader(p.ID, p.from)
+	stalled := time.NewTicker(lagRefresh)
+	defer stalled.Stop()
+	for {
+		batch, err := reader.Next(ctx)
+		if err != nil {
+			return err
+		}
+		p.stable.Store(batch.Stable)
+		stalled.Reset(lagRefresh)
+		if err := p.handOver(ctx, client, Fetched{Batch: batch, At: time.Now()}, stalled.C); err != nil {
+			return err
+		}
+		select {
+		case wake <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// handOver waits for room in Batches, and keeps the lag current meanwhile.
+func (p *Partition) handOver(ctx context.Context, client *kafka.Client, next Fetched, stalled <-chan time.Time) error {
+	for {
+		select {
+		case p.Batches <- next:
+			return nil
+		case <-stalled:
+			if end, err := client.StableEnd(ctx, p.ID); err == nil {
+				p.stable.Store(end)
+			}
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}

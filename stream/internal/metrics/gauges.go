@@ -1,0 +1,204 @@
+package metrics
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/view"
+)
+
+// Snapshot is one worker's part in a study, at the moment of a scrape.
+type Snapshot struct {
+	Ready bool
+	Units int
+	Lags  map[kafka.Partition]int64
+	// Runs are those of the worker's shards, if it has any shard.
+	HasShard bool
+	Runs     []view.Run
+}
+
+// These label values are served even while no run has them.
+var (
+	stages       = []string{"pilot", "sampling", "done"}
+	verdicts     = []string{"confirmed", "violated"}
+	warningCodes = []string{
+		procedures.WarningSpiked, procedures.WarningSerial, procedures.WarningDrift, procedures.WarningOutlier,
+		procedures.WarningHeavyTails, procedures.WarningOptimistic, procedures.WarningUnderpowered,
+		procedures.WarningDeltaLarge, procedures.WarningInputLost,
+	}
+	outcomes = []string{
+		string(procedures.Complete), string(procedures.OverBudget), string(procedures.NotSeparated), string(procedures.Degenerate),
+		string(procedures.Unreachable), string(procedures.Expired), string(procedures.Failed),
+	}
+)
+
+func describeGauges() map[string]*prometheus.Desc {
+	gauges := map[string]*prometheus.Desc{}
+	gauge := func(name, help string, labels ...string) {
+		gauges[name] = prometheus.NewDesc("suffice_"+name, help, append([]string{"study"}, labels...), nil)
+	}
+	gauge("ready", "1 if this worker has restored its part of the study.")
+	gauge("units", "Shards and query partitions that this worker owns.")
+	gauge("lag_records", "Offsets that are committed and not yet dealt with.", "role", "topic", "partition")
+	gauge("observations_collected", "Observations used so far; with keyed runs, by the open ones together.", "population")
+	gauge("observations_required", "Observations that the pilot or the plan asks for; with keyed runs, of the open ones together.", "population")
+	gauge("observations_held", "Observations that came ahead of their plan and wait for it.", "population")
+	gauge("stopped_runs", "Runs in which the population has been told to stop.", "population")
+	gauge("runs", "Runs in each stage.", "stage")
+	gauge("results", "Finished runs, by outcome.", "outcome")
+	gauge("warnings", "Runs that carry a warning.", "code")
+	gauge("split_runs", "Keyed runs whose records are in more than one partition.")
+	gauge("run_idle_seconds", "The longest that any open run has gone without an observation.")
+	gauge("estimate", "A single run's estimates: trace_sq and delta by population, and the numbers of its result.", "population", "name")
+	gauge("audit_checked", "Labelled observations that the audit has scored.", "population")
+	gauge("audit_unsure", "Those of them on which the model was unsure, which are not errors.", "population")
+	gauge("audit_error_ratio", "The audited error, its bounds and its promise; with keyed runs, of the run with the highest lower bound.", "population", "value")
+	gauge("audit_verdicts", "Runs whose audit of the class stands at a verdict.", "population", "verdict")
+	return gauges
+}
+
+// scrape reports one study's gauges.
+type scrape struct {
+	study  *config.Study
+	gauges map[string]*prometheus.Desc
+	out    chan<- prometheus.Metric
+}
+
+func (s scrape) set(name string, value float64, labels ...string) {
+	s.out <- prometheus.MustNewConstMetric(s.gauges[name], prometheus.GaugeValue, value, append([]string{s.study.Name}, labels...)...)
+}
+
+// setEach reports a count for each value of a gauge's last label.
+func (s scrape) setEach(name string, values []string, counts map[string]int, labels ...string) {
+	for _, value := range values {
+		s.set(name, float64(counts[value]), append(labels, value)...)
+	}
+}
+
+func oneIf(holds bool) float64 {
+	if holds {
+		return 1
+	}
+	return 0
+}
+
+func (s scrape) collect(snapshot *Snapshot) {
+	s.set("ready", oneIf(snapshot != nil && snapshot.Ready))
+	if snapshot == nil {
+		return
+	}
+	s.set("units", float64(snapshot.Units))
+	for p, lag := range snapshot.Lags {
+		role := "observations"
+		if p.Topic == s.study.Topics.Queries {
+			role = "queries"
+		}
+		s.set("lag_records", float64(lag), role, p.Topic, strconv.Itoa(int(p.Index)))
+	}
+	if !snapshot.HasShard {
+		return
+	}
+	s.collectRuns(snapshot.Runs)
+	var progress []procedures.Progress
+	for _, run := range snapshot.Runs {
+		progress = append(progress, run.Status.Progress)
+	}
+	if !s.study.ByKey() && progress == nil {
+		unbegun, _ := procedures.NewRun(s.study.Study, "") // the config has been checked
+		progress = append(progress, unbegun.Progress())
+	}
+	for i := range s.study.Sources {
+		s.collectPopulation(i, progress)
+		s.collectAudits(i, progress)
+	}
+	if !s.study.ByKey() && len(snapshot.Runs) > 0 {
+		s.collectEstimates(snapshot.Runs[0])
+	}
+}
+
+func (s scrape) collectRuns(runs []view.Run) {
+	byStage, byOutcome, byWarning := map[string]int{}, map[string]int{}, map[string]int{}
+	var split, idle float64
+	for _, run := range runs {
+		byStage[run.Status.Progress.Stage]++
+		byOutcome[string(run.Status.Progress.Outcome)]++
+		for _, warning := range run.Status.AllWarnings() {
+			byWarning[warning.Code]++
+		}
+		split += oneIf(run.Split)
+		if run.Status.Progress.Outcome == "" {
+			idle = max(idle, time.Since(run.Status.Updated).Seconds())
+		}
+	}
+	s.setEach("runs", stages, byStage)
+	s.setEach("results", outcomes, byOutcome)
+	s.setEach("warnings", warningCodes, byWarning)
+	s.set("split_runs", split)
+	s.set("run_idle_seconds", idle)
+}
+
+func (s scrape) collectPopulation(i int, runs []procedures.Progress) {
+	var sum procedures.Tally
+	var stopped float64
+	for _, run := range runs {
+		tally := run.Populations[i]
+		stopped += oneIf(tally.Stopped)
+		if run.Outcome == "" || !s.study.ByKey() {
+			sum.Collected += tally.Collected
+			sum.Required += tally.Required
+			sum.Held += tally.Held
+		}
+	}
+	population := s.study.Sources[i].Name
+	s.set("observations_collected", float64(sum.Collected), population)
+	s.set("observations_required", float64(sum.Required), population)
+	s.set("observations_held", float64(sum.Held), population)
+	s.set("stopped_runs", stopped, population)
+}
+
+func (s scrape) collectAudits(i int, runs []procedures.Progress) {
+	var checked, unsure int
+	var worst *procedures.Audit
+	byVerdict := map[string]int{}
+	for _, run := range runs {
+		audit := run.Populations[i].Audit
+		if audit == nil {
+			continue
+		}
+		checked += audit.Checked
+		unsure += audit.Unsure
+		byVerdict[audit.Verdict]++
+		if worst == nil || audit.Lower > worst.Lower {
+			worst = audit
+		}
+	}
+	population := s.study.Sources[i].Name
+	s.set("audit_checked", float64(checked), population)
+	s.set("audit_unsure", float64(unsure), population)
+	s.setEach("audit_verdicts", verdicts, byVerdict, population)
+	if worst != nil {
+		s.set("audit_error_ratio", float64(worst.Errors)/float64(worst.Checked), population, "observed")
+		s.set("audit_error_ratio", worst.Lower, population, "lower")
+		s.set("audit_error_ratio", worst.Upper, population, "upper")
+		s.set("audit_error_ratio", worst.Promised, population, "promised")
+	}
+}
+
+func (s scrape) collectEstimates(run view.Run) {
+	for name, value := range run.Status.Figures {
+		s.set("estimate", value, "", name)
+	}
+	for _, tally := range run.Status.Progress.Populations {
+		if tally.TraceSq != 0 {
+			s.set("estimate", tally.TraceSq, tally.Name, "trace_sq")
+		}
+		if tally.Delta != 0 {
+			s.set("estimate", tally.Delta, tally.Name, "delta")
+		}
+	}
+}

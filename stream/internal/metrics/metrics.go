@@ -1,0 +1,164 @@
+// Package metrics defines the service's Prometheus metrics.
+//
+// None has a label for the run, so that their number does not grow with the runs. Counters count
+// only what has been committed. Gauges are read off the view at each scrape, for the shards that
+// this worker owns, so they sum over workers.
+package metrics
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/procedures"
+)
+
+// The fates of a population's record that a run has no word for.
+const (
+	FateUsed     = "used"
+	FateRejected = "rejected"
+)
+
+// These label values are served from the start, so that a rate sees a counter's first step.
+var (
+	fates   = []string{FateUsed, FateRejected, string(procedures.Surplus), string(procedures.Repeated), string(procedures.Audited)}
+	reasons = []string{
+		procedures.ReasonBadKey, procedures.ReasonEmpty, procedures.ReasonFailed, procedures.ReasonHeldMemory, procedures.ReasonNoModel,
+		procedures.ReasonNotFinite, procedures.ReasonTombstone, procedures.ReasonTooEarly, procedures.ReasonTooLarge,
+		procedures.ReasonTooManyRuns, procedures.ReasonTransform, procedures.ReasonUnknownSchema, procedures.ReasonUnparseable,
+		procedures.ReasonWrongLength, procedures.ReasonWrongNames, procedures.ReasonWrongPartition,
+	}
+)
+
+// Metrics is a prometheus.Collector of all of a process's studies.
+type Metrics struct {
+	observations, rejected, predictions, unsure, far *prometheus.CounterVec
+	lost, rewinds, restarts, panics                  *prometheus.CounterVec
+	stopLatency                                      *prometheus.HistogramVec
+
+	vectors []prometheus.Collector // those above
+	gauges  map[string]*prometheus.Desc
+	studies []*Study
+}
+
+// New returns metrics of no study yet.
+func New() *Metrics {
+	m := &Metrics{gauges: describeGauges()}
+	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
+		vector := prometheus.NewCounterVec(prometheus.CounterOpts{Name: "suffice_" + name, Help: help}, append([]string{"study"}, labels...))
+		m.vectors = append(m.vectors, vector)
+		return vector
+	}
+	m.observations = counter("observations_total", "Records of a population, by what became of them.", "population", "fate")
+	m.rejected = counter("rejected_total", "Observations and queries sent to the rejected topic.", "reason")
+	m.predictions = counter("predictions_total", "Queries answered.", "label")
+	m.unsure = counter("predictions_unsure_total", "Queries answered with no label, because more than one class was possible.")
+	m.far = counter("predictions_far_total", "Queries answered that were like none of the classes.")
+	m.lost = counter("input_lost_records_total", "Records deleted from a topic before they were read.", "topic")
+	m.rewinds = counter("input_rewinds_total", "Times that an input partition was found made again or cut back.", "topic")
+	m.restarts = counter("restores_after_failure_total", "Times that work was dropped and restored after a failure.")
+	m.panics = counter("faults_total", "Faults in suffice itself that were contained, each by ending one run or rejecting one record.")
+	m.stopLatency = prometheus.NewHistogramVec(prometheus.HistogramOpts{
+		Name:    "suffice_stop_latency_seconds",
+		Help:    "From fetching the observation that causes a stop to the stop's commit.",
+		Buckets: prometheus.ExponentialBuckets(0.001, 2, 14),
+	}, []string{"study"})
+	m.vectors = append(m.vectors, m.stopLatency)
+	return m
+}
+
+// Describe is part of prometheus.Collector.
+func (m *Metrics) Describe(out chan<- *prometheus.Desc) {
+	for _, vector := range m.vectors {
+		vector.Describe(out)
+	}
+	for _, description := range m.gauges {
+		out <- description
+	}
+}
+
+// Collect is part of prometheus.Collector.
+func (m *Metrics) Collect(out chan<- prometheus.Metric) {
+	for _, vector := range m.vectors {
+		vector.Collect(out)
+	}
+	for _, study := range m.studies {
+		scrape{study: study.config, gauges: m.gauges, out: out}.collect(study.snapshot())
+	}
+}
+
+// Study is the metrics of one study.
+type Study struct {
+	Unsure, Far, Restarts, Panics prometheus.Counter
+	StopLatency                   prometheus.Observer
+
+	all      *Metrics
+	config   *config.Study
+	snapshot func() *Snapshot
+}
+
+// Add begins a study's metrics. It must come before the first scrape. snapshot is called at each
+// scrape, and returns nil while no worker has read the study's topics.
+func (m *Metrics) Add(study *config.Study, snapshot func() *Snapshot) *Study {
+	s := &Study{
+		Unsure:      m.unsure.WithLabelValues(study.Name),
+		Far:         m.far.WithLabelValues(study.Name),
+		Restarts:    m.restarts.WithLabelValues(study.Name),
+		Panics:      m.panics.WithLabelValues(study.Name),
+		StopLatency: m.stopLatency.WithLabelValues(study.Name),
+		all:         m, config: study, snapshot: snapshot,
+	}
+	m.studies = append(m.studies, s)
+	for _, reason := range reasons {
+		s.Rejected(reason)
+	}
+	for _, label := range labelsOf(study) {
+		s.Predictions(label)
+	}
+	s.Lost(study.Topics.Queries)
+	s.Rewinds(study.Topics.Queries)
+	for i, source := range study.Sources {
+		s.Lost(source.Topic)
+		s.Rewinds(source.Topic)
+		for _, fate := range fates {
+			s.Observations(i, fate)
+		}
+	}
+	return s
+}
+
+// labelsOf returns the labels that a study's answers can have.
+func labelsOf(study *config.Study) []string {
+	info, _ := procedures.Describe(study.Procedure) // the config has been checked
+	switch {
+	case info.Kind == procedures.Region:
+		return []string{"inside", "outside"}
+	case study.Unsure != 0:
+		return append(study.PopulationNames(), "")
+	}
+	return study.PopulationNames()
+}
+
+// Observations counts the records of a population, known by its place, that met a fate.
+func (s *Study) Observations(population int, fate string) prometheus.Counter {
+	return s.all.observations.WithLabelValues(s.config.Name, s.config.Sources[population].Name, fate)
+}
+
+// Rejected counts the records that were rejected for a reason.
+func (s *Study) Rejected(reason string) prometheus.Counter {
+	return s.all.rejected.WithLabelValues(s.config.Name, reason)
+}
+
+// Predictions counts the answers with a label.
+func (s *Study) Predictions(label string) prometheus.Counter {
+	return s.all.predictions.WithLabelValues(s.config.Name, label)
+}
+
+// Lost counts the records that were deleted from a topic unread.
+func (s *Study) Lost(topic string) prometheus.Counter {
+	return s.all.lost.WithLabelValues(s.config.Name, topic)
+}
+
+// Rewinds counts the times that a topic was found made again or cut back.
+func (s *Study) Rewinds(topic string) prometheus.Counter {
+	return s.all.rewinds.WithLabelValues(s.config.Name, topic)
+}

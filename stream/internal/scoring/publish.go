@@ -1,0 +1,100 @@
+package scoring
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/wait"
+)
+
+const (
+	// While there is a backlog, answers are gathered for one commit up to so many bytes or so much time.
+	commitBytes = 8 << 20
+	commitTime  = 250 * time.Millisecond
+	// bookmarkEvery is the least time between two bookmarks.
+	bookmarkEvery = time.Second
+)
+
+// answers are ready to publish, and take the partition as far as the bookmark.
+type answers struct {
+	messages []journal.Message
+	counters []prometheus.Counter
+	bookmark journal.Bookmark
+	settled  bool // no earlier owner answered anything past the bookmark
+}
+
+// publishAll commits answers until it fails or ctx ends.
+func (u *Unit) publishAll(ctx context.Context) error {
+	graceful, cancel := wait.WithGrace(ctx)
+	defer cancel()
+	saved := u.opened
+	savedAt := time.Now()
+	for {
+		batch, err := u.gather(ctx)
+		if err != nil {
+			return err
+		}
+		if err := u.publisher.Begin(graceful, batch.messages).Commit(graceful); err != nil {
+			return err
+		}
+		for _, counter := range batch.counters {
+			counter.Inc()
+		}
+		next := batch.bookmark
+		u.queries.SetDone(next.Next)
+		due := next.Rewinds != saved.Rewinds || next.Next != saved.Next && time.Since(savedAt) > bookmarkEvery
+		if !batch.settled || !due {
+			continue
+		}
+		if err := u.saveBookmark(graceful, next); err != nil {
+			return err
+		}
+		saved = next
+		savedAt = time.Now()
+	}
+}
+
+// gather waits for answers. It returns them at once if nothing else is waiting, and otherwise in a batch.
+func (u *Unit) gather(ctx context.Context) (all answers, _ error) {
+	var overdue <-chan time.Time
+	size := 0
+	for {
+		select {
+		case <-ctx.Done():
+			return all, ctx.Err()
+		case <-overdue:
+			return all, nil
+		case next := <-u.scored:
+			all.messages = append(all.messages, next.messages...)
+			all.counters = append(all.counters, next.counters...)
+			all.bookmark = next.bookmark
+			all.settled = next.settled
+			for _, message := range next.messages {
+				size += len(message.Value)
+			}
+		}
+		backlog := len(u.scored) > 0 || all.bookmark.Next < u.queries.Stable()
+		if !backlog || size >= commitBytes {
+			return all, nil
+		}
+		if overdue == nil {
+			overdue = time.After(commitTime)
+		}
+	}
+}
+
+// saveBookmark needs no transaction, since an old bookmark is as safe as a new one.
+func (u *Unit) saveBookmark(ctx context.Context, bookmark journal.Bookmark) error {
+	bookmark.Marks = u.publisher.Marks()
+	value, err := json.Marshal(bookmark)
+	if err != nil {
+		return err
+	}
+	key := journal.Key{Kind: journal.KindBookmark, Index: int(u.queries.ID.Index)}
+	_, err = u.env.Client.Append(ctx, u.env.Topics.Journal(u.env.Topics.ShardOf(u.queries.ID)), key.Put(value)[0])
+	return err
+}

@@ -1,0 +1,121 @@
+package scoring
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/suffice-io/suffice/internal/codec"
+	"github.com/suffice-io/suffice/internal/eventid"
+	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/input"
+	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/wait"
+)
+
+// query is a record, and its model or why it is rejected.
+type query struct {
+	record *kafka.Record
+	run    string
+	model  *procedures.Model
+	err    error
+
+	answer   journal.Message
+	counters []prometheus.Counter // to add to once the answer is committed
+}
+
+// scoreWorker is what one core needs to score with.
+type scoreWorker struct {
+	decoder *codec.Decoder
+	model   *procedures.Model
+	scorer  *procedures.Scorer
+}
+
+// muchText is how many bytes of text are worth reading on every core. Binary records never are.
+const muchText = 256 << 10
+
+func (u *Unit) scoreAll(ctx context.Context, queries []query) {
+	workers := u.workers[:1]
+	binary := u.study.Format == "float64" || u.study.Format == "float32"
+	if !binary && len(queries) > 1 && len(queries)*len(queries[0].record.Value) > muchText {
+		workers = u.workers
+	}
+	share := func(w int) {
+		for i := w; i < len(queries); i += len(workers) {
+			u.score(ctx, workers[w], &queries[i])
+		}
+	}
+	var others sync.WaitGroup
+	for w := 1; w < len(workers); w++ {
+		others.Go(func() { share(w) })
+	}
+	share(0)
+	others.Wait()
+}
+
+// score sets a query's answer, which is a prediction or a dead letter, unless there is an outage.
+func (u *Unit) score(ctx context.Context, w *scoreWorker, q *query) {
+	q.answer.Token = u.token(q.record.Offset)
+	if q.err == nil {
+		q.err = u.env.Reporter.Contain(q.run, func() error { return u.predict(ctx, w, q) })
+	}
+	if why := input.AsRejection(q.err); why != nil {
+		q.answer.Rejected = true
+		q.answer.Record = u.env.Reporter.DeadLetter(u.queries.ID, q.record, why)
+		q.counters = []prometheus.Counter{u.env.Metrics.Rejected(why.Reason)}
+	}
+}
+
+func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
+	vector, err := u.decode(ctx, w, q.record)
+	if err != nil {
+		return err
+	}
+	if w.model != q.model {
+		scorer, err := procedures.NewScorer(q.model)
+		if err != nil {
+			return err
+		}
+		w.scorer = scorer
+		w.model = q.model
+	}
+	prediction, err := w.scorer.Score(vector.Values, vector.Names)
+	if err != nil {
+		return err
+	}
+	partition := u.queries.ID.Index
+	prediction.Observation = vector.ID
+	if vector.ID == "" {
+		prediction.Observation = eventid.Again(fmt.Sprint(partition, "/", q.record.Offset), u.rewinds)
+	}
+	id := eventid.Of(u.study.Name, q.run, procedures.EventPrediction, partition, q.record.Offset)
+	event := procedures.Event{ID: eventid.Again(id, u.rewinds), Type: procedures.EventPrediction, Study: u.study.Name, Run: q.run, Prediction: &prediction}
+	q.answer.Key = []byte(q.run)
+	q.answer.Value, err = event.MarshalJSON()
+	q.counters = append(q.counters, u.env.Metrics.Predictions(prediction.Label))
+	if prediction.Possible != nil {
+		q.counters = append(q.counters, u.env.Metrics.Unsure)
+	}
+	if prediction.Far {
+		q.counters = append(q.counters, u.env.Metrics.Far)
+	}
+	return err
+}
+
+// decode waits out an outage of the schema registry, until ctx ends.
+func (u *Unit) decode(ctx context.Context, w *scoreWorker, record *kafka.Record) (codec.Vector, error) {
+	const remindEvery = 30 // tries, a second apart
+	for tries := 0; ; tries++ {
+		vector, err := input.Decode(ctx, w.decoder, record)
+		if !input.IsOutage(err) || !wait.For(ctx, time.Second) {
+			return vector, err
+		}
+		if tries%remindEvery == 0 {
+			u.env.Reporter.HeldUp(u.queries.ID, record, err)
+		}
+	}
+}

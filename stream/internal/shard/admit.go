@@ -1,0 +1,187 @@
+package shard
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/suffice-io/suffice/internal/codec"
+	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/input"
+	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/metrics"
+)
+
+// SplitCure says what to do about a run whose records are in more than one partition.
+const SplitCure = "every producer must place keys alike: set partitioner=murmur2_random in librdkafka and kcat, as in Java, and then reset the run"
+
+// passingReasons are those that other records can lift, so that a record waits before it is rejected for one.
+var passingReasons = []string{procedures.ReasonTooEarly, procedures.ReasonTooManyRuns, procedures.ReasonHeldMemory}
+
+const (
+	// shedAfter is how long a keyed record waits, with nothing else to read, before it is rejected.
+	shedAfter = 2 * time.Second
+	// For sheddingLasts after that, the records behind it do not each wait as long again.
+	sheddingLasts = 10 * time.Second
+)
+
+// admit deals with one record, or reports false if it must wait.
+func (s *Shard) admit(ctx context.Context, in *populationInput, record *kafka.Record) bool {
+	fate, err := s.offer(ctx, in, record)
+	why := input.AsRejection(err)
+	if input.IsOutage(err) || why != nil && slices.Contains(passingReasons, why.Reason) {
+		s.block(in, record, err)
+		if !s.shouldShed(in) {
+			return false
+		}
+		s.lastShed = s.env.Now()
+	}
+	switch {
+	case why != nil:
+		s.writer.Reject(s.env.Reporter.DeadLetter(in.partition.ID, record, why))
+		s.uncommitted.counts = append(s.uncommitted.counts, s.env.Metrics.Rejected(why.Reason).Inc)
+		s.count(in.population, metrics.FateRejected, 1)
+	case fate != procedures.Admitted: // which is counted once it is used or found surplus
+		s.count(in.population, string(fate), 1)
+	}
+	return true
+}
+
+func (s *Shard) block(in *populationInput, record *kafka.Record, cause error) {
+	if in.blocked == nil {
+		in.blockedSince = s.env.Now()
+		s.env.Reporter.HeldUp(in.partition.ID, record, cause)
+	}
+	in.blocked = cause
+}
+
+// shouldShed reports whether to give up on a blocked record. With one run, waiting harms nobody.
+// With many, the record is rejected once nothing else can clear its way.
+func (s *Shard) shouldShed(in *populationInput) bool {
+	if input.IsOutage(in.blocked) || !s.study.ByKey() || !s.idle() {
+		return false
+	}
+	return s.since(in.blockedSince) >= shedAfter || s.since(s.lastShed) <= sheddingLasts
+}
+
+// count adds to a metric at the next commit.
+func (s *Shard) count(population int, fate string, n int) {
+	if n > 0 {
+		counter := s.env.Metrics.Observations(population, fate)
+		s.uncommitted.counts = append(s.uncommitted.counts, func() { counter.Add(float64(n)) })
+	}
+}
+
+// offer hands a record to its run.
+func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Record) (procedures.Fate, error) {
+	key, err := input.RunOf(s.study, record)
+	if err != nil {
+		return "", err
+	}
+	r := s.runs[key]
+	population := s.study.Sources[in.population].Name
+	if s.precedesReset(key, in, record) || r != nil && !r.controller.Wants(population) {
+		return procedures.Surplus, nil
+	}
+	if err := s.checkRoom(key, r, in.population); err != nil {
+		return "", err
+	}
+	var vector codec.Vector
+	err = s.env.Reporter.Contain(key, func() (err error) {
+		vector, err = input.Decode(ctx, in.decoder, record)
+		return err
+	})
+	if err != nil {
+		return "", err
+	}
+	if r == nil {
+		r = s.beginRun(key, record)
+	}
+	s.conclude(r) // an audit must not overtake the result
+	fate, events, err := s.observe(r, procedures.Observation{Population: population, ID: vector.ID, Values: vector.Values, Names: vector.Names})
+	// A rejected record changes nothing, unless it has made the run fail.
+	if err != nil && events == nil || fate == procedures.Repeated {
+		return fate, err
+	}
+	s.runs[key] = r
+	s.uncommitted.touched[r] = true
+	r.stored.Status.Updated = s.env.Now()
+	if fate == procedures.Admitted {
+		s.putObservation(r, in, record, vector)
+	}
+	s.announce(r, events, in.current.At)
+	return fate, err
+}
+
+// observe hands an observation to a run. If the run panics it is ended as failed: the events are
+// then its stops and its result, and the error is the observation's rejection.
+func (s *Shard) observe(r *run, o procedures.Observation) (fate procedures.Fate, events []procedures.Event, err error) {
+	err = s.env.Reporter.Contain(r.stored.Name, func() (err error) {
+		fate, events, err = s.env.Observe(r.controller, o)
+		return err
+	})
+	if isFault(err) {
+		events = r.controller.Fail()
+	}
+	return fate, events, err
+}
+
+func isFault(err error) bool {
+	why := input.AsRejection(err)
+	return why != nil && why.Reason == procedures.ReasonFailed
+}
+
+// precedesReset reports whether a record was already in its topic when its run alone was reset.
+func (s *Shard) precedesReset(key string, in *populationInput, record *kafka.Record) bool {
+	return slices.ContainsFunc(s.writer.Checkpoint.Since[key], func(end journal.Mark) bool {
+		return end.Partition == in.partition.ID && record.Offset < end.Offset
+	})
+}
+
+// checkRoom refuses a record that would pass one of the caps, or whose run lives in another shard.
+// The run is nil if the record would begin it.
+func (s *Shard) checkRoom(key string, r *run, population int) error {
+	caps := s.env.Caps
+	if s.study.ByKey() && (r == nil || r.open) {
+		if home, found := s.env.View.Home(key); found && home != s.index {
+			return procedures.Reject(procedures.ReasonWrongPartition,
+				"run %q is in partition %d, but this record is in partition %d; %s", key, home, s.index, SplitCure)
+		}
+	}
+	if r == nil && s.study.ByKey() && caps.openRuns.Load() >= int64(caps.Limits.OpenRuns) {
+		return procedures.Reject(procedures.ReasonTooManyRuns,
+			"this worker has %d open runs; raise limits.max_open_runs, set expire_after, or add workers", caps.Limits.OpenRuns)
+	}
+	if r != nil && r.wouldHold(population) && caps.heldBytes.Load() >= int64(caps.Limits.HeldMiB)<<20 {
+		return procedures.Reject(procedures.ReasonHeldMemory,
+			"%d MiB of observations are waiting for their plans; raise limits.max_held_mib, or send the other populations' pilots", caps.Limits.HeldMiB)
+	}
+	return nil
+}
+
+// beginRun returns a new run, which is not yet one of the shard's.
+func (s *Shard) beginRun(key string, first *kafka.Record) *run {
+	checkpoint := &s.writer.Checkpoint
+	status := new(journal.Status)
+	if !s.study.ByKey() || !time.UnixMilli(first.Time).After(checkpoint.LossAt) {
+		status.Loss = checkpoint.Loss
+	}
+	return s.newRun(&journal.Run{Name: key, Attempt: checkpoint.Resets, Status: status, Stored: map[journal.Key]int{}})
+}
+
+// putObservation journals an admitted observation.
+func (s *Shard) putObservation(r *run, in *populationInput, record *kafka.Record, vector codec.Vector) {
+	source := journal.Source{Population: in.population, Partition: in.partition.ID.Index, Offset: record.Offset, Time: record.Time}
+	observation := journal.Observation{Source: source, ID: []byte(vector.ID), Values: vector.Values, Named: vector.Names != nil}
+	if observation.Named && !slices.Equal(vector.Names, r.names) {
+		observation.Names = vector.Names
+		r.names = vector.Names
+	}
+	value, err := observation.Encode()
+	s.writer.FailIf(err)
+	s.writer.Put(r.stored, journal.KindObservation, len(r.sources), value)
+	r.sources = append(r.sources, source)
+	r.stored.Status.Admitted++
+	r.tallies[in.population].Held++ // until tally finds what became of it
+}

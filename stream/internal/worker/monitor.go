@@ -1,0 +1,56 @@
+package worker
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/suffice-io/suffice/stream/internal/input"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/metrics"
+	"github.com/suffice-io/suffice/stream/internal/shard"
+	"github.com/suffice-io/suffice/stream/internal/view"
+	"github.com/suffice-io/suffice/stream/internal/wait"
+)
+
+const monitorEvery = 2 * time.Second
+
+// monitor watches for topics that vanish or grow and for runs that are split, and shows the group's
+// lag to Kafka's own tools.
+func (w *Worker) monitor(ctx context.Context) error {
+	var reported map[kafka.Partition]int64
+	knownSplit := map[string]bool{}
+	for wait.For(ctx, monitorEvery) {
+		w.reporter.Summarize()
+		if err := w.Topics.Changed(ctx, w.Client); err != nil {
+			return err
+		}
+		for _, run := range w.View.All() {
+			if run.Split && !knownSplit[run.Name] {
+				knownSplit[run.Name] = true
+				w.log.Error("a run's records are in more than one partition, so it cannot finish; "+shard.SplitCure, "run", run.Name)
+			}
+		}
+		offsets := w.byInput((*input.Partition).Done)
+		if len(offsets) == 0 || maps.Equal(offsets, reported) {
+			continue
+		}
+		if err := w.member.Report(ctx, offsets); err == nil {
+			reported = offsets
+		}
+	}
+	return ctx.Err()
+}
+
+// snapshot returns what the gauges show.
+func (w *Worker) snapshot() *metrics.Snapshot {
+	units, ready := w.owned()
+	snapshot := &metrics.Snapshot{Ready: ready, Units: len(units), Lags: w.byInput((*input.Partition).Lag)}
+	snapshot.HasShard = slices.ContainsFunc(units, w.isShard)
+	if snapshot.HasShard {
+		isOthers := func(run view.Run) bool { return !slices.Contains(units, w.Topics.Journal(run.Shard)) }
+		snapshot.Runs = slices.DeleteFunc(w.View.All(), isOthers)
+	}
+	return snapshot
+}

@@ -1,0 +1,85 @@
+package worker
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/stream/internal/metrics"
+	"github.com/suffice-io/suffice/stream/internal/wait"
+)
+
+// Supervisor keeps a study served, with a new worker whenever the last has failed.
+type Supervisor struct {
+	study   *config.Study
+	metrics *metrics.Study
+	log     *slog.Logger
+	current atomic.Pointer[Worker]
+}
+
+// NewSupervisor adds a study to the metrics, and does nothing else until Run.
+func NewSupervisor(study *config.Study, all *metrics.Metrics, log *slog.Logger) *Supervisor {
+	s := &Supervisor{study: study, log: log.With("study", study.Name)}
+	s.metrics = all.Add(study, func() *metrics.Snapshot {
+		if w := s.Current(); w != nil {
+			return w.snapshot()
+		}
+		return nil
+	})
+	return s
+}
+
+// Current returns the worker, or nil while there is none.
+func (s *Supervisor) Current() *Worker { return s.current.Load() }
+
+// Unready says what is not yet restored, or is nil.
+func (s *Supervisor) Unready() error {
+	w := s.Current()
+	if w == nil {
+		return fmt.Errorf("study %q has not read its topics", s.study.Name)
+	}
+	if _, ready := w.owned(); !ready {
+		return fmt.Errorf("study %q is being restored", s.study.Name)
+	}
+	return nil
+}
+
+// The pauses before a new worker: after a failure that may pass, and after one that somebody must mend.
+const (
+	retryAfter      = time.Second
+	retryFatalAfter = 10 * time.Second
+)
+
+// Run works until ctx ends. It fails only before the process has started, on a mistake that somebody must mend.
+func (s *Supervisor) Run(ctx context.Context, process *Process) error {
+	for {
+		err := s.runWorker(ctx, process)
+		pause := retryAfter
+		switch {
+		case ctx.Err() != nil:
+			return nil
+		case isFatal(err) && !process.Started.Load():
+			return fmt.Errorf("study %q: %w", s.study.Name, err)
+		case isFatal(err):
+			pause = retryFatalAfter
+		}
+		s.log.Error("the study is interrupted, and will be taken up again", "error", err)
+		s.metrics.Restarts.Inc()
+		if !wait.For(ctx, pause) {
+			return nil
+		}
+	}
+}
+
+func (s *Supervisor) runWorker(ctx context.Context, process *Process) error {
+	w, err := open(ctx, process, s.study, s.metrics, s.log)
+	if err != nil {
+		return err
+	}
+	s.current.Store(w)
+	defer s.current.Store(nil)
+	return w.run(ctx)
+}

@@ -1,0 +1,207 @@
+// Package worker is one process's part in a study. A consumer group hands it units of work, which
+// are shards and partitions of the query topic, and it keeps each of them going.
+package worker
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/suffice-io/suffice/internal/codec"
+	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/stream/internal/input"
+	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/metrics"
+	"github.com/suffice-io/suffice/stream/internal/shard"
+	"github.com/suffice-io/suffice/stream/internal/topics"
+	"github.com/suffice-io/suffice/stream/internal/view"
+	"github.com/suffice-io/suffice/stream/internal/wait"
+)
+
+// Process is what the workers of all of a process's studies share.
+type Process struct {
+	Kafka    config.Kafka
+	Client   *kafka.Client
+	Registry *codec.Registry
+	Caps     *shard.Caps
+	// Started is set once the process has been ready. From then on no failure ends it.
+	Started atomic.Bool
+}
+
+// Worker serves a study for as long as the study's topics stay as they are.
+type Worker struct {
+	Topics *topics.Set
+	View   *view.View
+	Client *kafka.Client
+
+	process  *Process
+	metrics  *metrics.Study
+	log      *slog.Logger
+	reporter *input.Reporter
+	member   *kafka.Member
+	reading  sync.Map // the *input.Partition of everything that is being fetched
+
+	mu     sync.Mutex
+	joined bool
+	units  map[kafka.Partition]*unit
+}
+
+// unit is a shard or a query partition that this worker owns.
+type unit struct {
+	cancel context.CancelFunc
+	done   chan struct{}
+	ready  atomic.Bool
+}
+
+// open checks a study's topics and reads its journal.
+func open(ctx context.Context, process *Process, study *config.Study, counters *metrics.Study, log *slog.Logger) (*Worker, error) {
+	set, err := topics.Find(ctx, process.Client, study, process.Kafka.Prefix, log)
+	if err != nil {
+		return nil, err
+	}
+	journalView, err := view.Open(ctx, process.Client, set)
+	if err != nil {
+		return nil, err
+	}
+	units := slices.Concat(set.Every(study.Topics.Journal)[:set.Shards], set.Every(study.Topics.Queries))
+	w := &Worker{
+		Topics: set, View: journalView, Client: process.Client,
+		process: process, metrics: counters, log: log,
+		reporter: &input.Reporter{Topics: set, Metrics: counters, Log: log},
+		member:   process.Client.NewMember(set.Group(), process.Kafka.SessionTimeout, units),
+		units:    map[kafka.Partition]*unit{},
+	}
+	return w, journalView.CheckSettings()
+}
+
+// run works until ctx ends, the topics change, or something fails that a unit cannot get over by itself.
+func (w *Worker) run(ctx context.Context) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return w.View.Follow(ctx) })
+	group.Go(func() error { return w.monitor(ctx) })
+	group.Go(func() error {
+		graceful, cancel := wait.WithGrace(ctx)
+		defer cancel()
+		err := w.member.Run(ctx, func(assigned []kafka.Partition, unbroken bool) {
+			if unbroken {
+				w.stopAllBut(assigned)
+			} else {
+				w.stopAllBut(nil) // even those that are still ours may have been another's meanwhile
+			}
+			w.start(ctx, group, assigned)
+		})
+		w.stopAllBut(nil)
+		if err := w.member.Leave(graceful); err != nil {
+			w.log.Debug("could not leave the group", "error", err)
+		}
+		return err
+	})
+	return group.Wait()
+}
+
+// stopAllBut stops the other units, and waits for them.
+func (w *Worker) stopAllBut(kept []kafka.Partition) {
+	var stopping []*unit
+	w.mu.Lock()
+	for p, u := range w.units {
+		if !slices.Contains(kept, p) {
+			delete(w.units, p)
+			stopping = append(stopping, u)
+		}
+	}
+	w.joined = w.joined && stopping == nil
+	w.mu.Unlock()
+	for _, u := range stopping {
+		u.cancel()
+	}
+	for _, u := range stopping {
+		<-u.done
+	}
+}
+
+// start starts the units that are not yet running.
+func (w *Worker) start(ctx context.Context, group *errgroup.Group, assigned []kafka.Partition) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.joined = ctx.Err() == nil
+	for _, p := range assigned {
+		if w.units[p] != nil {
+			continue
+		}
+		ctx, cancel := context.WithCancel(ctx)
+		u := &unit{cancel: cancel, done: make(chan struct{})}
+		w.units[p] = u
+		group.Go(func() error {
+			defer close(u.done)
+			return w.keep(ctx, p, u)
+		})
+	}
+}
+
+const (
+	// restoreAfter is the pause before a unit that has failed is restored.
+	restoreAfter = 500 * time.Millisecond
+	// rebalanceAfter is the shorter one while the group is making up its mind.
+	rebalanceAfter = 100 * time.Millisecond
+)
+
+// keep runs a unit again and again. Whatever goes wrong, the cure is to drop its state and restore it.
+func (w *Worker) keep(ctx context.Context, p kafka.Partition, u *unit) error {
+	work := w.runScoring
+	if w.isShard(p) {
+		work = w.runShard
+	}
+	for {
+		err := work(ctx, p, func() { u.ready.Store(true) })
+		u.ready.Store(false)
+		pause := restoreAfter
+		switch {
+		case ctx.Err() != nil:
+			return nil
+		case isFatal(err):
+			return err
+		case errors.Is(err, kafka.ErrNotOwner):
+			pause = rebalanceAfter
+		case errors.Is(err, kafka.ErrFenced), errors.Is(err, shard.ErrTakenOver):
+			w.log.Info("another worker or a reset has taken over; restoring if this is still ours", "unit", p.String())
+		default:
+			w.log.Warn("restoring after a failure", "unit", p.String(), "error", err)
+			w.metrics.Restarts.Inc()
+		}
+		if !wait.For(ctx, pause) {
+			return nil
+		}
+	}
+}
+
+func (w *Worker) isShard(p kafka.Partition) bool { return p.Topic == w.Topics.Study.Topics.Journal }
+
+// IsMisconfigured reports whether an error is one that only a change of the config or the topics will cure.
+func IsMisconfigured(err error) bool {
+	_, ok := errors.AsType[topics.ConfigError](err)
+	return ok || errors.Is(err, journal.ErrSettings)
+}
+
+// isFatal reports whether an error will last until somebody acts.
+func isFatal(err error) bool {
+	return kafka.IsDenied(err) || IsMisconfigured(err) || errors.Is(err, journal.ErrFormat)
+}
+
+// owned returns the worker's units, and whether all their state is restored.
+func (w *Worker) owned() (units []kafka.Partition, ready bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	ready = w.joined
+	for p, u := range w.units {
+		units = append(units, p)
+		ready = ready && u.ready.Load()
+	}
+	return units, ready
+}
