@@ -43,7 +43,7 @@ func (e *evidence) keepAtMost() int {
 
 // inflation is a factor on an estimated spread that allows for its own noise, and for stopping as
 // soon as it happens to be small. It plays the part of Student's t, and fades as observations come.
-// Each weight is the least that kept its promise in simulations on real data.
+// The weights were set by simulation on real data, and are not derived.
 func (e *evidence) inflation(weight float64) float64 {
 	return 1 + weight/floats.Sum(each(e, e.kept))
 }

@@ -148,3 +148,61 @@ func Example_confidenceBall() {
 	// stop treated at 23
 	// outside <nil>
 }
+
+// A run is saved as three things: the observations that it admitted, its plans, and a snapshot.
+func ExampleRun_Restore() {
+	check := func(err error) {
+		if err != nil {
+			log.Fatal(err)
+		}
+	}
+	study := procedures.Study{Procedure: procedures.MeanTest, Delta: 6, Populations: two}
+	random := rand.New(rand.NewPCG(1, 2))
+	next := func(n int) procedures.Observation {
+		population := two[n%2].Name
+		return procedures.Observation{Population: population, Values: measure(random, population)}
+	}
+
+	first, err := procedures.NewRun(study, "default")
+	check(err)
+	var admitted []procedures.Observation
+	var plans []*procedures.Plan
+	for n := range 30 {
+		o := next(n)
+		fate, events, err := first.Observe(o)
+		check(err)
+		if fate == procedures.Admitted {
+			admitted = append(admitted, o)
+		}
+		for _, event := range events {
+			if event.Plan != nil {
+				plans = append(plans, event.Plan)
+			}
+		}
+	}
+	snapshot, err := first.Snapshot()
+	check(err)
+
+	// Later, perhaps on another machine. The events of the replay have been announced before.
+	second, err := procedures.NewRun(study, "default")
+	check(err)
+	for _, plan := range plans {
+		check(second.Honor(plan))
+	}
+	for _, o := range admitted {
+		_, _, err := second.Observe(o)
+		check(err)
+	}
+	check(second.Restore(snapshot, nil))
+	fmt.Println("restored at", second.Progress().Populations[0].Collected, "of", second.Plan().Populations[0].Required)
+
+	for n := 30; second.Result() == nil; n++ {
+		_, _, err := second.Observe(next(n))
+		check(err)
+	}
+	test, _ := second.Result().Test()
+	fmt.Println("reject:", test.Reject)
+	// Output:
+	// restored at 15 of 18
+	// reject: true
+}

@@ -78,6 +78,7 @@ func checkBlock(language, text string) (err error) {
 		_, err = config.Parse([]byte(text))
 	case "json":
 		err = json.Unmarshal([]byte(text), new(any))
+	case "text": // a diagram
 	case "sh":
 		if bash, missing := exec.LookPath("bash"); missing == nil {
 			err = exec.Command(bash, "-n", "-c", text).Run()

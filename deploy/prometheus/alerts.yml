@@ -14,6 +14,14 @@ groups:
         annotations:
           summary: "A run of {{ $labels.study }} has ended over budget."
           runbook: docs/runbook.md#sufficerunoverbudget
+      - alert: SufficeRunFailed
+        expr: |
+          sum by (study) (suffice_results{outcome="failed"}) > 0
+          or sum by (study) (increase(suffice_faults_total[1h])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "A run or a record of {{ $labels.study }} has met a fault in suffice itself."
+          runbook: docs/runbook.md#sufficerunfailed
       - alert: SufficeRejectionsRising
         expr: |
           sum by (study) (increase(suffice_rejected_total[15m])) >= 3

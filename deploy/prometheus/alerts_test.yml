@@ -104,3 +104,22 @@ tests:
             exp_annotations:
               summary: No worker is serving s, so no stop signal can be sent.
               runbook: docs/runbook.md#sufficenotready
+  - interval: 1m
+    input_series:
+      - series: 'suffice_results{study="run", outcome="failed"}'
+        values: 0x10 1x10
+      - series: 'suffice_faults_total{study="record"}'
+        values: 0x10 1x10
+    alert_rule_test:
+      - {alertname: SufficeRunFailed, eval_time: 5m, exp_alerts: []}
+      - alertname: SufficeRunFailed
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {study: run, severity: critical}
+            exp_annotations:
+              summary: A run or a record of run has met a fault in suffice itself.
+              runbook: docs/runbook.md#sufficerunfailed
+          - exp_labels: {study: record, severity: critical}
+            exp_annotations:
+              summary: A run or a record of record has met a fault in suffice itself.
+              runbook: docs/runbook.md#sufficerunfailed

@@ -131,3 +131,44 @@ func TestTheReferenceListsExactlyTheKeys(t *testing.T) {
 		}
 	}
 }
+
+func TestNullMeansUnset(t *testing.T) {
+	want, err := Parse([]byte(minimal))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, null := range []string{"null", "~", "NULL", ""} {
+		text := strings.ReplaceAll(`kafka: {brokers: N, sasl: N, prefix: N, session_timeout: N, embedded: N}
+http: {listen: N, token: N, token_file: N, tls: N}
+schema_registry: N
+limits: {max_open_runs: N}
+studies:
+  - <<: {alpha: 0.2, topics: {events: elsewhere}}
+    name: s
+    procedure: mean-test
+    delta: 1e3
+    alpha: N
+    method: N
+    pilot: N
+    stop_early: N
+    transform: N
+    response: N
+    variables: N
+    topics: {events: N}
+    populations: [{name: 01005, topic: N, delta: N}, {name: no, format: N}]
+`, " N", " "+null)
+		got, err := Parse([]byte(text))
+		if err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("with %q: %v, or a config other than the default", null, err)
+		}
+	}
+	for setting, want := range map[string]string{"tls: null": "false null", "tls: ": "true null", "tls: {}": "true null"} {
+		c, err := Parse([]byte(minimal + "http: {token: 'null'}\nkafka:\n  brokers: [a:1]\n  " + setting))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := fmt.Sprint(c.Kafka.TLS != nil, " ", string(c.HTTP.Token)); got != want {
+			t.Errorf("%s: got %s, want %s", setting, got, want)
+		}
+	}
+}

@@ -65,20 +65,45 @@ func TestRestoreFromACompactedCompressedJournal(t *testing.T) {
 	}
 }
 
-// kafka-go 1308.
+// kafka-go 1308. The worker wakes with records in hand, and is kept from hearing of its replacement
+// by any other way, so that only the fence can refuse it.
 func TestAFrozenWorkerThatWakesIsRefused(t *testing.T) {
 	t.Parallel()
 	s := newStudy(t, classifier)
+	direct := s.head
+	var deaf atomic.Bool
+	s.behindProxy(classifier, func(key kmsg.Key, request []byte) bool {
+		isNews := key == kmsg.Heartbeat || key == kmsg.Fetch && bytes.Contains(request, []byte(".journal"))
+		for isNews && deaf.Load() && t.Context().Err() == nil {
+			time.Sleep(10 * time.Millisecond)
+		}
+		return true
+	})
 	frozen := s.serve()
 	s.produce(s.both("default", 0, 6)...)
 	frozen.awaitMetric(12, "observations_collected")
+	deaf.Store(true)
 	frozen.signal(syscall.SIGSTOP)
-	s.produce(s.both("default", 6, 60)...) // its fetch is answered while it sleeps
+	s.produce(s.both("default", 6, 60)...)
+	s.head = direct
+	s.configure(classifier)
 	s.serve()
 	s.events(1, "result")
 	frozen.signal(syscall.SIGCONT)
+	frozen.awaitLog("has taken over")
+	deaf.Store(false)
 	frozen.awaitMetric(0, "units")
 	frozen.awaitReady()
+
+	var commits []float64
+	for _, record := range s.read("journal", 1) {
+		if bytes.HasPrefix(record.Key, []byte("checkpoint/")) && record.Value != nil {
+			commits = append(commits, parse(record.Value)["commit"].(float64))
+		}
+	}
+	if !slices.IsSorted(commits) || len(slices.Compact(slices.Clone(commits))) != len(commits) {
+		t.Errorf("the journal has the commits %v, so two owners have written to it", commits)
+	}
 	var seen []event
 	for _, record := range s.consume("events", kgo.ReadUncommitted()) {
 		seen = append(seen, parse(record.Value))

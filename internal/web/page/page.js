@@ -6,6 +6,7 @@ const byId = (id) => document.getElementById(id);
 const headings = {
   complete: "Result", over_budget: "Ended: over budget", not_separated: "Ended: the classes are not separated",
   degenerate: "Ended: no variation", unreachable: "Ended: the error rates are out of reach", expired: "Ended: expired",
+  failed: "Ended: a fault in suffice, and no answer",
 };
 const percent = (rate) => `${Number((100 * rate).toPrecision(2))}%`;
 const link = (fields) => `#${new URLSearchParams(fields)}`;
