@@ -42,7 +42,7 @@ populations:
 beta: 0.1       # the chance of missing the smallest difference worth finding
 effect: 0.5     # that difference, in standard deviations (root mean square over the variables); or give delta
 stop_early: true  # stop as soon as the means plainly differ
-pilot: 10       # observations of each population from which the first plan is made
+pilot: 10       # observations of each population from which the first plan is made; 50 or more if rare values are very large
 populations:
   - name: A
   - name: B`,
