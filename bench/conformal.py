@@ -40,7 +40,9 @@ def possible(scores: tuple[Rows, Labels, Rows], alpha: float) -> NDArray[np.bool
     calibration, y, queries = scores
     classes = np.arange(queries.shape[1])
     conformal = ConformalClassifier().fit(hinge(calibration, classes, y), bins=y)
-    p_values = [conformal.predict_p(hinge(queries), bins=np.full(len(queries), c), smoothing=False)[:, c] for c in classes]
+    p_values = [
+        conformal.predict_p(hinge(queries), bins=np.full(len(queries), c), smoothing=False)[:, c] for c in classes
+    ]
     kept = np.column_stack(p_values) > alpha + 1e-9
     # As in suffice, the best class is always kept, so that no answer is empty.
     kept[np.arange(len(queries)), queries.argmax(axis=1)] = True

@@ -2,6 +2,7 @@ package procedures_test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -187,7 +188,7 @@ func soundness(s procedures.Study, measure source) (err error) {
 	for _, event := range events {
 		text, err := json.Marshal(event)
 		if err != nil || unsound.Match(text) {
-			return fmt.Errorf("%v: %.1500s", err, text)
+			return errors.Join(err, fmt.Errorf("the event is %.1500s", text))
 		}
 		if event.Stop != nil {
 			stops++
