@@ -108,7 +108,8 @@ func (s *screening) judge() (picked, undecided []int) {
 	if e.Control == controlFDR {
 		level *= float64(max(1, discoveries(pValues, level)))
 	}
-	picked, undecided = []int{}, []int{}
+	picked = []int{}
+	undecided = []int{}
 	for k, v := range s.survivors {
 		if pValues[k] <= level {
 			picked = append(picked, v)
@@ -188,7 +189,8 @@ type welch struct {
 }
 
 func newWelch(difference, firstVariance, secondVariance float64, counts []int) welch {
-	n1, n2 := float64(counts[0]), float64(counts[1])
+	n1 := float64(counts[0])
+	n2 := float64(counts[1])
 	variance := firstVariance/n1 + secondVariance/n2
 	share := 0.5
 	if variance > 0 {

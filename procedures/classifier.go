@@ -60,7 +60,8 @@ func (e *evidence) spread(samples []*estimators.Sample) spread {
 
 // variance returns dᵢⱼ² of [B] Corollary 1 at the given sample sizes.
 func (s spread) variance(i, j int, sizes []int) float64 {
-	ni, nj := float64(sizes[i]), float64(sizes[j])
+	ni := float64(sizes[i])
+	nj := float64(sizes[j])
 	return s.traceSq[i]/ni + s.cross[i][j]/nj + s.traceSq[i]/(2*ni*(ni-1)) + s.traceSq[j]/(2*nj*(nj-1))
 }
 

@@ -41,9 +41,11 @@ func (r *Run) conform(i int, o Observation) ([]float64, error) {
 // Any population's first observation can bring the names, and no later one can. So whether the
 // run has names does not depend on which population comes first.
 func (r *Run) variablesWith(i int, o Observation) (p int, names []string) {
-	p, names = r.p, r.names
+	p = r.p
+	names = r.names
 	if p == 0 {
-		p, names = r.Dimension, r.Variables
+		p = r.Dimension
+		names = r.Variables
 	}
 	if p == 0 {
 		p = len(o.Values)

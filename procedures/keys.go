@@ -140,9 +140,11 @@ func countOutOfRange(key string, n int64) string {
 	var low, high int64 = 1, largestBudget
 	switch key {
 	case "pilot":
-		low, high = smallestPilot, largestPilot
+		low = smallestPilot
+		high = largestPilot
 	case "size":
-		low, high = smallestPilot, 2*largestPilot
+		low = smallestPilot
+		high = 2 * largestPilot
 	case "dimension":
 		high = limits.Variables
 	case "average":

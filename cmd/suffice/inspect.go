@@ -66,12 +66,14 @@ func inspect(reader *datafile.Reader) (found inspection, _ error) {
 	for {
 		row, err := reader.Next()
 		if errors.Is(err, io.EOF) {
-			found.LeftOut, found.Notes = append([]string{}, reader.LeftOut...), append(found.Notes, reader.Notes...)
+			found.LeftOut = append([]string{}, reader.LeftOut...)
+			found.Notes = append(found.Notes, reader.Notes...)
 			return found, nil
 		} else if err != nil {
 			return found, err
 		}
-		if found.Observations++; reader.Labelled {
+		found.Observations++
+		if reader.Labelled {
 			found.Populations[row.Population]++
 		}
 		if row.ID != "" && len(found.FirstIDs) < few {

@@ -78,7 +78,8 @@ func (s *simulation) run(paths []string) error {
 	}
 	reports := make([]simulate.Report, len(experiments))
 	for i, experiment := range experiments {
-		if reports[i], err = experiment.Run(s.Context(), s.settings); err != nil {
+		reports[i], err = experiment.Run(s.Context(), s.settings)
+		if err != nil {
 			return err
 		}
 	}
@@ -193,7 +194,8 @@ func (s *simulation) runSurvey(paths []string) error {
 			if err := cell.Run(s.Context(), s.settings); err != nil {
 				return err
 			}
-			if cells = append(cells, cell); cell.Reports[0].Splits != nil {
+			cells = append(cells, cell)
+			if cell.Reports[0].Splits != nil {
 				splits = append(splits, map[string]any{"path": path, "study": cell.Study, "splits": cell.Reports[0].Splits})
 			}
 		}

@@ -66,7 +66,8 @@ func isVector(schema avro.Schema) bool {
 
 func (w *avroWalk) fail(err error) {
 	if w.err == nil {
-		w.err, w.data = err, nil
+		w.err = err
+		w.data = nil
 	}
 }
 
@@ -85,7 +86,8 @@ func (w *avroWalk) take(n int64) (taken []byte) {
 		w.fail(errAvro)
 		return nil
 	}
-	taken, w.data = w.data[:n], w.data[n:]
+	taken = w.data[:n]
+	w.data = w.data[n:]
 	return taken
 }
 
@@ -120,12 +122,14 @@ func (w *avroWalk) blocks(read func(n int)) {
 }
 
 func (w *avroWalk) walk(schema avro.Schema, at trail) {
-	if w.steps--; w.steps < 0 {
+	w.steps--
+	if w.steps < 0 {
 		w.fail(errAvro)
 	} else if at.depth > limits.Nesting {
 		w.fail(errNesting)
 	}
-	if schema = w.branch(schema); w.err != nil {
+	schema = w.branch(schema)
+	if w.err != nil {
 		return
 	}
 	switch s := schema.(type) {
@@ -176,7 +180,8 @@ func (w *avroWalk) collection(item avro.Schema, keyed bool, at trail) {
 				key = strconv.AppendInt(key, int64(index), 10)
 			}
 			if naming || keyed && at.atValues() {
-				if names = w.addName(names, key); len(names) > limits.Variables {
+				names = w.addName(names, key)
+				if len(names) > limits.Variables {
 					w.fail(errTooMany)
 				}
 			}
@@ -188,7 +193,9 @@ func (w *avroWalk) collection(item avro.Schema, keyed bool, at trail) {
 		}
 	})
 	if len(names) > 0 {
-		w.Names, w.names, w.namesText = names, names, nil
+		w.Names = names
+		w.names = names
+		w.namesText = nil
 	}
 }
 

@@ -65,7 +65,9 @@ var (
 // Decode reads one record, given its content-type and id headers. The error is a
 // *procedures.Rejection, unless the schema registry cannot be asked: then try again later.
 func (d *Decoder) Decode(ctx context.Context, payload []byte, contentType, id string) (Vector, error) {
-	d.Vector, d.view, d.found = Vector{ID: id, Values: d.Values[:0]}, nil, false
+	d.Vector = Vector{ID: id, Values: d.Values[:0]}
+	d.view = nil
+	d.found = false
 	var err error
 	switch format := d.formatOf(payload, contentType); {
 	case payload == nil:
@@ -90,7 +92,8 @@ func (d *Decoder) Decode(ctx context.Context, payload []byte, contentType, id st
 	}
 	vector := d.Vector
 	if d.view != nil {
-		vector.Values, d.view = d.view, nil
+		vector.Values = d.view
+		d.view = nil
 	}
 	switch {
 	case err != nil:
@@ -152,7 +155,8 @@ func (d *Decoder) binary(payload []byte, size int, read func([]float64, []byte))
 		return procedures.Reject(procedures.ReasonUnparseable, "it is text, but the format is float%d", 8*size)
 	}
 	if size == 8 {
-		if d.view = kernels.View(payload); d.view != nil {
+		d.view = kernels.View(payload)
+		if d.view != nil {
 			return nil
 		}
 	}
@@ -186,7 +190,8 @@ func (d *Decoder) run(text []byte, sep byte) ([]byte, error) {
 		}
 		var used int
 		d.Values, used = decimal.Append(slices.Grow(d.Values, 1024), text, sep)
-		if text = text[used:]; len(d.Values) < cap(d.Values) {
+		text = text[used:]
+		if len(d.Values) < cap(d.Values) {
 			break
 		}
 	}
@@ -230,12 +235,14 @@ func (d *Decoder) text(text []byte) (err error) {
 		sep = after[0]
 		text = bytes.TrimSuffix(text, after[:1])
 	} else if n < len(text) && text[n] == '\t' {
-		if sep = '\t'; bytes.Contains(text, []byte("\t\t")) {
+		sep = '\t'
+		if bytes.Contains(text, []byte("\t\t")) {
 			return procedures.Reject(procedures.ReasonNotFinite, "a value is missing between two tabs")
 		}
 	}
 	for {
-		if text, err = d.run(text, sep); err != nil || len(text) == 0 {
+		text, err = d.run(text, sep)
+		if err != nil || len(text) == 0 {
 			return err
 		}
 		switch after := skipSpace(text); {

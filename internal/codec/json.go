@@ -24,7 +24,8 @@ type trail struct {
 func (t trail) into(key []byte) trail {
 	next := trail{depth: t.depth + 1, names: len(t.values) == 1 && (string(key) == "variables" || string(key) == "names")}
 	if len(t.values) > 0 && t.values[0] == string(key) {
-		next.values, next.names = t.values[1:], false
+		next.values = t.values[1:]
+		next.names = false
 	}
 	if len(t.id) > 0 && t.id[0] == string(key) {
 		next.id = t.id[1:]
@@ -42,7 +43,8 @@ func malformed(want string, text []byte) error {
 // json reads an array of numbers, or a document that holds one, or an object of named numbers.
 func (d *Decoder) json(text []byte) error {
 	start := trail{values: d.valuesPath, id: d.idPath}
-	if text = skipSpace(text); len(text) == 0 {
+	text = skipSpace(text)
+	if len(text) == 0 {
 		return nil
 	} else if first := skipSpace(text[1:]); text[0] == '[' && (!d.ownPath || len(first) > 0 && first[0] != '{' && first[0] != '[') {
 		start = trail{values: []string{}}
@@ -65,7 +67,8 @@ func (d *Decoder) notFound() error {
 
 // value reads one value and returns the text after it.
 func (d *Decoder) value(text []byte, at trail) ([]byte, error) {
-	if text = skipSpace(text); len(text) == 0 {
+	text = skipSpace(text)
+	if len(text) == 0 {
 		return nil, malformed("a value", text)
 	}
 	switch {
@@ -103,26 +106,31 @@ func (d *Decoder) value(text []byte, at trail) ([]byte, error) {
 // members calls read on each member of an object or an array. If numbered, an element's key is its index.
 func members(text []byte, numbered bool, read func(key, text []byte) ([]byte, error)) (_ []byte, err error) {
 	object, closer := text[0] == '{', text[0]+2
-	if text = skipSpace(text[1:]); len(text) > 0 && text[0] == closer {
+	text = skipSpace(text[1:])
+	if len(text) > 0 && text[0] == closer {
 		return text[1:], nil
 	}
 	var key []byte
 	for i := 0; ; i++ {
 		if object {
-			if key, text, err = quoted(text); err != nil {
+			key, text, err = quoted(text)
+			if err != nil {
 				return nil, err
 			}
-			if text = skipSpace(text); len(text) == 0 || text[0] != ':' {
+			text = skipSpace(text)
+			if len(text) == 0 || text[0] != ':' {
 				return nil, malformed("a colon", text)
 			}
 			text = skipSpace(text[1:])
 		} else if numbered {
 			key = strconv.AppendInt(key[:0], int64(i), 10)
 		}
-		if text, err = read(key, text); err != nil {
+		text, err = read(key, text)
+		if err != nil {
 			return nil, err
 		}
-		if text = skipSpace(text); len(text) > 0 && text[0] == closer {
+		text = skipSpace(text)
+		if len(text) > 0 && text[0] == closer {
 			return text[1:], nil
 		} else if len(text) == 0 || text[0] != ',' {
 			return nil, malformed("a comma or "+string(closer), text)
@@ -137,7 +145,8 @@ func quoted(text []byte) (content, rest []byte, err error) {
 	for i := 1; i < len(text) && text[0] == '"'; i++ {
 		switch c := text[i]; {
 		case c == '\\':
-			i, plain = i+1, false
+			i = i + 1
+			plain = false
 		case c == '"' && plain && utf8.Valid(text[1:i]):
 			return text[1:i], text[i+1:], nil
 		case c == '"':
@@ -155,12 +164,14 @@ func (d *Decoder) vector(text []byte) (_ []byte, err error) {
 	if d.found {
 		return nil, procedures.Reject(procedures.ReasonUnparseable, "it gives its values twice")
 	}
-	if d.found = true; text[0] == '{' {
+	d.found = true
+	if text[0] == '{' {
 		return d.namedValues(text)
 	} else if text[0] != '[' {
 		return nil, malformed("an array of numbers", text)
 	}
-	if text = skipSpace(text[1:]); len(text) > 0 && text[0] == ']' {
+	text = skipSpace(text[1:])
+	if len(text) > 0 && text[0] == ']' {
 		return text[1:], nil
 	} else if len(text) > 0 && text[0] == '[' {
 		if _, err := d.value(text, trail{depth: 1}); err != nil {
@@ -169,10 +180,12 @@ func (d *Decoder) vector(text []byte) (_ []byte, err error) {
 		return nil, procedures.Reject(procedures.ReasonUnparseable, "its values are nested arrays; want one flat array for one observation")
 	}
 	for {
-		if text, err = d.run(text, ','); err != nil {
+		text, err = d.run(text, ',')
+		if err != nil {
 			return nil, err
 		}
-		if text = skipSpace(text); len(text) > 0 && text[0] == ']' {
+		text = skipSpace(text)
+		if len(text) > 0 && text[0] == ']' {
 			return text[1:], nil
 		} else if len(text) == 0 || text[0] != ',' {
 			return nil, malformed("a comma or ]", text)
@@ -198,7 +211,9 @@ func (d *Decoder) namedValues(text []byte) ([]byte, error) {
 		d.Values, names = append(d.Values, v), d.addName(names, key)
 		return text[n:], nil
 	})
-	d.Names, d.names, d.namesText = names, names, nil
+	d.Names = names
+	d.names = names
+	d.namesText = nil
 	return rest, err
 }
 
@@ -231,7 +246,9 @@ func (d *Decoder) nameList(text []byte) ([]byte, error) {
 		return rest, err
 	})
 	if err == nil {
-		d.Names, d.names, d.namesText = names, names, slices.Clone(text[:len(text)-len(rest)])
+		d.Names = names
+		d.names = names
+		d.namesText = slices.Clone(text[:len(text)-len(rest)])
 	}
 	return rest, err
 }

@@ -35,7 +35,8 @@ func NewRegistry(settings config.Registry) (*Registry, error) {
 		return nil, err
 	}
 	transport := http.DefaultTransport.(*http.Transport).Clone()
-	if transport.TLSClientConfig, err = settings.TLS.Load(); err != nil {
+	transport.TLSClientConfig, err = settings.TLS.Load()
+	if err != nil {
 		return nil, err
 	}
 	return &Registry{
@@ -60,7 +61,8 @@ func (r *Registry) schema(ctx context.Context, id uint32) (avro.Schema, error) {
 // load parses a schema after those that it refers to. Only the registry's own word that a schema is
 // missing or unusable rejects a record; anything else, a proxy's 404 included, may pass.
 func (r *Registry) load(ctx context.Context, path string, named *avro.SchemaCache, loaded map[string]bool) (avro.Schema, error) {
-	if loaded[path] = true; len(loaded) > 100 {
+	loaded[path] = true
+	if len(loaded) > 100 {
 		return nil, procedures.Reject(procedures.ReasonUnknownSchema, "its schema refers to more than 100 others")
 	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, r.url+path, nil)

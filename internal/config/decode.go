@@ -132,7 +132,8 @@ func (d *decoder) value(node *yaml.Node, key string, into reflect.Value) error {
 		err = errors.New("want a single value")
 	default:
 		var text string
-		if text, err = d.expand(node); err == nil {
+		text, err = d.expand(node)
+		if err == nil {
 			err = scalar(text, node.Style != 0, custom, into)
 		}
 	}
@@ -198,7 +199,8 @@ func fields(t reflect.Type) map[string]reflect.StructField {
 }
 
 func (d *decoder) mapping(node *yaml.Node, within string, into reflect.Value) error {
-	known, seen := fields(into.Type()), map[string]bool{}
+	known := fields(into.Type())
+	seen := map[string]bool{}
 	// What is merged in with << comes first, so that the mapping's own keys win.
 	for _, merging := range []bool{true, false} {
 		for pair := range slices.Chunk(node.Content, 2) {

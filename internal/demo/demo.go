@@ -137,7 +137,8 @@ func (d Demo) tryClassifier(ctx context.Context, sending filerun.Sending, querie
 	if err != nil {
 		return err
 	}
-	asked, right := map[string]int{}, map[string]int{}
+	asked := map[string]int{}
+	right := map[string]int{}
 	var doubts filerun.Doubts
 	for i, answer := range answers {
 		class := queries.Rows[i].Population

@@ -85,13 +85,15 @@ func (c Case) Check(tb testing.TB, events any, labels []string) {
 	var result map[string]any
 	var list []json.RawMessage
 	text, err := json.Marshal(events)
-	if err = errors.Join(err, json.Unmarshal(text, &list)); err != nil || len(list) == 0 {
+	err = errors.Join(err, json.Unmarshal(text, &list))
+	if err != nil || len(list) == 0 {
 		tb.Fatalf("no events: %v", err)
 	}
 	err = json.Unmarshal(list[0], &plan)
 	for _, event := range list {
 		var fields map[string]any
-		if err = errors.Join(err, json.Unmarshal(event, &fields)); fields["type"] == "result" {
+		err = errors.Join(err, json.Unmarshal(event, &fields))
+		if fields["type"] == "result" {
 			result = fields
 		}
 	}

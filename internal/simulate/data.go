@@ -44,7 +44,8 @@ func newClass(rows [][]float64, from string) class {
 			c.factor[v][j] = deviation / math.Sqrt(divisor)
 		}
 	}
-	if c.noise = resampled(c.centered); from == Twin {
+	c.noise = resampled(c.centered)
+	if from == Twin {
 		c.noise = mixed(c.factor, (*rand.Rand).NormFloat64)
 	}
 	return c
@@ -80,13 +81,16 @@ func classesOf(study procedures.Study, table *datafile.Table, from string, byVar
 		var scans [][]float64
 		for _, row := range table.Rows {
 			if row.Population == p.Name || !table.Labelled && len(sizes) == 1 {
-				if scans = append(scans, row.Values); row.Missing != nil {
+				scans = append(scans, row.Values)
+				if row.Missing != nil {
 					return study, nil, row.Missing
 				}
 			}
 		}
 		average := max(p.Average, 1)
-		if sizes[i], study.Populations[i].Average = len(scans)/average, 0; sizes[i] < 4 {
+		sizes[i] = len(scans) / average
+		study.Populations[i].Average = 0
+		if sizes[i] < 4 {
 			return study, nil, fmt.Errorf("the file has %d observations of %q; want at least 4", sizes[i], p.Name)
 		}
 		for group := range slices.Chunk(scans[:sizes[i]*average], average) {
@@ -105,13 +109,17 @@ func classesOf(study procedures.Study, table *datafile.Table, from string, byVar
 			all = append(all, x)
 		}
 	}
-	study.Transform, study.Dimension, study.Variables, study.Response.Number = nil, 0, nil, min(response+1, 1)
+	study.Transform = nil
+	study.Dimension = 0
+	study.Variables = nil
+	study.Response.Number = min(response+1, 1)
 	if !byVariable && study.Rule == "" && len(all) < table.Count {
 		all = inSpan(all)
 	}
 	classes := make([]class, len(sizes))
 	for i, n := range sizes {
-		classes[i], all = newClass(all[:n], from), all[n:]
+		classes[i] = newClass(all[:n], from)
+		all = all[n:]
 	}
 	return study, classes, nil
 }
@@ -159,7 +167,9 @@ func FromData(study procedures.Study, table *datafile.Table, from string) ([]Exp
 		return []Experiment{withGap("equal spreads", 0), withGap("a gap of delta", float64(study.Delta))}, nil
 	case info.Kind == procedures.TestOfCorrelation:
 		apart := func(random *rand.Rand) func() []float64 {
-			draw, other, x := classes[0].noise(random), classes[0].noise(random), make([]float64, len(classes[0].mean))
+			draw := classes[0].noise(random)
+			other := classes[0].noise(random)
+			x := make([]float64, len(classes[0].mean))
 			return func() []float64 {
 				copy(x, draw())
 				x[0] = other()[0]
@@ -205,7 +215,8 @@ func meanExperiments(study, resolved procedures.Study, a, b class) []Experiment 
 		sum.AddSym(&sum, &second)
 		return root(&sum)
 	}
-	usual, oracle := 1/(1+math.Sqrt(mat.Norm(cb, 2)/mat.Norm(ca, 2))), math.Inf(1)
+	usual := 1 / (1 + math.Sqrt(mat.Norm(cb, 2)/mat.Norm(ca, 2)))
+	oracle := math.Inf(1)
 	for _, odds := range []float64{0.8, 1, 1.25} {
 		oracle = min(oracle, fixedSample(mix(odds*usual/(1-usual+odds*usual)), resolved.Alpha, resolved.Beta)/delta)
 	}
@@ -244,8 +255,11 @@ func fixedSample(factor [][]float64, alpha, beta float64) float64 {
 	for _, row := range factor {
 		floats.Add(values, floats.MulTo(make([]float64, len(row)), row, row))
 	}
-	random, top := rand.New(rand.NewPCG(1, 1)), math.Sqrt(values[len(values)-1])
-	along, rest, null := make([]float64, draws), make([]float64, draws), make([]float64, draws)
+	random := rand.New(rand.NewPCG(1, 1))
+	top := math.Sqrt(values[len(values)-1])
+	along := make([]float64, draws)
+	rest := make([]float64, draws)
+	null := make([]float64, draws)
 	for k := range draws {
 		for _, value := range values[:len(values)-1] {
 			g := random.NormFloat64()

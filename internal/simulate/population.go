@@ -32,7 +32,8 @@ type noise func(*rand.Rand) func() []float64
 // around returns the population of mean + scale × noise.
 func around(mean []float64, scale float64, n noise) population {
 	return population{mean: mean, open: func(random *rand.Rand) stream {
-		draw, x := n(random), make([]float64, len(mean))
+		draw := n(random)
+		x := make([]float64, len(mean))
 		return stream{next: func() []float64 { return floats.AddScaledTo(x, mean, scale, draw()) }}
 	}}
 }
@@ -41,7 +42,9 @@ func around(mean []float64, scale float64, n noise) population {
 func mixed(factor [][]float64, y func(*rand.Rand) float64) noise {
 	const batch = 8
 	return func(random *rand.Rand) func() []float64 {
-		draws, out, used := kernels.Matrix(batch, len(factor[0])), kernels.Matrix(batch, len(factor)), batch
+		draws := kernels.Matrix(batch, len(factor[0]))
+		out := kernels.Matrix(batch, len(factor))
+		used := batch
 		return func() []float64 {
 			if used == batch {
 				for j, draw := range draws {
@@ -74,7 +77,8 @@ func shuffled(rows [][]float64, n int) population {
 	return population{rows: rows, open: func(random *rand.Rand) stream {
 		order := random.Perm(len(rows))
 		s := inOrder(rows, order[:n])
-		s.training, s.heldOut = order[:n], order[n:]
+		s.training = order[:n]
+		s.heldOut = order[n:]
 		return s
 	}}
 }
@@ -83,7 +87,8 @@ func shuffled(rows [][]float64, n int) population {
 func inOrder(rows [][]float64, places []int) stream {
 	return stream{next: func() (x []float64) {
 		if len(places) > 0 {
-			x, places = rows[places[0]], places[1:]
+			x = rows[places[0]]
+			places = places[1:]
 		}
 		return x
 	}}
@@ -99,7 +104,8 @@ func paperCorrelation(rho float64, lag int) float64 { return math.Pow(rho, math.
 // Fourier transform gives two exact, independent draws.
 func paperGaussian(p int, rho float64) noise {
 	size := 2 * p
-	roots, scales := make([]complex128, size), make([]float64, p)
+	roots := make([]complex128, size)
+	scales := make([]float64, p)
 	for k := range roots {
 		roots[k] = complex(paperCorrelation(rho, min(k, size-k)), 0)
 	}
@@ -112,9 +118,12 @@ func paperGaussian(p int, rho float64) noise {
 		roots[k] = complex(math.Sqrt(real(eigenvalue)/float64(size)), 0)
 	}
 	return func(random *rand.Rand) func() []float64 {
-		pair, x, second := make([]complex128, size), make([]float64, p), true
+		pair := make([]complex128, size)
+		x := make([]float64, p)
+		second := true
 		return func() []float64 {
-			if second = !second; !second {
+			second = !second
+			if !second {
 				for k, root := range roots {
 					pair[k] = complex(real(root)*random.NormFloat64(), real(root)*random.NormFloat64())
 				}
@@ -123,7 +132,8 @@ func paperGaussian(p int, rho float64) noise {
 				plans.Put(plan)
 			}
 			for i, scale := range scales {
-				if x[i] = scale * real(pair[i]); second {
+				x[i] = scale * real(pair[i])
+				if second {
 					x[i] = scale * imag(pair[i])
 				}
 			}

@@ -111,7 +111,8 @@ func (x Experiment) Run(ctx context.Context, s Settings) (Report, error) {
 		group.Go(func() (err error) {
 			for i := next.Add(1) - 1; i < int64(s.Runs) && err == nil; i = next.Add(1) - 1 {
 				trials[i], err = x.try(resolved, s.Seed, uint64(i))
-				if err = cmp.Or(err, ctx.Err()); s.Progress != nil {
+				err = cmp.Or(err, ctx.Err())
+				if s.Progress != nil {
 					s.Progress(x.Name, int(done.Add(1)), s.Runs)
 				}
 			}
@@ -130,13 +131,15 @@ func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial,
 	for i, p := range x.populations {
 		streams[i] = p.open(rand.New(rand.NewPCG(seed, index<<16|uint64(i))))
 	}
-	if t.plan, t.result, err = drive(x.Study, streams); err != nil {
+	t.plan, t.result, err = drive(x.Study, streams)
+	if err != nil {
 		return t, err
 	}
 	if t.result.Outcome == procedures.Complete {
 		err = x.measure(&t, resolved, streams)
 	}
-	t.result.Model, t.result.Findings = nil, nil
+	t.result.Model = nil
+	t.result.Findings = nil
 	return t, err
 }
 
@@ -148,7 +151,8 @@ func drive(study procedures.Study, streams []stream) (plan *procedures.Plan, _ *
 				var events []procedures.Event
 				_, events, err = run.Observe(procedures.Observation{Population: tally.Name, Values: streams[i].next()})
 				for _, event := range events {
-					if plan = cmp.Or(event.Plan, plan); event.Result != nil {
+					plan = cmp.Or(event.Plan, plan)
+					if event.Result != nil {
 						return plan, event.Result, nil
 					}
 				}
@@ -169,17 +173,21 @@ func estimate(values []float64) Estimate {
 func distribution(name string, sizes []float64) Size {
 	size := Size{Population: name, Estimate: estimate(sizes), All: sizes}
 	slices.Sort(sizes)
-	size.P5, size.Median, size.P95 = stat.Quantile(0.05, stat.Empirical, sizes, nil), stat.Quantile(0.5, stat.Empirical, sizes, nil), stat.Quantile(0.95, stat.Empirical, sizes, nil)
+	size.P5 = stat.Quantile(0.05, stat.Empirical, sizes, nil)
+	size.Median = stat.Quantile(0.5, stat.Empirical, sizes, nil)
+	size.P95 = stat.Quantile(0.95, stat.Empirical, sizes, nil)
 	return size
 }
 
 func (x Experiment) report(trials []trial) Report {
 	r := Report{Name: x.Name, Runs: len(trials), Outcomes: map[string]float64{}, Warnings: map[string]float64{}, Rates: []Rate{}, Oracle: x.oracle}
-	totals, measured := make([]float64, len(trials)), map[string][]float64{}
+	totals := make([]float64, len(trials))
+	measured := map[string][]float64{}
 	for i, population := range x.Study.Populations {
 		sizes := make([]float64, len(trials))
 		for k, t := range trials {
-			if sizes[k] = float64(t.result.Counts[population.Name]); t.result.Outcome == procedures.OverBudget && t.plan != nil {
+			sizes[k] = float64(t.result.Counts[population.Name])
+			if t.result.Outcome == procedures.OverBudget && t.plan != nil {
 				sizes[k] = float64(t.plan.Populations[i].Required)
 			}
 			totals[k] += sizes[k]

@@ -59,7 +59,8 @@ func choosePopulations(info procedures.Info, table *datafile.Table, note func(st
 	case info.Kind == procedures.Region:
 		fewest = 1
 	case info.Kind == procedures.TestOfCorrelation:
-		fewest, most = 1, 1
+		fewest = 1
+		most = 1
 	}
 	if len(all) < fewest {
 		return nil, errors.New("the file has only one population, and " + info.Name + " needs two; " +

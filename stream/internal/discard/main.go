@@ -16,7 +16,9 @@ func main() {
 	if len(os.Args) != 3 {
 		log.Fatal("usage: discard BROKER TOPIC")
 	}
-	ctx, p, count := context.Background(), kafka.Partition{Topic: os.Args[2]}, 0
+	ctx := context.Background()
+	p := kafka.Partition{Topic: os.Args[2]}
+	count := 0
 	client, err := kafka.Dial(ctx, kafka.Options{Brokers: os.Args[1:2]})
 	if err != nil {
 		log.Fatal(err)

@@ -119,16 +119,19 @@ func (a *Assembler) Add(record *kafka.Record) (Entry, bool, error) {
 	entry := Entry{Key: key, Value: record.Value, Chunks: 1}
 	if count != "1" {
 		if chunk == 0 {
-			a.partial, a.chunks = Entry{Key: key}, chunks
+			a.partial = Entry{Key: key}
+			a.chunks = chunks
 		}
 		if key != a.partial.Key || chunks != a.chunks || chunk != a.partial.Chunks {
 			return Entry{}, false, nil
 		}
 		a.partial.Value = append(a.partial.Value, record.Value...)
-		if a.partial.Chunks++; strconv.Itoa(a.partial.Chunks) != count {
+		a.partial.Chunks++
+		if strconv.Itoa(a.partial.Chunks) != count {
 			return Entry{}, false, nil
 		}
-		entry, a.partial = a.partial, Entry{}
+		entry = a.partial
+		a.partial = Entry{}
 	}
 	if strconv.FormatUint(uint64(crc32.ChecksumIEEE(entry.Value)), 10) != checksum {
 		return Entry{}, false, fmt.Errorf("%w: the entry that ends at offset %d fails its checksum", ErrFormat, record.Offset)
@@ -141,10 +144,12 @@ func parseKey(text string) (key Key, chunk int, ok bool) {
 	if len(parts) != 5 {
 		return key, 0, false
 	}
-	key.Kind, key.Run = Kind(parts[0]), parts[4]
+	key.Kind = Kind(parts[0])
+	key.Run = parts[4]
 	for i, number := range []*int{&key.Attempt, &key.Index, &chunk} {
 		var err error
-		if *number, err = strconv.Atoi(parts[i+1]); err != nil {
+		*number, err = strconv.Atoi(parts[i+1])
+		if err != nil {
 			return key, 0, false
 		}
 	}

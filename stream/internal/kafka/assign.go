@@ -19,10 +19,12 @@ func share(units []Partition, claims map[string][]Partition) map[string][]Partit
 	for _, topic := range byTopic(units) {
 		var free []Partition
 		held := map[string]int{}
-		each, extra := len(topic.Partitions)/len(members), len(topic.Partitions)%len(members)
+		each := len(topic.Partitions) / len(members)
+		extra := len(topic.Partitions) % len(members)
 		give := func(member string, unit Partition) {
 			shares[member] = append(shares[member], unit)
-			if held[member]++; held[member] > each {
+			held[member]++
+			if held[member] > each {
 				extra--
 			}
 		}
@@ -51,7 +53,8 @@ func byTopic(units []Partition) []consumer.TopicPartition {
 	for _, unit := range units {
 		i := slices.IndexFunc(topics, func(t consumer.TopicPartition) bool { return t.Topic == unit.Topic })
 		if i < 0 {
-			i, topics = len(topics), append(topics, consumer.TopicPartition{Topic: unit.Topic})
+			i = len(topics)
+			topics = append(topics, consumer.TopicPartition{Topic: unit.Topic})
 		}
 		topics[i].Partitions = append(topics[i].Partitions, unit.Index)
 	}

@@ -98,12 +98,14 @@ func (c *Client) use(ctx context.Context, addr string, timeout time.Duration, wo
 	var conn *conn
 	c.mu.Lock()
 	if idle := c.idle[addr]; len(idle) > 0 {
-		conn, c.idle[addr] = idle[len(idle)-1], idle[:len(idle)-1]
+		conn = idle[len(idle)-1]
+		c.idle[addr] = idle[:len(idle)-1]
 	}
 	c.mu.Unlock()
 	if conn == nil {
 		var err error
-		if conn, err = dial(ctx, addr, c.options); err != nil {
+		conn, err = dial(ctx, addr, c.options)
+		if err != nil {
 			return err
 		}
 	}
@@ -143,7 +145,8 @@ func askAny[R protocol.Message](ctx context.Context, c *Client, request protocol
 	known := slices.Clone(c.known)
 	c.mu.Unlock()
 	for _, addr := range known {
-		if response, err = ask[R](ctx, c, addr, requestTimeout, request); err == nil {
+		response, err = ask[R](ctx, c, addr, requestTimeout, request)
+		if err == nil {
 			c.mu.Lock()
 			if i := slices.Index(c.known, addr); i > 0 {
 				c.known[0], c.known[i] = addr, c.known[0]
@@ -192,7 +195,8 @@ func (c *Client) routed(ctx context.Context, to any, work func(addr string) erro
 	addr := c.route(to)
 	if addr == "" {
 		var err error
-		if addr, err = c.locate(ctx, to); err != nil {
+		addr, err = c.locate(ctx, to)
+		if err != nil {
 			return unsent{err}
 		}
 	}

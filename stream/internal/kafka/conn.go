@@ -150,7 +150,8 @@ func (c *conn) authenticate(ctx context.Context, mechanism sasl.Mechanism) error
 	session, message, err := mechanism.Start(ctx)
 	for done := false; !done && err == nil; {
 		var answer *saslauthenticate.Response
-		if answer, err = roundTrip[*saslauthenticate.Response](c, &saslauthenticate.Request{AuthBytes: message}); err != nil {
+		answer, err = roundTrip[*saslauthenticate.Response](c, &saslauthenticate.Request{AuthBytes: message})
+		if err != nil {
 			// Some brokers hang up on bad credentials, but so does one that is going down.
 			return fmt.Errorf("authentication failed (%w): most likely a %s", err, advice)
 		}

@@ -10,7 +10,8 @@ type cursor struct {
 
 func (c *cursor) take(n int) []byte {
 	if n < 0 || n > len(c.data) {
-		c.data, c.short = nil, true
+		c.data = nil
+		c.short = true
 		return nil
 	}
 	b := c.data[:n:n]
@@ -31,7 +32,8 @@ func (c *cursor) integer(size int) int64 {
 func (c *cursor) varint() int64 {
 	v, n := binary.Varint(c.data)
 	if n <= 0 {
-		c.data, c.short = nil, true
+		c.data = nil
+		c.short = true
 		return 0
 	}
 	c.data = c.data[n:]

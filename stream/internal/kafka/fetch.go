@@ -94,7 +94,8 @@ func (b *Batch) parse(p Partition, offset int64) error {
 	if code := in.integer(2); code != 0 {
 		return codeError(int16(code), "Read on topic "+p.Topic)
 	}
-	b.End, b.Stable = in.integer(8), in.integer(8)
+	b.End = in.integer(8)
+	b.Stable = in.integer(8)
 	in.take(8) // log start
 	var aborted []abortedTransaction
 	for n := in.integer(4); n > 0 && !in.short; n-- {
@@ -107,7 +108,8 @@ func (b *Batch) parse(p Partition, offset int64) error {
 		return fmt.Errorf("%s: %w", p, errMalformed)
 	}
 	var err error
-	if b.Records, b.Next, err = decodeBatches(b.Records, data, b.sound, offset, aborted); err != nil {
+	b.Records, b.Next, err = decodeBatches(b.Records, data, b.sound, offset, aborted)
+	if err != nil {
 		return fmt.Errorf("%s: %w", p, err)
 	}
 	return nil

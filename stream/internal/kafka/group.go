@@ -49,12 +49,14 @@ func (m *Member) Run(ctx context.Context, assigned func(units []Partition, unbro
 		if err == nil {
 			id, generation, owned := m.state()
 			assigned(owned, id == lastID && generation == lastGeneration+1)
-			lastID, lastGeneration = id, generation
+			lastID = id
+			lastGeneration = generation
 			err = m.stay(ctx)
 		}
 		if errors.Is(err, kafkago.UnknownMemberId) {
 			m.mu.Lock()
-			m.id, m.owned = "", nil
+			m.id = ""
+			m.owned = nil
 			m.mu.Unlock()
 		} else if !outdated(err) {
 			return err
@@ -103,7 +105,8 @@ func (m *Member) join(ctx context.Context) error {
 			return err
 		}
 		request := &syncgroup.Request{GroupID: m.group.key, GenerationID: joined.GenerationID, MemberID: joined.MemberID}
-		if request.Assignments, err = encodeShares(m.units, joined.Members); err != nil {
+		request.Assignments, err = encodeShares(m.units, joined.Members)
+		if err != nil {
 			return final{err}
 		}
 		synced, err := ask[*syncgroup.Response](ctx, m.client, addr, timeout, request)
@@ -116,7 +119,8 @@ func (m *Member) join(ctx context.Context) error {
 		owned, err := decodeShare(synced.Assignments)
 		m.mu.Lock()
 		defer m.mu.Unlock()
-		m.generation, m.owned = joined.GenerationID, owned
+		m.generation = joined.GenerationID
+		m.owned = owned
 		return err
 	})
 }

@@ -79,7 +79,8 @@ func (c *Client) Fence(ctx context.Context, transactionalID string, outputs ...P
 	}
 	err := retry(ctx, func() error {
 		return call(ctx, c, p.owner, request, func(response *initproducerid.Response) error {
-			p.id, p.epoch = response.ProducerID, response.ProducerEpoch
+			p.id = response.ProducerID
+			p.epoch = response.ProducerEpoch
 			return codeError(response.ErrorCode, p.owner.action())
 		})
 	})
@@ -144,7 +145,8 @@ func (p *Producer) Write(ctx context.Context, to Partition, records []Record, li
 			return 0, err
 		}
 		p.sequences[to] = (p.sequences[to] + int32(n)) & math.MaxInt32
-		end, records = offset+int64(n), records[n:]
+		end = offset + int64(n)
+		records = records[n:]
 	}
 	return end, nil
 }

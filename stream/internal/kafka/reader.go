@@ -39,7 +39,8 @@ func (c *Client) NewReader(p Partition, from Position) *Reader {
 func (r *Reader) Next(ctx context.Context) (*Batch, error) {
 	var batch *Batch
 	err := retry(ctx, func() (err error) {
-		if batch, err = r.attempt(ctx); err != nil {
+		batch, err = r.attempt(ctx)
+		if err != nil {
 			r.lastFetch = time.Time{}
 		}
 		return err

@@ -35,7 +35,8 @@ func (s *buffers) take(size int) []byte {
 		return make([]byte, size, bufferBytes)
 	}
 	buffer := s.free[len(s.free)-1]
-	s.free[len(s.free)-1], s.free = nil, s.free[:len(s.free)-1]
+	s.free[len(s.free)-1] = nil
+	s.free = s.free[:len(s.free)-1]
 	return buffer[:size]
 }
 
@@ -65,7 +66,8 @@ func (b *Batch) receive(c *conn, topic string) error {
 	if size > cap(b.buffer) {
 		b.buffer = spare.take(size)
 	}
-	b.buffer, b.sound = b.buffer[:size], 0
+	b.buffer = b.buffer[:size]
+	b.sound = 0
 	var sum runningSum
 	// The count of aborted transactions stands here; the batches follow them and two more integers.
 	counted := 54 + len(topic)
@@ -74,7 +76,8 @@ func (b *Batch) receive(c *conn, topic string) error {
 		if err != nil {
 			return err
 		}
-		if read += n; read >= counted {
+		read += n
+		if read >= counted {
 			if start := counted + 16*max(0, int(int32(big.Uint32(b.buffer[counted-4:])))) + 8; start < read {
 				b.sound = sum.advance(b.buffer[start:read])
 			}
@@ -94,16 +97,20 @@ type runningSum struct {
 func (r *runningSum) advance(data []byte) int {
 	for !r.failed && len(data) >= r.start+batchHeaderSize {
 		end := r.start + int(int32(big.Uint32(data[r.start+atLength:]))) + atLength + 4
-		if r.failed = end < r.start+batchHeaderSize; r.failed {
+		r.failed = end < r.start+batchHeaderSize
+		if r.failed {
 			break
 		}
 		upTo := min(end, len(data))
-		r.crc, r.summed = crc32.Update(r.crc, castagnoli, data[max(r.summed, r.start+atAttributes):upTo]), upTo
+		r.crc = crc32.Update(r.crc, castagnoli, data[max(r.summed, r.start+atAttributes):upTo])
+		r.summed = upTo
 		if upTo < end {
 			break
 		}
-		if r.failed = r.crc != big.Uint32(data[r.start+atCRC:]); !r.failed {
-			r.start, r.crc = end, 0
+		r.failed = r.crc != big.Uint32(data[r.start+atCRC:])
+		if !r.failed {
+			r.start = end
+			r.crc = 0
 		}
 	}
 	return r.start

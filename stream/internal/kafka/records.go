@@ -148,7 +148,8 @@ func decodeBatches(dst []Record, data []byte, sound int, offset int64, aborted [
 		if data[atMagic] != 2 {
 			return dst, offset, final{fmt.Errorf("offset %d is in a record format from before Kafka 0.11", offset)}
 		}
-		if sound -= size; size < batchHeaderSize || sound < 0 && crc32.Checksum(data[atAttributes:size], castagnoli) != big.Uint32(data[atCRC:]) {
+		sound -= size
+		if size < batchHeaderSize || sound < 0 && crc32.Checksum(data[atAttributes:size], castagnoli) != big.Uint32(data[atCRC:]) {
 			return dst, offset, fmt.Errorf("the batch at offset %d fails its checksum", offset)
 		}
 		batch := data[:size]
@@ -171,7 +172,8 @@ func decodeBatches(dst []Record, data []byte, sound int, offset int64, aborted [
 				// One stand-in speaks for the whole batch.
 				records = append(dst, Record{Offset: last, Unreadable: err})
 			}
-			dst, unpacked = records, unpacked+grown
+			dst = records
+			unpacked = unpacked + grown
 		}
 		offset = max(offset, last+1)
 	}
@@ -182,10 +184,12 @@ func decodeBatches(dst []Record, data []byte, sound int, offset int64, aborted [
 func decodeBatch(dst []Record, batch []byte, offset int64) ([]Record, int, error) {
 	attributes := big.Uint16(batch[atAttributes:])
 	count := int32(big.Uint32(batch[atCount:]))
-	body, unpacked := cursor{data: batch[batchHeaderSize:]}, 0
+	body := cursor{data: batch[batchHeaderSize:]}
+	unpacked := 0
 	if kind := compress.Compression(attributes & compressionBits); kind != compress.None && count > 0 {
 		var err error
-		if body.data, err = unpack(kind, body.data); err != nil {
+		body.data, err = unpack(kind, body.data)
+		if err != nil {
 			return nil, maxUnpacked, err
 		}
 		unpacked = len(body.data)
@@ -198,7 +202,8 @@ func decodeBatch(dst []Record, batch []byte, offset int64) ([]Record, int, error
 			r.Time = int64(big.Uint64(batch[atMaxTime:]))
 		}
 		r.Offset = int64(big.Uint64(batch)) + in.varint()
-		r.Key, r.Value = in.field(), in.field()
+		r.Key = in.field()
+		r.Value = in.field()
 		for n := in.varint(); n > 0 && !in.short; n-- {
 			r.Headers = append(r.Headers, Header{string(in.field()), in.field()})
 		}

@@ -122,7 +122,9 @@ func (s scrape) collect(snapshot *Snapshot) {
 }
 
 func (s scrape) collectRuns(runs []view.Run) {
-	byStage, byOutcome, byWarning := map[string]int{}, map[string]int{}, map[string]int{}
+	byStage := map[string]int{}
+	byOutcome := map[string]int{}
+	byWarning := map[string]int{}
 	var split, idle float64
 	for _, run := range runs {
 		byStage[run.Status.Progress.Stage]++
