@@ -56,13 +56,14 @@ const (
 
 // The codes of warnings, for [Warning.Code].
 const (
-	WarningSpiked       = "spiked"       // a few directions hold much of the variance
-	WarningSerial       = "serial"       // consecutive observations are alike
-	WarningDrift        = "drift"        // a population changes as time goes on
-	WarningOutlier      = "outlier"      // an observation is unlike the rest of its population
-	WarningHeavyTails   = "heavy_tails"  // a test of spread may reject too often
-	WarningOptimistic   = "optimistic"   // a classifier is likely to break its promise
-	WarningUnderpowered = "underpowered" // a test is likely to miss a difference of size δ
-	WarningDeltaLarge   = "delta_large"  // the pilot alone was enough for a far smaller δ
-	WarningInputLost    = "input_lost"   // from the service: records were deleted before they were read
+	WarningSpiked         = "spiked"          // a few directions hold much of the variance
+	WarningSerial         = "serial"          // consecutive observations are alike
+	WarningDrift          = "drift"           // a population changes as time goes on
+	WarningOutlier        = "outlier"         // an observation is unlike the rest of its population
+	WarningHeavyTails     = "heavy_tails"     // a test of spread may reject too often
+	WarningOptimistic     = "optimistic"      // a classifier is likely to break its promise
+	WarningUnderpowered   = "underpowered"    // a test is likely to miss a difference of size δ
+	WarningDeltaLarge     = "delta_large"     // the pilot alone was enough for a far smaller δ
+	WarningInputLost      = "input_lost"      // from the service: records were deleted before they were read
+	WarningInputCompacted = "input_compacted" // from the service: records may be compacted away before they are read
 )

@@ -18,6 +18,8 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/export"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/login"
+	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/shard"
 	"github.com/suffice-io/suffice/stream/internal/topics"
 	"github.com/suffice-io/suffice/stream/internal/view"
@@ -76,7 +78,7 @@ func (c *Client) connect(ctx context.Context, openEmbedded bool) (err error) {
 			return err
 		}
 	}
-	c.kafka, err = dial(ctx, settings, brokers)
+	c.kafka, err = login.Dial(ctx, settings, brokers)
 	if err != nil && settings.Embedded != nil {
 		return fmt.Errorf("the embedded broker runs inside `suffice serve`; start that first: %w", err)
 	}
@@ -179,10 +181,11 @@ func (c *Client) reset(ctx context.Context, reset shard.Reset) (removed int, _ e
 	if _, found := journalView.Find(reset.Only); reset.Only != "" && !found {
 		return 0, fmt.Errorf("there is no run %q", reset.Only)
 	}
+	env := commit.Env{Cluster: commit.On(c.kafka), Topics: c.topics, Metrics: metrics.New().Add(c.study, nil), Log: c.log}
 	for _, index := range journalView.ShardsWith(reset.Only) {
 		var n int
 		for range mostTries {
-			n, err = reset.Apply(ctx, commit.On(c.kafka), c.topics, index, c.log)
+			n, err = reset.Apply(ctx, env, index)
 			if !errors.Is(err, kafka.ErrFenced) {
 				break
 			}

@@ -15,7 +15,9 @@ import (
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/stream/internal/broker"
+	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/httpapi"
+	"github.com/suffice-io/suffice/stream/internal/login"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/shard"
 	"github.com/suffice-io/suffice/stream/internal/wait"
@@ -82,6 +84,7 @@ func (s *service) serve(ctx context.Context, gatherer prometheus.Gatherer) error
 	}
 	server, err := httpapi.Start(httpapi.Service{
 		Config: s.config, Registry: registry, Metrics: gatherer, Log: s.log, Study: s.study, Unready: s.unready,
+		HeldUp: func(i int) []holdup.Holdup { return s.supervisors[i].HeldUp() },
 	})
 	if err != nil {
 		return err
@@ -98,7 +101,7 @@ func (s *service) serve(ctx context.Context, gatherer prometheus.Gatherer) error
 		at.Brokers = []string{embedded.Addr()}
 	}
 	s.log.Info("starting", "http", at.URL, "brokers", at.Brokers, "embedded", settings.Embedded != nil)
-	client, err := dial(ctx, settings, at.Brokers)
+	client, err := login.Dial(ctx, settings, at.Brokers)
 	if err != nil {
 		return err
 	}

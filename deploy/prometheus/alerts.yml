@@ -64,6 +64,12 @@ groups:
         annotations:
           summary: "The backlog of {{ $labels.study }} keeps growing."
           runbook: docs/runbook.md#sufficelaggrowing
+      - alert: SufficeHeldUp
+        expr: max by (study, cause, instance) (suffice_held_up_seconds) > 60
+        labels: {severity: warning}
+        annotations:
+          summary: "Work on {{ $labels.study }} has been held up for over a minute. The cause is {{ $labels.cause }}."
+          runbook: docs/runbook.md#sufficeheldup
       - alert: SufficeNotReady
         expr: max by (study) (suffice_ready) == 0
         for: 5m

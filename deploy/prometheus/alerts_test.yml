@@ -123,3 +123,18 @@ tests:
             exp_annotations:
               summary: A run or a record of record has met a fault in suffice itself.
               runbook: docs/runbook.md#sufficerunfailed
+  - interval: 1m
+    input_series:
+      - series: 'suffice_held_up_seconds{study="s", cause="throttled", instance="one"}'
+        values: 0 30 90
+      - series: 'suffice_held_up_seconds{study="s", cause="kafka", instance="one"}'
+        values: 0 50 0
+    alert_rule_test:
+      - {alertname: SufficeHeldUp, eval_time: 1m, exp_alerts: []}
+      - alertname: SufficeHeldUp
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {study: s, severity: warning, cause: throttled, instance: one}
+            exp_annotations:
+              summary: Work on s has been held up for over a minute. The cause is throttled.
+              runbook: docs/runbook.md#sufficeheldup

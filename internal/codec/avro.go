@@ -3,6 +3,8 @@ package codec
 import (
 	"context"
 	"encoding/binary"
+	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 
@@ -24,28 +26,74 @@ type avroWalk struct {
 
 var errAvro = procedures.Reject(procedures.ReasonUnparseable, "the Avro record does not fit its schema")
 
-// avro reads Confluent's framing: a zero byte, the schema's id, and one value.
-func (d *Decoder) avro(ctx context.Context, payload []byte) error {
+// Confluent names a schema by a magic byte and what follows it: at the start of a value, or in a header.
+const (
+	byID   = 0 // four bytes follow
+	byGUID = 1 // sixteen follow
+)
+
+// schemaPath returns where in the registry the schema is that data begins by naming, and the rest of the data.
+func schemaPath(data []byte) (path string, rest []byte, _ error) {
+	switch {
+	case len(data) >= 5 && data[0] == byID:
+		id := int32(binary.BigEndian.Uint32(data[1:]))
+		if id < 0 {
+			return "", nil, procedures.Reject(procedures.ReasonUnknownSchema, "no registry has a schema id as large as %d%s", uint32(id), notAvroHint)
+		}
+		return fmt.Sprint("/schemas/ids/", id), data[5:], nil
+	case len(data) >= 17 && data[0] == byGUID:
+		return fmt.Sprintf("/schemas/guids/%x-%x-%x-%x-%x", data[1:5], data[5:7], data[7:9], data[9:11], data[11:17]), data[17:], nil
+	}
+	return "", nil, procedures.Reject(procedures.ReasonUnparseable, "it does not name its schema as Confluent's framing does, with a zero byte and a schema id")
+}
+
+// framedAvro reads a value that begins by naming its schema.
+func (d *Decoder) framedAvro(ctx context.Context, payload []byte) error {
 	if d.registry == nil {
 		return procedures.Reject(procedures.ReasonUnparseable, "it is Avro, but the config has no schema_registry")
 	}
-	if len(payload) < 5 || payload[0] != 0 {
-		return procedures.Reject(procedures.ReasonUnparseable, "it does not begin as Confluent's Avro framing does, with a zero byte and a schema id")
-	}
-	schema, err := d.registry.schema(ctx, binary.BigEndian.Uint32(payload[1:]))
+	path, value, err := schemaPath(payload)
 	if err != nil {
 		return err
 	}
+	schema, err := d.registry.schema(ctx, path)
+	if err != nil {
+		return err
+	}
+	return d.avro(schema, value)
+}
+
+// headerSchema returns the Avro schema that a header names. It is nil if the record is to be read
+// as if it had no such header: JSON, for one, may have a schema too.
+func (d *Decoder) headerSchema(ctx context.Context, header []byte, format string) (avro.Schema, error) {
+	if len(header) == 0 || d.registry == nil || format != "auto" && format != "avro" {
+		return nil, nil
+	}
+	path, _, err := schemaPath(header)
+	if err != nil {
+		return nil, err
+	}
+	schema, err := d.registry.schema(ctx, path)
+	if errors.Is(err, errNotAvro) {
+		return nil, nil
+	}
+	return schema, err
+}
+
+// avro reads one value.
+func (d *Decoder) avro(schema avro.Schema, value []byte) error {
+	w := &avroWalk{Decoder: d, data: value, steps: 4*len(value) + 10_000}
+	schema = w.branch(schema)
 	start := trail{values: d.valuesPath, id: d.idPath}
-	if record, ok := schema.(*avro.RecordSchema); !ok && !d.ownPath {
-		start.values = []string{}
-	} else if ok && !d.ownPath {
-		if vectors := slices.DeleteFunc(slices.Clone(record.Fields()), func(f *avro.Field) bool { return !isVector(f.Type()) }); len(vectors) == 1 {
-			start.values = []string{vectors[0].Name()}
+	if !d.ownPath {
+		var err error
+		start.values, err = d.vectorPath(schema)
+		if err != nil {
+			return err
 		}
 	}
-	w := &avroWalk{Decoder: d, data: payload[5:], steps: 4*len(payload) + 10_000}
-	switch w.walk(schema, start); {
+	w.walk(schema, start)
+	switch {
 	case w.err != nil:
 		return w.err
 	case len(w.data) > 0:
@@ -56,12 +104,21 @@ func (d *Decoder) avro(ctx context.Context, payload []byte) error {
 	return nil
 }
 
-func isVector(schema avro.Schema) bool {
-	if union, ok := schema.(*avro.UnionSchema); ok {
-		return slices.ContainsFunc(union.Types(), isVector)
+// vectorPath returns where a schema's vector is, and remembers that for the next record.
+func (d *Decoder) vectorPath(schema avro.Schema) ([]string, error) {
+	record, isRecord := schema.(*avro.RecordSchema)
+	if !isRecord {
+		return []string{}, nil
 	}
-	array, ok := schema.(*avro.ArraySchema)
-	return ok && (array.Items().Type() == avro.Float || array.Items().Type() == avro.Double || array.Items().Type() == avro.Union)
+	if record != d.lastRecord {
+		field, err := vectorField(record)
+		if err != nil {
+			return nil, err
+		}
+		d.lastRecord = record
+		d.lastPath = []string{field}
+	}
+	return d.lastPath, nil
 }
 
 func (w *avroWalk) fail(err error) {
@@ -135,7 +192,7 @@ func (w *avroWalk) walk(schema avro.Schema, at trail) {
 	switch s := schema.(type) {
 	case *avro.RecordSchema:
 		for _, field := range s.Fields() {
-			w.walk(field.Type(), at.into([]byte(field.Name())))
+			w.walk(field.Type(), at.into([]byte(fieldName(field))))
 		}
 	case *avro.ArraySchema:
 		w.collection(s.Items(), false, at)
@@ -223,6 +280,6 @@ func (w *avroWalk) numbers(item avro.Schema, n int) {
 	case avro.Null:
 		w.fail(procedures.Reject(procedures.ReasonNotFinite, "value %d is null, want a finite number", from+1))
 	default:
-		w.fail(procedures.Reject(procedures.ReasonUnparseable, "its values are Avro %s, want float or double", item.Type()))
+		w.fail(procedures.Reject(procedures.ReasonUnparseable, "its values are Avro %s, want float, double, int or long", item.Type()))
 	}
 }

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/hamba/avro/v2"
+
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/decimal"
 	"github.com/suffice-io/suffice/internal/kernels"
@@ -36,6 +38,9 @@ type Decoder struct {
 	// The last list of names, as it came and as it was read: most records repeat it.
 	namesText []byte
 	names     []string
+	// The last Avro record schema, and where its vector is.
+	lastRecord *avro.RecordSchema
+	lastPath   []string
 }
 
 // NewDecoder returns a decoder. The registry may be nil.
@@ -62,34 +67,26 @@ var (
 	errNesting = procedures.Reject(procedures.ReasonTooLarge, "it is %v", limits.ErrNesting)
 )
 
-// Decode reads one record, given its content-type and id headers. The error is a
-// *procedures.Rejection, unless the schema registry cannot be asked: then try again later.
+// Record is a record's value, and the headers that say how to read it.
+type Record struct {
+	Value       []byte
+	ContentType string
+	ID          string
+	SchemaID    []byte // the header __value_schema_id
+}
+
+// Decode reads a record that has no schema id in a header. See [Decoder.DecodeRecord].
 func (d *Decoder) Decode(ctx context.Context, payload []byte, contentType, id string) (Vector, error) {
-	d.Vector = Vector{ID: id, Values: d.Values[:0]}
+	return d.DecodeRecord(ctx, Record{Value: payload, ContentType: contentType, ID: id})
+}
+
+// DecodeRecord reads one record. The error is a *procedures.Rejection, unless the schema registry
+// cannot be asked: then try again later.
+func (d *Decoder) DecodeRecord(ctx context.Context, record Record) (Vector, error) {
+	d.Vector = Vector{ID: record.ID, Values: d.Values[:0]}
 	d.view = nil
 	d.found = false
-	var err error
-	switch format := d.formatOf(payload, contentType); {
-	case payload == nil:
-		err = procedures.Reject(procedures.ReasonTombstone, "it is a tombstone, with no value")
-	case len(payload) > limits.RecordBytes:
-		err = procedures.Reject(procedures.ReasonTooLarge, "at %s bytes it is %v", limits.Count(len(payload)), limits.ErrRecord)
-	case len(payload) == 0:
-	case format == "json":
-		err = d.json(bytes.TrimPrefix(payload, bom))
-	case format == "text":
-		err = d.text(bytes.TrimSpace(bytes.TrimPrefix(payload, bom)))
-	case format == "float64":
-		err = d.binary(payload, 8, kernels.Load)
-	case format == "float32":
-		err = d.binary(payload, 4, kernels.Widen)
-	case format == "npy":
-		err = d.npy(payload)
-	case format == "avro":
-		err = d.avro(ctx, payload)
-	default:
-		err = procedures.Reject(procedures.ReasonUnparseable, "its content-type is %.60q; want application/json, text/plain, application/x-float64, application/x-float32, application/x-npy or application/avro", contentType)
-	}
+	err := d.read(ctx, record)
 	vector := d.Vector
 	if d.view != nil {
 		vector.Values = d.view
@@ -109,28 +106,68 @@ func (d *Decoder) Decode(ctx context.Context, payload []byte, contentType, id st
 
 var bom = []byte("\xef\xbb\xbf")
 
-func (d *Decoder) formatOf(payload []byte, contentType string) string {
-	format := d.format
-	switch kind, _, _ := strings.Cut(strings.ToLower(contentType), ";"); {
-	case kind == "", strings.HasSuffix(kind, "octet-stream"), strings.HasSuffix(kind, "urlencoded"): // they say nothing
-	case strings.Contains(kind, "text/"), strings.HasSuffix(kind, "csv"):
-		format = "auto" // browsers send JSON as text/plain
-	default:
-		i := slices.IndexFunc(config.Formats, func(name string) bool { return strings.Contains(kind, name) })
-		if i < 0 {
-			return ""
-		}
-		format = config.Formats[i]
+func (d *Decoder) read(ctx context.Context, record Record) error {
+	payload := record.Value
+	switch {
+	case payload == nil:
+		return procedures.Reject(procedures.ReasonTombstone, "it is a tombstone, with no value")
+	case len(payload) > limits.RecordBytes:
+		return procedures.Reject(procedures.ReasonTooLarge, "at %s bytes it is %v", limits.Count(len(payload)), limits.ErrRecord)
+	case len(payload) == 0:
+		return nil
 	}
+	format := d.statedFormat(record.ContentType)
+	schema, err := d.headerSchema(ctx, record.SchemaID, format)
+	if err != nil {
+		return err
+	}
+	if schema != nil {
+		return d.avro(schema, payload)
+	}
+	switch d.formatOf(payload, format) {
+	case "json":
+		return d.json(bytes.TrimPrefix(payload, bom))
+	case "text":
+		return d.text(bytes.TrimSpace(bytes.TrimPrefix(payload, bom)))
+	case "float64":
+		return d.binary(payload, 8, kernels.Load)
+	case "float32":
+		return d.binary(payload, 4, kernels.Widen)
+	case "npy":
+		return d.npy(payload)
+	case "avro":
+		return d.framedAvro(ctx, payload)
+	}
+	return procedures.Reject(procedures.ReasonUnparseable, "its content-type is %.60q; want application/json, text/plain, "+
+		"application/x-float64, application/x-float32, application/x-npy or application/avro", record.ContentType)
+}
+
+// statedFormat returns the format that a content type or else the config gives, or "" for an unknown type.
+func (d *Decoder) statedFormat(contentType string) string {
+	kind, _, _ := strings.Cut(strings.ToLower(contentType), ";")
+	switch {
+	case kind == "", strings.HasSuffix(kind, "octet-stream"), strings.HasSuffix(kind, "urlencoded"): // they say nothing
+		return d.format
+	case strings.Contains(kind, "text/"), strings.HasSuffix(kind, "csv"):
+		return "auto" // browsers send JSON as text/plain
+	}
+	if i := slices.IndexFunc(config.Formats, func(name string) bool { return strings.Contains(kind, name) }); i >= 0 {
+		return config.Formats[i]
+	}
+	return ""
+}
+
+// formatOf settles the format of a payload that is not empty.
+func (d *Decoder) formatOf(payload []byte, stated string) string {
 	start := bytes.TrimLeft(bytes.TrimPrefix(payload[:min(len(payload), 256)], bom), " \t\r\n")
 	switch {
-	case bytes.HasPrefix(payload, []byte(npy.Magic)):
+	case stated != "" && bytes.HasPrefix(payload, []byte(npy.Magic)):
 		return "npy"
-	case format != "auto":
-		return format
+	case stated != "auto":
+		return stated
 	case len(start) > 0 && (start[0] == '[' || start[0] == '{'):
 		return "json"
-	case len(payload) > 0 && payload[0] == 0 && d.registry != nil:
+	case payload[0] == byID && d.registry != nil:
 		return "avro"
 	}
 	return "text"

@@ -126,7 +126,7 @@ func TestRecordsFromPython(t *testing.T) {
 	for name, want := range map[string]string{
 		"floats.avro": values, "doubles.avro": values, "record.avro": values + " 01005", "nested.avro": "unparseable…values_path",
 		"f8.npy": values, "f4.npy": values, "f2.npy": values, "big.npy": values, "row.npy": values,
-		"pickled.npy": "unparseable…pickled", "nan.json": "not_finite…NaN", "raw.float64": "unknown_schema…no /schemas",
+		"pickled.npy": "unparseable…pickled", "nan.json": "not_finite…NaN", "raw.float64": "unknown_schema…raw floats",
 	} {
 		expect(t, name, outcome(t, d, read(t, name), ""), want)
 	}
@@ -158,7 +158,7 @@ func FuzzRecords(f *testing.F) {
 	}
 	known := map[uint32]avro.Schema{}
 	for _, id := range []uint32{1, 2, 3, 4, 900, 901} {
-		if known[id], _ = r.schema(f.Context(), id); known[id] == nil {
+		if known[id], _ = r.schema(f.Context(), fmt.Sprint("/schemas/ids/", id)); known[id] == nil {
 			f.Fatal("no schema ", id)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"reflect"
 	"regexp"
 	"slices"
 	"strconv"
@@ -88,15 +89,53 @@ func (k *Kafka) check() error {
 			return err
 		}
 	}
-	if s := k.SASL; s != nil {
-		if s.Mechanism = strings.ToLower(s.Mechanism); !slices.Contains([]string{"plain", "scram-sha-256", "scram-sha-512"}, s.Mechanism) {
-			return fmt.Errorf("kafka.sasl.mechanism is %q, want plain, scram-sha-256 or scram-sha-512", s.Mechanism)
-		}
-		if s.Username == "" || (s.Password == "") == (s.PasswordFile == "") {
-			return errors.New("kafka.sasl needs a username, and either password or password_file")
+	return cmp.Or(k.SASL.check(), k.TLS.check("kafka.tls"))
+}
+
+func (s *SASL) check() error {
+	if s == nil {
+		return nil
+	}
+	s.Mechanism = strings.ToLower(s.Mechanism)
+	switch {
+	case s.Mechanism == OAuthBearer && s.Credentials != Credentials{}:
+		return errors.New("kafka.sasl with oauthbearer takes no username or password; give client_id and client_secret, or token_file")
+	case s.Mechanism == OAuthBearer:
+		return s.OAuth.check()
+	case !slices.Contains([]string{"plain", "scram-sha-256", "scram-sha-512"}, s.Mechanism):
+		return fmt.Errorf("kafka.sasl.mechanism is %q, want plain, scram-sha-256, scram-sha-512 or oauthbearer", s.Mechanism)
+	case !reflect.ValueOf(s.OAuth).IsZero():
+		return errors.New("kafka.sasl has keys for tokens, which go only with mechanism: oauthbearer")
+	case s.Username == "" || (s.Password == "") == (s.PasswordFile == ""):
+		return errors.New("kafka.sasl needs a username, and either password or password_file")
+	}
+	return nil
+}
+
+// extension is what RFC 7628 allows.
+var extension = regexp.MustCompile(`^[A-Za-z]+=[ -~]+$`)
+
+func (o OAuth) check() error {
+	for _, pair := range o.Extensions {
+		if !extension.MatchString(pair) || strings.HasPrefix(pair, "auth=") {
+			return fmt.Errorf("kafka.sasl.extensions has %q, want key=value, such as logicalCluster=lkc-123", pair)
 		}
 	}
-	return k.TLS.check("kafka.tls")
+	hasGrant := o.TokenURL != "" || o.ClientID != "" || o.ClientSecret != "" || o.ClientSecretFile != "" || o.Scopes != nil
+	if hasGrant == (o.TokenFile != "") {
+		return errors.New("kafka.sasl with oauthbearer needs either token_file, or token_url with client_id and client_secret")
+	}
+	if !hasGrant {
+		return nil
+	}
+	if o.ClientID == "" || (o.ClientSecret == "") == (o.ClientSecretFile == "") {
+		return errors.New("kafka.sasl needs a client_id, and either client_secret or client_secret_file")
+	}
+	u, err := url.Parse(o.TokenURL)
+	if err != nil || u.Host == "" || u.User != nil || u.Scheme != "https" && (u.Scheme != "http" || !IsLoopback(u.Host)) {
+		return errors.New("kafka.sasl.token_url must be an https URL, since the client's secret is sent to it")
+	}
+	return nil
 }
 
 func (t *ClientTLS) check(key string) error {

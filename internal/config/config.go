@@ -59,7 +59,22 @@ type Credentials struct {
 // SASL is how to log in to Kafka.
 type SASL struct {
 	Credentials
+	OAuth
 	Mechanism string `json:"mechanism"`
+}
+
+// OAuthBearer is the SASL mechanism that logs in with a token.
+const OAuthBearer = "oauthbearer"
+
+// OAuth says where tokens come from: a file, or the client credentials grant.
+type OAuth struct {
+	TokenFile        string   `json:"token_file"`
+	TokenURL         string   `json:"token_url"`
+	ClientID         string   `json:"client_id"`
+	ClientSecret     Secret   `json:"client_secret"`
+	ClientSecretFile string   `json:"client_secret_file"`
+	Scopes           []string `json:"scopes"`
+	Extensions       []string `json:"extensions"` // each key=value
 }
 
 // Registry is a Confluent Schema Registry.

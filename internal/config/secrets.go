@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
@@ -64,21 +65,26 @@ func (c *ClientTLS) Load() (*tls.Config, error) {
 	return settings, nil
 }
 
+// Token returns what the token file holds now.
+func (o OAuth) Token() (string, error) { return reveal("", o.TokenFile) }
+
+// Secret returns the client's secret.
+func (o OAuth) Secret() (string, error) { return reveal(o.ClientSecret, o.ClientSecretFile) }
+
+func errorOf[T any](_ T, err error) error { return err }
+
+// CheckFiles reads every secret and certificate that logging in to Kafka needs.
+func (k Kafka) CheckFiles() error {
+	if k.SASL == nil {
+		return errorOf(k.TLS.Load())
+	}
+	return cmp.Or(errorOf(k.SASL.Reveal()), errorOf(k.SASL.Token()), errorOf(k.SASL.Secret()), errorOf(k.TLS.Load()))
+}
+
+// CheckFiles reads the registry's password and certificates.
+func (r Registry) CheckFiles() error { return cmp.Or(errorOf(r.Reveal()), errorOf(r.TLS.Load())) }
+
 // CheckFiles reads every secret and certificate that the config names.
 func (c *Config) CheckFiles() error {
-	credentials := Credentials{}
-	if c.Kafka.SASL != nil {
-		credentials = c.Kafka.SASL.Credentials
-	}
-	for _, read := range []func() (string, error){credentials.Reveal, c.Registry.Reveal, c.HTTP.Reveal} {
-		if _, err := read(); err != nil {
-			return err
-		}
-	}
-	for _, load := range []func() (*tls.Config, error){c.Kafka.TLS.Load, c.Registry.TLS.Load, c.HTTP.TLS.Load} {
-		if _, err := load(); err != nil {
-			return err
-		}
-	}
-	return nil
+	return cmp.Or(c.Kafka.CheckFiles(), c.Registry.CheckFiles(), errorOf(c.HTTP.Reveal()), errorOf(c.HTTP.TLS.Load()))
 }

@@ -12,7 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
@@ -118,10 +117,8 @@ func TestATopicThatIsDeletedAndMadeAgainIsALoudErrorAndNoStall(t *testing.T) {
 	worker := s.serve()
 	s.produce(s.both("default", 0, 6)...)
 	worker.awaitMetric(12, "observations_collected")
-	topic := s.topic("A")
-	must((&kmsg.DeleteTopicsRequest{TopicNames: []string{topic}, Topics: []kmsg.DeleteTopicsRequestTopic{{Topic: &topic}}, TimeoutMillis: 20000}).RequestWith(t.Context(), s.client))
+	s.deleteTopics("A")
 	worker.awaitLog("was deleted")
-	s.client = s.connect()
 	s.produce(s.both("default", 6, 60)...)
 	got, want := s.events(1, "result"), s.analyze("default", s.both("default", 0, 60))
 	contains(t, fmt.Sprint(got[3]["warnings"]), "input_lost", "made again")
@@ -140,10 +137,7 @@ func TestInputDeletedUnreadIsCounted(t *testing.T) {
 	worker.awaitMetric(6, "observations_collected")
 	worker.stop()
 	s.produce(s.both("default", 3, 70)...)
-	response := must((&kmsg.DeleteRecordsRequest{TimeoutMillis: 20000, Topics: []kmsg.DeleteRecordsRequestTopic{{
-		Topic: s.topic("A"), Partitions: []kmsg.DeleteRecordsRequestTopicPartition{{Offset: 10}},
-	}}}).RequestWith(t.Context(), s.client))
-	check(t, kerr.ErrorForCode(response.Topics[0].Partitions[0].ErrorCode))
+	s.deleteBefore("A", 10)
 	worker = s.serve()
 	contains(t, fmt.Sprint(ofType("result", s.events(1, "result"))[0]["warnings"]), "input_lost", "7 input records were deleted")
 	worker.awaitLog("lost_records=7")
@@ -153,10 +147,15 @@ func TestInputDeletedUnreadIsCounted(t *testing.T) {
 
 // behindProxy has the study's workers reach the broker through a proxy.
 func (s *study) behindProxy(settings string, deliver func(kmsg.Key, []byte) bool) {
-	proxy := must(kafkatest.NewProxy(s.brokers[0], deliver))
-	s.t.Cleanup(func() { proxy.Close() })
-	s.head = fmt.Sprintf("kafka: {brokers: [%s], session_timeout: 1s}", proxy.Addr())
+	s.head = fmt.Sprintf("kafka: {brokers: [%s], session_timeout: 1s}", s.proxy(&kafkatest.Proxy{Deliver: deliver}))
 	s.configure(settings)
+}
+
+// proxy starts a proxy before the study's broker, and returns its address.
+func (s *study) proxy(proxy *kafkatest.Proxy) string {
+	check(s.t, proxy.Start(s.brokers[0]))
+	s.t.Cleanup(proxy.Close)
+	return proxy.Address()
 }
 
 // kafka-go 1427.

@@ -31,11 +31,15 @@ func login(t *testing.T, mechanism string) *study {
 
 // allow grants the study's user operations on the resources whose names begin with a prefix.
 func (s *study) allow(kind kmsg.ACLResourceType, prefix string, operations ...kmsg.ACLOperation) {
+	s.allowUser(kafkatest.User, kind, prefix, operations...)
+}
+
+func (s *study) allowUser(user string, kind kmsg.ACLResourceType, prefix string, operations ...kmsg.ACLOperation) {
 	request := new(kmsg.CreateACLsRequest)
 	for _, operation := range operations {
 		request.Creations = append(request.Creations, kmsg.CreateACLsRequestCreation{
 			ResourceType: kind, ResourceName: prefix, ResourcePatternType: kmsg.ACLResourcePatternTypePrefixed,
-			Principal: "User:" + kafkatest.User, Host: "*", Operation: operation, PermissionType: kmsg.ACLPermissionTypeAllow,
+			Principal: "User:" + user, Host: "*", Operation: operation, PermissionType: kmsg.ACLPermissionTypeAllow,
 		})
 	}
 	for _, result := range must(request.RequestWith(s.t.Context(), s.client)).Results {

@@ -20,7 +20,6 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
-	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
@@ -88,15 +87,6 @@ func (s *study) connect(options ...kgo.Opt) *kgo.Client {
 }
 
 func (s *study) topic(suffix string) string { return s.name + "." + suffix }
-
-func (s *study) createTopic(suffix string, partitions int32, settings ...string) {
-	topic := kmsg.CreateTopicsRequestTopic{Topic: s.topic(suffix), NumPartitions: partitions, ReplicationFactor: -1}
-	for pair := range slices.Chunk(settings, 2) {
-		topic.Configs = append(topic.Configs, kmsg.CreateTopicsRequestTopicConfig{Name: pair[0], Value: &pair[1]})
-	}
-	response := must((&kmsg.CreateTopicsRequest{Topics: []kmsg.CreateTopicsRequestTopic{topic}, TimeoutMillis: 20000}).RequestWith(s.t.Context(), s.client))
-	check(s.t, kerr.ErrorForCode(response.Topics[0].ErrorCode))
-}
 
 // vector draws observation i of a population in a run. A and B are 30 apart, squared.
 func vector(run, population string, i int) []float64 {

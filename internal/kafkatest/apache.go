@@ -100,13 +100,15 @@ ssl.keystore.location=%[1]s/both.pem
 ssl.truststore.type=PEM
 ssl.truststore.location=%[1]s/cert.pem
 listener.name.mutual.ssl.client.auth=required
-sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-256,SCRAM-SHA-512
+sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER
+listener.name.sasl.oauthbearer.sasl.jaas.config=org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required unsecuredLoginStringClaim_sub="nobody";
+listener.name.sasl.oauthbearer.connections.max.reauth.ms=3600000
 listener.name.sasl.plain.sasl.jaas.config=org.apache.kafka.common.security.plain.PlainLoginModule required user_` + Admin + `="` + Password + `" user_` + User + `="` + Password + `";
 listener.name.sasl.scram-sha-256.sasl.jaas.config=org.apache.kafka.common.security.scram.ScramLoginModule required;
 listener.name.sasl.scram-sha-512.sasl.jaas.config=org.apache.kafka.common.security.scram.ScramLoginModule required;
 `
 
-func (c *Cluster) startApache(brokers int, secured bool) error {
+func (c *Cluster) startApache(brokers int, secured bool, extra []string) error {
 	classes, err := fetchKafka()
 	if err != nil {
 		return err
@@ -137,6 +139,7 @@ func (c *Cluster) startApache(brokers int, secured bool) error {
 			settings += fmt.Sprintf("%s.replication.factor=%d\n", key, brokers)
 		}
 		settings += fmt.Sprintf("min.insync.replicas=%d\ntransaction.state.log.min.isr=%[1]d\n", brokers/2+1)
+		settings += strings.Join(extra, "\n")
 		c.nodes = append(c.nodes, n)
 		group.Go(func() error {
 			if err := os.WriteFile(n.config, []byte(settings), 0o600); err != nil {

@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 
 	"github.com/twmb/franz-go/pkg/kfake"
@@ -17,6 +18,7 @@ import (
 type Cluster struct {
 	Brokers []string
 	fake    *kfake.Cluster
+	options []kfake.Opt // of fake
 	nodes   []*node
 	dir     string
 	others  []*kfake.Cluster
@@ -35,8 +37,8 @@ const (
 	Password = "correct-horse"
 )
 
-// Start starts a cluster of Apache Kafka or of the embedded broker.
-func Start(apache bool, brokers int, secured bool) (c *Cluster, err error) {
+// Start starts a cluster of Apache Kafka or of the embedded broker. The settings, each key=value, are for Apache Kafka.
+func Start(apache bool, brokers int, secured bool, settings ...string) (c *Cluster, err error) {
 	c = new(Cluster)
 	if c.dir, err = os.MkdirTemp("", "kafkatest-"); err != nil {
 		return nil, err
@@ -45,7 +47,7 @@ func Start(apache bool, brokers int, secured bool) (c *Cluster, err error) {
 		c.Certificates, err = c.dir, WriteCertificate(c.dir)
 	}
 	if err == nil && apache {
-		err = c.startApache(brokers, secured)
+		err = c.startApache(brokers, secured, settings)
 	} else if err == nil {
 		err = c.startFake(brokers, secured)
 	}
@@ -58,7 +60,8 @@ func Start(apache bool, brokers int, secured bool) (c *Cluster, err error) {
 
 func (c *Cluster) startFake(brokers int, secured bool) (err error) {
 	usual := []kfake.Opt{kfake.DefaultNumPartitions(1), kfake.GroupMinSessionTimeout(1), kfake.NumBrokers(brokers)}
-	if c.fake, err = kfake.NewCluster(append(usual, kfake.DataDir(filepath.Join(c.dir, "log")))...); err != nil {
+	c.options = append(slices.Clone(usual), kfake.DataDir(filepath.Join(c.dir, "log")))
+	if c.fake, err = kfake.NewCluster(c.options...); err != nil {
 		return err
 	}
 	if c.Brokers = c.fake.ListenAddrs(); !secured {
@@ -94,26 +97,6 @@ func (c *Cluster) Close() {
 		n.kill()
 	}
 	os.RemoveAll(c.dir)
-}
-
-// Disrupt moves leaders and coordinators. In Apache Kafka it does so by killing a broker, after
-// starting any that it killed before.
-func (c *Cluster) Disrupt(broker int) error {
-	if c.fake != nil {
-		c.fake.ShufflePartitionLeaders()
-		c.fake.RehashCoordinators()
-		return nil
-	}
-	err := c.Heal()
-	c.nodes[broker%len(c.nodes)].kill()
-	return err
-}
-
-// Compact has the embedded broker compact its topics now. Apache Kafka does so by itself.
-func (c *Cluster) Compact() {
-	if c.fake != nil {
-		c.fake.Compact()
-	}
 }
 
 // FreeAddress returns a loopback address that nothing listens on. Its port lies below those that

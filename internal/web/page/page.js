@@ -78,6 +78,9 @@ async function refresh() {
   const place = new URLSearchParams(location.hash.slice(1));
   const { studies } = await get("studies");
   const study = studies.find((s) => s.name === place.get("study")) ?? studies[0];
+  // This comes first, since the rest cannot be fetched while the whole study is held up.
+  show("held", study.held_up, (holdups) => holdups.map(({ what, detail, since }) => element("div", { class: "card warning" },
+    element("h2", {}, `Held up since ${new Date(since).toLocaleTimeString()}`), element("p", {}, `${what}: ${detail}`))));
   const key = study.runs === "by-key" ? place.get("run") : "default";
   const run = key === null ? null : await get("studies", study.name, "runs", key);
   const list = key === null ? await get("studies", study.name, "runs", { contains: byId("filter").value }) : null;
@@ -85,7 +88,7 @@ async function refresh() {
   const title = study.runs === "by-key" && key !== null ? `${study.name}: ${key}` : study.name;
   const stopped = run?.populations.filter((t) => t.stopped).map((t) => t.name) ?? [];
   document.title = `${stopped.length ? `STOP ${stopped.join(", ")} · ` : ""}${title} · suffice`;
-  show("studies", [studies, study.name], () => studies.map((s) =>
+  show("studies", [studies.map((s) => s.name), study.name], () => studies.map((s) =>
     element("a", { href: link({ study: s.name }), ...(s === study && { "aria-current": "page" }) }, s.name)));
   show("title", title, () => [title]);
   show("question", key !== null && !run ? "This run has had no observation yet." : study.question, (text) => [text]);

@@ -18,6 +18,8 @@ type Producer interface {
 type Cluster interface {
 	journal.Scanner
 	Fence(ctx context.Context, transactionalID string, outputs ...kafka.Partition) (Producer, error)
+	PositionAt(ctx context.Context, p kafka.Partition, offset int64) (kafka.Position, error)
+	WritesAreThrottled() bool
 	Start(ctx context.Context, p kafka.Partition) (int64, error)
 	End(ctx context.Context, p kafka.Partition) (int64, error)
 	StableEnd(ctx context.Context, p kafka.Partition) (int64, error)

@@ -3,6 +3,7 @@ package commit
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"net/url"
@@ -26,27 +27,46 @@ func (w *Writer) Publish(run *journal.Run, event procedures.Event) []byte {
 	event.ID = eventid.Again(event.ID, run.Attempt)
 	text, err := event.MarshalJSON()
 	w.FailIf(err)
-	value := text
-	limit := min(w.topics.Limit(w.topics.Study.Topics.Events), largestEvent) - envelopeBytes
-	if len(text) > limit {
-		route := fmt.Sprintf("/api/v1/studies/%s/runs/%s/%s", url.PathEscape(event.Study), url.PathEscape(event.Run), event.Type)
-		value, err = abridge(text, limit, route)
+	record := kafka.Record{Key: []byte(run.Name), Value: text}
+	set := w.env.Topics
+	if limit := min(set.Limit(set.Study.Topics.Events), largestEvent) - envelopeBytes; len(text) > limit {
+		record.Value, err = abridge(text, limit)
 		w.FailIf(err)
 	}
-	w.post(journal.Message{Record: kafka.Record{Key: []byte(run.Name), Value: value}})
+	w.events = append(w.events, w.message(record))
 	w.pending.events = append(w.pending.events, event.ID)
 	return text
 }
 
+// shortenEvent halves an event that its topic has refused, and reports false if it cannot.
+func shortenEvent(record *kafka.Record) bool {
+	short, err := abridge(record.Value, len(record.Value)/2)
+	if err != nil || len(short) >= len(record.Value) {
+		return false
+	}
+	record.Value = short
+	return true
+}
+
+// essential are the fields that an event never loses. They are all short.
+var essential = []string{"id", "type", "study", "run", "population", "count", "outcome", "final", "label", "observation"}
+
 // abridge leaves out an event's longest fields until it fits, and says where the whole of it is.
-func abridge(text []byte, limit int, where string) ([]byte, error) {
+func abridge(text []byte, limit int) ([]byte, error) {
 	var fields map[string]json.RawMessage
-	if err := json.Unmarshal(text, &fields); err != nil {
+	var head struct {
+		Study, Run, Type string
+		Omitted          []string
+	}
+	if err := errors.Join(json.Unmarshal(text, &fields), json.Unmarshal(text, &head)); err != nil {
 		return nil, err
 	}
+	delete(fields, "omitted")
+	delete(fields, "full")
+	where := fmt.Sprintf("/api/v1/studies/%s/runs/%s/%s", url.PathEscape(head.Study), url.PathEscape(head.Run), head.Type)
 	const listOfOmitted = 200
 	size := len(text) + len(where) + listOfOmitted
-	omitted := []string{}
+	omitted := append([]string{}, head.Omitted...)
 	if lean := withoutMeans(fields["model"]); lean != nil {
 		size -= len(fields["model"]) - len(lean)
 		fields["model"] = lean
@@ -55,7 +75,7 @@ func abridge(text []byte, limit int, where string) ([]byte, error) {
 	longestFirst := func(a, b string) int { return cmp.Or(len(fields[b])-len(fields[a]), cmp.Compare(a, b)) }
 	short := map[string]any{"full": where}
 	for _, key := range slices.SortedFunc(maps.Keys(fields), longestFirst) {
-		if size > limit {
+		if size > limit && !slices.Contains(essential, key) {
 			size -= len(fields[key])
 			omitted = append(omitted, key)
 		} else {

@@ -10,12 +10,12 @@ import (
 
 func TestAnEventLosesItsMeansBeforeItsModel(t *testing.T) {
 	vector := "[" + strings.Join(slices.Repeat([]string{"0.123"}, 1000), ",") + "]"
-	event := fmt.Sprintf(`{"id":"e","model":{"weights":[%s],"means":[%[1]s],"far_sq":[1]}}`, vector)
+	event := fmt.Sprintf(`{"id":"e","study":"s","run":"r","type":"result","model":{"weights":[%s],"means":[%[1]s],"far_sq":[1]}}`, vector)
 	for limit, want := range map[int]string{
-		10_000: "e /here [model.means model.far_sq] true",
-		5_000:  "e /here [model.means model.far_sq model] false",
+		10_000: "e /api/v1/studies/s/runs/r/result [model.means model.far_sq] true",
+		5_000:  "e /api/v1/studies/s/runs/r/result [model.means model.far_sq model] false",
 	} {
-		text, err := abridge([]byte(event), limit, "/here")
+		text, err := abridge([]byte(event), limit)
 		var short struct {
 			ID, Full string
 			Omitted  []string

@@ -2,102 +2,124 @@ package commit
 
 import (
 	"context"
+	"errors"
+	"log/slog"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/topics"
 )
 
-// Publisher writes one unit's output in transactions: its events or predictions, and its rejected records.
-type Publisher struct {
-	cluster  Cluster
-	topics   *topics.Set
-	producer Producer
-	id       string // transactional
-	// Each mark is one of its two partitions, with an offset that nothing it has yet to write can lie before.
-	output, rejected journal.Mark
+// Env is what writing to a study's topics works with.
+type Env struct {
+	Cluster Cluster
+	Topics  *topics.Set
+	Metrics *metrics.Study
+	Log     *slog.Logger
 }
 
-// OpenPublisher fences off the unit's last owner.
-func OpenPublisher(ctx context.Context, cluster Cluster, set *topics.Set, role, topic string, index int32) (*Publisher, error) {
-	id := set.TransactionalID(role, index)
-	p := &Publisher{cluster: cluster, topics: set, id: id}
-	p.output.Partition = set.Partition(topic, index)
-	p.rejected.Partition = set.Partition(set.Study.Topics.Rejected, index)
-	var err error
-	p.producer, err = cluster.Fence(ctx, id, p.output.Partition, p.rejected.Partition)
+// Publisher writes messages to one or two partitions in transactions.
+type Publisher struct {
+	env      Env
+	producer Producer
+	origin   string
+	// Each mark is one of its partitions, with an offset that nothing it has yet to write can lie before.
+	marks []journal.Mark
+}
+
+// Route says who publishes, and to where.
+type Route struct {
+	TransactionalID string
+	// Origin goes into each record, beside its token.
+	Origin string
+	// Outputs has a partition for events or predictions, one for dead letters, or both in that order.
+	Outputs []kafka.Partition
+}
+
+// OpenPublisher fences off the route's last owner.
+func OpenPublisher(ctx context.Context, env Env, route Route) (*Publisher, error) {
+	producer, err := env.Cluster.Fence(ctx, route.TransactionalID, route.Outputs...)
 	if err != nil {
 		return nil, err
 	}
-	for _, mark := range []*journal.Mark{&p.output, &p.rejected} {
-		mark.Offset, err = cluster.End(ctx, mark.Partition)
+	p := &Publisher{env: env, producer: producer, origin: route.Origin}
+	for _, output := range route.Outputs {
+		end, err := env.Cluster.End(ctx, output)
 		if err != nil {
 			return nil, err
 		}
+		p.marks = append(p.marks, journal.Mark{Partition: output, Offset: end})
 	}
 	return p, nil
 }
 
 // Marks returns where a later owner should look for whatever is published from now on.
-func (p *Publisher) Marks() []journal.Mark { return []journal.Mark{p.output, p.rejected} }
+func (p *Publisher) Marks() []journal.Mark { return slices.Clone(p.marks) }
 
-// Token returns the token that a unit, known by its transactional id, gave a record, if it published it.
-func Token(record *kafka.Record, transactionalID string) (token int64, found bool) {
-	text, ours := strings.CutPrefix(record.Header(topics.OriginHeader), transactionalID+"/")
+// Token returns the token that a record was given, if it was published under this origin.
+func Token(record *kafka.Record, origin string) (token int64, found bool) {
+	text, ours := strings.CutPrefix(record.Header(topics.OriginHeader), origin+"/")
 	token, err := strconv.ParseInt(text, 10, 64)
 	return token, ours && err == nil
 }
 
-// Published returns the tokens that earlier owners committed from the given marks on.
-func (p *Publisher) Published(ctx context.Context, since []journal.Mark) (map[int64]bool, error) {
-	tokens := map[int64]bool{}
+// EachPublished hands over what earlier owners committed from the given marks on.
+func (p *Publisher) EachPublished(ctx context.Context, since []journal.Mark, handle func(token int64, record *kafka.Record)) error {
 	note := func(record *kafka.Record) error {
-		if token, found := Token(record, p.id); found {
-			tokens[token] = true
+		if token, found := Token(record, p.origin); found {
+			handle(token, record)
 		}
 		return nil
 	}
 	for _, mark := range since {
-		if !p.topics.Has(mark.Partition) {
+		if !p.env.Topics.Has(mark.Partition) {
 			continue // the config no longer names that topic
 		}
-		end, err := p.cluster.End(ctx, mark.Partition)
+		end, err := p.env.Cluster.End(ctx, mark.Partition)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		if mark.Offset > end {
 			mark.Offset = 0 // the topic was made again
 		}
-		if _, err := p.cluster.Scan(ctx, mark.Partition, mark.Offset, end, note); err != nil {
-			return nil, err
+		if _, err := p.env.Cluster.Scan(ctx, mark.Partition, mark.Offset, end, note); err != nil {
+			return err
 		}
 	}
-	return tokens, nil
+	return nil
+}
+
+// unpublished returns the messages that no earlier owner has committed from the given marks on.
+func (p *Publisher) unpublished(ctx context.Context, messages []journal.Message, since []journal.Mark) ([]journal.Message, error) {
+	published := map[int64]bool{}
+	err := p.EachPublished(ctx, since, func(token int64, _ *kafka.Record) { published[token] = true })
+	return slices.DeleteFunc(slices.Clone(messages), func(m journal.Message) bool { return published[m.Token] }), err
 }
 
 // Transaction is messages on their way out. Nothing is written until Commit.
 type Transaction struct {
 	publisher *Publisher
-	records   map[*journal.Mark][]kafka.Record
+	records   [][]kafka.Record // for each of its marks
 	enlisted  chan error
 }
 
 // Begin opens a transaction for messages in the background, so that the caller can do something else meanwhile.
 func (p *Publisher) Begin(ctx context.Context, messages []journal.Message) *Transaction {
-	t := &Transaction{publisher: p, records: map[*journal.Mark][]kafka.Record{}, enlisted: make(chan error, 1)}
+	t := &Transaction{publisher: p, records: make([][]kafka.Record, len(p.marks)), enlisted: make(chan error, 1)}
 	var outputs []kafka.Partition
 	for _, message := range messages {
-		to := &p.output
+		to := 0
 		if message.Rejected {
-			to = &p.rejected
+			to = len(p.marks) - 1
 		}
 		if t.records[to] == nil {
-			outputs = append(outputs, to.Partition)
+			outputs = append(outputs, p.marks[to].Partition)
 		}
-		origin := kafka.Header{Key: topics.OriginHeader, Value: strconv.AppendInt([]byte(p.id+"/"), message.Token, 10)}
+		origin := kafka.Header{Key: topics.OriginHeader, Value: strconv.AppendInt([]byte(p.origin+"/"), message.Token, 10)}
 		message.Headers = append(slices.Clip(message.Headers), origin)
 		t.records[to] = append(t.records[to], message.Record)
 	}
@@ -111,15 +133,36 @@ func (t *Transaction) Commit(ctx context.Context) error {
 		return err
 	}
 	p := t.publisher
-	for _, mark := range []*journal.Mark{&p.output, &p.rejected} {
-		if t.records[mark] == nil {
-			continue
-		}
-		end, err := p.producer.Write(ctx, mark.Partition, t.records[mark], p.topics.BatchLimit(mark.Topic))
-		if err != nil {
+	for i, records := range t.records {
+		if err := p.write(ctx, &p.marks[i], records); err != nil {
 			return err
 		}
-		mark.Offset = end
 	}
 	return p.producer.Commit(ctx)
+}
+
+// write writes records to a mark's partition, and moves the mark. A topic's settings can change at
+// any time, so a record that it refuses is refitted and tried again.
+func (p *Publisher) write(ctx context.Context, mark *journal.Mark, records []kafka.Record) error {
+	for len(records) > 0 {
+		end, err := p.producer.Write(ctx, mark.Partition, records, p.env.Topics.BatchLimit(mark.Topic))
+		if end > 0 {
+			mark.Offset = end
+		}
+		refused, isRefused := errors.AsType[*kafka.Refused](err)
+		if !isRefused {
+			return err
+		}
+		records = records[refused.Written:]
+		isLetter := mark.Topic == p.env.Topics.Study.Topics.Rejected
+		switch {
+		case isLetter && refitLetter(&records[0], refused):
+		case isLetter:
+			p.env.dropLetter(&records[0], refused)
+			records = records[1:]
+		case !kafka.IsTooLarge(refused) || !shortenEvent(&records[0]):
+			return refused.Err
+		}
+	}
+	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"slices"
 
+	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/topics"
@@ -20,25 +21,27 @@ import (
 // Each commit is two transactions. The first goes to the journal, and ends with a checkpoint whose
 // outbox lists what is to be published. Only when that has committed does the second publish the
 // outbox. A crash between the two loses nothing: the next owner publishes what is missing.
+// Dead letters are in the outbox too, but go out by themselves.
 type Writer struct {
 	// Checkpoint is what the next commit will store. The shard sets its inputs, losses and resets.
 	Checkpoint journal.Checkpoint
 
-	topics    *topics.Set
-	log       *slog.Logger
+	env       Env
 	journal   kafka.Partition
 	producer  Producer // of the journal
 	publisher *Publisher
+	events    []journal.Message // that the next commit will publish
+	letters   *letters
 
 	pending pending
-	// outboxStale is true while the journal's checkpoint lists messages that may since have gone out.
-	outboxStale bool
-	chunks      int // of that checkpoint
+	// stored is how many messages the outbox of the journal's checkpoint lists, and chunks how many records it takes.
+	stored, chunks int
 }
 
 // pending is what the next commit will write, beside its checkpoint.
 type pending struct {
 	records []kafka.Record
+	letters []journal.Message
 	size    int
 	events  []string // their ids, for the log
 	err     error    // a value could not be encoded
@@ -47,53 +50,74 @@ type pending struct {
 // Open takes a shard over, and returns what its journal says. It reads the journal first and calls
 // check, so that a journal that cannot be used is left untouched, and a rightful owner is not
 // pushed out for nothing.
-func Open(ctx context.Context, cluster Cluster, set *topics.Set, shard int32, log *slog.Logger, check func(*journal.State) error) (*Writer, *journal.State, error) {
-	w := &Writer{topics: set, log: log, journal: set.Journal(shard)}
+func Open(ctx context.Context, env Env, shard int32, board *holdup.Board, check func(*journal.State) error) (*Writer, *journal.State, error) {
+	w := &Writer{env: env, journal: env.Topics.Journal(shard)}
 	state := journal.NewState()
-	if err := state.CatchUp(ctx, cluster, w.journal, cluster.StableEnd); err != nil {
+	if err := state.CatchUp(ctx, env.Cluster, w.journal, env.Cluster.StableEnd); err != nil {
 		return nil, nil, err
 	}
 	if err := check(state); err != nil {
 		return nil, nil, err
 	}
-	if err := w.fence(ctx, cluster, shard); err != nil {
+	if err := w.fence(ctx, shard, board); err != nil {
 		return nil, nil, err
 	}
 	// The last owner may have committed again before it was fenced.
-	if err := state.CatchUp(ctx, cluster, w.journal, cluster.End); err != nil {
+	if err := state.CatchUp(ctx, env.Cluster, w.journal, env.Cluster.End); err != nil {
 		return nil, nil, err
 	}
 	w.Checkpoint = state.Checkpoint
-	return w, state, w.dropPublished(ctx)
+	return w, state, w.takeOverOutbox(ctx)
 }
 
-func (w *Writer) fence(ctx context.Context, cluster Cluster, shard int32) (err error) {
-	w.producer, err = cluster.Fence(ctx, w.topics.TransactionalID(topics.RoleJournal, shard), w.journal)
+func (w *Writer) fence(ctx context.Context, shard int32, board *holdup.Board) (err error) {
+	set := w.env.Topics
+	w.producer, err = w.env.Cluster.Fence(ctx, set.TransactionalID(topics.RoleJournal, shard), w.journal)
 	if err != nil {
 		return err
 	}
-	w.publisher, err = OpenPublisher(ctx, cluster, w.topics, topics.RoleEvents, w.topics.Study.Topics.Events, shard)
+	// Events and dead letters draw their tokens from one count, so they have one origin.
+	route := func(role, topic string) Route {
+		return Route{
+			TransactionalID: set.TransactionalID(role, shard),
+			Origin:          set.TransactionalID(topics.RoleEvents, shard),
+			Outputs:         []kafka.Partition{set.Partition(topic, shard)},
+		}
+	}
+	w.letters = &letters{env: w.env, route: route(topics.RoleLetters, set.Study.Topics.Rejected), board: board}
+	w.publisher, err = OpenPublisher(ctx, w.env, route(topics.RoleEvents, set.Study.Topics.Events))
 	return err
 }
 
-// dropPublished takes out of the last owner's outbox what it published. The rest goes out with the
-// first commit, which fails if the shard has been taken over meanwhile.
-func (w *Writer) dropPublished(ctx context.Context) error {
-	if len(w.Checkpoint.Outbox) == 0 {
-		return nil
+// takeOverOutbox finds what the last owner did not publish. That goes out with the first commit,
+// which fails if the shard has been taken over meanwhile.
+func (w *Writer) takeOverOutbox(ctx context.Context) (err error) {
+	var waiting []journal.Message
+	for _, message := range w.Checkpoint.Outbox {
+		if message.Rejected {
+			waiting = append(waiting, message)
+		} else {
+			w.events = append(w.events, message)
+		}
 	}
-	published, err := w.publisher.Published(ctx, w.Checkpoint.Marks)
-	if err != nil {
-		return err
+	w.stored = len(w.Checkpoint.Outbox)
+	w.letters.takeOver(ctx, waiting, w.Checkpoint.Marks)
+	if w.events != nil {
+		isRejected := func(mark journal.Mark) bool { return mark.Topic == w.env.Topics.Study.Topics.Rejected }
+		w.events, err = w.publisher.unpublished(ctx, w.events, slices.DeleteFunc(slices.Clone(w.Checkpoint.Marks), isRejected))
 	}
-	w.Checkpoint.Outbox = slices.DeleteFunc(w.Checkpoint.Outbox, func(m journal.Message) bool { return published[m.Token] })
-	w.outboxStale = true
-	return nil
+	return err
 }
 
-// OutboxStale reports whether a commit is owed even if nothing else has changed: to publish what
-// the last owner did not, or to clear from the journal an outbox that has gone out.
-func (w *Writer) OutboxStale() bool { return w.outboxStale }
+// Close ends what the writer is doing in the background.
+func (w *Writer) Close() { w.letters.close() }
+
+// OutboxStale reports whether a commit is owed even if nothing else has changed: to publish what is
+// in the journal's outbox, or to clear from there what has gone out.
+func (w *Writer) OutboxStale() bool {
+	w.letters.poll()
+	return w.stored > len(w.letters.waiting) || w.letters.due()
+}
 
 // Size returns about how many bytes the next commit has to write.
 func (w *Writer) Size() int { return w.pending.size }
@@ -128,33 +152,42 @@ func (w *Writer) Erase(run *journal.Run, kind journal.Kind) {
 }
 
 // Reject queues a record for the rejected topic.
-func (w *Writer) Reject(record kafka.Record) { w.post(journal.Message{Rejected: true, Record: record}) }
+func (w *Writer) Reject(record kafka.Record) {
+	message := w.message(record)
+	message.Rejected = true
+	w.pending.letters = append(w.pending.letters, message)
+}
 
-func (w *Writer) post(message journal.Message) {
+// message gives a record the next token.
+func (w *Writer) message(record kafka.Record) journal.Message {
 	w.Checkpoint.LastToken++
-	message.Token = w.Checkpoint.LastToken
-	w.Checkpoint.Outbox = append(w.Checkpoint.Outbox, message)
-	w.pending.size += message.Size()
+	w.pending.size += record.Size()
+	return journal.Message{Token: w.Checkpoint.LastToken, Record: record}
 }
 
 // Commit journals what has been queued, and then publishes.
 func (w *Writer) Commit(ctx context.Context) error {
+	w.letters.poll()
+	w.letters.add(w.pending.letters)
 	w.Checkpoint.Commit++
-	w.Checkpoint.Settings = w.topics.Settings
-	w.Checkpoint.Marks = w.publisher.Marks()
+	w.Checkpoint.Settings = w.env.Topics.Settings
+	w.Checkpoint.Outbox = slices.Concat(w.events, w.letters.waiting)
+	w.Checkpoint.Marks = slices.Concat(w.publisher.Marks(), w.letters.marks)
 	if err := w.commit(ctx); err != nil {
 		return fmt.Errorf("commit %d: %w", w.Checkpoint.Commit, err)
 	}
 	level := slog.LevelInfo
-	if w.topics.Study.ByKey() {
+	if w.env.Topics.Study.ByKey() {
 		level = slog.LevelDebug // there may be thousands
 	}
 	for _, id := range w.pending.events {
-		w.log.Log(ctx, level, "published", "event", id)
+		w.env.Log.Log(ctx, level, "published", "event", id)
 	}
-	w.outboxStale = len(w.Checkpoint.Outbox) > 0
+	w.stored = len(w.Checkpoint.Outbox)
 	w.Checkpoint.Outbox = nil
+	w.events = nil
 	w.pending = pending{}
+	w.letters.deliver(ctx)
 	return nil
 }
 
@@ -162,7 +195,7 @@ func (w *Writer) commit(ctx context.Context) error {
 	if w.pending.err != nil {
 		return w.pending.err
 	}
-	outbox := w.publisher.Begin(ctx, w.Checkpoint.Outbox)
+	outbox := w.publisher.Begin(ctx, w.events)
 	if err := w.commitJournal(ctx); err != nil {
 		return err
 	}
@@ -180,7 +213,7 @@ func (w *Writer) commitJournal(ctx context.Context) error {
 	stale := key.Delete(w.chunks)[min(len(checkpoint), w.chunks):]
 	w.chunks = len(checkpoint)
 	records := slices.Concat(w.pending.records, stale, checkpoint)
-	if _, err := w.producer.Write(ctx, w.journal, records, w.topics.BatchLimit(w.journal.Topic)); err != nil {
+	if _, err := w.producer.Write(ctx, w.journal, records, w.env.Topics.BatchLimit(w.journal.Topic)); err != nil {
 		return err
 	}
 	return w.producer.Commit(ctx)

@@ -26,11 +26,16 @@ const (
 )
 
 // guard lets a POST through if it has the token, or if there is none and only this machine can have sent it.
-func guard(listen, token string, next endpoint) endpoint {
+// The token is read for each request, so that a rotated one needs no restart.
+func guard(settings config.HTTP, next endpoint) endpoint {
 	origins := http.NewCrossOriginProtection()
-	wanted := sha256.Sum256([]byte("Bearer " + token))
 	slots := make(chan struct{}, postsAtOnce)
 	return func(r *http.Request) (any, error) {
+		token, err := settings.Reveal()
+		if err != nil {
+			return nil, refuse(http.StatusServiceUnavailable, "http.token_file cannot be read just now; try again")
+		}
+		wanted := sha256.Sum256([]byte("Bearer " + token))
 		given := sha256.Sum256([]byte(r.Header.Get("Authorization")))
 		switch {
 		case origins.Check(r) != nil:
@@ -38,7 +43,7 @@ func guard(listen, token string, next endpoint) endpoint {
 		case token != "" && subtle.ConstantTimeCompare(given[:], wanted[:]) != 1:
 			return nil, refuse(http.StatusUnauthorized, "send the token of http.token as Authorization: Bearer TOKEN")
 		// A page whose own name has been pointed at 127.0.0.1 is not of another origin, but its Host shows it.
-		case token == "" && (!config.IsLoopback(listen) || !config.IsLoopback(r.Host)):
+		case token == "" && (!config.IsLoopback(settings.Listen) || !config.IsLoopback(r.Host)):
 			return nil, refuse(http.StatusForbidden, "posting from beyond loopback needs a token; set http.token")
 		}
 		select {

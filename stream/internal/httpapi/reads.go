@@ -19,7 +19,7 @@ import (
 
 func (s Service) listStudies(*http.Request) (any, error) {
 	var studies []map[string]any
-	for _, study := range s.Config.Studies {
+	for i, study := range s.Config.Studies {
 		info, _ := procedures.Describe(study.Procedure) // the config has been checked
 		studies = append(studies, map[string]any{
 			"name":        study.Name,
@@ -29,6 +29,7 @@ func (s Service) listStudies(*http.Request) (any, error) {
 			"question":    info.Question,
 			"runs":        study.Runs,
 			"populations": study.PopulationNames(),
+			"held_up":     s.HeldUp(i),
 		})
 	}
 	return map[string]any{"studies": studies}, nil

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -17,6 +18,7 @@ import (
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/web"
+	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/topics"
 	"github.com/suffice-io/suffice/stream/internal/view"
@@ -32,6 +34,8 @@ type Service struct {
 	Study func(i int) *Study
 	// Unready says what is not yet restored, or is nil.
 	Unready func() error
+	// HeldUp returns whatever is holding a study up.
+	HeldUp func(i int) []holdup.Holdup
 }
 
 // Study is a study that a worker is serving.
@@ -50,8 +54,7 @@ type Server struct {
 // Start listens, and serves in the background until Close.
 func Start(service Service) (*Server, error) {
 	settings := service.Config.HTTP
-	token, err := settings.Reveal()
-	if err != nil {
+	if _, err := settings.Reveal(); err != nil {
 		return nil, err
 	}
 	secure, err := settings.TLS.Load()
@@ -64,11 +67,11 @@ func Start(service Service) (*Server, error) {
 	}
 	scheme := "http://"
 	if secure != nil {
-		listener = tls.NewListener(listener, secure)
+		listener = tls.NewListener(listener, renewing(settings.TLS, secure))
 		scheme = "https://"
 	}
 	server := &http.Server{
-		Handler:           service.routes(token),
+		Handler:           service.routes(),
 		ErrorLog:          slog.NewLogLogger(service.Log.Handler(), slog.LevelDebug),
 		MaxHeaderBytes:    64 << 10,
 		ReadHeaderTimeout: 10 * time.Second,
@@ -85,6 +88,19 @@ func Start(service Service) (*Server, error) {
 	return &Server{URL: scheme + listener.Addr().String(), http: server}, nil
 }
 
+// renewing reads the certificate for each new connection, so that a renewed one needs no restart.
+// While the files are half replaced, it keeps to the last pair that it could read.
+func renewing(files *config.KeyPair, first *tls.Config) *tls.Config {
+	var last atomic.Pointer[tls.Config]
+	last.Store(first)
+	return &tls.Config{MinVersion: first.MinVersion, GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
+		if fresh, err := files.Load(); err == nil {
+			last.Store(fresh)
+		}
+		return last.Load(), nil
+	}}
+}
+
 // Close gives the requests that are under way a second to finish.
 func (s *Server) Close() {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
@@ -94,7 +110,7 @@ func (s *Server) Close() {
 	}
 }
 
-func (s Service) routes(token string) http.Handler {
+func (s Service) routes() http.Handler {
 	const (
 		study = "/api/v1/studies/{study}"
 		run   = study + "/runs/{run}"
@@ -111,7 +127,7 @@ func (s Service) routes(token string) http.Handler {
 	mux.Handle("GET "+run+"/result", s.ofStudy(showResult))
 	mux.Handle("GET "+run+"/model", s.ofStudy(showModel))
 	mux.Handle("GET "+run+"/predictions", s.ofStudy(showPredictions))
-	post := guard(s.Config.HTTP.Listen, token, s.ofStudy(s.receive))
+	post := guard(s.Config.HTTP, s.ofStudy(s.receive))
 	mux.Handle("POST "+study+"/populations/{population}/observations", post)
 	mux.Handle("POST "+study+"/queries", post)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -127,7 +143,13 @@ func (s Service) showReady(w http.ResponseWriter, _ *http.Request) {
 		http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		return
 	}
+	// A study that is held up does not make the worker unready, since that would hide its API.
 	fmt.Fprintln(w, "ready")
+	for i, study := range s.Config.Studies {
+		for _, h := range s.HeldUp(i) {
+			fmt.Fprintf(w, "but in study %q, %s is held up: %q\n", study.Name, h.What, h.Detail)
+		}
+	}
 }
 
 // ofStudy finds the study that a request's path names.

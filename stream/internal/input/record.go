@@ -41,7 +41,9 @@ func RunOf(study *config.Study, record *kafka.Record) (string, error) {
 
 // Decode reads a record's vector, which is valid until the decoder's next call.
 func Decode(ctx context.Context, decoder *codec.Decoder, record *kafka.Record) (codec.Vector, error) {
-	return decoder.Decode(ctx, record.Value, record.Header("content-type"), record.Header("id"))
+	return decoder.DecodeRecord(ctx, codec.Record{
+		Value: record.Value, ContentType: record.Header("content-type"), ID: record.Header("id"), SchemaID: []byte(record.Header("__value_schema_id")),
+	})
 }
 
 // AsRejection returns why a record cannot be used, or nil if err says nothing of the kind.

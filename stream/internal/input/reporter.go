@@ -4,13 +4,12 @@ import (
 	"fmt"
 	"log/slog"
 	"runtime/debug"
-	"slices"
-	"strconv"
 	"sync/atomic"
 
-	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/letter"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/topics"
 )
@@ -19,6 +18,7 @@ import (
 type Reporter struct {
 	Topics  *topics.Set
 	Metrics *metrics.Study
+	Board   *holdup.Board
 	Log     *slog.Logger
 
 	complaints atomic.Int64 // about single records, since the last Summarize
@@ -51,12 +51,22 @@ func (r *Reporter) Loss(p kafka.Partition, batch *kafka.Batch) {
 	}
 }
 
-// HeldUp says that a record must wait, and with it the rest of its partition.
-func (r *Reporter) HeldUp(p kafka.Partition, record *kafka.Record, cause error) {
-	if r.mayComplain() {
+// HeldUp says that a record must wait, and with it the rest of its partition. It is logged only the first time.
+func (r *Reporter) HeldUp(p kafka.Partition, record *kafka.Record, cause error, first bool) {
+	kind := holdup.Waiting
+	if IsOutage(cause) {
+		kind = holdup.SchemaRegistry
+	}
+	r.Board.Set(recordsOf(p), kind, fmt.Errorf("offset %d: %w", record.Offset, cause))
+	if first && r.mayComplain() {
 		r.Log.Warn("a topic is held up", "topic", p.Topic, "partition", p.Index, "offset", record.Offset, "cause", cause)
 	}
 }
+
+// Moving says that no record of a partition is held up.
+func (r *Reporter) Moving(p kafka.Partition) { r.Board.Clear(recordsOf(p)) }
+
+func recordsOf(p kafka.Partition) string { return "the records of " + p.String() }
 
 // Contain does some work for a run. If the work panics, Contain logs the stack and returns a
 // rejection whose reason is failed, so that one run's fault does not end the process.
@@ -73,40 +83,17 @@ func (r *Reporter) Contain(run string, work func() error) (err error) {
 	return work()
 }
 
-const (
-	// originBytes is room for the header that the publisher adds.
-	originBytes = 1000
-	// excerptBytes is what is left of a value that the rejected topic cannot take.
-	excerptBytes = 1024
-)
+// originBytes is room for the headers that a publisher adds.
+const originBytes = 1000
 
-// DeadLetter returns a copy of a record for the rejected topic: unchanged, with headers that say why
-// and where from. Only if that topic could not take it is it cut short, and a header says so.
+// DeadLetter returns a record's copy for the rejected topic, cut short only if that topic could not take it.
 func (r *Reporter) DeadLetter(from kafka.Partition, record *kafka.Record, why *procedures.Rejection) kafka.Record {
-	message := fmt.Sprintf("%s offset %d: %s", from.Topic, record.Offset, why.Message)
+	out := letter.Of(from, record, why)
 	if r.mayComplain() {
-		r.Log.Warn("rejected a record", "reason", why.Reason, "partition", from.Index, "error", message)
+		r.Log.Warn("rejected a record", "reason", why.Reason, "partition", from.Index, "error", out.Header("error"))
 	}
-	ours := []kafka.Header{
-		header("reason", why.Reason),
-		header("error", message),
-		header("topic", from.Topic),
-		header("partition", strconv.Itoa(int(from.Index))),
-		header("offset", strconv.FormatInt(record.Offset, 10)),
-	}
-	out := kafka.Record{Key: slices.Clone(record.Key), Value: record.Value}
-	for _, h := range record.Headers {
-		out.Headers = append(out.Headers, kafka.Header{Key: h.Key, Value: slices.Clone(h.Value)})
-	}
-	out.Headers = append(out.Headers, ours...)
 	if out.Size() > r.Topics.RecordLimit(r.Topics.Study.Topics.Rejected)-originBytes {
-		out.Key = out.Key[:min(len(out.Key), limits.NameBytes)]
-		out.Value = out.Value[:min(len(out.Value), excerptBytes)]
-		out.Headers = append(ours, header("truncated", strconv.Itoa(len(record.Value))))
+		letter.Shorten(&out)
 	}
-	// Clone keeps nil apart from empty, and so a tombstone apart from an empty record.
-	out.Value = slices.Clone(out.Value)
 	return out
 }
-
-func header(key, value string) kafka.Header { return kafka.Header{Key: key, Value: []byte(value)} }

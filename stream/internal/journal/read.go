@@ -18,15 +18,23 @@ type Scanner interface {
 type EndFunc func(context.Context, kafka.Partition) (int64, error)
 
 // CatchUp reads on in the state's partition, up to its end.
+//
+// While it reads, a writer may add a checkpoint and the log cleaner remove the one that it replaces.
+// What lay before the first end is then only part of a state, so it reads on until it has a whole one.
 func (s *State) CatchUp(ctx context.Context, from Scanner, p kafka.Partition, end EndFunc) error {
-	to, err := end(ctx, p)
-	if err == nil {
-		s.Next, err = from.Scan(ctx, p, s.Next, to, s.Add)
+	for {
+		before := s.Next
+		to, err := end(ctx, p)
+		if err == nil {
+			s.Next, err = from.Scan(ctx, p, s.Next, to, s.Add)
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", p, err)
+		}
+		if !s.midCommit || s.Next == before {
+			return nil
+		}
 	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", p, err)
-	}
-	return nil
 }
 
 // Replay hands over the observations of some runs that lie before end, in order and with their

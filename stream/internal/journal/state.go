@@ -17,6 +17,8 @@ type State struct {
 	Next int64
 
 	assembler Assembler
+	// midCommit is true if the last record of a commit that was read is not a whole checkpoint.
+	midCommit bool
 }
 
 // Run is the journal's account of one run. Its slices are never changed once set.
@@ -40,6 +42,9 @@ func NewState() *State {
 // Add takes the partition's next committed record. Kinds of entry that a later release may add are kept track of, and otherwise ignored.
 func (s *State) Add(record *kafka.Record) error {
 	entry, whole, err := s.assembler.Add(record)
+	if entry.Kind != KindBookmark {
+		s.midCommit = !whole || entry.Kind != KindCheckpoint || entry.Value == nil
+	}
 	switch {
 	case !whole:
 		return err

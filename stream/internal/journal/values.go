@@ -3,6 +3,7 @@ package journal
 import (
 	"encoding/json"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/suffice-io/suffice/internal/limits"
@@ -62,6 +63,8 @@ func (l *Loss) Add(other Loss) {
 type Mark struct {
 	kafka.Partition
 	Offset int64 `json:"offset"`
+	// TopicID, if it is known, is that of the topic in which the offset was taken.
+	TopicID string `json:"topic_id,omitempty"`
 }
 
 // Message is a record on its way to an output topic. Its token is never used again by its sender.
@@ -73,11 +76,12 @@ type Message struct {
 
 // Status is where a run stands.
 type Status struct {
-	Progress procedures.Progress  `json:"progress"`
-	Updated  time.Time            `json:"updated"`
-	Admitted int                  `json:"admitted"` // how many observations were journaled
-	Loss     Loss                 `json:"loss,omitzero"`
-	Warnings []procedures.Warning `json:"warnings,omitempty"` // of the latest plan or the result
+	Progress  procedures.Progress  `json:"progress"`
+	Updated   time.Time            `json:"updated"`
+	Admitted  int                  `json:"admitted"` // how many observations were journaled
+	Loss      Loss                 `json:"loss,omitzero"`
+	Compacted []string             `json:"compacted,omitempty"` // input topics that were compacted while it was open
+	Warnings  []procedures.Warning `json:"warnings,omitempty"`  // of the latest plan or the result
 
 	Snapshot json.RawMessage `json:"snapshot,omitempty"` // for procedures.Run.Restore
 
@@ -87,16 +91,20 @@ type Status struct {
 	Figures  map[string]float64 `json:"figures,omitempty"` // the findings that are single numbers
 }
 
-// AllWarnings returns the run's own warnings, and one more if it may lack observations.
+// AllWarnings returns the run's own warnings, and those that say it may lack observations.
 func (s *Status) AllWarnings() []procedures.Warning {
 	warnings := append([]procedures.Warning{}, s.Warnings...)
+	if s.Compacted != nil {
+		warnings = append(warnings, procedures.Warning{Code: procedures.WarningInputCompacted, Message: "Kafka compacts " +
+			strings.Join(s.Compacted, " and ") + ", so an observation that shares its key with a later one can vanish before it is read."})
+	}
 	if s.Loss == (Loss{}) {
 		return warnings
 	}
 	lost := limits.Count(s.Loss.Records)
 	what := lost + " input records were deleted before they were read"
 	if s.Loss.Rewound {
-		what = "An input topic was made again, so that an unknown number of records, and " + lost + " others, were never read"
+		what = "An input topic was made again or cut back, so that an unknown number of records, and " + lost + " others, were never read"
 	}
 	return append(warnings, procedures.Warning{
 		Code: procedures.WarningInputLost, Message: what + "; the run may lack observations that were meant for it.",

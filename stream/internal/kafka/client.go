@@ -11,6 +11,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"slices"
 	"strconv"
@@ -27,8 +28,19 @@ import (
 // Options say how to reach a cluster.
 type Options struct {
 	Brokers []string
-	TLS     *tls.Config
-	SASL    sasl.Mechanism
+	// TLS and SASL, if set, are called for each new connection. Either may return nil.
+	TLS  func() (*tls.Config, error)
+	SASL func(context.Context) (sasl.Mechanism, error)
+}
+
+func (o Options) credentials(ctx context.Context) (secure *tls.Config, mechanism sasl.Mechanism, err error) {
+	if o.TLS != nil {
+		secure, err = o.TLS()
+	}
+	if o.SASL != nil && err == nil {
+		mechanism, err = o.SASL(ctx)
+	}
+	return secure, mechanism, err
 }
 
 // Partition names one partition of a topic.
@@ -48,6 +60,8 @@ type Client struct {
 	idle   map[string][]*conn
 	known  []string       // brokers to ask for metadata; the one that last answered is first
 	routes map[any]string // Partition or coordinator → address
+
+	throttledUntil map[lane]time.Time
 }
 
 // coordinator names a group or a transactional id.
@@ -69,8 +83,14 @@ func Dial(ctx context.Context, options Options) (*Client, error) {
 		idle:    map[string][]*conn{},
 		known:   slices.Clone(options.Brokers),
 		routes:  map[any]string{},
+
+		throttledUntil: map[lane]time.Time{},
 	}
-	if err := retry(ctx, func() error { _, err := c.metadata(ctx, []string{}); return err }); err != nil {
+	err := retry(ctx, func() error {
+		_, err := c.metadata(ctx, []string{})
+		return err
+	})
+	if err != nil {
 		c.Close()
 		return nil, err
 	}
@@ -90,49 +110,10 @@ func (c *Client) Close() {
 	clear(c.idle)
 }
 
-// use lends work a connection to addr, for at most the given time.
-func (c *Client) use(ctx context.Context, addr string, timeout time.Duration, work func(*conn) error) error {
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	var conn *conn
-	c.mu.Lock()
-	if idle := c.idle[addr]; len(idle) > 0 {
-		conn = idle[len(idle)-1]
-		c.idle[addr] = idle[:len(idle)-1]
-	}
-	c.mu.Unlock()
-	if conn == nil {
-		var err error
-		conn, err = dial(ctx, addr, c.options)
-		if err != nil {
-			return err
-		}
-	}
-	err := conn.within(ctx, timeout, func() error { return work(conn) })
-
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if err == nil && !c.closed {
-		c.idle[addr] = append(c.idle[addr], conn)
-		return nil
-	}
-	conn.Close()
-	if err == nil || ctx.Err() != nil {
-		return ctx.Err()
-	}
-	// What broke one connection has most likely broken its idle siblings.
-	for _, sibling := range c.idle[addr] {
-		sibling.Close()
-	}
-	delete(c.idle, addr)
-	return fmt.Errorf("broker %s: %w", addr, err)
-}
-
 // ask sends one request to the broker at addr.
 func ask[R protocol.Message](ctx context.Context, c *Client, addr string, timeout time.Duration, request protocol.Message) (R, error) {
 	var response R
-	err := c.use(ctx, addr, timeout, func(conn *conn) (err error) {
+	err := c.use(ctx, addr, request.ApiKey(), timeout, func(conn *conn) (err error) {
 		response, err = roundTrip[R](conn, request)
 		return err
 	})
@@ -177,6 +158,9 @@ func (c *Client) metadata(ctx context.Context, topics []string) (*metadata.Respo
 			c.known = append(c.known, addr)
 		}
 	}
+	// A broker that has moved is not looked for at its old address, unless the config names that.
+	current := slices.AppendSeq(slices.Clone(c.options.Brokers), maps.Values(addrs))
+	c.known = slices.DeleteFunc(c.known, func(addr string) bool { return !slices.Contains(current, addr) })
 	for _, topic := range response.Topics {
 		for _, p := range topic.Partitions {
 			c.routes[Partition{topic.Name, p.PartitionIndex}] = addrs[p.LeaderID]
@@ -201,7 +185,7 @@ func (c *Client) routed(ctx context.Context, to any, work func(addr string) erro
 		}
 	}
 	err := work(addr)
-	if err != nil && !errors.Is(err, concurrentTransactions) {
+	if err != nil && !errors.Is(err, concurrentTransactions) && !errors.Is(err, ErrThrottled) {
 		c.mu.Lock()
 		delete(c.routes, to)
 		c.mu.Unlock()

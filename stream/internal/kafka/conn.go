@@ -6,17 +6,14 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"time"
 
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/apiversions"
 	"github.com/segmentio/kafka-go/protocol/metadata"
-	"github.com/segmentio/kafka-go/protocol/saslauthenticate"
-	"github.com/segmentio/kafka-go/protocol/saslhandshake"
 	"github.com/segmentio/kafka-go/sasl"
-	"github.com/segmentio/kafka-go/sasl/plain"
-	"github.com/segmentio/kafka-go/sasl/scram"
 )
 
 const (
@@ -25,72 +22,35 @@ const (
 	requestTimeout = 15 * time.Second
 )
 
-// versions is the one version of each request that is spoken. Every broker from Kafka 2.4 on
-// takes all of them. Heartbeat and LeaveGroup stay at 0 because kafka-go reads the fields of
-// their later responses in the wrong order, and so would miss every error.
-var versions = map[protocol.ApiKey]int16{
-	protocol.AddPartitionsToTxn: 1,
-	protocol.ApiVersions:        0,
-	protocol.CreateTopics:       4,
-	protocol.DescribeConfigs:    2,
-	protocol.EndTxn:             1,
-	protocol.Fetch:              11,
-	protocol.FindCoordinator:    2,
-	protocol.Heartbeat:          0,
-	protocol.InitProducerId:     1,
-	protocol.JoinGroup:          5,
-	protocol.LeaveGroup:         0,
-	protocol.ListOffsets:        5,
-	protocol.Metadata:           8,
-	protocol.OffsetCommit:       7,
-	protocol.Produce:            8,
-	protocol.SaslAuthenticate:   1,
-	protocol.SaslHandshake:      1,
-	protocol.SyncGroup:          3,
-}
-
 // conn is an authenticated connection to one broker, with one request in flight at a time.
 type conn struct {
 	net.Conn
 	in          *bufio.Reader
 	correlation int32
+	offered     offered
+	mutedUntil  time.Time // the broker reads nothing from it before then
+	expires     time.Time // it must not be used after then, if that is set
 }
 
-// Mechanism returns the SASL mechanism of the given name.
-func Mechanism(name, username, password string) (sasl.Mechanism, error) {
-	algorithm := scram.SHA256
-	switch name {
-	case "plain":
-		return plain.Mechanism{Username: username, Password: password}, nil
-	case "scram-sha-512":
-		algorithm = scram.SHA512
-	case "scram-sha-256":
-	default:
-		return nil, fmt.Errorf("unknown SASL mechanism %q", name)
-	}
-	mechanism, err := scram.Mechanism(algorithm, username, password)
-	if err != nil {
-		// The library's message quotes the password.
-		return nil, errors.New("the SASL username or password holds a character that SCRAM forbids")
-	}
-	return mechanism, nil
-}
-
+// dial gets the credentials afresh, so that a rotated password or a renewed certificate is taken up.
 func dial(ctx context.Context, addr string, options Options) (*conn, error) {
+	secure, mechanism, err := options.credentials(ctx)
+	if err != nil {
+		return nil, unsent{err}
+	}
 	dialer := net.Dialer{Timeout: dialTimeout}
 	socket, err := dialer.DialContext(ctx, "tcp", addr)
 	if err != nil {
 		return nil, unsent{fmt.Errorf("broker %s is unreachable: %w", addr, err)}
 	}
-	if options.TLS != nil {
-		settings := options.TLS.Clone()
-		if settings.ServerName == "" {
-			settings.ServerName, _, _ = net.SplitHostPort(addr)
+	if secure != nil {
+		if secure.ServerName == "" {
+			secure.ServerName, _, _ = net.SplitHostPort(addr)
 		}
-		socket = tls.Client(socket, settings)
+		socket = tls.Client(socket, secure)
 	}
 	c := &conn{Conn: socket, in: bufio.NewReader(socket)}
-	if err := c.within(ctx, requestTimeout, func() error { return c.greet(ctx, options) }); err != nil {
+	if err := c.within(ctx, requestTimeout, func() error { return c.greet(ctx, mechanism) }); err != nil {
 		c.Close()
 		return nil, unsent{fmt.Errorf("broker %s: %w", addr, err)}
 	}
@@ -111,67 +71,35 @@ func (c *conn) within(ctx context.Context, timeout time.Duration, work func() er
 }
 
 // greet settles TLS, versions and SASL.
-func (c *conn) greet(ctx context.Context, options Options) error {
-	if secured, ok := c.Conn.(*tls.Conn); ok {
+func (c *conn) greet(ctx context.Context, mechanism sasl.Mechanism) error {
+	secured, isSecured := c.Conn.(*tls.Conn)
+	if isSecured {
 		if err := secured.Handshake(); err != nil {
 			return tlsError(err)
 		}
 	}
-	offered, err := roundTrip[*apiversions.Response](c, &apiversions.Request{})
-	if err != nil && options.TLS != nil {
+	response, err := roundTrip[*apiversions.Response](c, &apiversions.Request{})
+	if err != nil && isSecured {
 		// With TLS 1.3 a refused client certificate shows only at the first read.
 		return tlsError(err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return fmt.Errorf("no answer to the first request; if this listener wants TLS, set kafka.tls: %w", err)
 	}
-	for _, api := range offered.ApiKeys {
-		key := protocol.ApiKey(api.ApiKey)
-		if v, used := versions[key]; used && (v < api.MinVersion || v > api.MaxVersion) {
-			return denied{fmt.Errorf("it takes %s versions %d to %d, want %d; suffice needs Kafka 2.4 to 4.x",
-				key, api.MinVersion, api.MaxVersion, v)}
-		}
-	}
-	if options.SASL != nil {
-		return c.authenticate(ctx, options.SASL)
+	c.offered = offeredIn(response)
+	if mechanism != nil {
+		return c.authenticate(ctx, mechanism)
 	}
 	return c.probe()
 }
 
-func (c *conn) authenticate(ctx context.Context, mechanism sasl.Mechanism) error {
-	handshake, err := roundTrip[*saslhandshake.Response](c, &saslhandshake.Request{Mechanism: mechanism.Name()})
-	if err != nil {
-		return fmt.Errorf("SASL handshake: %w", err)
-	}
-	if handshake.ErrorCode != 0 {
-		return denied{fmt.Errorf("authentication failed: SASL %s is not offered here, only %q; check kafka.sasl",
-			mechanism.Name(), handshake.Mechanisms)}
-	}
-	const advice = "wrong username or password; check kafka.sasl"
-	session, message, err := mechanism.Start(ctx)
-	for done := false; !done && err == nil; {
-		var answer *saslauthenticate.Response
-		answer, err = roundTrip[*saslauthenticate.Response](c, &saslauthenticate.Request{AuthBytes: message})
-		if err != nil {
-			// Some brokers hang up on bad credentials, but so does one that is going down.
-			return fmt.Errorf("authentication failed (%w): most likely a %s", err, advice)
-		}
-		if answer.ErrorCode != 0 {
-			return denied{errors.New("authentication failed: " + advice)}
-		}
-		done, message, err = session.Next(ctx, answer.AuthBytes)
-	}
-	if err != nil {
-		return denied{fmt.Errorf("authentication failed: %w", err)}
-	}
-	return nil
-}
-
 // probe finds out whether a listener wants SASL, which it shows only by hanging up.
 func (c *conn) probe() error {
-	if _, err := roundTrip[protocol.Message](c, &metadata.Request{TopicNames: []string{}}); err != nil {
+	_, err := roundTrip[protocol.Message](c, &metadata.Request{TopicNames: []string{}})
+	if err != nil && !IsDenied(err) {
 		return fmt.Errorf("it hung up after the greeting; if this listener wants authentication, set kafka.sasl: %w", err)
 	}
-	return nil
+	return err
 }
 
 func tlsError(err error) error {
@@ -185,16 +113,22 @@ func tlsError(err error) error {
 	return err
 }
 
-func (c *conn) send(request protocol.Message) error {
+// send writes a request in the newest version that both sides have, and returns that version.
+func (c *conn) send(request protocol.Message) (int16, error) {
+	version, err := c.offered.version(request.ApiKey())
+	if err != nil {
+		return 0, err
+	}
 	c.correlation++
-	return protocol.WriteRequest(c.Conn, versions[request.ApiKey()], c.correlation, clientID, request)
+	return version, protocol.WriteRequest(c.Conn, version, c.correlation, clientID, request)
 }
 
 func roundTrip[R protocol.Message](c *conn, request protocol.Message) (response R, err error) {
-	if err := c.send(request); err != nil {
+	version, err := c.send(request)
+	if err != nil {
 		return response, err
 	}
-	correlation, message, err := protocol.ReadResponse(c.in, request.ApiKey(), versions[request.ApiKey()])
+	correlation, message, err := protocol.ReadResponse(c.in, request.ApiKey(), version)
 	if err != nil {
 		return response, err
 	}
@@ -202,5 +136,26 @@ func roundTrip[R protocol.Message](c *conn, request protocol.Message) (response 
 	if !ok || correlation != c.correlation {
 		return response, errors.New("the answer belongs to another request")
 	}
+	c.mute(throttleOf(message))
 	return response, nil
+}
+
+// readHead reads a response's length and correlation id, and returns how many bytes follow them.
+func (c *conn) readHead() (size int, _ error) {
+	var head [8]byte
+	if _, err := io.ReadFull(c.in, head[:]); err != nil {
+		return 0, err
+	}
+	size = int(int32(big.Uint32(head[:]))) - 4
+	if size < 0 || int32(big.Uint32(head[4:])) != c.correlation {
+		return 0, errMalformed
+	}
+	return size, nil
+}
+
+// mute notes a response's throttle time.
+func (c *conn) mute(milliseconds int64) {
+	if milliseconds > 0 {
+		c.mutedUntil = time.Now().Add(time.Duration(milliseconds) * time.Millisecond)
+	}
 }

@@ -1,10 +1,8 @@
 package kafka
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	kafkago "github.com/segmentio/kafka-go"
 )
@@ -12,6 +10,10 @@ import (
 // ErrFenced means that another producer has taken over the transactional id, or that the
 // broker gave up on a transaction. Either way the caller's state may be stale.
 var ErrFenced = errors.New("fenced off by a newer owner")
+
+// ErrProducerExpired means that the broker has forgotten a producer that wrote nothing for a long
+// time, by default for a week. It too must be given up, but nobody else has written.
+var ErrProducerExpired = errors.New("the broker has forgotten this idle producer")
 
 const (
 	concurrentTransactions = kafkago.ConcurrentTransactions
@@ -44,6 +46,23 @@ func IsTooLarge(err error) bool {
 	return errors.Is(err, kafkago.MessageSizeTooLarge) || errors.Is(err, kafkago.RecordListTooLarge)
 }
 
+// isRefusal reports whether a broker refused a batch for what it holds, as a compacted topic does a
+// record with no key. Brokers from before KIP-467 call such a batch corrupt.
+func isRefusal(err error) bool {
+	return IsTooLarge(err) || errors.Is(err, kafkago.InvalidRecord) || errors.Is(err, kafkago.InvalidMessage) ||
+		errors.Is(err, kafkago.PolicyViolation)
+}
+
+// Refused is the error of a write that has stopped at a record which the topic will not take.
+// Unlike after any other error, the producer can go on.
+type Refused struct {
+	Written int // how many records before it were written
+	Err     error
+}
+
+func (r *Refused) Error() string { return r.Err.Error() }
+func (r *Refused) Unwrap() error { return r.Err }
+
 // codeError turns a broker's error code into an error. The action is worded as the ACL
 // that it needs, such as "Read on topic x".
 func codeError(code int16, action string) error {
@@ -54,15 +73,16 @@ func codeError(code int16, action string) error {
 	case kafkago.TopicAuthorizationFailed, kafkago.GroupAuthorizationFailed,
 		kafkago.ClusterAuthorizationFailed, kafkago.TransactionalIDAuthorizationFailed:
 		return denied{fmt.Errorf("not authorized: an ACL for %s is missing", action)}
-	case kafkago.InvalidProducerEpoch, kafkago.ProducerFenced, kafkago.InvalidProducerIDMapping,
-		kafkago.InvalidTransactionState:
+	case kafkago.InvalidProducerEpoch, kafkago.ProducerFenced, kafkago.InvalidTransactionState:
 		return final{fmt.Errorf("%s: %w (%s)", action, ErrFenced, err.Title())}
+	case kafkago.InvalidProducerIDMapping, kafkago.UnknownProducerId:
+		return final{fmt.Errorf("%s: %w", action, ErrProducerExpired)}
 	}
 	return fmt.Errorf("%s: %w", action, err)
 }
 
 func retriable(err error) bool {
-	if _, ok := errors.AsType[final](err); ok || IsDenied(err) {
+	if _, ok := errors.AsType[final](err); ok || IsDenied(err) || isRefusal(err) {
 		return false
 	}
 	if code, ok := errors.AsType[kafkago.Error](err); ok {
@@ -70,31 +90,4 @@ func retriable(err error) bool {
 			code == kafkago.ReplicaNotAvailable || code == notAttempted
 	}
 	return true
-}
-
-// patience is how long a request is repeated before its error is handed up.
-const patience = 30 * time.Second
-
-// retry repeats attempt while it fails in a way that may pass.
-func retry(ctx context.Context, attempt func() error) error {
-	start := time.Now()
-	var last error
-	for pause := 250 * time.Microsecond; ; pause = min(pause*3/2, 500*time.Millisecond) {
-		err := attempt()
-		if err == nil {
-			return nil
-		}
-		if last != nil && ctx.Err() != nil {
-			return last // says more than "deadline exceeded"
-		}
-		if !retriable(err) || time.Since(start) > patience {
-			return err
-		}
-		last = err
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
-			return err
-		}
-	}
 }

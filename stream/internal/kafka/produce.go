@@ -56,7 +56,7 @@ func sized(batch []byte) io.Reader {
 }
 
 // Producer writes transactions under one transactional id. It serves one goroutine at a time,
-// and after any error it must be given up.
+// and after any error but [*Refused] it must be given up.
 type Producer struct {
 	client    *Client
 	owner     coordinator
@@ -128,27 +128,41 @@ func (p *Producer) Enlist(ctx context.Context, partitions ...Partition) error {
 }
 
 // Write adds records to the transaction, in batches of at most limit bytes, and returns an
-// offset that no later record of the partition can lie before.
-func (p *Producer) Write(ctx context.Context, to Partition, records []Record, limit int) (int64, error) {
+// offset that no later record of the partition can lie before. If the topic will not take one of
+// them, the error is a [*Refused].
+func (p *Producer) Write(ctx context.Context, to Partition, records []Record, limit int) (end int64, _ error) {
 	if err := p.Enlist(ctx, to); err != nil {
 		return 0, err
 	}
-	var end int64
-	for len(records) > 0 {
-		n, size := 1, records[0].Size()
-		for ; n < len(records) && size+records[n].Size() <= limit; n++ {
-			size += records[n].Size()
-		}
-		batch := encodeBatch(records[:n], identity{p.id, p.epoch, p.sequences[to]}, time.Now().UnixMilli())
-		offset, err := p.client.produce(ctx, to, p.owner.key, batch)
-		if err != nil {
+	for written := 0; written < len(records); {
+		batch, size := firstBatch(records[written:], limit)
+		encoded := encodeBatch(batch, identity{p.id, p.epoch, p.sequences[to]}, time.Now().UnixMilli())
+		offset, err := p.client.produce(ctx, to, p.owner.key, encoded)
+		switch {
+		case isRefusal(err) && len(batch) > 1:
+			limit = size / 2 // the topic's limit has been lowered, or one of these is at fault
+			continue
+		case isRefusal(err):
+			return end, &Refused{Written: written, Err: err}
+		case err != nil:
 			return 0, err
 		}
-		p.sequences[to] = (p.sequences[to] + int32(n)) & math.MaxInt32
-		end = offset + int64(n)
-		records = records[n:]
+		p.sequences[to] = (p.sequences[to] + int32(len(batch))) & math.MaxInt32
+		end = offset + int64(len(batch))
+		written += len(batch)
 	}
 	return end, nil
+}
+
+// firstBatch returns as many records as fit in limit bytes, but at least one, and their size.
+func firstBatch(records []Record, limit int) ([]Record, int) {
+	n := 1
+	size := records[0].Size()
+	for n < len(records) && size+records[n].Size() <= limit {
+		size += records[n].Size()
+		n++
+	}
+	return records[:n], size
 }
 
 // Commit makes the transaction's records visible.

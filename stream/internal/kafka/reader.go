@@ -3,36 +3,29 @@ package kafka
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	kafkago "github.com/segmentio/kafka-go"
 )
 
-// Position is how far a partition has been read.
-type Position struct {
-	Next int64 `json:"next"`
-	// The offset and time of the last record read tell this partition from a later one of the
-	// same name. LastTime is 0 before any record.
-	LastOffset int64 `json:"last_offset,omitempty"`
-	LastTime   int64 `json:"last_time,omitempty"`
-}
-
-// Pass moves the position beyond a record.
-func (p *Position) Pass(r *Record) {
-	*p = Position{Next: r.Offset + 1, LastOffset: r.Offset, LastTime: max(r.Time, 0)}
-}
-
-// Reader reads the committed records of one partition in order. It never skips in silence.
+// Reader reads the committed records of one partition in order. It never skips in silence, and never
+// hands over a record twice, even if the log is cut back or the topic is made again.
 type Reader struct {
 	client    *Client
 	partition Partition
 	position  Position
-	lastFetch time.Time // zero after a failure
+	// brief is set for a reader whose position will not be kept, and so needs no topic id.
+	brief bool
+	// lastFetch is when the log was last known to be the one that the position is in. It is zero after a failure.
+	lastFetch time.Time
+	limit     int32 // of a fetch, in bytes
+	hidden    bool  // the last batch was empty, with records behind an open transaction
 }
 
 // NewReader reads p from a position on.
 func (c *Client) NewReader(p Partition, from Position) *Reader {
-	return &Reader{client: c, partition: p, position: from}
+	return &Reader{client: c, partition: p, position: from, limit: fetchBytes}
 }
 
 // Next returns the next batch, which is empty if nothing came for a moment.
@@ -49,82 +42,80 @@ func (r *Reader) Next(ctx context.Context) (*Batch, error) {
 		return nil, err
 	}
 	r.lastFetch = time.Now()
-	if batch.Rewound {
-		r.position = Position{}
+	r.noteOpenTransaction(ctx, batch)
+	batch.From = r.position
+	for i := range batch.Records {
+		r.position.MaxTime = max(r.position.MaxTime, batch.Records[i].Time)
 	}
 	if n := len(batch.Records); n > 0 {
 		r.position.Pass(&batch.Records[n-1])
 	}
-	r.position.Next = batch.Next
+	if batch.Next > batch.From.Next {
+		r.position.Next = batch.Next
+		r.position.Epoch = batch.lastEpoch + 1
+	}
+	batch.After = r.position
 	return batch, nil
+}
+
+// ErrOpenTransaction is what a watcher is told while nothing can be read because of an open transaction.
+var ErrOpenTransaction = errors.New("a producer's transaction is still open, and hides whatever was written after it began")
+
+func (r *Reader) noteOpenTransaction(ctx context.Context, batch *Batch) {
+	hidden := batch.Next == r.position.Next && batch.Stable < batch.End
+	if hidden && r.hidden {
+		Tell(ctx, fmt.Errorf("%s, at offset %d: %w", r.partition, batch.Stable, ErrOpenTransaction))
+	} else if !hidden && (r.hidden || !r.brief) {
+		Tell(ctx, nil) // which also takes back whatever an earlier reader of the partition told
+	}
+	r.hidden = hidden
 }
 
 func (r *Reader) attempt(ctx context.Context) (*Batch, error) {
-	// While we were not looking, the topic may have been made again and filled past our offset.
-	if r.position.LastTime != 0 && time.Since(r.lastFetch) > fetchWait {
-		found, err := r.peek(ctx, r.position.LastOffset)
-		if err != nil && !errors.Is(err, kafkago.OffsetOutOfRange) {
-			return nil, err
-		}
-		if found.LastTime != 0 && found.LastOffset == r.position.LastOffset && found.LastTime != r.position.LastTime {
-			start, err := r.client.Start(ctx, r.partition)
-			return &Batch{Next: start, Rewound: true}, err
+	// While we were not looking, another log may have taken this one's place, and grown past our offset.
+	checked := time.Since(r.lastFetch) > fetchWait
+	if checked {
+		if moved, err := r.verify(ctx); moved != nil || err != nil {
+			return moved, err
 		}
 	}
-	batch, err := r.client.fetch(ctx, r.partition, r.position.Next, fetchWait, fetchBytes)
+	batch, err := r.fetchNext(ctx)
 	if errors.Is(err, kafkago.OffsetOutOfRange) {
 		return r.relocate(ctx)
 	}
-	return batch, err
-}
-
-// peek returns the position just past the first record at or after offset, or zero if none is at hand.
-func (r *Reader) peek(ctx context.Context, offset int64) (found Position, err error) {
-	batch, err := r.client.fetch(ctx, r.partition, offset, 0, 1)
-	if err != nil {
-		return found, err
-	}
-	defer batch.Release()
-	if len(batch.Records) > 0 {
-		found.Pass(&batch.Records[0])
-	}
-	return found, nil
-}
-
-// relocate finds where to go on when the position lies outside the log.
-func (r *Reader) relocate(ctx context.Context) (*Batch, error) {
-	start, err := r.client.Start(ctx, r.partition)
 	if err != nil {
 		return nil, err
 	}
-	end, err := r.client.End(ctx, r.partition)
-	if err != nil {
-		return nil, err
-	}
-	batch := &Batch{Next: start, Stable: end, End: end}
-	switch next := r.position.Next; {
-	case next < start:
-		batch.Lost = start - next
-	case next > end:
-		batch.Rewound = true
-		first, err := r.peek(ctx, start)
-		if err != nil {
-			return nil, err
+	// A new leader can have taken over between two fetches without either failing.
+	newLeader := batch.Next > r.position.Next && r.position.Epoch != 0 && batch.lastEpoch+1 != r.position.Epoch
+	if newLeader && !checked {
+		if moved, err := r.verify(ctx); moved != nil || err != nil {
+			batch.Release()
+			return moved, err
 		}
-		if first.LastTime != 0 && first.LastTime <= r.position.LastTime {
-			// The same log, cut back: what is left of it has been read, and must not count twice.
-			batch.Next = end
-		}
-	default:
-		return nil, kafkago.OffsetNotAvailable // a new leader was still catching up
 	}
 	return batch, nil
+}
+
+// fetchNext asks for less each time that it is throttled. A broker sends nothing at all rather
+// than pass a quota, so a large fetch that shares the quota with others might never be answered.
+func (r *Reader) fetchNext(ctx context.Context) (*Batch, error) {
+	const least = 16 << 10
+	for {
+		batch, err := r.client.fetch(ctx, r.partition, fetchOptions{offset: r.position.Next, wait: fetchWait, limit: r.limit})
+		if !errors.Is(err, ErrThrottled) {
+			r.limit = min(r.limit+r.limit/8, fetchBytes)
+			return batch, err
+		}
+		r.limit = max(r.limit/4, least)
+	}
 }
 
 // Scan hands over each committed record of p from offset from up to offset to, and returns
 // the offset after the last that it looked at. Deleted records are passed over.
 func (c *Client) Scan(ctx context.Context, p Partition, from, to int64, handle func(*Record) error) (int64, error) {
 	reader := c.NewReader(p, Position{Next: from})
+	reader.brief = true
 	for reader.position.Next < to {
 		batch, err := reader.Next(ctx)
 		if err != nil {

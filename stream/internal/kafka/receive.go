@@ -2,7 +2,6 @@ package kafka
 
 import (
 	"hash/crc32"
-	"io"
 	"sync"
 )
 
@@ -55,13 +54,9 @@ func (s *buffers) give(buffer []byte) []byte {
 
 // receive reads the body of a Fetch response, checksumming each piece while it is still in the cache.
 func (b *Batch) receive(c *conn, topic string) error {
-	var head [8]byte
-	if _, err := io.ReadFull(c.in, head[:]); err != nil {
+	size, err := c.readHead()
+	if err != nil {
 		return err
-	}
-	size := int(int32(big.Uint32(head[:]))) - 4
-	if size < 0 || int32(big.Uint32(head[4:])) != c.correlation {
-		return errMalformed
 	}
 	if size > cap(b.buffer) {
 		b.buffer = spare.take(size)
@@ -69,8 +64,10 @@ func (b *Batch) receive(c *conn, topic string) error {
 	b.buffer = b.buffer[:size]
 	b.sound = 0
 	var sum runningSum
-	// The count of aborted transactions stands here; the batches follow them and two more integers.
-	counted := 54 + len(topic)
+	// The count of aborted transactions ends here. After them come the preferred replica, the
+	// length of the batches, and the batches.
+	counted := 40 + len(topic) + b.sizeFrom(withLogStart, 8) + b.sizeFrom(withSessions, 6)
+	beforeBatches := 4 + b.sizeFrom(withPreferredReplica, 4)
 	for read := 0; read < size; {
 		n, err := c.in.Read(b.buffer[read:min(read+piece, size)])
 		if err != nil {
@@ -78,11 +75,13 @@ func (b *Batch) receive(c *conn, topic string) error {
 		}
 		read += n
 		if read >= counted {
-			if start := counted + 16*max(0, int(int32(big.Uint32(b.buffer[counted-4:])))) + 8; start < read {
+			if start := counted + 16*max(0, int(int32(big.Uint32(b.buffer[counted-4:])))) + beforeBatches; start < read {
 				b.sound = sum.advance(b.buffer[start:read])
 			}
 		}
 	}
+	throttle := cursor{data: b.buffer}
+	c.mute(throttle.integer(4))
 	return nil
 }
 
@@ -96,7 +95,7 @@ type runningSum struct {
 // advance returns the length of the whole batches at the start of data that have passed.
 func (r *runningSum) advance(data []byte) int {
 	for !r.failed && len(data) >= r.start+batchHeaderSize {
-		end := r.start + int(int32(big.Uint32(data[r.start+atLength:]))) + atLength + 4
+		end := r.start + batchSize(data[r.start:])
 		r.failed = end < r.start+batchHeaderSize
 		if r.failed {
 			break

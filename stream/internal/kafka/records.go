@@ -22,6 +22,8 @@ type Record struct {
 	// Unreadable is set, in place of the contents, on the records of a batch that reached us
 	// intact but cannot be unpacked.
 	Unreadable error `json:"-"`
+
+	epoch int32 // of the leader that wrote its batch
 }
 
 // Header is a record header.
@@ -52,6 +54,7 @@ func (r *Record) Size() int {
 // The layout of a record batch, magic 2.
 const (
 	atLength        = 8
+	atEpoch         = 12
 	atMagic         = 16
 	atCRC           = 17
 	atAttributes    = 21
@@ -120,7 +123,7 @@ func encodeBatch(records []Record, from identity, now int64) []byte {
 		b = append(append(append(b, head...), r.Value...), tail...)
 	}
 	big.PutUint32(b[atLength:], uint32(len(b)-atLength-4))
-	big.PutUint32(b[atLength+4:], ^uint32(0)) // no leader epoch
+	big.PutUint32(b[atEpoch:], ^uint32(0)) // no leader epoch
 	big.PutUint32(b[atCRC:], crc32.Checksum(b[atAttributes:], castagnoli))
 	return b
 }
@@ -132,6 +135,9 @@ func appendLength(b, field []byte) []byte {
 	return binary.AppendVarint(b, int64(len(field)))
 }
 
+// batchSize returns the size that the batch at the start of data says it has.
+func batchSize(data []byte) int { return int(int32(big.Uint32(data[atLength:]))) + atLength + 4 }
+
 // abortedTransaction is where a transaction begins that a read_committed consumer must leave out.
 type abortedTransaction struct{ producer, first int64 }
 
@@ -141,7 +147,7 @@ type abortedTransaction struct{ producer, first int64 }
 func decodeBatches(dst []Record, data []byte, sound int, offset int64, aborted []abortedTransaction) ([]Record, int64, error) {
 	aborting := map[int64]bool{}
 	for unpacked := 0; len(data) > atMagic && unpacked < maxUnpacked/8; {
-		size := int(int32(big.Uint32(data[atLength:]))) + atLength + 4
+		size := batchSize(data)
 		if size > len(data) {
 			break // a broker may cut the last batch short
 		}
@@ -170,7 +176,7 @@ func decodeBatches(dst []Record, data []byte, sound int, offset int64, aborted [
 			records, grown, err := decodeBatch(dst, batch, offset)
 			if err != nil {
 				// One stand-in speaks for the whole batch.
-				records = append(dst, Record{Offset: last, Unreadable: err})
+				records = append(dst, Record{Offset: last, Unreadable: err, epoch: int32(big.Uint32(batch[atEpoch:]))})
 			}
 			dst = records
 			unpacked = unpacked + grown
@@ -198,6 +204,7 @@ func decodeBatch(dst []Record, batch []byte, offset int64) ([]Record, int, error
 		in := cursor{data: body.take(int(body.varint()))}
 		in.take(1) // attributes
 		r := Record{Time: int64(big.Uint64(batch[atFirstTime:])) + in.varint()}
+		r.epoch = int32(big.Uint32(batch[atEpoch:]))
 		if attributes&appendTimeBit != 0 {
 			r.Time = int64(big.Uint64(batch[atMaxTime:]))
 		}

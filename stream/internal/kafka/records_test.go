@@ -66,7 +66,7 @@ func TestBatchesAreChecksummedAsTheyArrive(t *testing.T) {
 	body := slices.Concat(make([]byte, 10), []byte{0, 0, 0, 1, 0, 1}, []byte(topic), []byte{0, 0, 0, 1}, make([]byte, 30), []byte{0, 0, 0, 1}, make([]byte, 20))
 	for _, log := range [][]byte{slices.Concat(good, good, good[:70]), slices.Concat(good, good, bad, good)} {
 		response := slices.Concat(make([]byte, 4), body, big.AppendUint32(nil, uint32(len(log))), log)
-		var b Batch
+		b := Batch{version: withPreferredReplica}
 		if err := b.receive(&conn{in: bufio.NewReaderSize(iotest.OneByteReader(sized(response)), 16)}, topic); err != nil || b.sound != 2*len(good) {
 			t.Errorf("%d bytes passed (%v), want %d", b.sound, err, 2*len(good))
 		}
@@ -80,7 +80,7 @@ func FuzzBatches(f *testing.F) {
 	f.Add(batchAt(0, 2, -1, 0, "a", "b")[atAttributes:])
 	f.Add(batchAt(0, 1, -1, 1, "not gzip")[atAttributes:])
 	f.Fuzz(func(t *testing.T, body []byte) {
-		_ = (&Batch{buffer: body}).parse(Partition{}, 0)
+		_ = (&Batch{buffer: body, version: int16(len(body) % 12)}).parse(Partition{}, 0)
 		if sound := new(runningSum).advance(body); sound > len(body) {
 			t.Errorf("%d of %d bytes passed", sound, len(body))
 		}

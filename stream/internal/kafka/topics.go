@@ -4,11 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	kafkago "github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/createtopics"
 	"github.com/segmentio/kafka-go/protocol/describeconfigs"
 	"github.com/segmentio/kafka-go/protocol/listoffsets"
+	"github.com/segmentio/kafka-go/protocol/metadata"
 )
 
 // PartitionCounts returns the number of partitions of each of the topics that exists.
@@ -39,28 +42,36 @@ func (c *Client) CreateTopic(ctx context.Context, name string, partitions int, s
 	for key, value := range settings {
 		topic.Configs = append(topic.Configs, createtopics.RequestConfig{Name: key, Value: value})
 	}
-	request := &createtopics.Request{Topics: []createtopics.RequestTopic{topic}, TimeoutMs: int32(requestTimeout.Milliseconds())}
 	return retry(ctx, func() error {
 		cluster, err := c.metadata(ctx, []string{})
 		if err != nil {
 			return err
 		}
-		for _, broker := range cluster.Brokers {
-			if broker.NodeID != cluster.ControllerID {
-				continue
-			}
-			response, err := ask[*createtopics.Response](ctx, c, address(broker.Host, broker.Port), requestTimeout, request)
-			if err != nil {
-				return err
-			}
-			for _, t := range response.Topics {
-				if t.ErrorCode != 0 && kafkago.Error(t.ErrorCode) != kafkago.TopicAlreadyExists {
-					return fmt.Errorf("%w (%s)", codeError(t.ErrorCode, "Create on topic "+name), t.ErrorMessage)
-				}
-			}
-			return nil
+		i := slices.IndexFunc(cluster.Brokers, func(b metadata.ResponseBroker) bool { return b.NodeID == cluster.ControllerID })
+		if i < 0 {
+			return kafkago.NotController
 		}
-		return kafkago.NotController
+		var response *createtopics.Response
+		controller := address(cluster.Brokers[i].Host, cluster.Brokers[i].Port)
+		err = c.use(ctx, controller, protocol.CreateTopics, requestTimeout, func(conn *conn) (err error) {
+			// Before KIP-464 a client cannot ask for the cluster's default, so it asks for the usual three.
+			const withDefaults, usualReplicas = 4, 3
+			if version, _ := conn.offered.version(protocol.CreateTopics); version < withDefaults {
+				topic.ReplicationFactor = int16(min(usualReplicas, len(cluster.Brokers)))
+			}
+			request := &createtopics.Request{Topics: []createtopics.RequestTopic{topic}, TimeoutMs: int32(requestTimeout.Milliseconds())}
+			response, err = roundTrip[*createtopics.Response](conn, request)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		for _, t := range response.Topics {
+			if t.ErrorCode != 0 && kafkago.Error(t.ErrorCode) != kafkago.TopicAlreadyExists {
+				return fmt.Errorf("%w (%s)", codeError(t.ErrorCode, "Create on topic "+name), t.ErrorMessage)
+			}
+		}
+		return nil
 	})
 }
 
@@ -102,6 +113,7 @@ func (c *Client) StableEnd(ctx context.Context, p Partition) (int64, error) {
 	return c.offset(ctx, p, kafkago.LastOffset, kafkago.ReadCommitted)
 }
 
+// offset returns the first or the last offset or, given a time, that of the first record from then on, or -1.
 func (c *Client) offset(ctx context.Context, p Partition, which int64, isolation kafkago.IsolationLevel) (offset int64, err error) {
 	request := &listoffsets.Request{ReplicaID: -1, IsolationLevel: int8(isolation), Topics: []listoffsets.RequestTopic{{
 		Topic:      p.Topic,

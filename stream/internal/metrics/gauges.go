@@ -8,15 +8,19 @@ import (
 
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // Snapshot is one worker's part in a study, at the moment of a scrape.
 type Snapshot struct {
-	Ready bool
-	Units int
-	Lags  map[kafka.Partition]int64
+	HeldUp []holdup.Holdup
+	// Serving is false while no worker has read the study's topics, and the rest is then unset.
+	Serving bool
+	Ready   bool
+	Units   int
+	Lags    map[kafka.Partition]int64
 	// Runs are those of the worker's shards, if it has any shard.
 	HasShard bool
 	Runs     []view.Run
@@ -29,7 +33,7 @@ var (
 	warningCodes = []string{
 		procedures.WarningSpiked, procedures.WarningSerial, procedures.WarningDrift, procedures.WarningOutlier,
 		procedures.WarningHeavyTails, procedures.WarningOptimistic, procedures.WarningUnderpowered,
-		procedures.WarningDeltaLarge, procedures.WarningInputLost,
+		procedures.WarningDeltaLarge, procedures.WarningInputLost, procedures.WarningInputCompacted,
 	}
 	outcomes = []string{
 		string(procedures.Complete), string(procedures.OverBudget), string(procedures.NotSeparated), string(procedures.Degenerate),
@@ -43,6 +47,7 @@ func describeGauges() map[string]*prometheus.Desc {
 		gauges[name] = prometheus.NewDesc("suffice_"+name, help, append([]string{"study"}, labels...), nil)
 	}
 	gauge("ready", "1 if this worker has restored its part of the study.")
+	gauge("held_up_seconds", "The longest that anything of the study has been held up on this worker.", "cause")
 	gauge("units", "Shards and query partitions that this worker owns.")
 	gauge("lag_records", "Offsets that are committed and not yet dealt with.", "role", "topic", "partition")
 	gauge("observations_collected", "Observations used so far; with keyed runs, by the open ones together.", "population")
@@ -87,9 +92,14 @@ func oneIf(holds bool) float64 {
 	return 0
 }
 
-func (s scrape) collect(snapshot *Snapshot) {
-	s.set("ready", oneIf(snapshot != nil && snapshot.Ready))
-	if snapshot == nil {
+func (s scrape) collect(snapshot Snapshot) {
+	s.set("ready", oneIf(snapshot.Ready))
+	longest := map[string]int{}
+	for _, h := range snapshot.HeldUp {
+		longest[h.Cause] = max(longest[h.Cause], int(time.Since(h.Since).Seconds()))
+	}
+	s.setEach("held_up_seconds", holdup.Causes, longest)
+	if !snapshot.Serving {
 		return
 	}
 	s.set("units", float64(snapshot.Units))

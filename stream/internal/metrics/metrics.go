@@ -32,7 +32,7 @@ var (
 // Metrics is a prometheus.Collector of all of a process's studies.
 type Metrics struct {
 	observations, rejected, predictions, unsure, far *prometheus.CounterVec
-	lost, rewinds, restarts, panics                  *prometheus.CounterVec
+	lost, rewinds, restarts, panics, dropped         *prometheus.CounterVec
 	stopLatency                                      *prometheus.HistogramVec
 
 	vectors []prometheus.Collector // those above
@@ -57,6 +57,7 @@ func New() *Metrics {
 	m.rewinds = counter("input_rewinds_total", "Times that an input partition was found made again or cut back.", "topic")
 	m.restarts = counter("restores_after_failure_total", "Times that work was dropped and restored after a failure.")
 	m.panics = counter("faults_total", "Faults in suffice itself that were contained, each by ending one run or rejecting one record.")
+	m.dropped = counter("dead_letters_dropped_total", "Rejected records that could not be copied to the rejected topic.")
 	m.stopLatency = prometheus.NewHistogramVec(prometheus.HistogramOpts{
 		Name:    "suffice_stop_latency_seconds",
 		Help:    "From fetching the observation that causes a stop to the stop's commit.",
@@ -88,24 +89,25 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 
 // Study is the metrics of one study.
 type Study struct {
-	Unsure, Far, Restarts, Panics prometheus.Counter
-	StopLatency                   prometheus.Observer
+	Unsure, Far, Restarts, Panics, DroppedLetters prometheus.Counter
+	StopLatency                                   prometheus.Observer
 
 	all      *Metrics
 	config   *config.Study
-	snapshot func() *Snapshot
+	snapshot func() Snapshot
 }
 
 // Add begins a study's metrics. It must come before the first scrape. snapshot is called at each
-// scrape, and returns nil while no worker has read the study's topics.
-func (m *Metrics) Add(study *config.Study, snapshot func() *Snapshot) *Study {
+// scrape.
+func (m *Metrics) Add(study *config.Study, snapshot func() Snapshot) *Study {
 	s := &Study{
-		Unsure:      m.unsure.WithLabelValues(study.Name),
-		Far:         m.far.WithLabelValues(study.Name),
-		Restarts:    m.restarts.WithLabelValues(study.Name),
-		Panics:      m.panics.WithLabelValues(study.Name),
-		StopLatency: m.stopLatency.WithLabelValues(study.Name),
-		all:         m, config: study, snapshot: snapshot,
+		Unsure:         m.unsure.WithLabelValues(study.Name),
+		Far:            m.far.WithLabelValues(study.Name),
+		Restarts:       m.restarts.WithLabelValues(study.Name),
+		Panics:         m.panics.WithLabelValues(study.Name),
+		DroppedLetters: m.dropped.WithLabelValues(study.Name),
+		StopLatency:    m.stopLatency.WithLabelValues(study.Name),
+		all:            m, config: study, snapshot: snapshot,
 	}
 	m.studies = append(m.studies, s)
 	for _, reason := range reasons {

@@ -69,6 +69,14 @@ func (c *Cluster) Scan(_ context.Context, p kafka.Partition, from, to int64, han
 	return to, nil
 }
 
+// PositionAt is part of commit.Cluster.
+func (c *Cluster) PositionAt(_ context.Context, _ kafka.Partition, offset int64) (kafka.Position, error) {
+	return kafka.Position{Next: offset}, nil
+}
+
+// WritesAreThrottled is part of commit.Cluster.
+func (c *Cluster) WritesAreThrottled() bool { return false }
+
 // Start is part of commit.Cluster.
 func (c *Cluster) Start(context.Context, kafka.Partition) (int64, error) { return 0, nil }
 

@@ -3,6 +3,7 @@ package scoring
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -15,6 +16,8 @@ const (
 	// While there is a backlog, answers are gathered for one commit up to so many bytes or so much time.
 	commitBytes = 8 << 20
 	commitTime  = 250 * time.Millisecond
+	// throttledBytes is the same under a quota, which could make a larger commit outlast its transaction.
+	throttledBytes = 128 << 10
 	// bookmarkEvery is the least time between two bookmarks.
 	bookmarkEvery = time.Second
 )
@@ -33,8 +36,14 @@ func (u *Unit) publishAll(ctx context.Context) error {
 	defer cancel()
 	saved := u.opened
 	savedAt := time.Now()
+	latest := saved // the last bookmark that it would be safe to save
 	for {
 		batch, err := u.gather(ctx)
+		if err != nil && !samePlace(latest, saved) {
+			// Without this, the next owner would have to find the last answers in the outputs, and by
+			// then retention may have deleted them.
+			return errors.Join(err, u.saveBookmark(graceful, latest))
+		}
 		if err != nil {
 			return err
 		}
@@ -44,24 +53,32 @@ func (u *Unit) publishAll(ctx context.Context) error {
 		for _, counter := range batch.counters {
 			counter.Inc()
 		}
-		next := batch.bookmark
-		u.queries.SetDone(next.Next)
-		due := next.Rewinds != saved.Rewinds || next.Next != saved.Next && time.Since(savedAt) > bookmarkEvery
-		if !batch.settled || !due {
+		u.queries.SetDone(batch.bookmark.Next)
+		if batch.settled {
+			latest = batch.bookmark
+			latest.Marks = u.publisher.Marks()
+		}
+		if samePlace(latest, saved) || latest.Rewinds == saved.Rewinds && time.Since(savedAt) < bookmarkEvery {
 			continue
 		}
-		if err := u.saveBookmark(graceful, next); err != nil {
+		if err := u.saveBookmark(graceful, latest); err != nil {
 			return err
 		}
-		saved = next
+		saved = latest
 		savedAt = time.Now()
 	}
 }
+
+func samePlace(a, b journal.Bookmark) bool { return a.Next == b.Next && a.Rewinds == b.Rewinds }
 
 // gather waits for answers. It returns them at once if nothing else is waiting, and otherwise in a batch.
 func (u *Unit) gather(ctx context.Context) (all answers, _ error) {
 	var overdue <-chan time.Time
 	size := 0
+	mostBytes := commitBytes
+	if u.env.Client.WritesAreThrottled() {
+		mostBytes = throttledBytes
+	}
 	for {
 		select {
 		case <-ctx.Done():
@@ -78,7 +95,7 @@ func (u *Unit) gather(ctx context.Context) (all answers, _ error) {
 			}
 		}
 		backlog := len(u.scored) > 0 || all.bookmark.Next < u.queries.Stable()
-		if !backlog || size >= commitBytes {
+		if !backlog || size >= mostBytes {
 			return all, nil
 		}
 		if overdue == nil {
@@ -89,7 +106,6 @@ func (u *Unit) gather(ctx context.Context) (all answers, _ error) {
 
 // saveBookmark needs no transaction, since an old bookmark is as safe as a new one.
 func (u *Unit) saveBookmark(ctx context.Context, bookmark journal.Bookmark) error {
-	bookmark.Marks = u.publisher.Marks()
 	value, err := json.Marshal(bookmark)
 	if err != nil {
 		return err

@@ -19,10 +19,11 @@ import (
 
 // query is a record, and its model or why it is rejected.
 type query struct {
-	record *kafka.Record
-	run    string
-	model  *procedures.Model
-	err    error
+	record  *kafka.Record
+	rewinds int
+	run     string
+	model   *procedures.Model
+	err     error
 
 	answer   journal.Message
 	counters []prometheus.Counter // to add to once the answer is committed
@@ -59,7 +60,7 @@ func (u *Unit) scoreAll(ctx context.Context, queries []query) {
 
 // score sets a query's answer, which is a prediction or a dead letter, unless there is an outage.
 func (u *Unit) score(ctx context.Context, w *scoreWorker, q *query) {
-	q.answer.Token = u.token(q.record.Offset)
+	q.answer.Token = tokenOf(q.rewinds, q.record.Offset)
 	if q.err == nil {
 		q.err = u.env.Reporter.Contain(q.run, func() error { return u.predict(ctx, w, q) })
 	}
@@ -68,6 +69,7 @@ func (u *Unit) score(ctx context.Context, w *scoreWorker, q *query) {
 		q.answer.Record = u.env.Reporter.DeadLetter(u.queries.ID, q.record, why)
 		q.counters = []prometheus.Counter{u.env.Metrics.Rejected(why.Reason)}
 	}
+	q.answer.Headers = append(q.answer.Headers, kafka.Header{Key: QueryHeader, Value: fingerprint(u.queries.Position.TopicID, q.record)})
 }
 
 func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
@@ -90,10 +92,10 @@ func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
 	partition := u.queries.ID.Index
 	prediction.Observation = vector.ID
 	if vector.ID == "" {
-		prediction.Observation = eventid.Again(fmt.Sprint(partition, "/", q.record.Offset), u.rewinds)
+		prediction.Observation = eventid.Again(fmt.Sprint(partition, "/", q.record.Offset), q.rewinds)
 	}
 	id := eventid.Of(u.study.Name, q.run, procedures.EventPrediction, partition, q.record.Offset)
-	event := procedures.Event{ID: eventid.Again(id, u.rewinds), Type: procedures.EventPrediction, Study: u.study.Name, Run: q.run, Prediction: &prediction}
+	event := procedures.Event{ID: eventid.Again(id, q.rewinds), Type: procedures.EventPrediction, Study: u.study.Name, Run: q.run, Prediction: &prediction}
 	q.answer.Key = []byte(q.run)
 	q.answer.Value, err = event.MarshalJSON()
 	q.counters = append(q.counters, u.env.Metrics.Predictions(prediction.Label))
@@ -108,14 +110,17 @@ func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
 
 // decode waits out an outage of the schema registry, until ctx ends.
 func (u *Unit) decode(ctx context.Context, w *scoreWorker, record *kafka.Record) (codec.Vector, error) {
-	const remindEvery = 30 // tries, a second apart
 	for tries := 0; ; tries++ {
 		vector, err := input.Decode(ctx, w.decoder, record)
-		if !input.IsOutage(err) || !wait.For(ctx, time.Second) {
+		if !input.IsOutage(err) {
+			if tries > 0 {
+				u.env.Reporter.Moving(u.queries.ID)
+			}
 			return vector, err
 		}
-		if tries%remindEvery == 0 {
-			u.env.Reporter.HeldUp(u.queries.ID, record, err)
+		u.env.Reporter.HeldUp(u.queries.ID, record, err, tries == 0)
+		if !wait.For(ctx, time.Second) {
+			return vector, err
 		}
 	}
 }

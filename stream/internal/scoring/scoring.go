@@ -7,8 +7,8 @@ package scoring
 
 import (
 	"context"
-	"maps"
 	"runtime"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -43,7 +43,7 @@ type Unit struct {
 	publisher *commit.Publisher
 	opened    journal.Bookmark
 	rewinds   int
-	answered  map[int64]bool // tokens that earlier owners published after the bookmark
+	answered  answered
 	workers   []*scoreWorker
 	scored    chan answers
 
@@ -52,39 +52,23 @@ type Unit struct {
 	horizonAt time.Time
 }
 
-// offsetBits is how many of a token's bits hold the offset. Those above count the rewinds.
-const offsetBits = 48
-
-func (u *Unit) token(offset int64) int64 { return int64(u.rewinds)<<offsetBits | offset }
-
-// OffsetOf returns the offset of the query that an answer with this token is to.
-func OffsetOf(token int64) int64 { return token & (1<<offsetBits - 1) }
-
 // batchesAhead is how many batches may be scored and waiting to be published.
 const batchesAhead = 256
 
 // Open fences off a query partition's last owner, and finds where it left off.
 func Open(ctx context.Context, env Env, p kafka.Partition) (*Unit, error) {
-	study := env.Topics.Study
-	publisher, err := commit.OpenPublisher(ctx, commit.On(env.Client), env.Topics, env.Topics.RoleScores(), study.Topics.Predictions, p.Index)
+	set := env.Topics
+	study := set.Study
+	id := set.TransactionalID(set.RoleScores(), p.Index)
+	outputs := []kafka.Partition{set.Partition(study.Topics.Predictions, p.Index), set.Partition(study.Topics.Rejected, p.Index)}
+	writing := commit.Env{Cluster: commit.On(env.Client), Topics: set, Metrics: env.Metrics, Log: env.Reporter.Log}
+	publisher, err := commit.OpenPublisher(ctx, writing, commit.Route{TransactionalID: id, Origin: id, Outputs: outputs})
 	if err != nil {
 		return nil, err
 	}
-	bookmark := env.View.Bookmark(p)
-	if bookmark.Topic != p.Topic {
-		// With no bookmark, the outputs are searched from their beginning.
-		bookmark = journal.Bookmark{}
-		for _, mark := range publisher.Marks() {
-			bookmark.Marks = append(bookmark.Marks, journal.Mark{Partition: mark.Partition})
-		}
-	}
-	answered, err := publisher.Published(ctx, bookmark.Marks)
-	if err != nil {
+	u := &Unit{env: env, study: study, publisher: publisher, scored: make(chan answers, batchesAhead)}
+	if err := u.findPlace(ctx, p); err != nil {
 		return nil, err
-	}
-	u := &Unit{
-		env: env, study: study, queries: input.NewPartition(p, bookmark.Position), publisher: publisher,
-		opened: bookmark, rewinds: bookmark.Rewinds, answered: answered, scored: make(chan answers, batchesAhead),
 	}
 	for range runtime.GOMAXPROCS(0) {
 		u.workers = append(u.workers, &scoreWorker{decoder: codec.NewDecoder(study.Encoding, env.Registry)})
@@ -92,11 +76,52 @@ func Open(ctx context.Context, env Env, p kafka.Partition) (*Unit, error) {
 	return u, nil
 }
 
+// bookmarkWait is how long to wait for the view to have the last owner's last bookmark.
+const bookmarkWait = time.Second
+
+// findPlace takes up the partition's bookmark, and finds the answers that were published after it.
+func (u *Unit) findPlace(ctx context.Context, p kafka.Partition) error {
+	brief, cancel := context.WithTimeout(ctx, bookmarkWait)
+	defer cancel()
+	_ = u.env.View.RefreshShard(brief, u.env.Topics.ShardOf(p)) // an older one only makes the search longer
+	bookmark := u.env.View.Bookmark(p)
+	u.answered = answered{byOffset: map[int64][]earlierAnswer{}, orphans: bookmark.Topic != p.Topic}
+	if u.answered.orphans {
+		// The outputs are searched from their beginning, in every partition that an earlier owner might have had.
+		bookmark = journal.Bookmark{Topic: p.Topic}
+		for _, topic := range []string{u.study.Topics.Predictions, u.study.Topics.Rejected} {
+			for _, output := range u.env.Topics.Every(topic) {
+				if output.Index <= p.Index {
+					bookmark.Marks = append(bookmark.Marks, journal.Mark{Partition: output})
+				}
+			}
+		}
+	}
+	if err := u.publisher.EachPublished(ctx, bookmark.Marks, u.answered.add); err != nil {
+		return err
+	}
+	u.queries = input.NewPartition(p, bookmark.Position)
+	u.rewinds = bookmark.Rewinds
+	u.opened = bookmark
+	// If an output has been given more partitions, answers now go to another one. The bookmark must
+	// say so before any does.
+	for _, mark := range u.publisher.Marks() {
+		if !slices.ContainsFunc(bookmark.Marks, func(known journal.Mark) bool { return known.Partition == mark.Partition }) {
+			bookmark.Marks = append(slices.Clip(bookmark.Marks), mark)
+		}
+	}
+	if len(bookmark.Marks) == len(u.opened.Marks) {
+		return nil
+	}
+	return u.saveBookmark(ctx, bookmark)
+}
+
 // Input returns the partition that the caller must fetch for the unit.
 func (u *Unit) Input() *input.Partition { return u.queries }
 
 // Run works until it fails or ctx ends.
 func (u *Unit) Run(ctx context.Context) error {
+	defer u.env.Reporter.Moving(u.queries.ID)
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return u.publishAll(ctx) })
 	group.Go(func() error {
@@ -121,12 +146,15 @@ func (u *Unit) work(ctx context.Context, batch *kafka.Batch) error {
 	if batch.Rewound {
 		u.rewinds++
 		u.horizon = 0
-		u.queries.Position = kafka.Position{}
 	}
+	u.queries.Position = batch.From
 	var ready []query
 	for i := range batch.Records {
 		q := query{record: &batch.Records[i]}
-		if u.answered[u.token(q.record.Offset)] {
+		var done bool
+		done, u.rewinds = u.answered.find(batch.From.TopicID, q.record, u.rewinds)
+		q.rewinds = u.rewinds
+		if done {
 			u.queries.Position.Pass(q.record)
 			continue
 		}
@@ -143,7 +171,7 @@ func (u *Unit) work(ctx context.Context, batch *kafka.Batch) error {
 		ready = append(ready, q)
 		u.queries.Position.Pass(q.record)
 	}
-	u.queries.Position.Next = batch.Next
+	u.queries.Position = batch.After
 	return u.answer(ctx, ready)
 }
 
@@ -196,9 +224,7 @@ func (u *Unit) answer(ctx context.Context, queries []query) error {
 		out.messages = append(out.messages, q.answer)
 		out.counters = append(out.counters, q.counters...)
 	}
-	passed := u.token(u.queries.Position.Next)
-	maps.DeleteFunc(u.answered, func(token int64, _ bool) bool { return token < passed })
-	out.settled = len(u.answered) == 0
+	out.settled = u.answered.forget(u.rewinds, u.queries.Position.Next)
 	select {
 	case u.scored <- out:
 		return nil

@@ -51,8 +51,8 @@ func (s *Shard) admit(ctx context.Context, in *populationInput, record *kafka.Re
 func (s *Shard) block(in *populationInput, record *kafka.Record, cause error) {
 	if in.blocked == nil {
 		in.blockedSince = s.env.Now()
-		s.env.Reporter.HeldUp(in.partition.ID, record, cause)
 	}
+	s.env.Reporter.HeldUp(in.partition.ID, record, cause, in.blocked == nil)
 	in.blocked = cause
 }
 
@@ -163,7 +163,7 @@ func (s *Shard) checkRoom(key string, r *run, population int) error {
 // beginRun returns a new run, which is not yet one of the shard's.
 func (s *Shard) beginRun(key string, first *kafka.Record) *run {
 	checkpoint := &s.writer.Checkpoint
-	status := new(journal.Status)
+	status := &journal.Status{Compacted: s.env.Topics.Compacted()}
 	if !s.study.ByKey() || !time.UnixMilli(first.Time).After(checkpoint.LossAt) {
 		status.Loss = checkpoint.Loss
 	}

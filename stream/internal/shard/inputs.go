@@ -35,11 +35,11 @@ func (s *Shard) newInput(p kafka.Partition) *populationInput {
 	}
 }
 
-// pass moves beyond the record that peek returned.
-func (in *populationInput) pass(record *kafka.Record) {
-	in.partition.Position.Pass(record)
-	in.next++
-	in.blocked = nil
+func (s *Shard) unblock(in *populationInput) {
+	if in.blocked != nil {
+		in.blocked = nil
+		s.env.Reporter.Moving(in.partition.ID)
+	}
 }
 
 // peek returns an input's next record, or nil if none is at hand.
@@ -64,13 +64,16 @@ func (s *Shard) peek(in *populationInput) *kafka.Record {
 func (s *Shard) beginBatch(in *populationInput, batch *kafka.Batch) {
 	in.next = 0
 	in.caughtUp = false
+	in.partition.Position = batch.From
 	if batch.Lost > 0 || batch.Rewound {
 		s.lose(in, batch)
 	}
 }
 
 func (s *Shard) finishBatch(in *populationInput, batch *kafka.Batch) {
-	in.partition.Position.Next = batch.Next
+	// If this were never journaled, retention could later make it look as if input had been lost.
+	s.uncommitted.skipped = s.uncommitted.skipped || batch.After.Next != in.partition.Position.Next
+	in.partition.Position = batch.After
 	in.caughtUp = batch.Next >= batch.Stable
 	in.current = input.Fetched{}
 	if !s.uncommitted.moved {
@@ -84,9 +87,8 @@ func (s *Shard) lose(in *populationInput, batch *kafka.Batch) {
 	s.env.Reporter.Loss(in.partition.ID, batch)
 	checkpoint := &s.writer.Checkpoint
 	if batch.Rewound {
-		in.partition.Position = kafka.Position{}
 		in.cutoff = 0
-		checkpoint.Since = nil
+		rewindResets(checkpoint.Since, in.partition.ID, batch.From)
 	}
 	loss := journal.Loss{Records: batch.Lost, Rewound: batch.Rewound}
 	checkpoint.Loss.Add(loss)
@@ -96,6 +98,20 @@ func (s *Shard) lose(in *populationInput, batch *kafka.Batch) {
 		if r.open {
 			r.stored.Status.Loss.Add(loss)
 			s.uncommitted.touched[r] = true
+		}
+	}
+}
+
+// rewindResets keeps what is written after a partition was cut back or made again from being taken
+// for something that was there before a reset.
+func rewindResets(since map[string][]journal.Mark, p kafka.Partition, from kafka.Position) {
+	for _, marks := range since {
+		for i, mark := range marks {
+			// A reset that came after the topic was made again has its mark in the new one.
+			inNewTopic := from.MaxTime == 0 && mark.TopicID != "" && mark.TopicID == from.TopicID
+			if mark.Partition == p && !inNewTopic {
+				marks[i].Offset = min(mark.Offset, from.Next)
+			}
 		}
 	}
 }

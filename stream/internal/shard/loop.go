@@ -15,6 +15,8 @@ const (
 	// so many bytes or so much time at most.
 	commitBytes = 8 << 20
 	commitTime  = 100 * time.Millisecond
+	// throttledBytes is the same under a quota, which could make a larger commit outlast its transaction.
+	throttledBytes = 128 << 10
 	// tick is how often blocked inputs are tried again, and idle runs looked for.
 	tick = 250 * time.Millisecond
 )
@@ -38,7 +40,13 @@ func (s *Shard) Run(ctx context.Context, wake <-chan struct{}, ready func()) err
 		}
 		ticked = awaitWork(ctx, backlog, wake, ticker.C)
 	}
-	return errors.Join(ctx.Err(), s.settle(graceful))
+	// The second clears the outbox that the first has published. Otherwise the next owner would look
+	// for those events in the output, from which retention may have deleted them by then.
+	err := s.settle(graceful)
+	if err == nil {
+		err = s.settle(graceful)
+	}
+	return errors.Join(ctx.Err(), err)
 }
 
 // awaitWork waits, unless there is a backlog, and reports whether the ticker has ticked.
@@ -70,7 +78,7 @@ func (s *Shard) turn(ctx, graceful context.Context, ticked bool) (backlog bool, 
 		s.expire(ctx)
 	}
 	backlog = s.drain(ctx, ticked)
-	if s.uncommitted.moved || ticked && s.writer.OutboxStale() {
+	if s.uncommitted.moved || ticked && (s.uncommitted.skipped || s.writer.OutboxStale()) {
 		err = s.commit(graceful)
 	}
 	return backlog, err
@@ -78,7 +86,7 @@ func (s *Shard) turn(ctx, graceful context.Context, ticked bool) (backlog bool, 
 
 // settle commits if anything at all is owed.
 func (s *Shard) settle(ctx context.Context) error {
-	if s.uncommitted.moved || len(s.uncommitted.touched) > 0 || s.writer.OutboxStale() {
+	if s.uncommitted.moved || s.uncommitted.skipped || len(s.uncommitted.touched) > 0 || s.writer.OutboxStale() {
 		return s.commit(ctx)
 	}
 	return nil
@@ -88,6 +96,10 @@ func (s *Shard) settle(ctx context.Context) error {
 // A blocked input is tried again if retryBlocked is set, or once another record may have unblocked it.
 func (s *Shard) drain(ctx context.Context, retryBlocked bool) (backlog bool) {
 	start := s.env.Now()
+	mostBytes := commitBytes
+	if s.env.Cluster.WritesAreThrottled() {
+		mostBytes = throttledBytes
+	}
 	for {
 		lastToken := s.writer.Checkpoint.LastToken
 		progressed := false
@@ -101,12 +113,12 @@ func (s *Shard) drain(ctx context.Context, retryBlocked bool) (backlog bool) {
 		}
 		// A new token means an event, and a plan or a result is what unblocks an input.
 		retryBlocked = lastToken != s.writer.Checkpoint.LastToken
-		if !s.commitIsDue(start) {
+		if !s.commitIsDue(start, mostBytes) {
 			continue
 		}
 		for _, in := range s.inputs {
 			if retryBlocked && !input.IsOutage(in.blocked) {
-				in.blocked = nil
+				s.unblock(in)
 			}
 		}
 		return true
@@ -122,15 +134,17 @@ func (s *Shard) takeNext(ctx context.Context, in *populationInput, retryBlocked 
 	if !s.admit(ctx, in, record) {
 		return false
 	}
-	in.pass(record)
+	in.partition.Position.Pass(record)
+	in.next++
+	s.unblock(in)
 	s.uncommitted.moved = true
 	return true
 }
 
 // commitIsDue reports whether the work since start should be committed although more is at hand.
-func (s *Shard) commitIsDue(start time.Time) bool {
+func (s *Shard) commitIsDue(start time.Time, mostBytes int) bool {
 	elapsed := s.since(start)
-	if s.writer.Size() > commitBytes || elapsed > commitTime {
+	if s.writer.Size() > mostBytes || elapsed > commitTime {
 		return true
 	}
 	// A single run's stop goes at once. Keyed stops are batched with other work for at most as long

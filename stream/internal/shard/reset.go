@@ -2,16 +2,15 @@ package shard
 
 import (
 	"context"
-	"log/slog"
 	"maps"
 	"slices"
 
 	"github.com/suffice-io/suffice/internal/eventid"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/commit"
+	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/topics"
 )
 
 // Reset says which runs to remove.
@@ -23,8 +22,9 @@ type Reset struct {
 
 // Apply removes runs from one shard, and returns how many there were. It takes the shard over as a
 // worker would, so it is safe while workers run: they are fenced off, and restore.
-func (reset Reset) Apply(ctx context.Context, cluster commit.Cluster, set *topics.Set, index int32, log *slog.Logger) (removed int, _ error) {
-	writer, state, err := commit.Open(ctx, cluster, set, index, log, func(state *journal.State) error {
+func (reset Reset) Apply(ctx context.Context, env commit.Env, index int32) (removed int, _ error) {
+	set := env.Topics
+	writer, state, err := commit.Open(ctx, env, index, holdup.NewBoard(), func(state *journal.State) error {
 		if reset.Only != "" {
 			return state.Check(set.Settings) // the other runs stay
 		}
@@ -33,7 +33,8 @@ func (reset Reset) Apply(ctx context.Context, cluster commit.Cluster, set *topic
 	if err != nil {
 		return 0, err
 	}
-	starts, err := reset.starts(ctx, cluster, set.Inputs(index))
+	defer writer.Close()
+	starts, err := reset.starts(ctx, env.Cluster, set.Inputs(index))
 	if err != nil {
 		return 0, err
 	}
@@ -50,11 +51,18 @@ func (reset Reset) Apply(ctx context.Context, cluster commit.Cluster, set *topic
 		}
 	}
 	reset.moveInputs(&writer.Checkpoint, starts)
-	return removed, writer.Commit(ctx)
+	if err := writer.Commit(ctx); err != nil {
+		return 0, err
+	}
+	if writer.OutboxStale() {
+		// The reset is done. This clears its outbox; if it fails, the shard's next owner will.
+		_ = writer.Commit(ctx)
+	}
+	return removed, nil
 }
 
 // starts returns where in each input the next attempt begins.
-func (reset Reset) starts(ctx context.Context, cluster commit.Cluster, inputs []kafka.Partition) (marks []journal.Mark, _ error) {
+func (reset Reset) starts(ctx context.Context, cluster commit.Cluster, inputs []kafka.Partition) (starts []journal.Input, _ error) {
 	bound := cluster.StableEnd
 	if reset.FromStart {
 		bound = cluster.Start
@@ -64,25 +72,29 @@ func (reset Reset) starts(ctx context.Context, cluster commit.Cluster, inputs []
 		if err != nil {
 			return nil, err
 		}
-		marks = append(marks, journal.Mark{Partition: p, Offset: offset})
+		position, err := cluster.PositionAt(ctx, p, offset)
+		if err != nil {
+			return nil, err
+		}
+		starts = append(starts, journal.Input{Partition: p, Position: position})
 	}
-	return marks, nil
+	return starts, nil
 }
 
-func (reset Reset) moveInputs(checkpoint *journal.Checkpoint, starts []journal.Mark) {
+func (reset Reset) moveInputs(checkpoint *journal.Checkpoint, starts []journal.Input) {
 	checkpoint.Resets++
 	if reset.Only == "" {
 		checkpoint.Since = nil
 		checkpoint.Loss = journal.Loss{}
-		checkpoint.Inputs = nil
-		for _, start := range starts {
-			checkpoint.Inputs = append(checkpoint.Inputs, journal.Input{Partition: start.Partition, Position: kafka.Position{Next: start.Offset}})
-		}
+		checkpoint.Inputs = starts
 		return
 	}
 	// The other runs read on from where they are. Earlier resets matter only until the shard has passed them.
 	isAhead := func(mark journal.Mark) bool { return checkpoint.Position(mark.Partition).Next < mark.Offset }
-	since := map[string][]journal.Mark{reset.Only: starts}
+	since := map[string][]journal.Mark{}
+	for _, start := range starts {
+		since[reset.Only] = append(since[reset.Only], journal.Mark{Partition: start.Partition, Offset: start.Next, TopicID: start.TopicID})
+	}
 	for key, earlier := range checkpoint.Since {
 		if key != reset.Only && slices.ContainsFunc(earlier, isAhead) {
 			since[key] = earlier

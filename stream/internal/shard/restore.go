@@ -40,6 +40,10 @@ func (s *Shard) restore(ctx context.Context, state *journal.State) error {
 		if err != nil {
 			return fmt.Errorf("%w: an event of run %q: %w", journal.ErrFormat, key, err)
 		}
+		if compacted := s.env.Topics.Compacted(); compacted != nil {
+			stored.Status.Compacted = compacted
+			s.uncommitted.touched[r] = true
+		}
 		open[key] = stored
 		progress[key] = &restoring{announced: announced}
 	}

@@ -37,6 +37,10 @@ type Env struct {
 	Observe func(*procedures.Run, procedures.Observation) (procedures.Fate, []procedures.Event, error)
 }
 
+func (env Env) writing() commit.Env {
+	return commit.Env{Cluster: env.Cluster, Topics: env.Topics, Metrics: env.Metrics, Log: env.Log}
+}
+
 // View is what a shard needs to know of the whole journal.
 type View interface {
 	Home(run string) (shard int32, found bool)
@@ -68,6 +72,7 @@ type Shard struct {
 // uncommitted is what has happened since the last commit.
 type uncommitted struct {
 	moved   bool // the checkpoint has changed
+	skipped bool // an input has passed markers or aborted records, which can wait for a tick
 	touched map[*run]bool
 	stops   []time.Time // when the cause of each stop was fetched
 	counts  []func()    // of metrics, which count only what is committed
@@ -79,7 +84,7 @@ func newUncommitted() uncommitted { return uncommitted{touched: map[*run]bool{}}
 // Open takes a shard over and restores its runs. Just before it fences off the last owner, it calls
 // confirm, which should fail if the shard is no longer this worker's.
 func Open(ctx context.Context, env Env, index int32, confirm func() error) (*Shard, error) {
-	writer, state, err := commit.Open(ctx, env.Cluster, env.Topics, index, env.Log, func(state *journal.State) error {
+	writer, state, err := commit.Open(ctx, env.writing(), index, env.Reporter.Board, func(state *journal.State) error {
 		if err := state.Check(env.Topics.Settings); err != nil {
 			return err
 		}
@@ -91,12 +96,26 @@ func Open(ctx context.Context, env Env, index int32, confirm func() error) (*Sha
 	s := &Shard{env: env, study: env.Topics.Study, index: index, writer: writer, runs: map[string]*run{}, uncommitted: newUncommitted()}
 	if err := s.restore(ctx, state); err != nil {
 		s.Close()
-		return nil, err
+		return nil, s.explain(ctx, state, err)
 	}
 	for _, p := range env.Topics.Inputs(index) {
 		s.inputs = append(s.inputs, s.newInput(p))
 	}
 	return s, nil
+}
+
+// explain looks again before it lets a restore blame the journal. If a newer owner has finished a
+// run meanwhile, its observations may rightly be gone.
+func (s *Shard) explain(ctx context.Context, state *journal.State, err error) error {
+	if !errors.Is(err, journal.ErrFormat) {
+		return err
+	}
+	later := journal.NewState()
+	later.Next = state.Next
+	if later.CatchUp(ctx, s.env.Cluster, s.env.Topics.Journal(s.index), s.env.Cluster.StableEnd) == nil && later.Checkpoint.Commit > state.Checkpoint.Commit {
+		return ErrTakenOver
+	}
+	return err
 }
 
 // Inputs returns the partitions that the caller must fetch for the shard.
@@ -109,6 +128,10 @@ func (s *Shard) Inputs() (partitions []*input.Partition) {
 
 // Close gives back the shard's part of the caps.
 func (s *Shard) Close() {
+	s.writer.Close()
+	for _, in := range s.inputs {
+		s.env.Reporter.Moving(in.partition.ID)
+	}
 	for _, r := range s.runs {
 		s.charge(r, false, 0)
 	}

@@ -20,6 +20,7 @@ import (
 
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
@@ -71,12 +72,13 @@ func (s *stage) commands() map[string]func(args []string) {
 		"work":    s.work,    // WORKER: fetch whatever is new, and deal with it
 		"tick":    s.tick,    // WORKER SECONDS: move the clock on, and tick
 		"lost":    s.lost,    // WORKER POPULATION COUNT: so many are deleted before the worker reads them
+		"abort":   s.abort,   // WORKER POPULATION: it passes an offset that holds no committed record
 		"reset":   s.reset,   // [RUN]
 		"events":  s.events,  // show all that consumers can see
 		"counter": s.counter, // NAME: show its series that are not 0
 		"logged":  s.logged,  // WORDS: say whether the log has them
 
-		"fail":         func(args []string) { s.failAt = strings.Join(args, " ") }, // journal|events write|commit
+		"fail":         func(args []string) { s.failAt = strings.Join(args, " ") }, // journal|events|letters fence|write|commit
 		"lose-ack":     func(args []string) { s.loseAt = strings.Join(args, " ") }, // the same
 		"before-fence": func(args []string) { s.beforeFence = args },               // COMMAND
 		"panic-at":     func(args []string) { s.panicAt = args[0] },                // ID, from now on
@@ -90,6 +92,7 @@ func (s *stage) do(words []string) {
 		s.t.Fatalf("there is no command %q", words[0])
 	}
 	command(words[1:])
+	synctest.Wait() // for dead letters, which go out in the background
 }
 
 func (s *stage) say(format string, args ...any) { fmt.Fprintf(&s.out, "  "+format+"\n", args...) }
@@ -116,13 +119,13 @@ func (s *stage) study(settings []string) {
 	}
 	set := must(topics.New(study, "", partitions))
 	all := metrics.New()
-	counters := all.Add(study, func() *metrics.Snapshot { return nil })
+	counters := all.Add(study, func() metrics.Snapshot { return metrics.Snapshot{} })
 	s.metrics = prometheus.NewRegistry()
 	s.metrics.MustRegister(all)
 	log := slog.New(slog.NewTextHandler(&s.log, nil))
 	s.env = Env{
 		Topics: set, Cluster: s.cluster, View: onlyShard{}, Caps: &Caps{Limits: c.Limits}, Metrics: counters, Log: log,
-		Reporter: &input.Reporter{Topics: set, Metrics: counters, Log: log},
+		Reporter: &input.Reporter{Topics: set, Metrics: counters, Board: holdup.NewBoard(), Log: log},
 		Now:      func() time.Time { return s.now }, Observe: s.observe,
 	}
 }
@@ -217,6 +220,8 @@ func (s *stage) fetch(w *staged, in *input.Partition, lost int64) {
 	records := s.cluster.Records(in.ID)
 	end := int64(len(records))
 	batch := &kafka.Batch{Records: records[w.fetched[in.ID]+lost:], Next: end, Stable: end, End: end, Lost: lost}
+	batch.From.Next = w.fetched[in.ID] + lost
+	batch.After.Next = end
 	w.fetched[in.ID] = end
 	in.Batches <- input.Fetched{Batch: batch, At: s.now}
 }
@@ -238,7 +243,9 @@ func (s *stage) turns(name string, ticked bool) {
 }
 
 func (s *stage) tick(args []string) {
-	s.now = s.now.Add(time.Duration(must(strconv.Atoi(args[1]))) * time.Second)
+	passed := time.Duration(must(strconv.Atoi(args[1]))) * time.Second
+	s.now = s.now.Add(passed)
+	time.Sleep(passed) // which in a synctest bubble only moves the clock
 	s.turns(args[0], true)
 }
 
@@ -248,13 +255,27 @@ func (s *stage) lost(args []string) {
 	s.turns(args[0], false)
 }
 
+func (s *stage) abort(args []string) {
+	w := s.workers[args[0]]
+	in := w.shard.Inputs()[s.env.Topics.Study.Source(args[1])]
+	s.cluster.Append(in.ID, kafka.Record{Value: []byte("aborted")})
+	s.fetch(w, in, 0)
+	fetched := <-in.Batches
+	fetched.Batch.Records = nil
+	in.Batches <- fetched
+	s.turns(args[0], false)
+}
+
 func (s *stage) reset(args []string) {
-	removed, err := Reset{Only: strings.Join(args, "")}.Apply(s.t.Context(), s.cluster, s.env.Topics, 0, s.env.Log)
+	removed, err := Reset{Only: strings.Join(args, "")}.Apply(s.t.Context(), s.env.writing(), 0)
 	s.say("removed %d, error %v", removed, err)
 }
 
 func (s *stage) events([]string) {
 	for _, record := range s.cluster.Records(s.partition("events")) {
+		s.say("%s", describeOutput(record))
+	}
+	for _, record := range s.cluster.Records(s.partition("rejected")) {
 		s.say("%s", describeOutput(record))
 	}
 }
@@ -283,6 +304,9 @@ func nameOf(step recorder.Step) string {
 	if strings.Contains(step.TransactionalID, ".events-") {
 		return "events " + step.Action
 	}
+	if strings.Contains(step.TransactionalID, ".rejected-") {
+		return "letters " + step.Action
+	}
 	return "journal " + step.Action
 }
 
@@ -308,11 +332,11 @@ func (s *stage) after(step recorder.Step) error {
 	switch name {
 	case "journal commit":
 		s.say("journal commits %s", describeJournal(step.Records))
-	case "events write":
+	case "events write", "letters write":
 		for _, record := range step.Records {
 			s.say("output is given %s", describeOutput(record))
 		}
-	case "events commit":
+	case "events commit", "letters commit":
 		s.say("output commits")
 	}
 	if name == s.loseAt {

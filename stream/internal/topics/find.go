@@ -48,6 +48,7 @@ func awaitAll(ctx context.Context, client *kafka.Client, study *config.Study, lo
 		switch {
 		case kafka.IsDenied(err):
 			pause = time.Second
+			kafka.Tell(ctx, err)
 			if tries%remindEvery == 0 {
 				log.Error("waiting for a topic that is missing and may not be created", "error", err)
 			}
@@ -124,6 +125,10 @@ func (s *Set) readSettings(ctx context.Context, client *kafka.Client, log *slog.
 			return err
 		}
 		s.limits[topic], _ = strconv.Atoi(settings["max.message.bytes"]) // without one, Limit gives the default
+		isInput := topic == s.Study.Topics.Queries || slices.Contains(inputNames(s.Study), topic)
+		if isInput && strings.Contains(settings["cleanup.policy"], "compact") {
+			s.compacted = append(s.compacted, topic)
+		}
 		if isJournal && (forgets(settings) || s.Limit(topic) < journal.MessageBytes) {
 			return configErrorf("the journal %s holds all of the study's state, so it needs cleanup.policy=compact and a "+
 				"max.message.bytes of at least %d; it has %s and %d", topic, journal.MessageBytes, settings["cleanup.policy"], s.Limit(topic))
@@ -131,6 +136,38 @@ func (s *Set) readSettings(ctx context.Context, client *kafka.Client, log *slog.
 	}
 	return nil
 }
+
+// CheckInputs refuses compacted inputs where records share keys, and warns of them where they may not.
+// Compaction keeps only the last record of each key, and leaves no sign of the others.
+func (s *Set) CheckInputs(log *slog.Logger) error {
+	if s.compacted == nil {
+		return nil
+	}
+	names := strings.Join(s.compacted, " and ")
+	if s.Study.ByKey() {
+		return configErrorf("Kafka compacts %s, which would keep only the last record of each run; with runs: by-key, "+
+			"the populations' topics and the queries need cleanup.policy=delete", names)
+	}
+	log.Warn("an input topic is compacted, so a record that shares its key with a later one can vanish before it is read", "topics", names)
+	return nil
+}
+
+// Reconfigured says whether the topics' settings have changed in a way that matters. It is nil too
+// if the cluster cannot be asked just now.
+func (s *Set) Reconfigured(ctx context.Context, client *kafka.Client) error {
+	now := &Set{Study: s.Study, limits: map[string]int{}}
+	err := now.readSettings(ctx, client, slog.New(slog.DiscardHandler))
+	if _, unfit := errors.AsType[ConfigError](err); unfit {
+		return err
+	}
+	if err == nil && (!maps.Equal(now.limits, s.limits) || !slices.Equal(now.compacted, s.compacted)) {
+		return ErrReconfigured
+	}
+	return nil
+}
+
+// ErrReconfigured means that a set is out of date, and should be found again.
+var ErrReconfigured = errors.New("the message limit or the cleanup policy of a topic has changed")
 
 // forgets reports whether a topic deletes old records.
 func forgets(settings map[string]string) bool {

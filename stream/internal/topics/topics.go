@@ -30,6 +30,7 @@ type Set struct {
 	prefix     string         // of groups and transactional ids
 	partitions map[string]int // by topic
 	limits     map[string]int // of a message, by topic
+	compacted  []string       // of the populations' topics and the queries
 }
 
 // New returns the set of topics that have so many partitions, and the default limit on a message.
@@ -70,6 +71,16 @@ func (s *Set) RecordLimit(topic string) int { return min(s.Limit(topic), limits.
 
 // BatchLimit returns how many bytes to write to a topic at once.
 func (s *Set) BatchLimit(topic string) int { return min(s.Limit(topic), kafka.DefaultLimit) }
+
+// Compacted returns those of the populations' topics that Kafka compacts.
+func (s *Set) Compacted() (names []string) {
+	for _, topic := range s.compacted {
+		if topic != s.Study.Topics.Queries {
+			names = append(names, topic)
+		}
+	}
+	return names
+}
 
 // Has reports whether a partition is one of the study's.
 func (s *Set) Has(p kafka.Partition) bool { return int(p.Index) < s.partitions[p.Topic] }
@@ -125,6 +136,7 @@ func (s *Set) Group() string { return s.prefix + s.Study.Topics.Journal }
 const (
 	RoleJournal = "journal"
 	RoleEvents  = "events"
+	RoleLetters = "rejected"
 )
 
 // RoleScores is the role of answering queries.

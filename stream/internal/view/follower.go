@@ -5,6 +5,7 @@ import (
 	"errors"
 	"sync"
 
+	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/topics"
 )
@@ -71,7 +72,7 @@ func (f *Follower) open(ctx context.Context) (*View, context.Context, error) {
 		return nil, nil, err
 	}
 	following, failed := context.WithCancelCause(f.life)
-	go func() { failed(v.Follow(following)) }()
+	go func() { failed(v.Follow(following, holdup.NewBoard())) }()
 	f.view = v
 	f.following = following
 	return v, following, nil

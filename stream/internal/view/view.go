@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/topics"
@@ -70,11 +71,15 @@ func (v *View) checkPopulations() error {
 	return nil
 }
 
-// Follow keeps the view current until it fails or ctx ends.
-func (v *View) Follow(ctx context.Context) error {
+// Follow keeps the view current until it fails or ctx ends. What holds it up goes on the board.
+func (v *View) Follow(ctx context.Context, board *holdup.Board) error {
 	group, ctx := errgroup.WithContext(ctx)
 	for _, p := range v.partitions() {
-		group.Go(func() error { return fmt.Errorf("%s: %w", p, v.follow(ctx, p)) })
+		group.Go(func() error {
+			what := "following " + p.String()
+			defer board.Clear(what)
+			return fmt.Errorf("%s: %w", p, v.follow(board.Watch(ctx, what), p))
+		})
 	}
 	return group.Wait()
 }
@@ -139,13 +144,21 @@ func (v *View) Await(ctx context.Context, holds func() bool) bool {
 // heard of an event might be ahead of the view.
 func (v *View) Refresh(ctx context.Context) error {
 	for _, p := range v.partitions() {
-		end, err := v.client.End(ctx, p)
-		if err != nil {
+		if err := v.RefreshShard(ctx, p.Index); err != nil {
 			return err
 		}
-		if !v.Await(ctx, func() bool { return v.ReadUpTo(p.Index) >= end }) {
-			return ctx.Err()
-		}
+	}
+	return nil
+}
+
+// RefreshShard is Refresh for one partition of the journal.
+func (v *View) RefreshShard(ctx context.Context, shard int32) error {
+	end, err := v.client.End(ctx, v.topics.Journal(shard))
+	if err != nil {
+		return err
+	}
+	if !v.Await(ctx, func() bool { return v.ReadUpTo(shard) >= end }) {
+		return ctx.Err()
 	}
 	return nil
 }

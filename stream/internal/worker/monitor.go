@@ -14,17 +14,26 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/wait"
 )
 
-const monitorEvery = 2 * time.Second
+const (
+	monitorEvery = 2 * time.Second
+	// settingsEvery is how many of those rounds pass between two looks at the topics' settings.
+	settingsEvery = 10
+)
 
-// monitor watches for topics that vanish or grow and for runs that are split, and shows the group's
+// monitor watches for topics that vanish, grow or change and for runs that are split, and shows the group's
 // lag to Kafka's own tools.
 func (w *Worker) monitor(ctx context.Context) error {
 	var reported map[kafka.Partition]int64
 	knownSplit := map[string]bool{}
-	for wait.For(ctx, monitorEvery) {
+	for round := 1; wait.For(ctx, monitorEvery); round++ {
 		w.reporter.Summarize()
 		if err := w.Topics.Changed(ctx, w.Client); err != nil {
 			return err
+		}
+		if round%settingsEvery == 0 {
+			if err := w.Topics.Reconfigured(ctx, w.Client); err != nil {
+				return err
+			}
 		}
 		for _, run := range w.View.All() {
 			if run.Split && !knownSplit[run.Name] {
@@ -44,9 +53,9 @@ func (w *Worker) monitor(ctx context.Context) error {
 }
 
 // snapshot returns what the gauges show.
-func (w *Worker) snapshot() *metrics.Snapshot {
+func (w *Worker) snapshot() metrics.Snapshot {
 	units, ready := w.owned()
-	snapshot := &metrics.Snapshot{Ready: ready, Units: len(units), Lags: w.byInput((*input.Partition).Lag)}
+	snapshot := metrics.Snapshot{Serving: true, Ready: ready, Units: len(units), Lags: w.byInput((*input.Partition).Lag)}
 	snapshot.HasShard = slices.ContainsFunc(units, w.isShard)
 	if snapshot.HasShard {
 		isOthers := func(run view.Run) bool { return !slices.Contains(units, w.Topics.Journal(run.Shard)) }

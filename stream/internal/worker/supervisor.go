@@ -2,13 +2,16 @@ package worker
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync/atomic"
 	"time"
 
 	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
+	"github.com/suffice-io/suffice/stream/internal/topics"
 	"github.com/suffice-io/suffice/stream/internal/wait"
 )
 
@@ -16,21 +19,31 @@ import (
 type Supervisor struct {
 	study   *config.Study
 	metrics *metrics.Study
+	board   *holdup.Board
 	log     *slog.Logger
 	current atomic.Pointer[Worker]
 }
 
 // NewSupervisor adds a study to the metrics, and does nothing else until Run.
 func NewSupervisor(study *config.Study, all *metrics.Metrics, log *slog.Logger) *Supervisor {
-	s := &Supervisor{study: study, log: log.With("study", study.Name)}
-	s.metrics = all.Add(study, func() *metrics.Snapshot {
-		if w := s.Current(); w != nil {
-			return w.snapshot()
-		}
-		return nil
-	})
+	s := &Supervisor{study: study, board: holdup.NewBoard(), log: log.With("study", study.Name)}
+	s.metrics = all.Add(study, s.snapshot)
 	return s
 }
+
+func (s *Supervisor) snapshot() (snapshot metrics.Snapshot) {
+	if w := s.Current(); w != nil {
+		snapshot = w.snapshot()
+	}
+	snapshot.HeldUp = s.HeldUp()
+	return snapshot
+}
+
+// HeldUp returns whatever is holding the study up in this process.
+func (s *Supervisor) HeldUp() []holdup.Holdup { return s.board.Current() }
+
+// wholeStudy is what is held up while there is no worker, or it has not joined its group.
+const wholeStudy = "the whole study"
 
 // Current returns the worker, or nil while there is none.
 func (s *Supervisor) Current() *Worker { return s.current.Load() }
@@ -61,6 +74,9 @@ func (s *Supervisor) Run(ctx context.Context, process *Process) error {
 		switch {
 		case ctx.Err() != nil:
 			return nil
+		case errors.Is(err, topics.ErrReconfigured):
+			s.log.Info("taking up the new settings of a topic")
+			continue
 		case isFatal(err) && !process.Started.Load():
 			return fmt.Errorf("study %q: %w", s.study.Name, err)
 		case isFatal(err):
@@ -68,6 +84,7 @@ func (s *Supervisor) Run(ctx context.Context, process *Process) error {
 		}
 		s.log.Error("the study is interrupted, and will be taken up again", "error", err)
 		s.metrics.Restarts.Inc()
+		s.board.Set(wholeStudy, causeOf(err), err)
 		if !wait.For(ctx, pause) {
 			return nil
 		}
@@ -75,7 +92,7 @@ func (s *Supervisor) Run(ctx context.Context, process *Process) error {
 }
 
 func (s *Supervisor) runWorker(ctx context.Context, process *Process) error {
-	w, err := open(ctx, process, s.study, s.metrics, s.log)
+	w, err := open(s.board.Watch(ctx, wholeStudy), process, s.study, s.metrics, s.board, s.log)
 	if err != nil {
 		return err
 	}

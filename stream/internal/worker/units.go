@@ -54,7 +54,9 @@ func (w *Worker) runScoring(ctx context.Context, p kafka.Partition, ready func()
 func (w *Worker) fetch(ctx context.Context, in *input.Partition, wake chan<- struct{}) error {
 	w.reading.Store(in, nil)
 	defer w.reading.Delete(in)
-	return in.Fetch(ctx, w.Client, wake)
+	what := "fetching " + in.ID.String()
+	defer w.board.Clear(what)
+	return in.Fetch(w.board.Watch(ctx, what), w.Client, wake)
 }
 
 // byInput returns a figure for every partition that is being fetched.

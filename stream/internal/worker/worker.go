@@ -15,6 +15,7 @@ import (
 
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
@@ -43,6 +44,7 @@ type Worker struct {
 
 	process  *Process
 	metrics  *metrics.Study
+	board    *holdup.Board
 	log      *slog.Logger
 	reporter *input.Reporter
 	member   *kafka.Member
@@ -61,9 +63,12 @@ type unit struct {
 }
 
 // open checks a study's topics and reads its journal.
-func open(ctx context.Context, process *Process, study *config.Study, counters *metrics.Study, log *slog.Logger) (*Worker, error) {
+func open(ctx context.Context, process *Process, study *config.Study, counters *metrics.Study, board *holdup.Board, log *slog.Logger) (*Worker, error) {
 	set, err := topics.Find(ctx, process.Client, study, process.Kafka.Prefix, log)
 	if err != nil {
+		return nil, err
+	}
+	if err := set.CheckInputs(log); err != nil {
 		return nil, err
 	}
 	journalView, err := view.Open(ctx, process.Client, set)
@@ -73,8 +78,8 @@ func open(ctx context.Context, process *Process, study *config.Study, counters *
 	units := slices.Concat(set.Every(study.Topics.Journal)[:set.Shards], set.Every(study.Topics.Queries))
 	w := &Worker{
 		Topics: set, View: journalView, Client: process.Client,
-		process: process, metrics: counters, log: log,
-		reporter: &input.Reporter{Topics: set, Metrics: counters, Log: log},
+		process: process, metrics: counters, board: board, log: log,
+		reporter: &input.Reporter{Topics: set, Metrics: counters, Board: board, Log: log},
 		member:   process.Client.NewMember(set.Group(), process.Kafka.SessionTimeout, units),
 		units:    map[kafka.Partition]*unit{},
 	}
@@ -84,12 +89,15 @@ func open(ctx context.Context, process *Process, study *config.Study, counters *
 // run works until ctx ends, the topics change, or something fails that a unit cannot get over by itself.
 func (w *Worker) run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return w.View.Follow(ctx) })
+	group.Go(func() error { return w.View.Follow(ctx, w.board) })
 	group.Go(func() error { return w.monitor(ctx) })
 	group.Go(func() error {
 		graceful, cancel := wait.WithGrace(ctx)
 		defer cancel()
-		err := w.member.Run(ctx, func(assigned []kafka.Partition, unbroken bool) {
+		const membership = "joining the consumer group"
+		defer w.board.Clear(membership)
+		err := w.member.Run(w.board.Watch(ctx, membership), func(assigned []kafka.Partition, unbroken bool) {
+			w.board.Clear(wholeStudy)
 			if unbroken {
 				w.stopAllBut(assigned)
 			} else {
@@ -150,6 +158,8 @@ const (
 	restoreAfter = 500 * time.Millisecond
 	// rebalanceAfter is the shorter one while the group is making up its mind.
 	rebalanceAfter = 100 * time.Millisecond
+	// deniedAfter is the longer one after a refusal that somebody must mend.
+	deniedAfter = 3 * time.Second
 )
 
 // keep runs a unit again and again. Whatever goes wrong, the cure is to drop its state and restore it.
@@ -158,27 +168,54 @@ func (w *Worker) keep(ctx context.Context, p kafka.Partition, u *unit) error {
 	if w.isShard(p) {
 		work = w.runShard
 	}
+	what := "the work on " + p.String()
+	defer w.board.Clear(what)
+	watched := w.board.Watch(ctx, what)
 	for {
-		err := work(ctx, p, func() { u.ready.Store(true) })
+		err := work(watched, p, func() {
+			u.ready.Store(true)
+			w.board.Clear(what)
+		})
 		u.ready.Store(false)
-		pause := restoreAfter
-		switch {
-		case ctx.Err() != nil:
+		if ctx.Err() != nil {
 			return nil
-		case isFatal(err):
-			return err
-		case errors.Is(err, kafka.ErrNotOwner):
-			pause = rebalanceAfter
-		case errors.Is(err, kafka.ErrFenced), errors.Is(err, shard.ErrTakenOver):
-			w.log.Info("another worker or a reset has taken over; restoring if this is still ours", "unit", p.String())
-		default:
-			w.log.Warn("restoring after a failure", "unit", p.String(), "error", err)
-			w.metrics.Restarts.Inc()
 		}
-		if !wait.For(ctx, pause) {
+		// Once the process has started, a unit that lacks a right does not take the others down with it.
+		if isFatal(err) && !(kafka.IsDenied(err) && w.process.Started.Load()) {
+			return err
+		}
+		w.board.Set(what, causeOf(err), err)
+		if !wait.For(ctx, w.report(p, err)) {
 			return nil
 		}
 	}
+}
+
+// report logs why a unit has stopped, and returns how long to wait before it is restored.
+func (w *Worker) report(p kafka.Partition, err error) time.Duration {
+	switch {
+	case errors.Is(err, kafka.ErrNotOwner):
+		return rebalanceAfter
+	case errors.Is(err, kafka.ErrProducerExpired):
+		w.log.Info("the broker has let an idle transactional id expire; taking it up again", "unit", p.String())
+		return 0
+	case errors.Is(err, kafka.ErrFenced), errors.Is(err, shard.ErrTakenOver):
+		w.log.Info("another worker or a reset has taken over, or a transaction has timed out; restoring if this is still ours", "unit", p.String())
+		return restoreAfter
+	}
+	w.log.Warn("restoring after a failure", "unit", p.String(), "error", err)
+	w.metrics.Restarts.Inc()
+	if kafka.IsDenied(err) {
+		return deniedAfter
+	}
+	return restoreAfter
+}
+
+func causeOf(err error) string {
+	if isFatal(err) {
+		return holdup.Setup
+	}
+	return holdup.CauseOf(err)
 }
 
 func (w *Worker) isShard(p kafka.Partition) bool { return p.Topic == w.Topics.Study.Topics.Journal }

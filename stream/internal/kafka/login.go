@@ -1,0 +1,119 @@
+package kafka
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/segmentio/kafka-go/protocol/saslauthenticate"
+	"github.com/segmentio/kafka-go/protocol/saslhandshake"
+	"github.com/segmentio/kafka-go/sasl"
+	"github.com/segmentio/kafka-go/sasl/plain"
+	"github.com/segmentio/kafka-go/sasl/scram"
+)
+
+// Mechanism returns the SASL mechanism of the given name that logs in with a password.
+func Mechanism(name, username, password string) (sasl.Mechanism, error) {
+	algorithm := scram.SHA256
+	switch name {
+	case "plain":
+		return plain.Mechanism{Username: username, Password: password}, nil
+	case "scram-sha-512":
+		algorithm = scram.SHA512
+	case "scram-sha-256":
+	default:
+		return nil, denied{fmt.Errorf("unknown SASL mechanism %q", name)}
+	}
+	mechanism, err := scram.Mechanism(algorithm, username, password)
+	if err != nil {
+		// The library's message quotes the password.
+		return nil, denied{errors.New("the SASL username or password holds a character that SCRAM forbids")}
+	}
+	return mechanism, nil
+}
+
+// Bearer is the mechanism OAUTHBEARER of RFC 7628.
+type Bearer struct {
+	Token      string
+	Extensions []string // each key=value (KIP-342)
+	// Refused, if set, is called if the broker does not take the token.
+	Refused func()
+}
+
+// Name is part of sasl.Mechanism.
+func (Bearer) Name() string { return "OAUTHBEARER" }
+
+// Start is part of sasl.Mechanism.
+func (b Bearer) Start(context.Context) (sasl.StateMachine, []byte, error) {
+	const separator = "\x01"
+	fields := append([]string{"n,,", "auth=Bearer " + b.Token}, b.Extensions...)
+	return b, []byte(strings.Join(fields, separator) + separator + separator), nil
+}
+
+// Next is part of sasl.StateMachine. The broker says nothing if it takes the token, and otherwise why not.
+func (b Bearer) Next(_ context.Context, challenge []byte) (done bool, response []byte, err error) {
+	if len(challenge) == 0 {
+		return true, nil, nil
+	}
+	return false, nil, fmt.Errorf("the broker answered %.200s", challenge)
+}
+
+// Denied marks an error in getting credentials as one that only a change of them will cure.
+func Denied(err error) error { return denied{err} }
+
+// sessionShare is how much of a login's lifetime a connection is used for. A broker hangs up on a
+// session that has expired (KIP-368), which in mid-transaction would cost a restore.
+const sessionShare = 0.8
+
+func (c *conn) authenticate(ctx context.Context, mechanism sasl.Mechanism) error {
+	handshake, err := roundTrip[*saslhandshake.Response](c, &saslhandshake.Request{Mechanism: mechanism.Name()})
+	if err != nil {
+		return fmt.Errorf("SASL handshake: %w", err)
+	}
+	if handshake.ErrorCode != 0 {
+		return denied{fmt.Errorf("authentication failed: SASL %s is not offered here, only %q; check kafka.sasl",
+			mechanism.Name(), handshake.Mechanisms)}
+	}
+	advice := "wrong username or password; check kafka.sasl"
+	bearer, isBearer := mechanism.(Bearer)
+	if isBearer {
+		advice = "token that is wrong or has expired; check kafka.sasl"
+	}
+	err = c.exchange(ctx, mechanism)
+	switch {
+	case err == nil:
+		return nil
+	case !IsDenied(err):
+		// Some brokers hang up on bad credentials, but so does one that is going down.
+		return fmt.Errorf("authentication failed (%w): most likely a %s", err, advice)
+	case isBearer && bearer.Refused != nil:
+		bearer.Refused()
+	}
+	return fmt.Errorf("authentication failed (%w): a %s", err, advice)
+}
+
+func (c *conn) exchange(ctx context.Context, mechanism sasl.Mechanism) error {
+	session, message, err := mechanism.Start(ctx)
+	if err != nil {
+		return denied{err}
+	}
+	for done := false; !done; {
+		answer, err := roundTrip[*saslauthenticate.Response](c, &saslauthenticate.Request{AuthBytes: message})
+		if err != nil {
+			return err
+		}
+		if answer.ErrorCode != 0 {
+			return denied{errors.New("the broker refused the login")}
+		}
+		if answer.SessionLifetimeMs > 0 {
+			c.expires = time.Now().Add(time.Duration(sessionShare*float64(answer.SessionLifetimeMs)) * time.Millisecond)
+		}
+		done, message, err = session.Next(ctx, answer.AuthBytes)
+		if err != nil {
+			return denied{err}
+		}
+	}
+	return nil
+}

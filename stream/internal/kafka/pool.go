@@ -1,0 +1,137 @@
+package kafka
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/segmentio/kafka-go/protocol"
+)
+
+// This file lends out connections, and keeps to the pace that a broker's quotas set.
+//
+// A broker that finds a client over its quota answers at once, says for how long the client is
+// throttled, and reads nothing more from that connection meanwhile (KIP-219). So the next request of
+// the same kind waits, and other kinds, such as heartbeats, take another connection.
+
+// ErrThrottled is what a watcher is told while a request waits for a quota.
+var ErrThrottled = errors.New("the broker is throttling this client, which is over a quota")
+
+// lane is the requests of one kind to one broker.
+type lane struct {
+	addr string
+	key  protocol.ApiKey
+}
+
+// use lends work a connection to addr for a request of one kind, for at most the given time.
+func (c *Client) use(ctx context.Context, addr string, key protocol.ApiKey, timeout time.Duration, work func(*conn) error) error {
+	if err := c.awaitQuota(ctx, lane{addr, key}); err != nil {
+		return err
+	}
+	conn := c.takeIdle(addr)
+	if conn == nil {
+		var err error
+		conn, err = dial(ctx, addr, c.options)
+		if err != nil {
+			return err
+		}
+	}
+	err := conn.within(ctx, timeout, func() error { return work(conn) })
+	if err == nil {
+		c.giveBack(lane{addr, key}, conn)
+		return nil
+	}
+	conn.Close()
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	c.dropIdle(addr) // what broke one connection has most likely broken its siblings
+	return fmt.Errorf("broker %s: %w", addr, err)
+}
+
+func (c *Client) awaitQuota(ctx context.Context, l lane) error {
+	c.mu.Lock()
+	pause := time.Until(c.throttledUntil[l])
+	c.mu.Unlock()
+	if pause <= 0 {
+		return ctx.Err()
+	}
+	if pause > troubleAfter {
+		Tell(ctx, fmt.Errorf("%w on %s requests", ErrThrottled, l.key))
+		defer Tell(ctx, nil)
+	}
+	select {
+	case <-time.After(pause):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// takeIdle returns a connection that the broker is listening to, or nil.
+func (c *Client) takeIdle(addr string) *conn {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := time.Now()
+	for i, conn := range slices.Backward(c.idle[addr]) {
+		if conn.mutedUntil.After(now) {
+			continue
+		}
+		c.idle[addr] = slices.Delete(c.idle[addr], i, i+1)
+		if conn.expires.IsZero() || conn.expires.After(now) {
+			return conn
+		}
+		conn.Close()
+	}
+	return nil
+}
+
+func (c *Client) giveBack(l lane, conn *conn) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if conn.mutedUntil.After(c.throttledUntil[l]) && conn.mutedUntil.After(time.Now()) {
+		c.throttledUntil[l] = conn.mutedUntil
+	}
+	if c.closed {
+		conn.Close()
+		return
+	}
+	c.idle[l.addr] = append(c.idle[l.addr], conn)
+}
+
+func (c *Client) dropIdle(addr string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, conn := range c.idle[addr] {
+		conn.Close()
+	}
+	delete(c.idle, addr)
+}
+
+// WritesAreThrottled reports whether any broker has lately throttled this client's writes. A
+// transaction should then be small, or it could outlast its timeout.
+func (c *Client) WritesAreThrottled() bool {
+	const lately = 10 * time.Minute
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for l, until := range c.throttledUntil {
+		if l.key == protocol.Produce && time.Since(until) < lately {
+			return true
+		}
+	}
+	return false
+}
+
+// throttleOf returns a response's throttle time in milliseconds. kafka-go has no method for it, and
+// spells the field in two ways.
+func throttleOf(response protocol.Message) int64 {
+	field := reflect.ValueOf(response).Elem().FieldByNameFunc(func(name string) bool { return strings.EqualFold(name, "ThrottleTimeMs") })
+	if !field.IsValid() {
+		return 0
+	}
+	return field.Int()
+}

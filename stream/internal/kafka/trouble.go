@@ -1,0 +1,62 @@
+package kafka
+
+import (
+	"context"
+	"time"
+)
+
+// troubleAfter is how long a request must have been failing or waiting before its watcher is told.
+const troubleAfter = time.Second
+
+type watcherKey struct{}
+
+// WithWatcher returns a context under which requests tell watch what keeps them waiting, and tell
+// it nil once that has passed.
+func WithWatcher(ctx context.Context, watch func(trouble error)) context.Context {
+	return context.WithValue(ctx, watcherKey{}, watch)
+}
+
+// Tell tells the context's watcher, if it has one, what its work is waiting for.
+func Tell(ctx context.Context, trouble error) {
+	if watch, ok := ctx.Value(watcherKey{}).(func(error)); ok {
+		watch(trouble)
+	}
+}
+
+const (
+	// patience is how long a request is repeated before its error is handed up.
+	patience     = 30 * time.Second
+	firstPause   = 250 * time.Microsecond
+	longestPause = 500 * time.Millisecond
+)
+
+// retry repeats attempt while it fails in a way that may pass.
+func retry(ctx context.Context, attempt func() error) error {
+	start := time.Now()
+	var last error
+	told := false
+	for pause := firstPause; ; pause = min(pause*3/2, longestPause) {
+		err := attempt()
+		switch {
+		case err == nil && told:
+			Tell(ctx, nil)
+			return nil
+		case err == nil:
+			return nil
+		case last != nil && ctx.Err() != nil:
+			return last // says more than "deadline exceeded"
+		case !retriable(err) || time.Since(start) > patience:
+			return err
+		}
+		last = err
+		if time.Since(start) > troubleAfter && ctx.Err() == nil {
+			Tell(ctx, err)
+			told = true
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return err
+		}
+	}
+}

@@ -1,0 +1,43 @@
+// Package login connects to Kafka with a config's credentials. It reads them again for each new
+// connection, so that a rotated password, certificate or token needs no restart.
+package login
+
+import (
+	"context"
+	"time"
+
+	"github.com/segmentio/kafka-go/sasl"
+
+	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+)
+
+// dialPatience is how long a broker may be out of reach at the start.
+const dialPatience = 15 * time.Second
+
+// Dial connects to a cluster.
+func Dial(ctx context.Context, settings config.Kafka, brokers []string) (*kafka.Client, error) {
+	// A file that cannot be read is a mistake at the start. Later it may be in the middle of a rotation.
+	if err := settings.CheckFiles(); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, dialPatience)
+	defer cancel()
+	return kafka.Dial(ctx, kafka.Options{Brokers: brokers, TLS: settings.TLS.Load, SASL: mechanismOf(settings.SASL)})
+}
+
+func mechanismOf(settings *config.SASL) func(context.Context) (sasl.Mechanism, error) {
+	switch {
+	case settings == nil:
+		return nil
+	case settings.Mechanism == config.OAuthBearer:
+		return (&tokens{settings: settings.OAuth, now: time.Now}).mechanism
+	}
+	return func(context.Context) (sasl.Mechanism, error) {
+		password, err := settings.Reveal()
+		if err != nil {
+			return nil, err
+		}
+		return kafka.Mechanism(settings.Mechanism, settings.Username, password)
+	}
+}
