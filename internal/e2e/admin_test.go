@@ -44,7 +44,13 @@ func (s *study) deleteTopics(suffixes ...string) {
 	for _, suffix := range suffixes {
 		topic := s.topic(suffix)
 		request := &kmsg.DeleteTopicsRequest{TopicNames: []string{topic}, Topics: []kmsg.DeleteTopicsRequestTopic{{Topic: &topic}}, TimeoutMillis: adminMillis}
+		metadata := &kmsg.MetadataRequest{Topics: []kmsg.MetadataRequestTopic{{Topic: &topic}}}
+		deleted := must(metadata.RequestWith(s.t.Context(), s.client)).Topics[0]
 		check(s.t, kerr.ErrorForCode(must(request.RequestWith(s.t.Context(), s.client)).Topics[0].ErrorCode))
+		await(s.t, "the broker to hear of the deletion", func() bool {
+			now := must(metadata.RequestWith(s.t.Context(), s.client)).Topics[0]
+			return now.ErrorCode != 0 || now.TopicID != deleted.TopicID // a worker may have made it again
+		})
 	}
 	s.client = s.connect() // the old one remembers the topics
 }

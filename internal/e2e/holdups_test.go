@@ -109,7 +109,8 @@ func TestDeadLettersWaitForTheirTopicWhileEventsGoOut(t *testing.T) {
 	var down atomic.Bool
 	down.Store(true)
 	s.behindProxy(classifier, func(key kmsg.Key, request []byte) bool {
-		return !down.Load() || key != kmsg.AddPartitionsToTxn || !bytes.Contains(request, []byte(s.topic("rejected")))
+		isLetter := bytes.Contains(request, []byte(s.topic("rejected"))) && !bytes.Contains(request, []byte(".scores-"))
+		return !down.Load() || key != kmsg.AddPartitionsToTxn || !isLetter
 	})
 	worker := s.serve()
 	s.produce(&kgo.Record{Topic: s.topic("A"), Value: []byte("garbage")})
@@ -174,6 +175,7 @@ func TestOlderBrokersAreSpokenToInTheirOwnVersions(t *testing.T) {
 	s := newStudy(t, classifier)
 	s.head = fmt.Sprintf("kafka: {brokers: [%s]}", s.proxy(&kafkatest.Proxy{Newest: map[kmsg.Key]int16{kmsg.Produce: 2}}))
 	s.configure(classifier)
-	_, log := s.run(1, "serve")
-	contains(t, log, "Produce versions", "one from 3 to 8")
+	worker := s.serve()
+	s.produce(s.both("default", 0, 1)...)
+	worker.awaitHoldup("setup", "Produce versions", "one from 3 to 8")
 }

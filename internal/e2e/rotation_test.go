@@ -48,11 +48,15 @@ func TestARotatedPasswordIsTakenUp(t *testing.T) {
 	worker := s.serve()
 
 	s.setPassword(user, "battery-staple")
+	var hungUp time.Time
 	await(t, "the old password to be refused", func() bool {
-		proxy.HangUp()
-		return strings.Contains(worker.log.String(), "wrong username or password")
+		if time.Since(hungUp) > 7*time.Second { // again, in case the broker had not yet heard of the change
+			proxy.HangUp()
+			hungUp = time.Now()
+		}
+		_, studies := worker.get("/api/v1/studies")
+		return strings.Contains(studies+worker.log.String(), "wrong username or password")
 	})
-	worker.awaitHoldup("setup", "wrong username or password")
 	s.write("password", "battery-staple\n")
 	s.works()
 	worker.awaitNoHoldup()

@@ -37,10 +37,10 @@ func retry(ctx context.Context, attempt func() error) error {
 	told := false
 	for pause := firstPause; ; pause = min(pause*3/2, longestPause) {
 		err := attempt()
+		if told && (err == nil || !retriable(err)) {
+			Tell(ctx, nil) // whatever the answer, there is one
+		}
 		switch {
-		case err == nil && told:
-			Tell(ctx, nil)
-			return nil
 		case err == nil:
 			return nil
 		case last != nil && ctx.Err() != nil:

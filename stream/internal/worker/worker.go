@@ -98,6 +98,7 @@ func (w *Worker) run(ctx context.Context) error {
 		defer w.board.Clear(membership)
 		err := w.member.Run(w.board.Watch(ctx, membership), func(assigned []kafka.Partition, unbroken bool) {
 			w.board.Clear(wholeStudy)
+			w.board.Clear(membership)
 			if unbroken {
 				w.stopAllBut(assigned)
 			} else {

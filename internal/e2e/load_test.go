@@ -1,0 +1,186 @@
+//go:build unix
+
+package e2e
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+)
+
+func transact(t *testing.T, producer *kgo.Client, records []*kgo.Record, commit kgo.TransactionEndTry) error {
+	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second)
+	defer cancel()
+	if err := producer.BeginTransaction(); err != nil {
+		return err
+	}
+	if err := producer.ProduceSync(ctx, records...).FirstErr(); err != nil {
+		return err
+	}
+	return producer.EndTransaction(ctx, commit)
+}
+
+// load is one study's input in a chaos test, in portions.
+type load struct {
+	*study
+	portions  [][]*kgo.Record
+	producer  *kgo.Client
+	runs, bad int
+}
+
+func (l *load) add(portion int, records ...*kgo.Record) {
+	l.portions[portion] = append(l.portions[portion], records...)
+}
+
+func (l *load) addGarbage(portion int, key string) {
+	l.add(portion, &kgo.Record{Topic: l.topic("A"), Key: []byte(key), Value: []byte("garbage")})
+	l.bad++
+}
+
+// keyedLoad has runs that begin at random and overlap.
+func keyedLoad(s *study, random *rand.Rand, runs, portions int) *load {
+	l := &load{study: s, runs: runs, portions: make([][]*kgo.Record, portions)}
+	const pieces = 8
+	for run := range runs {
+		key, at := fmt.Sprint("lot-", run), random.IntN(portions-1)
+		for piece := range pieces {
+			l.add(at, s.both(key, 8*piece, 8*piece+8)...)
+			if piece == 0 && run%4 == 0 {
+				l.addGarbage(at, key)
+			}
+			at = min(at+random.IntN(2), portions-1)
+		}
+		l.add(at, s.retarget("queries", s.both(key, 100, 102))...)
+	}
+	return l
+}
+
+// singleLoad has one run, with some of its observations and a query in every portion.
+func singleLoad(s *study, portions int) *load {
+	l := &load{study: s, runs: 1, portions: make([][]*kgo.Record, portions)}
+	each := 1 + 300/portions
+	l.addGarbage(0, "default")
+	for at := range portions {
+		l.add(at, s.both("default", at*each, (at+1)*each)...)
+		l.add(at, s.queries(10_000+at, 10_001+at)...)
+	}
+	return l
+}
+
+// commit sends records in a transaction, after others that it aborts.
+func (l *load) commit(records []*kgo.Record) {
+	var poison []*kgo.Record
+	for _, r := range records[:min(len(records), 10)] {
+		poison = append(poison, &kgo.Record{Topic: r.Topic, Key: r.Key, Value: l.observations("poison", "B", 999, 1000)[0].Value})
+	}
+	l.abort(poison...)
+	l.insist(records, kgo.TryCommit)
+}
+
+func (l *load) abort(records ...*kgo.Record) { l.insist(records, kgo.TryAbort) }
+
+// insist repeats a transaction until its end is acknowledged. That may repeat records, as a real
+// producer would; they have ids.
+func (l *load) insist(records []*kgo.Record, end kgo.TransactionEndTry) {
+	await(l.t, "a transaction to end", func() bool {
+		if l.producer == nil {
+			l.producer = l.connect(kgo.TransactionalID(l.name))
+		}
+		var copies []*kgo.Record
+		for _, r := range records {
+			copies = append(copies, &kgo.Record{Topic: r.Topic, Key: r.Key, Value: r.Value})
+		}
+		err := transact(l.t, l.producer, copies, end)
+		if err != nil {
+			l.producer.Close()
+			l.producer = nil
+		}
+		return err == nil
+	})
+}
+
+// verify holds the outputs to what analyze gives on the committed input.
+func (l *load) verify(workers ...*process) {
+	t, inputs, queries, garbage := l.t, map[string][]*kgo.Record{}, l.read("queries", 0), 0
+	for _, record := range slices.Concat(l.read("A", 0), l.read("B", 0)) {
+		if string(record.Value) == "garbage" {
+			garbage++
+		} else {
+			inputs[string(record.Key)] = append(inputs[string(record.Key)], record)
+		}
+	}
+	l.events(l.runs, "result")
+	l.read("predictions", len(queries))
+	for _, worker := range workers {
+		worker.awaitReady()
+		await(t, "the lag to clear", func() bool { return worker.metric("lag_records") <= 0 })
+	}
+	events, answers := l.events(l.runs, "result"), map[string]event{}
+	for _, record := range l.read("predictions", 0) {
+		answers[parse(record.Value)["id"].(string)] = parse(record.Value)
+	}
+	for key, records := range inputs {
+		asked := slices.DeleteFunc(slices.Clone(queries), func(r *kgo.Record) bool { return string(r.Key) != key })
+		want := l.analyze(key, records, "--queries", l.write("queries.csv", l.csv(asked)))
+		agree(t, events, slices.DeleteFunc(slices.Clone(want), func(e event) bool { return e["type"] == "prediction" }))
+		for i, expected := range ofType("prediction", want) {
+			got := answers[fmt.Sprintf("%s/%s/prediction/%d/%d", l.name, key, asked[i].Partition, asked[i].Offset)]
+			if fmt.Sprint(got["observation"], got["label"], got["scores"]) != fmt.Sprint(expected["observation"], expected["label"], expected["scores"]) {
+				t.Errorf("the answer to query %d of %s is %v, want %v", i, key, got, expected)
+			}
+		}
+	}
+	// A bad record is rejected unless it comes after its population's stop, as a repeat may.
+	rejected := map[string]bool{}
+	for _, record := range l.read("rejected", l.bad) {
+		if where := header(record, "partition") + "/" + header(record, "offset"); rejected[where] || string(record.Value) != "garbage" {
+			t.Errorf("record %s was rejected twice, or wrongly: %s", where, header(record, "error"))
+		} else {
+			rejected[where] = true
+		}
+	}
+	repeats := 0
+	for _, topic := range []string{"events", "predictions"} {
+		once := map[any][]byte{}
+		for _, record := range l.read(topic, 0) {
+			if id := parse(record.Value)["id"]; once[id] != nil {
+				t.Errorf("a read_committed consumer sees %s twice", id)
+			} else {
+				once[id] = record.Value
+			}
+		}
+		for _, record := range l.consume(topic, kgo.ReadUncommitted()) {
+			if repeats++; !bytes.Equal(once[parse(record.Value)["id"]], record.Value) {
+				t.Errorf("a read_uncommitted consumer sees what was never committed: %.200s", record.Value)
+			}
+		}
+		repeats -= len(once)
+	}
+	if len(inputs) != l.runs || len(answers) != len(queries) || len(rejected) > garbage {
+		t.Errorf("%d runs, %d answers to %d queries, %d rejected of %d bad", len(inputs), len(answers), len(queries), len(rejected), garbage)
+	}
+	t.Logf("%d runs, %d events, %d predictions, %d repeats under read_uncommitted", len(inputs), len(events), len(answers), repeats)
+}
+
+// wasCompacted reports whether the cleaner has removed any checkpoint from the journal.
+func (l *load) wasCompacted() bool {
+	kept, commits := map[int32]float64{}, map[int32]float64{}
+	for _, record := range l.read("journal", 1) {
+		if bytes.HasPrefix(record.Key, []byte("checkpoint/")) && record.Value != nil {
+			kept[record.Partition]++
+			commits[record.Partition] = parse(record.Value)["commit"].(float64)
+		}
+	}
+	for partition, count := range kept {
+		if count < commits[partition] {
+			return true
+		}
+	}
+	return false
+}
