@@ -26,7 +26,7 @@ func alone(t *testing.T, settings string, brokerSettings ...string) (*study, *ka
 
 func needsApache(t *testing.T, feature string) {
 	if !apache {
-		t.Skip("the embedded broker has no ", feature)
+		t.Skip("the embedded broker has no " + feature)
 	}
 }
 

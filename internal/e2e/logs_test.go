@@ -150,6 +150,15 @@ func TestOldAnswersAreNotTakenForThoseOfNewQueries(t *testing.T) {
 	s.answersAre(100, 108)
 }
 
+// stopAfterAnswering asks one query after another, so that the last answer comes too soon after the others for a bookmark to be due.
+func (s *study) stopAfterAnswering(worker *process, queries []*kgo.Record) {
+	for i, query := range queries {
+		s.produce(query)
+		worker.awaitMetric(float64(i+1), "predictions_total")
+	}
+	worker.stop()
+}
+
 func TestACleanStopAnswersNothingTwice(t *testing.T) {
 	t.Parallel()
 	t.Run("the predictions get more partitions", func(t *testing.T) {
@@ -162,9 +171,7 @@ func TestACleanStopAnswersNothingTwice(t *testing.T) {
 		for _, query := range queries {
 			query.Partition = 1
 		}
-		s.produce(queries[:3]...)
-		worker.awaitMetric(3, "predictions_total")
-		worker.stop()
+		s.stopAfterAnswering(worker, queries[:3])
 		s.growTopic("predictions", 2)
 		s.serve()
 		s.produce(queries[3])
@@ -172,10 +179,7 @@ func TestACleanStopAnswersNothingTwice(t *testing.T) {
 	})
 	t.Run("retention deletes them", func(t *testing.T) {
 		s := newStudy(t, classifier)
-		worker := s.trained()
-		s.produce(s.queries(100, 103)...)
-		worker.awaitMetric(3, "predictions_total")
-		worker.stop()
+		s.stopAfterAnswering(s.trained(), s.queries(100, 103))
 		s.read("predictions", 3)
 		s.deleteBefore("predictions", -1)
 		s.serve()
