@@ -60,6 +60,15 @@ func TestWhatHoldsAStudyUpIsShownUntilItPasses(t *testing.T) {
 		check(t, producer.EndTransaction(t.Context(), kgo.TryCommit))
 		worker.awaitNoHoldup()
 	})
+	t.Run("a keyed query with no model", func(t *testing.T) {
+		t.Parallel()
+		s := newStudy(t, classifier+keyedSettings)
+		worker := s.serve()
+		s.produce(s.queries(100, 101)...)
+		worker.awaitHoldup("waiting", s.topic("queries"), "has no model yet")
+		s.produce(s.both("default", 0, 60)...)
+		worker.awaitNoHoldup()
+	})
 	t.Run("a registry URL that is wrong", func(t *testing.T) {
 		t.Parallel()
 		s := newStudy(t, classifier)

@@ -118,6 +118,18 @@ func TestThePageTellsUnsureAndFarFromWrong(t *testing.T) {
 	screenshot(ctx, t, "unsure")
 }
 
+func TestThePageSaysWhatIsHeldUp(t *testing.T) {
+	s, ctx := newStudy(t, classifier+keyedSettings), browser(t)
+	worker := s.serve()
+	const run = "<b>late</b>"
+	s.produce(s.retarget("queries", s.observations(run, "A", 0, 1))...)
+	check(t, chromedp.Do(ctx, chromedp.EmulateViewport(1000, 500), chromedp.Navigate(worker.url)))
+	sees(ctx, t, says(run)+"&&"+says("has no model yet"))
+	screenshot(ctx, t, "held-up")
+	s.produce(s.both(run, 0, 60)...)
+	sees(ctx, t, "!"+says("has no model yet"))
+}
+
 func screenshot(ctx context.Context, t *testing.T, name string) {
 	if *screenshots != "" {
 		picture := must(chromedp.Run(ctx, chromedp.FullScreenshot(100)))

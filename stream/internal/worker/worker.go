@@ -182,7 +182,8 @@ func (w *Worker) keep(ctx context.Context, p kafka.Partition, u *unit) error {
 			return nil
 		}
 		// Once the process has started, a unit that lacks a right does not take the others down with it.
-		if isFatal(err) && !(kafka.IsDenied(err) && w.process.Started.Load()) {
+		keptToItself := kafka.IsDenied(err) && w.process.Started.Load()
+		if isFatal(err) && !keptToItself {
 			return err
 		}
 		w.board.Set(what, causeOf(err), err)
