@@ -102,6 +102,14 @@ func TestNothingCountsTwiceAfterABrokerLosesItsLastRecords(t *testing.T) {
 			workers[i] = s.serve()
 		}
 		workers[i].awaitMetric(1, "input_rewinds_total")
+		counted := 0
+		await(t, "the new records to count", func() bool {
+			counted = int(workers[i].metric("observations_collected"))
+			return counted >= measured
+		})
+		if counted != measured {
+			t.Fatalf("%d observations are counted, and %d were measured", counted, measured)
+		}
 		s.produce(withoutIDs(slices.Concat(s.observations("default", "A", measured, 60), s.observations("default", "B", 0, 60)))...)
 		agree(t, withoutWarnings(s.events(1, "result")), withoutWarnings(s.analyze("default", s.both("default", 0, 60))))
 	}
