@@ -7,7 +7,6 @@ package scoring
 
 import (
 	"context"
-	"fmt"
 	"runtime"
 	"slices"
 	"time"
@@ -206,7 +205,8 @@ func (u *Unit) awaitModel(ctx context.Context, q *query) error {
 		patience, cancel = context.WithDeadline(ctx, u.horizonAt.Add(u.study.QueryWait))
 		defer cancel()
 		// Other runs' queries wait behind it. A single run's have nothing to be answered by anyway.
-		u.env.Reporter.HeldUp(u.queries.ID, q.record, fmt.Errorf("run %q has no model yet", q.run), false)
+		why := procedures.Reject(procedures.ReasonNoModel, "run %q has no model yet", q.run)
+		u.env.Reporter.HeldUp(u.queries.ID, q.record, why, false)
 		defer u.env.Reporter.Moving(u.queries.ID)
 	}
 	resolved := u.env.View.Await(patience, func() bool { return u.resolve(q) })
