@@ -62,7 +62,8 @@ func TestTheDocsCommandsConfigsAndLinksAreSound(t *testing.T) {
 				target = page
 			}
 			linked, _ := os.ReadFile(target)
-			if _, err := os.Stat(target); err != nil || to[2] != "" && !strings.Contains(strings.ToLower(string(linked)), "# "+strings.ReplaceAll(to[2], "-", " ")+"\n") {
+			asAnchors := strings.ReplaceAll(strings.ToLower(string(linked)), " ", "-")
+			if _, err := os.Stat(target); err != nil || to[2] != "" && !strings.Contains(asAnchors, "#-"+to[2]+"\n") {
 				fail(to[0], "no such page or heading")
 			}
 		}
