@@ -111,6 +111,19 @@ func (s *service) request(method, path, body string) string {
 	return fmt.Sprint(response.StatusCode, " ", string(must(io.ReadAll(response.Body))))
 }
 
+// awaitReply waits until a route's reply has a text. The server follows the journal by itself, so
+// it may be a moment behind a client.
+func (s *service) awaitReply(path, text string) {
+	s.t.Helper()
+	for !strings.Contains(s.request(http.MethodGet, path, ""), text) {
+		select {
+		case <-time.After(10 * time.Millisecond):
+		case <-s.ctx.Done():
+			s.t.Fatalf("%s never gave %s", path, text)
+		}
+	}
+}
+
 // gauge sums a gauge in the caller's registry.
 func (s *service) gauge(name string) (sum float64) {
 	for _, family := range must(s.registry.Gather()) {

@@ -201,6 +201,7 @@ func TestTheAPIFollowsARunFromItsFirstPostToItsModel(t *testing.T) {
 	s.wantIn(get(run), `"stage":"pilot"`)
 	s.wantIn(get(run+"/plan"), "404")
 	s.put(client, "", 0, 3)
+	s.awaitReply("/metrics", `suffice_observations_collected{population="blended",study="s"} 3`)
 	s.wantIn(get(run+"/result"), "404", "no result yet")
 	s.wantIn(post("/populations/other/observations", []int{1}), "404")
 	s.wantIn(post("/populations/pure/observations", []int{1, 2}), "422", "wrong_length")
@@ -215,5 +216,6 @@ func TestTheAPIFollowsARunFromItsFirstPostToItsModel(t *testing.T) {
 	must(client.Ask(s.ctx, "", stream.Query{Values: scan(s.random, "pure")}))
 	s.wantIn(get(run+"/predictions"), `"observation":"posted"`)
 	s.put(client, "", 10, 12)
-	s.wantIn(get("/metrics"), `suffice_results{outcome="complete",study="s"} 1`, `suffice_audit_checked{population="pure",study="s"} 2`, "go_goroutines")
+	s.awaitReply("/metrics", `suffice_audit_checked{population="pure",study="s"} 2`)
+	s.wantIn(get("/metrics"), `suffice_results{outcome="complete",study="s"} 1`, "go_goroutines")
 }
