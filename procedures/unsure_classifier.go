@@ -200,15 +200,16 @@ func (s *unsureSearch) conclude(rule *scoredRule, stoppedBy string) *Result {
 	e := s.e
 	model := e.withFar(rule.scorer.model)
 	model.Format = formatWithThresholds
-	model.Thresholds = rule.thresholds(e.alphas(), 1)
+	ofAlpha := 1.0
 	why := "The budget is spent."
 	switch stoppedBy {
 	case stoppedByTarget:
-		model.Thresholds = rule.thresholds(e.alphas(), strictShare)
+		ofAlpha = strictShare
 		why = fmt.Sprintf("That is within the %s asked for.", percent(e.Unsure))
 	case stoppedByFutility:
 		why = "The run stopped because more observations were no longer making it better."
 	}
+	model.Thresholds = rule.thresholds(e.alphas(), ofAlpha)
 	share := rule.unsureShare(model.Thresholds)
 	expect := "It should be unsure of about " + percent(share) + " of queries."
 	switch {

@@ -75,14 +75,9 @@ type Record struct {
 	SchemaID    []byte // the header __value_schema_id
 }
 
-// Decode reads a record that has no schema id in a header. See [Decoder.DecodeRecord].
-func (d *Decoder) Decode(ctx context.Context, payload []byte, contentType, id string) (Vector, error) {
-	return d.DecodeRecord(ctx, Record{Value: payload, ContentType: contentType, ID: id})
-}
-
-// DecodeRecord reads one record. The error is a *procedures.Rejection, unless the schema registry
+// Decode reads one record. The error is a *procedures.Rejection, unless the schema registry
 // cannot be asked: then try again later.
-func (d *Decoder) DecodeRecord(ctx context.Context, record Record) (Vector, error) {
+func (d *Decoder) Decode(ctx context.Context, record Record) (Vector, error) {
 	d.Vector = Vector{ID: record.ID, Values: d.Values[:0]}
 	d.view = nil
 	d.found = false

@@ -24,7 +24,7 @@ import (
 
 // outcome words what a decoder makes of a record.
 func outcome(t *testing.T, d *Decoder, payload []byte, contentType string) string {
-	vector, err := d.Decode(t.Context(), payload, contentType, "")
+	vector, err := d.Decode(t.Context(), Record{Value: payload, ContentType: contentType})
 	if why, rejected := errors.AsType[*procedures.Rejection](err); rejected {
 		return why.Reason + ": " + why.Message
 	} else if err != nil {
@@ -69,7 +69,7 @@ func TestTextAndJSON(t *testing.T) {
 func TestDecodingAllocatesNothing(t *testing.T) {
 	d, numbers := NewDecoder(config.Encoding{Format: "auto"}, nil), strings.Repeat("7.597,0.12345678901234567,", 3000)+"1"
 	for _, payload := range [][]byte{[]byte(numbers), []byte("[" + numbers + "]"), []byte(`{"values":[` + numbers + "]}")} {
-		if n := testing.AllocsPerRun(5, func() { _, _ = d.Decode(t.Context(), payload, "", "") }); n > 0 || len(d.Values) != 6001 {
+		if n := testing.AllocsPerRun(5, func() { _, _ = d.Decode(t.Context(), Record{Value: payload}) }); n > 0 || len(d.Values) != 6001 {
 			t.Errorf("%.20s: %v allocations for %d values", payload, n, len(d.Values))
 		}
 	}
@@ -167,8 +167,8 @@ func FuzzRecords(f *testing.F) {
 		if len(payload) >= 5 && payload[0] == 0 && known[uint32(payload[1])<<24|uint32(payload[2])<<16|uint32(payload[3])<<8|uint32(payload[4])] == nil {
 			return // it would only ask the registry
 		}
-		_, _ = nested.Decode(t.Context(), payload, "", "")
-		vector, err := plain.Decode(t.Context(), payload, "", "")
+		_, _ = nested.Decode(t.Context(), Record{Value: payload})
+		vector, err := plain.Decode(t.Context(), Record{Value: payload})
 		if _, rejected := errors.AsType[*procedures.Rejection](err); err != nil && !rejected {
 			t.Fatalf("%v is not a rejection", err)
 		}

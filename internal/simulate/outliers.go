@@ -23,9 +23,10 @@ func TwinNotes(study procedures.Study, table *datafile.Table) ([]string, error) 
 	for i, c := range classes {
 		gram := kernels.Cross(c.centered, c.centered)
 		outliers, _ := anomaly.Outliers(gram)
+		total := sumOfSquares(c.centered)
 		share := 0.0
 		for _, outlier := range outliers {
-			share += gram[outlier.Row][outlier.Row] / sumOfSquares(c.centered)
+			share += gram[outlier.Row][outlier.Row] / total
 		}
 		if share >= heavyShare {
 			notes = append(notes, fmt.Sprintf("outliers, %d of its %d observations, hold %.0f%% of the variance of %s. "+

@@ -41,7 +41,7 @@ func RunOf(study *config.Study, record *kafka.Record) (string, error) {
 
 // Decode reads a record's vector, which is valid until the decoder's next call.
 func Decode(ctx context.Context, decoder *codec.Decoder, record *kafka.Record) (codec.Vector, error) {
-	return decoder.DecodeRecord(ctx, codec.Record{
+	return decoder.Decode(ctx, codec.Record{
 		Value: record.Value, ContentType: record.Header("content-type"), ID: record.Header("id"), SchemaID: []byte(record.Header("__value_schema_id")),
 	})
 }
