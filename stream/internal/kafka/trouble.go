@@ -43,7 +43,7 @@ func retry(ctx context.Context, attempt func() error) error {
 		switch {
 		case err == nil:
 			return nil
-		case last != nil && ctx.Err() != nil:
+		case last != nil && isOver(ctx):
 			return last // says more than "deadline exceeded"
 		case !retriable(err) || time.Since(start) > patience:
 			return err
@@ -59,4 +59,11 @@ func retry(ctx context.Context, attempt func() error) error {
 			return err
 		}
 	}
+}
+
+// isOver reports whether a context has ended or is about to. A dial that has been given the
+// context's deadline can time out a moment before the context itself does.
+func isOver(ctx context.Context) bool {
+	deadline, set := ctx.Deadline()
+	return ctx.Err() != nil || set && !time.Now().Before(deadline)
 }
