@@ -1,9 +1,9 @@
 //go:build linux
 
 // Command bench runs suffice and its peers side by side, on Apache Kafka, and prints the table of
-// docs/performance.md. It needs Java 17, Maven and Python 3.11, and about 8 GB of disk.
+// docs/performance.md. It needs git, Java 17, Maven and Python 3.11, and about 12 GB of disk.
 //
-//	go run ./bench [scoring] [gram] [latency] [file] [scaling]
+//	go run ./bench [gram] [file] [sampling] [finished] [scoring] [latency] [scaling]
 package main
 
 import (
@@ -24,6 +24,9 @@ import (
 )
 
 const dimension = 12_625
+
+// neverCompact keeps the journals as they were written, so that their sizes are the largest that they can be.
+const neverCompact = "log.cleaner.backoff.ms=86400000"
 
 // bench is one run of the benchmarks. A failure panics: there is nothing to save.
 type bench struct {
@@ -80,7 +83,7 @@ func main() {
 	b := &bench{dir: must(os.MkdirTemp("", "suffice-bench-"))}
 	defer os.RemoveAll(b.dir)
 	b.broker = sync.OnceValue(func() string {
-		b.cluster = must(kafkatest.Start(true, 1, false))
+		b.cluster = must(kafkatest.Start(true, 1, false, neverCompact))
 		return b.cluster.Brokers[0]
 	})
 	defer func() {
@@ -99,7 +102,10 @@ func main() {
 	for _, part := range []struct {
 		name string
 		run  func()
-	}{{"gram", b.gram}, {"file", b.file}, {"scoring", b.scoring}, {"latency", b.latency}, {"scaling", b.scaling}} {
+	}{
+		{"gram", b.gram}, {"file", b.file}, {"sampling", b.sampling}, {"finished", b.finished},
+		{"scoring", b.scoring}, {"latency", b.latency}, {"scaling", b.scaling},
+	} {
 		if len(os.Args) == 1 || slices.Contains(os.Args, part.name) {
 			part.run()
 		}

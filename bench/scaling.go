@@ -14,6 +14,7 @@ import (
 func (b *bench) sample(p, n, runs int, delta float64) (elapsed, memory float64) {
 	name, study := b.newStudy("delta: %g, runs: by-key, partitions: 1, format: float64, max_observations: 1e9", delta)
 	b.createTopics(1, name+".A", name+".B", name+".C")
+	defer b.deleteTopics(name+".A", name+".B", name+".C", name+".journal")
 	var pool [][]byte
 	for i := range 3 * min(n, 20) {
 		pool = append(pool, asBinary(draw(p, i%3)))
@@ -42,5 +43,5 @@ func (b *bench) scaling() {
 	tenfold("2,000 observations a class", func(times int) (float64, float64) { return b.sample(dimension, 200*times, 1, 1) })
 	// A run holds the most just before its pilot ends.
 	memory = tenfold("5,000 open runs of 1,000 variables", func(times int) (float64, float64) { return b.sample(1000, 9, 500*times, 1e9) })
-	row("the same", "%.0f MB", memory, 2000, "limit", -1)
+	row("the same", "%.0f MB", memory, 5000*3*9*1000*8/1e6, "their values as float64", -1.3)
 }

@@ -45,11 +45,11 @@ func (b *bench) score(topic, format string, n, workers int, environment ...strin
 func (b *bench) scoring() {
 	b.createTopics(1, "peer.predictions")
 	for _, c := range []struct {
-		format string
-		n      int
-		encode func([]float64) []byte
-		target float64
-	}{{"float64", 30_000, asBinary, -0.75}, {"json", 8000, asJSON, -1.0 / 3}} {
+		format    string
+		n         int
+		encode    func([]float64) []byte
+		rate, cpu float64 // the targets
+	}{{"float64", 30_000, asBinary, 1, -0.75}, {"json", 8000, asJSON, 0, -1.0 / 3}} {
 		b.queries(c.format, 1, c.n, c.encode)
 		var rates, cpus, fetching, peerRates, peerCPUs []float64
 		for round := range 4 {
@@ -64,8 +64,9 @@ func (b *bench) scoring() {
 		if c.format != "json" {
 			row("scoring float64, rate", "%.0f/s", median(rates), median(fetching), "fetch and discard", 0.8)
 		}
-		row("scoring "+c.format+", rate", "%.0f/s", median(rates), median(peerRates), "Python", 0)
-		row("scoring "+c.format+", CPU a vector", "%.0f µs", 1e6*median(cpus), 1e6*median(peerCPUs), "Python", c.target)
+		row("scoring "+c.format+", rate", "%.0f/s", median(rates), median(peerRates), "Python", c.rate)
+		row("scoring "+c.format+", CPU a vector", "%.0f µs", 1e6*median(cpus), 1e6*median(peerCPUs), "Python", c.cpu)
+		b.deleteTopics(c.format)
 	}
 	const n = 8000
 	b.queries("shared", 2, n, asJSON)

@@ -7,21 +7,14 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
-	"io"
-	"log"
 	"math"
 	"math/rand/v2"
-	"net/http"
-	"os"
-	"os/exec"
-	"regexp"
-	"strings"
+	"slices"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
-
-	"github.com/suffice-io/suffice/internal/kafkatest"
 )
 
 const classifier = "procedure: distance-classifier, populations: [{name: A}, {name: B}, {name: C}]"
@@ -45,6 +38,13 @@ func asJSON(x []float64) []byte { return must(json.Marshal(x)) }
 
 func asBinary(x []float64) []byte { return must(binary.Append(nil, binary.LittleEndian, x)) }
 
+func asFloat32(x []float64) (value []byte) {
+	for _, v := range x {
+		value = binary.LittleEndian.AppendUint32(value, math.Float32bits(float32(v)))
+	}
+	return value
+}
+
 func (b *bench) client(options ...kgo.Opt) *kgo.Client {
 	return must(kgo.NewClient(append([]kgo.Opt{
 		kgo.SeedBrokers(b.broker()), kgo.ProducerBatchCompression(kgo.NoCompression()), kgo.ProducerLinger(0), kgo.MaxBufferedBytes(64 << 20),
@@ -61,6 +61,28 @@ func (b *bench) createTopics(partitions int32, names ...string) {
 		})
 	}
 	must(request.RequestWith(ctx, client))
+}
+
+// deleteTopics frees the disk, and the memory in which the system has cached them.
+func (b *bench) deleteTopics(names ...string) {
+	client := b.client()
+	defer client.Close()
+	must(kadm.NewClient(client).DeleteTopics(ctx, names...))
+}
+
+// diskOf returns the MB that some topics take on the broker.
+func (b *bench) diskOf(names ...string) float64 {
+	client := b.client()
+	defer client.Close()
+	var bytes int64
+	for _, dirs := range must(kadm.NewClient(client).DescribeAllLogDirs(ctx, nil)) {
+		dirs.EachPartition(func(p kadm.DescribedLogDirPartition) {
+			if slices.Contains(names, p.Topic) {
+				bytes += p.Size
+			}
+		})
+	}
+	return float64(bytes) / 1e6
 }
 
 // fill produces n records.
@@ -91,57 +113,6 @@ func (b *bench) newStudy(settings string, args ...any) (name, study string) {
 	b.studies++
 	name = fmt.Sprint("s", b.studies)
 	return name, fmt.Sprintf("{name: %s, %s, %s}", name, classifier, fmt.Sprintf(settings, args...))
-}
-
-// worker is a running service.
-type worker struct {
-	*exec.Cmd
-	url string
-}
-
-func (b *bench) serve(studies string, environment ...string) *worker {
-	address := kafkatest.FreeAddress()
-	config := b.write(address, fmt.Appendf(nil, "kafka: {brokers: [%s]}\nhttp: {listen: %s}\nstudies: [%s]", b.broker(), address, studies))
-	w := &worker{exec.Command(b.dir+"/suffice", "serve", "-c", config, "--log-level", "error"), "http://" + address}
-	w.Stderr, w.Env = os.Stderr, append(os.Environ(), environment...)
-	kafkatest.DieWithParent(w.Cmd)
-	must(0, w.Start())
-	w.await("suffice_ready{", float64(strings.Count(studies, "procedure:")))
-	return w
-}
-
-// await waits until the series that begin alike sum to a value.
-func (w *worker) await(prefix string, want float64) {
-	for deadline := time.Now().Add(3 * time.Minute); ; time.Sleep(25 * time.Millisecond) {
-		sum := 0.0
-		if response, err := http.Get(w.url + "/metrics"); err == nil {
-			for line := range strings.Lines(string(must(io.ReadAll(response.Body)))) {
-				if strings.HasPrefix(line, prefix) {
-					sum += numbers(line[strings.LastIndex(line, " "):])[0]
-				}
-			}
-			response.Body.Close()
-		}
-		if sum == want {
-			return
-		} else if time.Now().After(deadline) {
-			log.Panicf("%s stays at %v, want %v", prefix, sum, want)
-		}
-	}
-}
-
-// cpu returns the seconds that the process has used, in ticks of a hundredth.
-func (w *worker) cpu() float64 {
-	fields := strings.Fields(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/stat", w.Process.Pid)))))
-	return (numbers(fields[13])[0] + numbers(fields[14])[0]) / 100
-}
-
-// stop ends the process, and returns its peak memory in MB.
-func (w *worker) stop() float64 {
-	status := must(os.ReadFile(fmt.Sprintf("/proc/%d/status", w.Process.Pid)))
-	must(0, w.Process.Signal(os.Interrupt))
-	must(0, w.Wait())
-	return numbers(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]))[0] * 1024 / 1e6
 }
 
 // train sends a pilot of ten of each class.

@@ -23,6 +23,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/spare"
 )
 
 // Moments accumulates the mean and variance of each variable by Welford's method, in O(p) time
@@ -39,7 +40,8 @@ func (m *Moments) Add(x []float64) error {
 		return err
 	}
 	if m.n == 0 {
-		m.mean, m.squares = make([]float64, len(x)), make([]float64, len(x))
+		m.mean = spare.Floats.Zeros(len(x))
+		m.squares = spare.Floats.Zeros(len(x))
 	}
 	m.n++
 	kernels.Update(m.mean, m.squares, x, m.n)

@@ -4,6 +4,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/spare"
 )
 
 // Sample keeps its observations and builds their Gram matrix as they arrive, in O(np) time an
@@ -25,13 +26,22 @@ func (s *Sample) Add(x []float64) error {
 		return err
 	}
 	if s.origin == nil {
-		s.origin = s.moments.Mean()
+		s.origin = spare.Floats.Clone(s.moments.mean)
 	}
 	s.rows = append(s.rows, kernels.Difference(x, s.origin))
 	if len(s.rows)-len(s.lower) >= pending {
 		s.extend()
 	}
 	return nil
+}
+
+// Reset empties the sample and its moments, and lets later samples use their memory.
+func (s *Sample) Reset() {
+	vectors := append(s.rows, s.origin, s.moments.mean, s.moments.squares)
+	*s = Sample{}
+	for _, vector := range vectors {
+		spare.Floats.Give(vector)
+	}
 }
 
 func (s *Sample) extend() {

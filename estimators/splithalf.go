@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/spare"
 )
 
 // SplitHalf accumulates tr(S₁S₂) over the two halves of a sample whose size is known beforehand,
@@ -47,7 +48,9 @@ func (s *SplitHalf) Add(x []float64) error {
 		return err
 	}
 	projections := make([]float64, len(s.first))
-	kernels.Dots(projections, kernels.Difference(x, s.centre.mean), s.first)
+	centered := kernels.Difference(x, s.centre.mean)
+	kernels.Dots(projections, centered, s.first)
+	spare.Floats.Give(centered)
 	s.second++
 	kernels.Update(s.mean, s.squares, projections, s.second)
 	return nil

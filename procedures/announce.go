@@ -48,6 +48,7 @@ func (r *Run) stop(i int) {
 	// An audit goes on counting scans from where those that were held end.
 	state.Scans = (state.Scans + len(state.held)) % r.Populations[i].Average
 	state.held = nil
+	state.putOff = nil
 	state.sum = nil
 	r.emit(Event{Type: EventStop, Stop: &Stop{Population: state.Name, Count: state.Used}}, state.Name)
 }
@@ -76,7 +77,7 @@ func (r *Run) finish(result *Result) {
 // letGo frees what only an open run needs.
 func (r *Run) letGo() {
 	r.step = step{}
-	r.samples = nil
+	r.dropSamples()
 	r.moments = nil
 	r.outliers = nil
 	r.candidateSets = nil

@@ -36,6 +36,7 @@ func (s *ridgeSearch) lookAgain() step {
 func (s *ridgeSearch) look() step {
 	e := s.e
 	next := step{then: s.lookAgain, keep: e.keepAtMost(), traceSq: e.uCentered(), announce: true}
+	next.vectors = ruleVectors(e)
 	next.each = func(i int, x []float64) { s.unseen[i].add(i, s.frozen.scores(x)) }
 	if end := e.unestimable(next.traceSq); end != nil {
 		return step{result: end}

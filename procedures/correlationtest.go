@@ -49,7 +49,9 @@ type correlation struct {
 func startCorrelation(e *evidence) step {
 	c := &correlation{e: e, splitHalf: estimators.NewSplitHalf(e.Size)}
 	c.products = [2][]float64{make([]float64, e.p-1), make([]float64, e.p-1)}
-	return e.demand(step{each: c.add, then: c.finish}, func(float64) []float64 { return []float64{float64(e.Size)} })
+	const accumulators = 13 // the means, variances, products and origin above
+	next := step{each: c.add, then: c.finish, vectors: c.firstHalf() + min(e.Size, warningSample) + accumulators}
+	return e.demand(next, func(float64) []float64 { return []float64{float64(e.Size)} })
 }
 
 func (c *correlation) firstHalf() int { return (c.e.Size + 1) / 2 }

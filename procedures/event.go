@@ -110,28 +110,41 @@ type head Event
 
 // MarshalJSON writes the event as one flat object.
 func (e Event) MarshalJSON() ([]byte, error) {
-	parts := []any{head(e), e.Plan, e.Stop, e.Prediction, e.Audit}
+	text, err := e.marshal()
+	if err != nil {
+		return nil, fmt.Errorf("event %s: %w", e.ID, err)
+	}
+	return text, nil
+}
+
+func (e Event) marshal() ([]byte, error) {
+	parts := []any{e.Plan, e.Stop, e.Prediction, e.Audit}
+	var model *Model
 	if e.Result != nil {
 		brief := *e.Result
+		model = brief.Model
 		brief.Model = nil // it is long, and so goes last
-		parts = append(parts, brief, e.Result.Findings, struct {
-			Model *Model `json:"model,omitempty"`
-		}{e.Result.Model})
+		parts = append(parts, brief, e.Result.Findings)
 	}
-	var text []byte
+	text, err := json.Marshal(head(e))
+	if err != nil {
+		return nil, err
+	}
 	for _, part := range parts {
 		object, err := json.Marshal(part)
-		switch {
-		case err != nil:
-			return nil, fmt.Errorf("event %s: %w", e.ID, err)
-		case text == nil:
-			text = object
-		case len(object) > len("null"):
+		if err != nil {
+			return nil, err
+		}
+		if len(object) > len("null") {
 			text[len(text)-1] = ','
 			text = append(text, object[1:]...)
 		}
 	}
-	return text, nil
+	if model == nil {
+		return text, nil
+	}
+	text, err = model.appendJSON(append(text[:len(text)-1], `,"model":`...))
+	return append(text, '}'), err
 }
 
 // UnmarshalJSON reads what MarshalJSON writes. Of a type that it does not know it reads only the first four fields.

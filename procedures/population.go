@@ -17,6 +17,7 @@ type populationState struct {
 
 	seen    map[digest]bool // ids that were admitted
 	held    []scan          // that came ahead of a plan
+	putOff  []scan          // observations of a small pilot that are counted, and not yet taken in
 	sum     []float64       // of the scans toward the next observation
 	firstID string          // of those scans
 }

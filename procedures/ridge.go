@@ -109,6 +109,9 @@ func (r *ridge) rule(penalty float64, offsets []float64) *Model {
 	return r.e.model(Model{Kind: kindLinear, Centers: [][]float64{r.center}, Weights: weights, Offsets: offsets})
 }
 
+// ruleVectors returns how many vectors a rule and its scorer hold.
+func ruleVectors(e *evidence) int { return len(e.Populations) + 2 }
+
 // ridgeFit is a rule, and how it scores each kept observation when that one is left out.
 type ridgeFit struct {
 	model   *Model

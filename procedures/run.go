@@ -128,6 +128,9 @@ func (r *Run) Result() *Result { return r.result }
 // Expire ends a run that is not finished, for want of observations.
 func (r *Run) Expire() []Event {
 	if r.outcome == "" {
+		for i := range r.states {
+			r.catchUp(i) // for the warnings
+		}
 		r.finish(&Result{Outcome: Expired, Summary: "The run was closed unfinished, because no observation had come for too long."})
 	}
 	return r.flush()
@@ -176,10 +179,20 @@ func (r *Run) take(i int, s scan) {
 	if x == nil {
 		return
 	}
-	x = r.narrow(r.prepare(x))
+	observation := scan{state.firstID, r.narrow(r.prepare(x))}
 	state.Used++
+	if r.putOff(i, observation) {
+		return
+	}
+	r.catchUp(i)
+	r.takeIn(i, observation)
+}
+
+// takeIn shows an observation that has been counted to all that learn from it.
+func (r *Run) takeIn(i int, observation scan) {
+	x := observation.values
 	r.accumulate(i, x)
-	r.outliers[i].arrive(state.firstID, max(r.step.keep, warningSample))
+	r.outliers[i].arrive(observation.id, max(r.step.keep, warningSample))
 	if r.candidates == nil && r.Response == (Variable{}) {
 		r.outliers[i].judge(x, r.sample(i), r.moments[i])
 	}
@@ -194,6 +207,15 @@ func (r *Run) sample(i int) *estimators.Sample {
 		return nil
 	}
 	return r.samples[i]
+}
+
+// dropSamples hands the memory of the kept observations on to other runs.
+func (r *Run) dropSamples() {
+	samples := r.samples
+	r.samples = nil
+	for _, sample := range samples {
+		sample.Reset()
+	}
 }
 
 // accumulate adds the latest observation to its population's sample or, past what is kept, only
@@ -255,7 +277,7 @@ func (r *Run) enter(next step) {
 	if next.keep == 0 && r.samples != nil {
 		// From here on a population takes O(p).
 		r.moments = each(&r.evidence, func(i int) *estimators.Moments { return r.moments[i].Clone() })
-		r.samples = nil
+		r.dropSamples()
 	}
 	if next.candidates != nil {
 		r.setCandidates(next.candidates)

@@ -252,6 +252,7 @@ func TestAfterThePilotAPopulationTakesOnlyItsMoments(t *testing.T) {
 	heap := func() float64 {
 		var stats runtime.MemStats
 		runtime.GC()
+		runtime.GC() // what is kept for other runs to use lasts through one collection
 		runtime.ReadMemStats(&stats)
 		return float64(stats.HeapAlloc)
 	}

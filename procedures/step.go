@@ -18,6 +18,8 @@ type step struct {
 	keep int
 	// each, if set, also sees every observation.
 	each func(population int, x []float64)
+	// vectors is how many more, each as long as an observation, the procedure itself holds by the step's end.
+	vectors int
 
 	// announce publishes need as a plan, with these estimates.
 	announce bool

@@ -93,6 +93,7 @@ func (s *unsureSearch) lookAgain() step {
 func (s *unsureSearch) look() step {
 	e := s.e
 	next := step{then: s.lookAgain, each: s.score, keep: e.keepAtMost(), traceSq: e.uCentered(), announce: true}
+	next.vectors = ruleVectors(e)
 	rule := s.newestRule()
 	if rule == nil {
 		return noRule()

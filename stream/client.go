@@ -181,7 +181,7 @@ func (c *Client) reset(ctx context.Context, reset shard.Reset) (removed int, _ e
 	if _, found := journalView.Find(reset.Only); reset.Only != "" && !found {
 		return 0, fmt.Errorf("there is no run %q", reset.Only)
 	}
-	env := commit.Env{Cluster: commit.On(c.kafka), Topics: c.topics, Metrics: metrics.New().Add(c.study, nil), Log: c.log}
+	env := commit.Env{Cluster: commit.On(c.kafka), Topics: c.topics, View: journalView, Metrics: metrics.New().Add(c.study, nil), Log: c.log}
 	for _, index := range journalView.ShardsWith(reset.Only) {
 		var n int
 		for range mostTries {

@@ -1,8 +1,10 @@
 package stream
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"maps"
 	"slices"
 
@@ -76,54 +78,63 @@ func (c *Client) WaitForStop(ctx context.Context, run, population string) (proce
 	if err != nil {
 		return procedures.Stop{}, err
 	}
-	found, err := c.awaitRun(ctx, run, func(r view.Run) bool { return r.Status.Progress.Populations[i].Stopped })
+	var tally procedures.Tally
+	err = c.read(ctx, run, func(v *view.View, key string) (done bool, _ error) {
+		tally = v.Progress(key).Populations[i]
+		return tally.Stopped, nil
+	})
 	if err != nil {
 		return procedures.Stop{}, err
 	}
-	return procedures.Stop{Population: population, Count: found.Status.Progress.Populations[i].Collected}, nil
+	return procedures.Stop{Population: population, Count: tally.Collected}, nil
 }
 
 // WaitForResult waits until a run has ended, and returns the whole of its result.
 func (c *Client) WaitForResult(ctx context.Context, run string) (*procedures.Result, error) {
-	found, err := c.awaitRun(ctx, run, func(r view.Run) bool { return r.Result != nil })
+	var text []byte
+	err := c.read(ctx, run, func(v *view.View, key string) (done bool, err error) {
+		found, begun := v.Find(key)
+		if !begun || !found.Finished() {
+			return false, nil
+		}
+		text, err = v.Result(ctx, found)
+		return true, err
+	})
 	if err != nil {
 		return nil, err
 	}
 	var event procedures.Event
-	err = json.Unmarshal(found.Result, &event)
+	err = json.Unmarshal(text, &event)
 	return event.Result, err
 }
 
-func (c *Client) awaitRun(ctx context.Context, run string, holds func(view.Run) bool) (found view.Run, _ error) {
+// read tries something at every change of the journal until it is done. If the run is removed
+// meanwhile, it tries again on what has taken its place.
+func (c *Client) read(ctx context.Context, run string, try func(v *view.View, key string) (done bool, _ error)) error {
 	key, err := c.runKey(run)
 	if err != nil {
-		return found, err
+		return err
 	}
-	err = c.follower.Await(ctx, func(v *view.View) bool {
-		var begun bool
-		found, begun = v.Find(key)
-		return begun && holds(found)
+	var failure error
+	err = c.follower.Await(ctx, func(v *view.View) (done bool) {
+		done, failure = try(v, key)
+		if errors.Is(failure, view.ErrRemoved) {
+			done, failure = try(v, key)
+		}
+		return done
 	})
-	return found, err
+	return cmp.Or(err, failure)
 }
 
 // Events returns a run's plans, stops and result so far, in order.
 func (c *Client) Events(ctx context.Context, run string) ([]procedures.Event, error) {
-	key, err := c.runKey(run)
-	if err != nil {
-		return nil, err
-	}
-	var found view.Run
-	err = c.follower.Await(ctx, func(v *view.View) bool {
-		found, _ = v.Find(key)
-		return true
+	var texts [][]byte
+	err := c.read(ctx, run, func(v *view.View, key string) (done bool, err error) {
+		texts, err = eventsOf(ctx, v, key)
+		return true, err
 	})
 	if err != nil {
 		return nil, err
-	}
-	texts := found.Events
-	if found.Result != nil {
-		texts = append(texts, found.Result)
 	}
 	events := make([]procedures.Event, len(texts))
 	for i, text := range texts {
@@ -132,4 +143,17 @@ func (c *Client) Events(ctx context.Context, run string) ([]procedures.Event, er
 		}
 	}
 	return events, nil
+}
+
+func eventsOf(ctx context.Context, v *view.View, key string) ([][]byte, error) {
+	run, found := v.Find(key)
+	if !found {
+		return nil, nil
+	}
+	texts, err := v.Events(ctx, run)
+	if err != nil || !run.Finished() {
+		return texts, err
+	}
+	result, err := v.Result(ctx, run)
+	return append(texts, result), err
 }

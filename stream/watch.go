@@ -63,12 +63,14 @@ func (c *Client) Watch(ctx context.Context, watcher Watcher) error {
 func (c *Client) watchProgress(ctx context.Context, show func(view.Run)) error {
 	shown := map[string]int{}
 	return c.follower.Await(ctx, func(v *view.View) bool {
-		changed := slices.DeleteFunc(v.All(), func(run view.Run) bool {
-			return run.Status.Progress.Outcome != "" || shown[run.Name] == run.Status.Admitted
-		})
+		open := v.OpenRuns()
+		changed := slices.DeleteFunc(slices.Clone(open), func(run view.Run) bool { return shown[run.Name] == run.Status.Admitted })
+		clear(shown)
+		for _, run := range open {
+			shown[run.Name] = run.Status.Admitted
+		}
 		slices.SortFunc(changed, func(a, b view.Run) int { return strings.Compare(a.Name, b.Name) })
 		for _, run := range changed {
-			shown[run.Name] = run.Status.Admitted
 			show(run)
 		}
 		return false

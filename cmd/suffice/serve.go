@@ -4,17 +4,16 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
-	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
+	"github.com/suffice-io/suffice/internal/headroom"
 	"github.com/suffice-io/suffice/stream"
 )
 
 func newServe() *cobra.Command {
 	var flags configFlags
-	var levelName string
+	var levelName, profiles string
 	cmd := &cobra.Command{Use: "serve -c FILE", Short: "Run the service", Args: cobra.NoArgs}
 	cmd.RunE = func(*cobra.Command, []string) error {
 		var level slog.Level
@@ -29,19 +28,24 @@ func newServe() *cobra.Command {
 			return usageError(err)
 		}
 		if os.Getenv("GOGC") == "" {
-			// The heap is mostly vectors, which the collector need not scan, so collecting early is cheap.
-			debug.SetGCPercent(20)
-			// Memory that is never touched costs nothing, but keeps a small heap from being collected all the time.
-			ballast := make([]byte, 128<<20)
-			defer runtime.KeepAlive(ballast)
+			headroom.Keep()
 		}
 		service, err := flags.service()
 		if err != nil {
 			return err
 		}
-		return stream.Serve(cmd.Context(), service, stream.Options{Logger: newLog(cmd, level)})
+		log := newLog(cmd, level)
+		if profiles != "" {
+			stop, err := serveProfiles(profiles, log)
+			if err != nil {
+				return err
+			}
+			defer stop()
+		}
+		return stream.Serve(cmd.Context(), service, stream.Options{Logger: log})
 	}
 	flags.add(cmd)
 	cmd.Flags().StringVar(&levelName, "log-level", "info", "debug, info, warn or error")
+	cmd.Flags().StringVar(&profiles, "pprof", "", "serve Go's profiles at this loopback `address`, such as 127.0.0.1:6060")
 	return cmd
 }

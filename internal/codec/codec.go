@@ -23,6 +23,8 @@ type Vector struct {
 	ID     string
 	Values []float64
 	Names  []string
+	// Float32 is the values as they came, if that was as little-endian float32.
+	Float32 []byte
 }
 
 // Decoder reads the records of one topic, and reuses its memory. It serves one goroutine.
@@ -127,6 +129,7 @@ func (d *Decoder) read(ctx context.Context, record Record) error {
 	case "float64":
 		return d.binary(payload, 8, kernels.Load)
 	case "float32":
+		d.Float32 = payload
 		return d.binary(payload, 4, kernels.Widen)
 	case "npy":
 		return d.npy(payload)

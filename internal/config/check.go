@@ -23,7 +23,7 @@ func Parse(text []byte) (*Config, error) {
 	if err := d.document(text, c); err != nil {
 		return nil, err
 	}
-	c.Limits = Limits{cmp.Or(c.Limits.OpenRuns, 10_000), cmp.Or(c.Limits.HeldMiB, 512)}
+	c.Limits = Limits{cmp.Or(c.Limits.OpenRuns, 10_000), cmp.Or(c.Limits.HeldMiB, 4096)}
 	if err := cmp.Or(c.Kafka.check(), c.HTTP.check(), c.Registry.check()); err != nil {
 		return nil, err
 	}
@@ -202,6 +202,12 @@ func (s *Study) check(registry bool) error {
 		return fmt.Errorf("runs is %q, want single or by-key", s.Runs)
 	case s.QueryWait != 0 && !s.ByKey():
 		return errors.New("query_wait goes only with runs: by-key; a single run's queries wait as long as it takes")
+	case s.Retain != 0 && !s.ByKey():
+		return errors.New("retain goes only with runs: by-key; a single run stays until it is reset")
+	case s.QueryOrder != "" && !s.ByKey():
+		return errors.New("query_order goes only with runs: by-key")
+	case !slices.Contains([]string{"", "partition", "run"}, s.QueryOrder):
+		return fmt.Errorf("query_order is %q, want partition or run", s.QueryOrder)
 	case s.Partitions > 10_000:
 		return errors.New("partitions is over the limit of 10,000")
 	}

@@ -106,7 +106,9 @@ type Study struct {
 	Runs        string        `json:"runs"`
 	Partitions  int           `json:"partitions"`
 	ExpireAfter time.Duration `json:"expire_after"`
+	Retain      time.Duration `json:"retain"`
 	QueryWait   time.Duration `json:"query_wait"`
+	QueryOrder  string        `json:"query_order"`
 	Topics      Topics        `json:"topics"`
 	Encoding
 }
@@ -136,6 +138,9 @@ type Topics struct {
 
 // ByKey reports whether each record key is a run of its own.
 func (s *Study) ByKey() bool { return s.Runs == "by-key" }
+
+// AnswersByRun reports whether a query that waits for its model lets other runs' queries pass.
+func (s *Study) AnswersByRun() bool { return s.QueryOrder == "run" }
 
 // Source returns the place of a population, or -1.
 func (s *Study) Source(population string) int {

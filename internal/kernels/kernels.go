@@ -13,8 +13,9 @@ import (
 	"encoding/binary"
 	"math"
 	"runtime"
-	"slices"
 	"unsafe"
+
+	"github.com/suffice-io/suffice/internal/spare"
 )
 
 // Limit is the largest magnitude that a value may have. Sums of fourth powers of such values
@@ -79,9 +80,10 @@ func Update(mean, squares, x []float64, n int) {
 	}
 }
 
-// Difference returns x - y in new memory, which it copies x into so that it need not be cleared first.
+// Difference returns x - y in memory of its own, which can be given to [spare.Floats].
 func Difference(x, y []float64) []float64 {
-	x, y = slices.Clone(x), y[:len(x):len(y)]
+	x = spare.Floats.Clone(x)
+	y = y[:len(x):len(y)]
 	for i := vectorSubtract(x, y); i < len(x); i++ {
 		x[i] -= y[i]
 	}
@@ -128,5 +130,17 @@ func Load(dst []float64, src []byte) {
 	}
 	for i := range dst {
 		dst[i] = math.Float64frombits(binary.LittleEndian.Uint64(src[8*i:]))
+	}
+}
+
+// Store writes values into dst as little-endian float64.
+func Store(dst []byte, values []float64) {
+	dst = dst[: 8*len(values) : len(dst)]
+	if binary.NativeEndian.Uint16([]byte{1, 0}) == 1 {
+		copy(dst, unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), len(dst)))
+		return
+	}
+	for i, value := range values {
+		binary.LittleEndian.PutUint64(dst[8*i:], math.Float64bits(value))
 	}
 }

@@ -22,20 +22,45 @@ const (
 	envelopeBytes = 2000
 )
 
-// Publish queues an event of a run, and returns the whole of it as JSON.
-func (w *Writer) Publish(run *journal.Run, event procedures.Event) []byte {
-	event.ID = eventid.Again(event.ID, run.Attempt)
-	text, err := event.MarshalJSON()
-	w.FailIf(err)
-	record := kafka.Record{Key: []byte(run.Name), Value: text}
-	set := w.env.Topics
-	if limit := min(set.Limit(set.Study.Topics.Events), largestEvent) - envelopeBytes; len(text) > limit {
-		record.Value, err = abridge(text, limit)
+// Publish queues an event that the journal does not keep, such as an audit.
+func (w *Writer) Publish(attempt int, event procedures.Event) {
+	w.queue(journal.Key{Attempt: attempt}, event)
+}
+
+// Announce queues a plan, a stop or a result, and stores it under a key.
+func (w *Writer) Announce(key journal.Key, event procedures.Event) {
+	event, value := w.queue(key, event)
+	if event.Result != nil && event.Result.Model != nil {
+		var err error
+		value, err = journal.EncodeResult(event)
 		w.FailIf(err)
 	}
-	w.events = append(w.events, w.message(record))
+	w.Put(key, value)
+}
+
+// queue returns an event as it will be published, and the whole of it as JSON.
+func (w *Writer) queue(key journal.Key, event procedures.Event) (procedures.Event, []byte) {
+	event.ID = eventid.Again(event.ID, key.Attempt)
+	text, err := event.MarshalJSON()
+	w.FailIf(err)
+	value, err := w.fit(text)
+	w.FailIf(err)
+	message := w.message(kafka.Record{Key: []byte(event.Run), Value: value})
+	message.Kind = key.Kind
+	message.Index = key.Index
+	w.events = append(w.events, message)
 	w.pending.events = append(w.pending.events, event.ID)
-	return text
+	return event, text
+}
+
+// fit abridges an event if its topic could not take it whole.
+func (w *Writer) fit(text []byte) ([]byte, error) {
+	set := w.env.Topics
+	limit := min(set.Limit(set.Study.Topics.Events), largestEvent) - envelopeBytes
+	if len(text) <= limit {
+		return text, nil
+	}
+	return abridge(text, limit)
 }
 
 // shortenEvent halves an event that its topic has refused, and reports false if it cannot.

@@ -12,12 +12,14 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/topics"
+	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // Env is what writing to a study's topics works with.
 type Env struct {
 	Cluster Cluster
 	Topics  *topics.Set
+	View    *view.View // only a Writer needs it
 	Metrics *metrics.Study
 	Log     *slog.Logger
 }

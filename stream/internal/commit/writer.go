@@ -14,6 +14,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/topics"
+	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // Writer is the right to write one shard's journal and events. After any error it must be given up.
@@ -27,6 +28,7 @@ type Writer struct {
 	Checkpoint journal.Checkpoint
 
 	env       Env
+	shard     int32
 	journal   kafka.Partition
 	producer  Producer // of the journal
 	publisher *Publisher
@@ -47,27 +49,27 @@ type pending struct {
 	err     error    // a value could not be encoded
 }
 
-// Open takes a shard over, and returns what its journal says. It reads the journal first and calls
-// check, so that a journal that cannot be used is left untouched, and a rightful owner is not
-// pushed out for nothing.
-func Open(ctx context.Context, env Env, shard int32, board *holdup.Board, check func(*journal.State) error) (*Writer, *journal.State, error) {
-	w := &Writer{env: env, journal: env.Topics.Journal(shard)}
-	state := journal.NewState()
-	if err := state.CatchUp(ctx, env.Cluster, w.journal, env.Cluster.StableEnd); err != nil {
-		return nil, nil, err
+// Open takes a shard over, and returns what its journal says. It brings the view up to date first
+// and calls check, so that a journal that cannot be used is left untouched, and a rightful owner is
+// not pushed out for nothing.
+func Open(ctx context.Context, env Env, shard int32, board *holdup.Board, check func(view.Shard) error) (*Writer, view.Shard, error) {
+	w := &Writer{env: env, shard: shard, journal: env.Topics.Journal(shard)}
+	if err := env.View.CatchUp(ctx, shard, env.Cluster.StableEnd); err != nil {
+		return nil, view.Shard{}, err
 	}
-	if err := check(state); err != nil {
-		return nil, nil, err
+	if err := check(env.View.Shard(shard)); err != nil {
+		return nil, view.Shard{}, err
 	}
 	if err := w.fence(ctx, shard, board); err != nil {
-		return nil, nil, err
+		return nil, view.Shard{}, err
 	}
 	// The last owner may have committed again before it was fenced.
-	if err := state.CatchUp(ctx, env.Cluster, w.journal, env.Cluster.End); err != nil {
-		return nil, nil, err
+	if err := env.View.CatchUp(ctx, shard, env.Cluster.End); err != nil {
+		return nil, view.Shard{}, err
 	}
-	w.Checkpoint = state.Checkpoint
-	return w, state, w.takeOverOutbox(ctx)
+	state := env.View.Shard(shard)
+	w.Checkpoint = state.Checkpoint.Clone()
+	return w, state, w.takeOverOutbox(ctx, state.Journal)
 }
 
 func (w *Writer) fence(ctx context.Context, shard int32, board *holdup.Board) (err error) {
@@ -89,66 +91,48 @@ func (w *Writer) fence(ctx context.Context, shard int32, board *holdup.Board) (e
 	return err
 }
 
-// takeOverOutbox finds what the last owner did not publish. That goes out with the first commit,
-// which fails if the shard has been taken over meanwhile.
-func (w *Writer) takeOverOutbox(ctx context.Context) (err error) {
-	var waiting []journal.Message
-	for _, message := range w.Checkpoint.Outbox {
-		if message.Rejected {
-			waiting = append(waiting, message)
-		} else {
-			w.events = append(w.events, message)
-		}
-	}
-	w.stored = len(w.Checkpoint.Outbox)
-	w.letters.takeOver(ctx, waiting, w.Checkpoint.Marks)
-	if w.events != nil {
-		isRejected := func(mark journal.Mark) bool { return mark.Topic == w.env.Topics.Study.Topics.Rejected }
-		w.events, err = w.publisher.unpublished(ctx, w.events, slices.DeleteFunc(slices.Clone(w.Checkpoint.Marks), isRejected))
-	}
-	return err
-}
-
 // Close ends what the writer is doing in the background.
 func (w *Writer) Close() { w.letters.close() }
 
-// OutboxStale reports whether a commit is owed even if nothing else has changed: to publish what is
-// in the journal's outbox, or to clear from there what has gone out.
-func (w *Writer) OutboxStale() bool {
+// CheckpointStale reports whether a commit is owed even if nothing else has changed: to publish what
+// is in the journal's outbox, to clear from there what has gone out, or to name a new index.
+func (w *Writer) CheckpointStale() bool {
 	w.letters.poll()
-	return w.stored > len(w.letters.waiting) || w.letters.due()
+	return w.stored > len(w.letters.waiting) || w.letters.due() || w.Checkpoint.Index != w.env.View.Index(w.shard)
 }
 
 // Size returns about how many bytes the next commit has to write.
 func (w *Writer) Size() int { return w.pending.size }
 
-// Put stores a value of a run.
-func (w *Writer) Put(run *journal.Run, kind journal.Kind, index int, value []byte) {
-	key := journal.Key{Kind: kind, Attempt: run.Attempt, Index: index, Run: run.Name}
+// Put stores a value, which must not change until the next commit, and returns in how many chunks.
+func (w *Writer) Put(key journal.Key, value []byte) (chunks int) {
 	records := key.Put(value)
-	run.Stored[key] = max(run.Stored[key], len(records))
 	w.pending.records = append(w.pending.records, records...)
 	w.pending.size += len(value)
+	return len(records)
 }
 
-// PutJSON stores the one value of its kind that a run has.
-func (w *Writer) PutJSON(run *journal.Run, kind journal.Kind, value any) {
+// PutJSON stores a value as JSON.
+func (w *Writer) PutJSON(key journal.Key, value any) {
 	text, err := json.Marshal(value)
 	w.FailIf(err)
-	w.Put(run, kind, 0, text)
+	w.Put(key, text)
 }
 
 // FailIf makes the next commit fail, having written nothing, if err is not nil.
 func (w *Writer) FailIf(err error) { w.pending.err = errors.Join(w.pending.err, err) }
 
-// Erase deletes a run's entries of one kind, or with "" all of them.
-func (w *Writer) Erase(run *journal.Run, kind journal.Kind) {
-	for key, chunks := range run.Stored {
-		if kind == "" || key.Kind == kind {
-			w.pending.records = append(w.pending.records, key.Delete(chunks)...)
-			delete(run.Stored, key)
-		}
+// Delete deletes an entry that was stored in so many chunks.
+func (w *Writer) Delete(key journal.Key, chunks int) {
+	w.pending.records = append(w.pending.records, key.Delete(chunks)...)
+}
+
+// Remove deletes all of a run. Its status goes first, so that no reader sees a run that lacks something.
+func (w *Writer) Remove(run *journal.Run) {
+	for _, place := range slices.Backward(slices.Concat(run.Observations, run.Places)) {
+		w.Delete(run.Key(place), int(place.Chunks))
 	}
+	w.Checkpoint.Removed++
 }
 
 // Reject queues a record for the rejected topic.
@@ -171,7 +155,8 @@ func (w *Writer) Commit(ctx context.Context) error {
 	w.letters.add(w.pending.letters)
 	w.Checkpoint.Commit++
 	w.Checkpoint.Settings = w.env.Topics.Settings
-	w.Checkpoint.Outbox = slices.Concat(w.events, w.letters.waiting)
+	w.Checkpoint.Index = w.env.View.Index(w.shard)
+	w.Checkpoint.Outbox = w.outbox()
 	w.Checkpoint.Marks = slices.Concat(w.publisher.Marks(), w.letters.marks)
 	if err := w.commit(ctx); err != nil {
 		return fmt.Errorf("commit %d: %w", w.Checkpoint.Commit, err)

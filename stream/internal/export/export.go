@@ -3,7 +3,6 @@ package export
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"math"
@@ -33,13 +32,16 @@ func Run(ctx context.Context, client *kafka.Client, set *topics.Set, registry *c
 		return 0, fmt.Errorf("run %q has had no observation", key)
 	}
 	e := &exporter{client: client, topics: set, registry: registry, run: run, taken: make([]int, len(set.Study.Sources))}
+	e.events, err = journalView.Events(ctx, run)
+	if err != nil {
+		return 0, err
+	}
 	each := func(handle func(journal.Observation) error) error {
-		if run.Sources != nil {
-			return e.reread(ctx, handle)
+		if run.Locate(journal.KindSources) != nil {
+			return e.reread(ctx, journalView, handle)
 		}
-		runs := map[string]*journal.Run{key: {Name: key, Attempt: run.Attempt, Status: run.Status}}
-		end := journalView.ReadUpTo(run.Shard)
-		return journal.Replay(ctx, client, set.Journal(run.Shard), end, runs, func(_ string, o journal.Observation) error { return handle(o) })
+		replay := func(_ string, o journal.Observation) error { return handle(o) }
+		return journalView.Shard(run.Shard).Journal.Replay(ctx, []*journal.Run{run.Run}, replay)
 	}
 	e.variables = set.Study.Variables
 	if e.variables == nil && run.Status.Progress.Named {
@@ -66,6 +68,7 @@ type exporter struct {
 	topics   *topics.Set
 	registry *codec.Registry
 	run      view.Run
+	events   view.Events
 
 	variables []string
 	writer    *datafile.Writer
@@ -92,7 +95,7 @@ func (e *exporter) inOrder(o journal.Observation) []float64 {
 	}
 	values := slices.Repeat([]float64{math.NaN()}, p)
 	if o.Names == nil {
-		for i, number := range e.run.Candidates(len(o.Values)) {
+		for i, number := range e.events.Candidates(len(o.Values)) {
 			values[number-1] = o.Values[i]
 		}
 		return values
@@ -110,12 +113,12 @@ func (e *exporter) inOrder(o journal.Observation) []float64 {
 }
 
 // reread fetches a finished keyed run's observations from the input topics, since the journal has let them go.
-func (e *exporter) reread(ctx context.Context, handle func(journal.Observation) error) error {
-	var sources journal.Sources
-	if err := json.Unmarshal(e.run.Sources, &sources); err != nil {
-		return fmt.Errorf("%w: the sources of run %q: %w", journal.ErrFormat, e.run.Name, err)
+func (e *exporter) reread(ctx context.Context, journalView *view.View, handle func(journal.Observation) error) error {
+	sources, err := journalView.Sources(ctx, e.run)
+	if err != nil {
+		return err
 	}
-	for _, source := range sources.Observations {
+	for _, source := range sources {
 		if err := e.rereadOne(ctx, source, handle); err != nil {
 			return err
 		}

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+
+	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // refusal is an error with an HTTP status.
@@ -30,6 +32,9 @@ func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		refused, ok := errors.AsType[*refusal](err)
 		if !ok {
 			refused = &refusal{status: http.StatusServiceUnavailable, Message: err.Error()}
+		}
+		if errors.Is(err, view.ErrRemoved) {
+			refused.status = http.StatusNotFound
 		}
 		if refused.status == http.StatusUnauthorized {
 			w.Header().Set("WWW-Authenticate", "Bearer")

@@ -97,7 +97,7 @@ func (s Service) receive(study *Study, r *http.Request) (any, error) {
 	}
 	vector, err := input.Decode(r.Context(), codec.NewDecoder(encoding, s.Registry), &record)
 	if err == nil {
-		err = inspect(study, run, vector)
+		err = inspect(r.Context(), study, run, vector)
 	}
 	if why := input.AsRejection(err); why != nil {
 		return nil, &refusal{status: http.StatusUnprocessableEntity, Message: why.Message, Reason: why.Reason}
@@ -140,7 +140,7 @@ func readRecord(r *http.Request, key []byte, topic string, limit int) (kafka.Rec
 
 // inspect finds what is plainly wrong with a vector while its sender can still be told. Whatever
 // only its run can judge goes to the rejected topic later.
-func inspect(study *Study, key string, vector codec.Vector) error {
+func inspect(ctx context.Context, study *Study, key string, vector codec.Vector) error {
 	if err := usable.Check(vector.Values); err != nil {
 		return procedures.Reject(procedures.ReasonNotFinite, "%v", err)
 	}
@@ -149,8 +149,11 @@ func inspect(study *Study, key string, vector codec.Vector) error {
 	if want == 0 || got == want || vector.Names != nil {
 		return nil
 	}
-	if run, _ := study.View.Find(key); run.Candidates(got) != nil {
-		return nil
+	if run, found := study.View.Find(key); found {
+		events, err := study.View.Events(ctx, run)
+		if err != nil || events.Candidates(got) != nil {
+			return err
+		}
 	}
 	return procedures.Reject(procedures.ReasonWrongLength, "%s values, want %s", limits.Count(got), limits.Count(want))
 }

@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/suffice-io/suffice/procedures"
@@ -66,14 +65,12 @@ func listRuns(study *Study, r *http.Request) (any, error) {
 	if badLimit != nil || badOffset != nil || limit < 1 || limit > largestPage || offset < 0 {
 		return nil, refuse(http.StatusBadRequest, "limit must be from 1 to %d, and offset 0 or more", largestPage)
 	}
-	runs := slices.DeleteFunc(study.View.All(), func(run view.Run) bool { return !strings.Contains(run.Name, query.Get("contains")) })
-	slices.SortFunc(runs, func(a, b view.Run) int { return strings.Compare(a.Name, b.Name) })
-	rest := runs[min(offset, len(runs)):]
+	page, total := study.View.List(query.Get("contains"), offset, limit)
 	states := []runState{}
-	for _, run := range rest[:min(limit, len(rest))] {
+	for _, run := range page {
 		states = append(states, stateOf(run))
 	}
-	return map[string]any{"total": len(runs), "runs": states}, nil
+	return map[string]any{"total": total, "runs": states}, nil
 }
 
 func showRun(study *Study, r *http.Request) (any, error) {
@@ -109,7 +106,11 @@ func showPlan(study *Study, r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	plan := run.Plan()
+	events, err := study.View.Events(r.Context(), run)
+	if err != nil {
+		return nil, err
+	}
+	plan := events.Plan()
 	if plan == nil {
 		return nil, refuse(http.StatusNotFound, "the run has no plan yet")
 	}
@@ -121,10 +122,10 @@ func showResult(study *Study, r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	if run.Result == nil {
+	if !run.Finished() {
 		return nil, refuse(http.StatusNotFound, "the run has no result yet")
 	}
-	return run.Result, nil
+	return study.View.Result(r.Context(), run)
 }
 
 func showModel(study *Study, r *http.Request) (any, error) {
@@ -135,7 +136,7 @@ func showModel(study *Study, r *http.Request) (any, error) {
 	if !run.Status.HasModel {
 		return nil, refuse(http.StatusNotFound, "the run has no model")
 	}
-	return study.View.Model(run)
+	return study.View.Model(r.Context(), run)
 }
 
 // showPredictions returns the run's predictions among the last few hundred records of each partition.

@@ -6,12 +6,17 @@
 // ("count/checksum" of the whole value). What users have stored must open in every later
 // release: add fields freely, but change the meaning of none without raising Version and
 // reading the old one too.
+//
+// Version 2 stores a model's vectors in binary, lets an outbox refer to entries in place of
+// repeating them, and has an index. An entry of version 1 is a valid one of version 2, so the two
+// may lie side by side, and nothing is rewritten.
 package journal
 
 import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -19,7 +24,10 @@ import (
 )
 
 // Version is the format that this release writes.
-const Version = "1"
+const Version = "2"
+
+// versions are those that it reads.
+var versions = []string{"1", Version}
 
 // chunkSize keeps every record well inside a default broker's message limit.
 const chunkSize = 512 << 10
@@ -38,22 +46,30 @@ const (
 	KindCheckpoint  Kind = "checkpoint"  // a Checkpoint; the last entry of every commit
 	KindObservation Kind = "observation" // an Observation; Index counts the run's admitted ones
 	KindEvent       Kind = "event"       // a plan or a stop as published; Index counts them
-	KindResult      Kind = "result"      // the result event, whole
-	KindStatus      Kind = "status"      // a Status
+	KindResult      Kind = "result"      // the result event; see EncodeResult
+	KindStatus      Kind = "status"      // a Status; the last of its run's entries in every commit
 	KindSources     Kind = "sources"     // Sources, once a run's observations are deleted
 	KindBookmark    Kind = "bookmark"    // a Bookmark; Index is the query partition
+	KindIndex       Kind = "index"       // the root of an index; Attempt is the offset that it is as of
+	KindPage        Kind = "page"        // a page of an index; Attempt is the same, and Index counts them
 )
 
 // Key identifies an entry. A later entry replaces an earlier one with the same key.
 type Key struct {
 	Kind    Kind
-	Attempt int // how often the shard had been reset when the run began
+	Attempt int // how often runs had been removed from the shard when the run began
 	Index   int
 	Run     string
 }
 
 func (k Key) record(chunk int, headers []kafka.Header, value []byte) kafka.Record {
-	return kafka.Record{Key: fmt.Appendf(nil, "%s/%d/%d/%d/%s", k.Kind, k.Attempt, k.Index, chunk, k.Run), Value: value, Headers: headers}
+	const usualLength = 32
+	key := append(make([]byte, 0, usualLength+len(k.Run)), k.Kind...)
+	for _, number := range [...]int{k.Attempt, k.Index, chunk} {
+		key = strconv.AppendInt(append(key, '/'), int64(number), 10)
+	}
+	key = append(append(key, '/'), k.Run...)
+	return kafka.Record{Key: key, Value: value, Headers: headers}
 }
 
 var formatHeader = kafka.Header{Key: "format", Value: []byte(Version)}
@@ -83,55 +99,45 @@ type Entry struct {
 	Key
 	Value  []byte
 	Chunks int
+	Offset int64 // of its first chunk
 }
 
 // Assembler puts the records of one partition back together as entries.
 type Assembler struct {
-	// Skip, if set, is a kind whose entries come with empty values.
-	Skip Kind
+	// Skip, if set, picks the entries that come with empty values, as soon as they begin.
+	Skip func(Key) bool
 
 	partial Entry
 	chunks  string // the header that the partial entry's records share
 }
 
-// Add takes the next record and reports whether it completes an entry.
+// Add takes the next record and reports whether it completes an entry. If not, the entry has only its key.
 //
 // Compaction can leave some chunks of a replaced or deleted entry behind, and the embedded broker
 // can store a batch twice; such strays are passed over.
 func (a *Assembler) Add(record *kafka.Record) (Entry, bool, error) {
-	if version := record.Header("format"); version != Version {
-		return Entry{}, false, fmt.Errorf("%w: offset %d has version %q, and this release reads version %q; "+
-			"run the release that wrote it, or name another topic as the journal", ErrFormat, record.Offset, version, Version)
+	key, chunk, err := keyOf(record)
+	if err != nil {
+		return Entry{}, false, err
 	}
-	key, chunk, ok := parseKey(string(record.Key))
-	if !ok {
-		return Entry{}, false, fmt.Errorf("%w: offset %d has the key %q", ErrFormat, record.Offset, record.Key)
-	}
+	entry := Entry{Key: key, Offset: record.Offset}
 	if record.Value == nil {
-		return Entry{Key: key}, chunk == 0, nil
+		return entry, chunk == 0, nil
 	}
 	chunks := record.Header("chunks")
 	count, checksum, _ := strings.Cut(chunks, "/")
-	if key.Kind == a.Skip {
-		n, _ := strconv.Atoi(count)
-		return Entry{Key: key, Value: []byte{}, Chunks: n}, chunk == 0, nil
-	}
-	entry := Entry{Key: key, Value: record.Value, Chunks: 1}
-	if count != "1" {
-		if chunk == 0 {
-			a.partial = Entry{Key: key}
-			a.chunks = chunks
-		}
-		if key != a.partial.Key || chunks != a.chunks || chunk != a.partial.Chunks {
-			return Entry{}, false, nil
-		}
-		a.partial.Value = append(a.partial.Value, record.Value...)
-		a.partial.Chunks++
-		if strconv.Itoa(a.partial.Chunks) != count {
-			return Entry{}, false, nil
-		}
+	entry.Chunks, _ = strconv.Atoi(count) // without a number it is never whole
+	switch {
+	case a.Skip != nil && a.Skip(key):
+		entry.Value = []byte{}
+		return entry, chunk == 0, nil
+	case entry.Chunks == 1:
+		entry.Value = record.Value
+	case a.extend(entry, chunk, chunks, record.Value):
 		entry = a.partial
 		a.partial = Entry{}
+	default:
+		return entry, false, nil
 	}
 	if strconv.FormatUint(uint64(crc32.ChecksumIEEE(entry.Value)), 10) != checksum {
 		return Entry{}, false, fmt.Errorf("%w: the entry that ends at offset %d fails its checksum", ErrFormat, record.Offset)
@@ -139,19 +145,37 @@ func (a *Assembler) Add(record *kafka.Record) (Entry, bool, error) {
 	return entry, true, nil
 }
 
-func parseKey(text string) (key Key, chunk int, ok bool) {
-	parts := strings.SplitN(text, "/", 5)
-	if len(parts) != 5 {
-		return key, 0, false
+// extend adds a chunk to the partial entry if it is the next of it, and reports whether that is now whole.
+func (a *Assembler) extend(entry Entry, chunk int, chunks string, value []byte) bool {
+	if chunk == 0 {
+		a.partial = Entry{Key: entry.Key, Offset: entry.Offset}
+		a.chunks = chunks
 	}
-	key.Kind = Kind(parts[0])
-	key.Run = parts[4]
-	for i, number := range []*int{&key.Attempt, &key.Index, &chunk} {
+	if entry.Key != a.partial.Key || chunks != a.chunks || chunk != a.partial.Chunks {
+		return false
+	}
+	a.partial.Value = append(a.partial.Value, value...)
+	a.partial.Chunks++
+	return a.partial.Chunks == entry.Chunks
+}
+
+// keyOf refuses a record that is not one of a journal that this release reads.
+func keyOf(record *kafka.Record) (key Key, chunk int, _ error) {
+	if version := record.Header("format"); !slices.Contains(versions, version) {
+		return key, 0, fmt.Errorf("%w: offset %d has version %q, and this release reads versions %q; "+
+			"run the release that wrote it, or name another topic as the journal", ErrFormat, record.Offset, version, versions)
+	}
+	kind, rest, ok := strings.Cut(string(record.Key), "/")
+	var numbers [3]int
+	for i := 0; i < len(numbers) && ok; i++ {
+		var text string
 		var err error
-		*number, err = strconv.Atoi(parts[i+1])
-		if err != nil {
-			return key, 0, false
-		}
+		text, rest, ok = strings.Cut(rest, "/")
+		numbers[i], err = strconv.Atoi(text)
+		ok = ok && err == nil
 	}
-	return key, chunk, true
+	if !ok {
+		return key, 0, fmt.Errorf("%w: offset %d has the key %q", ErrFormat, record.Offset, record.Key)
+	}
+	return Key{Kind: Kind(kind), Attempt: numbers[0], Index: numbers[1], Run: rest}, numbers[2], nil
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/spare"
 )
 
 // Observation is an admitted vector. It is stored as a line of JSON and then its values in
@@ -24,14 +25,20 @@ type Observation struct {
 	Values []float64 `json:"-"`
 }
 
-// Encode returns the observation as an entry's value.
-func (o Observation) Encode() ([]byte, error) {
-	o.Narrow = isNarrow(o.Values)
+// Encode returns the observation as an entry's value, in memory that can be given to [spare.Bytes].
+// asFloat32, if it is set, has the values ready.
+func (o Observation) Encode(asFloat32 []byte) ([]byte, error) {
+	o.Narrow = asFloat32 != nil || isNarrow(o.Values)
 	head, err := json.Marshal(o)
 	if err != nil {
 		return nil, err
 	}
-	value, _ := AppendValues(append(slices.Grow(head, 1+o.width()*len(o.Values)), '\n'), o.Values)
+	value := spare.Bytes.Room(len(head) + 1 + o.width()*len(o.Values))
+	value = append(append(value, head...), '\n')
+	if asFloat32 != nil {
+		return append(value, asFloat32...), nil
+	}
+	value, _ = AppendValues(value, o.Values)
 	return value, nil
 }
 
@@ -41,15 +48,20 @@ func isNarrow(values []float64) bool {
 
 // AppendValues appends values in little-endian binary, as float32 if that loses nothing, and reports whether it did.
 func AppendValues(b []byte, values []float64) (_ []byte, narrow bool) {
-	narrow = isNarrow(values)
-	for _, v := range values {
-		if narrow {
-			b = binary.LittleEndian.AppendUint32(b, math.Float32bits(float32(v)))
-		} else {
-			b = binary.LittleEndian.AppendUint64(b, math.Float64bits(v))
-		}
+	if !isNarrow(values) {
+		return appendFloat64s(b, values), false
 	}
-	return b, narrow
+	for _, v := range values {
+		b = binary.LittleEndian.AppendUint32(b, math.Float32bits(float32(v)))
+	}
+	return b, true
+}
+
+func appendFloat64s(b []byte, values []float64) []byte {
+	start := len(b)
+	b = slices.Grow(b, 8*len(values))[:start+8*len(values)]
+	kernels.Store(b[start:], values)
+	return b
 }
 
 func (o Observation) width() int {

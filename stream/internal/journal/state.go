@@ -1,60 +1,87 @@
 package journal
 
 import (
-	"bytes"
 	"fmt"
 	"slices"
+	"strings"
+
+	"github.com/tidwall/btree"
 
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 )
 
-// State is what one partition of a journal says, apart from the observations' values.
+// State is what one partition of a journal says. It leaves observations and results where they lie.
 type State struct {
 	Checkpoint Checkpoint
-	Runs       map[string]*Run
 	Bookmarks  map[int32]Bookmark
 	// Next is the offset up to which the partition has been read.
 	Next int64
+	// Changed, if set, is told of each run that has a new status or is gone.
+	Changed func(run string)
+
+	runs map[string]*Run
+	// byAge has those that have a status, in the order in which they last had a new one.
+	byAge *btree.BTreeG[*Run]
+	index indexState
 
 	assembler Assembler
 	// midCommit is true if the last record of a commit that was read is not a whole checkpoint.
 	midCommit bool
 }
 
-// Run is the journal's account of one run. Its slices are never changed once set.
-type Run struct {
-	Name    string
-	Attempt int
-	// Status is nil only in what compaction has left of a deleted run, or half-way through a commit.
-	Status  *Status
-	Events  [][]byte
-	Result  []byte
-	Sources []byte
-	// Stored is how many chunks each of its entries has, for when they are deleted.
-	Stored map[Key]int
-}
-
 // NewState returns the state of an empty partition.
 func NewState() *State {
-	return &State{Runs: map[string]*Run{}, Bookmarks: map[int32]Bookmark{}, assembler: Assembler{Skip: KindObservation}}
+	isBulk := func(key Key) bool {
+		return key.Kind == KindObservation || key.Kind == KindResult || key.Kind == KindSources || isOfIndex(key)
+	}
+	return &State{
+		Bookmarks: map[int32]Bookmark{},
+		runs:      map[string]*Run{},
+		byAge:     btree.NewBTreeG(func(a, b *Run) bool { return a.StatusAt < b.StatusAt }),
+		index:     indexState{entries: map[Key]int{}},
+		assembler: Assembler{Skip: isBulk},
+	}
 }
 
-// Add takes the partition's next committed record. Kinds of entry that a later release may add are kept track of, and otherwise ignored.
+// Run returns a run as of its latest entry, or nil. Its Status may be nil.
+func (s *State) Run(name string) *Run { return s.runs[name] }
+
+// Runs returns the runs as they are now, those that have been left alone the longest first. Taking
+// them costs nothing, and they can be gone through while the state moves on.
+func (s *State) Runs() func(yield func(*Run) bool) { return s.byAge.Copy().Scan }
+
+// MidCommit reports whether the state has only a part of a commit.
+func (s *State) MidCommit() bool { return s.midCommit }
+
+// Add takes the partition's next committed record, and passes over one that it has had.
+// Kinds of entry that a later release may add are kept track of, and otherwise ignored.
 func (s *State) Add(record *kafka.Record) error {
+	if record.Offset < s.Next {
+		return nil
+	}
 	entry, whole, err := s.assembler.Add(record)
-	if entry.Kind != KindBookmark {
+	if err == nil && whole {
+		err = s.addEntry(entry)
+	}
+	if err != nil {
+		return err
+	}
+	s.Next = record.Offset + 1
+	s.index.unindexed += int64(record.Size())
+	// Bookmarks and indexes are written outside the shard's commits.
+	if entry.Kind != KindBookmark && !isOfIndex(entry.Key) {
 		s.midCommit = !whole || entry.Kind != KindCheckpoint || entry.Value == nil
 	}
+	return nil
+}
+
+func (s *State) addEntry(entry Entry) error {
 	switch {
-	case !whole:
-		return err
+	case isOfIndex(entry.Key):
+		s.index.add(entry)
+		return nil
 	case entry.Value == nil:
-		if run := s.Runs[entry.Run]; run != nil && run.Attempt == entry.Attempt {
-			delete(run.Stored, entry.Key)
-			if entry.Kind == KindStatus || len(run.Stored) == 0 {
-				delete(s.Runs, entry.Run)
-			}
-		}
+		s.delete(entry.Key)
 		return nil
 	case entry.Kind == KindCheckpoint:
 		s.Checkpoint = Checkpoint{}
@@ -65,52 +92,82 @@ func (s *State) Add(record *kafka.Record) error {
 		s.Bookmarks[int32(entry.Index)] = bookmark
 		return err
 	}
-	run := s.Runs[entry.Run]
+	run := s.runs[entry.Run]
 	if run == nil || run.Attempt != entry.Attempt {
-		run = &Run{Name: entry.Run, Attempt: entry.Attempt, Stored: map[Key]int{}}
-		s.Runs[entry.Run] = run
+		s.remove(entry.Run)
+		run = &Run{Name: strings.Clone(entry.Run), Attempt: entry.Attempt}
 	}
-	run.Stored[entry.Key] = max(run.Stored[entry.Key], entry.Chunks)
-	switch entry.Kind {
-	case KindStatus:
-		run.Status = new(Status)
-		return entry.Decode(run.Status)
-	case KindEvent:
-		if entry.Index == len(run.Events) {
-			run.Events = append(run.Events, bytes.Clone(entry.Value))
-		}
-	case KindResult:
-		run.Result = bytes.Clone(entry.Value)
-	case KindSources:
-		run.Sources = bytes.Clone(entry.Value)
+	next, err := run.with(entry)
+	if err != nil {
+		return err
+	}
+	s.runs[next.Name] = next
+	if entry.Kind == KindStatus {
+		s.unlist(run)
+		s.byAge.Set(next)
+		s.tell(next.Name)
 	}
 	return nil
+}
+
+func (s *State) delete(key Key) {
+	if key.Kind == KindStatus {
+		s.index.removals++
+	}
+	run := s.runs[key.Run]
+	if run == nil || run.Attempt != key.Attempt {
+		return
+	}
+	rest := run.without(key)
+	if key.Kind == KindStatus || len(rest.Places) == 0 && len(rest.Observations) == 0 {
+		s.remove(run.Name)
+	} else {
+		s.runs[run.Name] = rest
+	}
+}
+
+func (s *State) remove(name string) {
+	run := s.runs[name]
+	if run == nil {
+		return
+	}
+	delete(s.runs, name)
+	s.unlist(run)
+	s.tell(name)
+}
+
+func (s *State) unlist(run *Run) {
+	if run.Status != nil {
+		s.byAge.Delete(run)
+	}
+}
+
+func (s *State) tell(name string) {
+	if s.Changed != nil {
+		s.Changed(name)
+	}
 }
 
 // Check refuses settings other than those under which the runs were made.
 func (s *State) Check(settings Settings) error {
-	for _, run := range s.Runs {
-		if run.Status != nil {
-			return settings.Check(s.Checkpoint.Settings)
-		}
+	if s.byAge.Len() == 0 {
+		return nil
 	}
-	return nil
+	return settings.Check(s.Checkpoint.Settings)
 }
 
 // CheckPopulations refuses populations other than those of the runs, or in another order.
 func (s *State) CheckPopulations(names []string) error {
-	for _, run := range s.Runs {
-		if run.Status == nil {
-			continue
-		}
-		var journaled []string
-		for _, tally := range run.Status.Progress.Populations {
-			journaled = append(journaled, tally.Name)
-		}
-		if !slices.Equal(names, journaled) {
-			return fmt.Errorf("%w: its populations are %q, and the config's are %q", ErrSettings, journaled, names)
-		}
-		break // all the runs have the same
+	run, found := s.byAge.Min() // all the runs have the same
+	if !found {
+		return nil
+	}
+	var journaled []string
+	for _, tally := range run.Status.Progress.Populations {
+		journaled = append(journaled, tally.Name)
+	}
+	if !slices.Equal(names, journaled) {
+		return fmt.Errorf("%w: its populations are %q, and the config's are %q", ErrSettings, journaled, names)
 	}
 	return nil
 }

@@ -3,6 +3,8 @@ package journal
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -14,7 +16,7 @@ import (
 // Checkpoint is a shard's own state after a commit.
 type Checkpoint struct {
 	Commit   int64    `json:"commit"` // counts commits, whoever made them
-	Resets   int      `json:"resets"`
+	Resets   int      `json:"resets"` // counts the commits that have removed runs
 	Settings Settings `json:"settings"`
 	Inputs   []Input  `json:"inputs"`
 	// Loss is what was deleted unread. It concerns every run whose first record is older than LossAt.
@@ -24,11 +26,26 @@ type Checkpoint struct {
 	// Earlier records do not belong to its next attempt.
 	Since map[string][]Mark `json:"since,omitempty"`
 
+	// Index is the latest index that the writer knew of, and Removed counts the runs that have ever
+	// been removed. An index is checked against that.
+	Index   IndexRef `json:"index,omitzero"`
+	Removed int64    `json:"removed,omitempty"`
+
 	// Outbox is what this commit decided to publish. It may or may not have gone out; whatever did
 	// lies at or after Marks.
 	Outbox    []Message `json:"outbox,omitempty"`
 	Marks     []Mark    `json:"marks,omitempty"`
 	LastToken int64     `json:"last_token"`
+}
+
+// Clone returns a checkpoint whose inputs and resets can be changed without changing these.
+func (c Checkpoint) Clone() Checkpoint {
+	c.Inputs = slices.Clone(c.Inputs)
+	c.Since = maps.Clone(c.Since)
+	for run, marks := range c.Since {
+		c.Since[run] = slices.Clone(marks)
+	}
+	return c
 }
 
 // Position returns how far an input has been dealt with.
@@ -71,6 +88,10 @@ type Mark struct {
 type Message struct {
 	Token    int64 `json:"token"`
 	Rejected bool  `json:"rejected,omitempty"` // for the rejected topic, not for events or predictions
+	// Kind and Index, if they are set, name the entry that holds the event, of the run that the
+	// record's key names. An outbox then has the message without its value.
+	Kind  Kind `json:"kind,omitempty"`
+	Index int  `json:"index,omitempty"`
 	kafka.Record
 }
 
@@ -86,9 +107,10 @@ type Status struct {
 	Snapshot json.RawMessage `json:"snapshot,omitempty"` // for procedures.Run.Restore
 
 	// The rest is set once the result is in the journal.
+	Ended    time.Time          `json:"ended,omitzero"` // version 1 did not say
 	Summary  string             `json:"summary,omitempty"`
 	HasModel bool               `json:"has_model,omitempty"`
-	Figures  map[string]float64 `json:"figures,omitempty"` // the findings that are single numbers
+	Figures  map[string]float64 `json:"figures,omitempty"` // a single run's findings that are single numbers
 }
 
 // AllWarnings returns the run's own warnings, and those that say it may lack observations.
@@ -114,6 +136,13 @@ func (s *Status) AllWarnings() []procedures.Warning {
 // Sources says where the admitted observations of a run lie in its input topics.
 type Sources struct {
 	Observations []Source `json:"observations"`
+}
+
+// Sources reads an entry of that kind.
+func (e Entry) Sources() ([]Source, error) {
+	var sources Sources
+	err := e.Decode(&sources)
+	return sources.Observations, err
 }
 
 // Source is where an observation came from.

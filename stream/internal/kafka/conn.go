@@ -128,7 +128,11 @@ func roundTrip[R protocol.Message](c *conn, request protocol.Message) (response 
 	if err != nil {
 		return response, err
 	}
-	correlation, message, err := protocol.ReadResponse(c.in, request.ApiKey(), version)
+	return readResponse[R](c, request.ApiKey(), version)
+}
+
+func readResponse[R protocol.Message](c *conn, key protocol.ApiKey, version int16) (response R, _ error) {
+	correlation, message, err := protocol.ReadResponse(c.in, key, version)
 	if err != nil {
 		return response, err
 	}

@@ -1,12 +1,12 @@
 package kafka
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"math"
+	"net"
+	"sync"
 	"time"
 
 	kafkago "github.com/segmentio/kafka-go"
@@ -15,7 +15,6 @@ import (
 	"github.com/segmentio/kafka-go/protocol/endtxn"
 	"github.com/segmentio/kafka-go/protocol/initproducerid"
 	"github.com/segmentio/kafka-go/protocol/produce"
-	"github.com/segmentio/kafka-go/protocol/rawproduce"
 )
 
 // DefaultLimit is the largest batch that a broker takes unless it is told otherwise.
@@ -27,32 +26,75 @@ const transactionTimeout = time.Minute
 // Append writes one record outside any transaction and returns its offset once all in-sync
 // replicas have it. If an acknowledgement is lost, the record may be stored twice.
 func (c *Client) Append(ctx context.Context, p Partition, record Record) (int64, error) {
-	return c.produce(ctx, p, "", encodeBatch([]Record{record}, identity{-1, -1, -1}, time.Now().UnixMilli()))
+	return c.produce(ctx, p, []Record{record}, "", identity{-1, -1, -1})
 }
 
-func (c *Client) produce(ctx context.Context, p Partition, transaction string, batch []byte) (offset int64, err error) {
-	err = retry(ctx, func() error {
-		request := &rawproduce.Request{
-			TransactionalID: transaction, Acks: -1, Timeout: int32(requestTimeout.Milliseconds()),
-			Topics: []rawproduce.RequestTopic{{Topic: p.Topic, Partitions: []rawproduce.RequestPartition{{
-				Partition: p.Index, RecordSet: protocol.RawRecordSet{Reader: sized(batch)},
-			}}}},
-		}
-		return call(ctx, c, p, request, func(response *produce.Response) error {
-			if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
-				return errMalformed
+// batchBuffers holds *[]byte, in which batches are laid out.
+var batchBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+func (c *Client) produce(ctx context.Context, p Partition, records []Record, transaction string, from identity) (offset int64, err error) {
+	batch := batchBuffers.Get().(*[]byte)
+	defer batchBuffers.Put(batch)
+	*batch = encodeBatch(*batch, records, from, time.Now().UnixMilli())
+	attempt := func(addr string) error {
+		var response *produce.Response
+		err := c.use(ctx, addr, protocol.Produce, requestTimeout, func(conn *conn) error {
+			version, err := conn.sendProduce(p, transaction, *batch)
+			if err == nil {
+				response, err = readResponse[*produce.Response](conn, protocol.Produce, version)
 			}
-			answer := response.Topics[0].Partitions[0]
-			offset = answer.BaseOffset
-			return codeError(answer.ErrorCode, "Write on topic "+p.Topic)
+			return err
 		})
-	})
+		if err != nil {
+			return err
+		}
+		if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
+			return errMalformed
+		}
+		answer := response.Topics[0].Partitions[0]
+		offset = answer.BaseOffset
+		return codeError(answer.ErrorCode, "Write on topic "+p.Topic)
+	}
+	err = retry(ctx, func() error { return c.routed(ctx, p, attempt) })
 	return offset, err
 }
 
-// sized puts a batch's length before it, as a record set has it on the wire.
-func sized(batch []byte) io.Reader {
-	return io.MultiReader(bytes.NewReader(big.AppendUint32(nil, uint32(len(batch)))), bytes.NewReader(batch))
+// sendProduce writes a Produce request of one batch, which has the same layout in versions 3 to 8.
+// kafka-go would copy the batch, and write it 64 KB at a time.
+func (c *conn) sendProduce(p Partition, transaction string, batch []byte) (int16, error) {
+	version, err := c.offered.version(protocol.Produce)
+	if err != nil {
+		return 0, err
+	}
+	const (
+		null        = 0xffff
+		allReplicas = 0xffff
+	)
+	c.correlation++
+	head := make([]byte, 4, 256) // for the request's size
+	head = big.AppendUint16(head, uint16(protocol.Produce))
+	head = big.AppendUint16(head, uint16(version))
+	head = big.AppendUint32(head, uint32(c.correlation))
+	head = appendString(head, clientID)
+	if transaction == "" {
+		head = big.AppendUint16(head, null)
+	} else {
+		head = appendString(head, transaction)
+	}
+	head = big.AppendUint16(head, allReplicas)
+	head = big.AppendUint32(head, uint32(requestTimeout.Milliseconds()))
+	head = big.AppendUint32(head, 1) // topics
+	head = appendString(head, p.Topic)
+	head = big.AppendUint32(head, 1) // partitions
+	head = big.AppendUint32(head, uint32(p.Index))
+	head = big.AppendUint32(head, uint32(len(batch)))
+	big.PutUint32(head, uint32(len(head)-4+len(batch)))
+	_, err = (&net.Buffers{head, batch}).WriteTo(c.Conn)
+	return version, err
+}
+
+func appendString(b []byte, text string) []byte {
+	return append(big.AppendUint16(b, uint16(len(text))), text...)
 }
 
 // Producer writes transactions under one transactional id. It serves one goroutine at a time,
@@ -136,8 +178,7 @@ func (p *Producer) Write(ctx context.Context, to Partition, records []Record, li
 	}
 	for written := 0; written < len(records); {
 		batch, size := firstBatch(records[written:], limit)
-		encoded := encodeBatch(batch, identity{p.id, p.epoch, p.sequences[to]}, time.Now().UnixMilli())
-		offset, err := p.client.produce(ctx, to, p.owner.key, encoded)
+		offset, err := p.client.produce(ctx, to, batch, p.owner.key, identity{p.id, p.epoch, p.sequences[to]})
 		switch {
 		case isRefusal(err) && len(batch) > 1:
 			limit = size / 2 // the topic's limit has been lowered, or one of these is at fault

@@ -20,6 +20,7 @@ type Reader struct {
 	// lastFetch is when the log was last known to be the one that the position is in. It is zero after a failure.
 	lastFetch time.Time
 	limit     int32 // of a fetch, in bytes
+	throttled bool  // it has met a quota
 	hidden    bool  // the last batch was empty, with records behind an open transaction
 }
 
@@ -104,18 +105,31 @@ func (r *Reader) fetchNext(ctx context.Context) (*Batch, error) {
 	for {
 		batch, err := r.client.fetch(ctx, r.partition, fetchOptions{offset: r.position.Next, wait: fetchWait, limit: r.limit})
 		if !errors.Is(err, ErrThrottled) {
-			r.limit = min(r.limit+r.limit/8, fetchBytes)
+			r.raiseLimit()
 			return batch, err
 		}
+		r.throttled = true
 		r.limit = max(r.limit/4, least)
 	}
 }
+
+func (r *Reader) raiseLimit() {
+	if r.throttled {
+		r.limit = min(r.limit+r.limit/8, fetchBytes)
+	} else {
+		r.limit = min(4*r.limit, fetchBytes)
+	}
+}
+
+// firstScanBytes is what a scan asks for at first, since many want only a record or two.
+const firstScanBytes = 64 << 10
 
 // Scan hands over each committed record of p from offset from up to offset to, and returns
 // the offset after the last that it looked at. Deleted records are passed over.
 func (c *Client) Scan(ctx context.Context, p Partition, from, to int64, handle func(*Record) error) (int64, error) {
 	reader := c.NewReader(p, Position{Next: from})
 	reader.brief = true
+	reader.limit = firstScanBytes
 	for reader.position.Next < to {
 		batch, err := reader.Next(ctx)
 		if err != nil {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/segmentio/kafka-go/compress"
@@ -40,6 +41,18 @@ func (r *Record) Header(key string) string {
 		}
 	}
 	return ""
+}
+
+// Clone returns a record that shares no memory with its batch.
+func (r *Record) Clone() *Record {
+	clone := *r
+	clone.Key = bytes.Clone(r.Key)
+	clone.Value = bytes.Clone(r.Value)
+	clone.Headers = nil
+	for _, h := range r.Headers {
+		clone.Headers = append(clone.Headers, Header{Key: strings.Clone(h.Key), Value: bytes.Clone(h.Value)})
+	}
+	return &clone
 }
 
 // Size is an upper bound on the bytes that the record takes in a batch of its own.
@@ -89,8 +102,8 @@ type identity struct {
 	sequence int32
 }
 
-// encodeBatch lays records out as one uncompressed batch.
-func encodeBatch(records []Record, from identity, now int64) []byte {
+// encodeBatch lays records out as one uncompressed batch, in buffer if they fit.
+func encodeBatch(buffer []byte, records []Record, from identity, now int64) []byte {
 	size := batchHeaderSize
 	for i := range records {
 		size += records[i].Size()
@@ -99,7 +112,7 @@ func encodeBatch(records []Record, from identity, now int64) []byte {
 	if from.id >= 0 {
 		attributes = transactionalBit
 	}
-	b := make([]byte, atAttributes, size)
+	b := append(slices.Grow(buffer[:0], size), make([]byte, atAttributes)...)
 	b[atMagic] = 2
 	b = big.AppendUint16(b, attributes)
 	b = big.AppendUint32(b, uint32(len(records)-1))

@@ -20,7 +20,7 @@ func batchAt(offset, span int64, producer int64, attributes uint16, values ...st
 	for _, value := range values {
 		records = append(records, Record{Value: []byte(value)})
 	}
-	b := encodeBatch(records, identity{id: producer}, 1)
+	b := encodeBatch(nil, records, identity{id: producer}, 1)
 	if len(values) == 0 {
 		b = b[:batchHeaderSize]
 	}
@@ -28,6 +28,11 @@ func batchAt(offset, span int64, producer int64, attributes uint16, values ...st
 	big.PutUint32(b[atLastDelta:], uint32(span-1))
 	big.PutUint16(b[atAttributes:], attributes)
 	return sealed(b)
+}
+
+// sized returns bytes behind their length, as the protocol sends them.
+func sized(b []byte) *bytes.Reader {
+	return bytes.NewReader(append(big.AppendUint32(nil, uint32(len(b))), b...))
 }
 
 func sealed(batch []byte) []byte {

@@ -1,6 +1,7 @@
 package metrics
 
 import (
+	"cmp"
 	"strconv"
 	"time"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
+	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
@@ -21,9 +23,11 @@ type Snapshot struct {
 	Ready   bool
 	Units   int
 	Lags    map[kafka.Partition]int64
-	// Runs are those of the worker's shards, if it has any shard.
+	// Totals are those of the worker's shards, if it has any shard.
 	HasShard bool
-	Runs     []view.Run
+	Totals   view.Totals
+	// Single is where a study's only run stands, even if it has not begun. It is nil for keyed runs.
+	Single *journal.Status
 }
 
 // These label values are served even while no run has them.
@@ -113,87 +117,37 @@ func (s scrape) collect(snapshot Snapshot) {
 	if !snapshot.HasShard {
 		return
 	}
-	s.collectRuns(snapshot.Runs)
-	var progress []procedures.Progress
-	for _, run := range snapshot.Runs {
-		progress = append(progress, run.Status.Progress)
+	totals := snapshot.Totals
+	s.setEach("runs", stages, totals.Stages)
+	s.setEach("results", outcomes, totals.Outcomes)
+	s.setEach("warnings", warningCodes, totals.Warnings)
+	s.set("split_runs", float64(totals.Split))
+	idle := time.Since(cmp.Or(totals.OldestUpdate, time.Now()))
+	s.set("run_idle_seconds", idle.Truncate(time.Millisecond).Seconds())
+	for i, source := range s.study.Sources {
+		sums := totals.Populations[i]
+		if single := snapshot.Single; single != nil {
+			tally := single.Progress.Populations[i]
+			sums.Collected = tally.Collected
+			sums.Required = tally.Required
+			sums.Held = tally.Held
+		}
+		s.collectPopulation(source.Name, sums)
 	}
-	if !s.study.ByKey() && progress == nil {
-		unbegun, _ := procedures.NewRun(s.study.Study, "") // the config has been checked
-		progress = append(progress, unbegun.Progress())
-	}
-	for i := range s.study.Sources {
-		s.collectPopulation(i, progress)
-		s.collectAudits(i, progress)
-	}
-	if !s.study.ByKey() && len(snapshot.Runs) > 0 {
-		s.collectEstimates(snapshot.Runs[0])
+	if snapshot.Single != nil {
+		s.collectEstimates(snapshot.Single)
 	}
 }
 
-func (s scrape) collectRuns(runs []view.Run) {
-	byStage := map[string]int{}
-	byOutcome := map[string]int{}
-	byWarning := map[string]int{}
-	var split, idle float64
-	for _, run := range runs {
-		byStage[run.Status.Progress.Stage]++
-		byOutcome[string(run.Status.Progress.Outcome)]++
-		for _, warning := range run.Status.AllWarnings() {
-			byWarning[warning.Code]++
-		}
-		split += oneIf(run.Split)
-		if run.Status.Progress.Outcome == "" {
-			idle = max(idle, time.Since(run.Status.Updated).Seconds())
-		}
-	}
-	s.setEach("runs", stages, byStage)
-	s.setEach("results", outcomes, byOutcome)
-	s.setEach("warnings", warningCodes, byWarning)
-	s.set("split_runs", split)
-	s.set("run_idle_seconds", idle)
-}
-
-func (s scrape) collectPopulation(i int, runs []procedures.Progress) {
-	var sum procedures.Tally
-	var stopped float64
-	for _, run := range runs {
-		tally := run.Populations[i]
-		stopped += oneIf(tally.Stopped)
-		if run.Outcome == "" || !s.study.ByKey() {
-			sum.Collected += tally.Collected
-			sum.Required += tally.Required
-			sum.Held += tally.Held
-		}
-	}
-	population := s.study.Sources[i].Name
-	s.set("observations_collected", float64(sum.Collected), population)
-	s.set("observations_required", float64(sum.Required), population)
-	s.set("observations_held", float64(sum.Held), population)
-	s.set("stopped_runs", stopped, population)
-}
-
-func (s scrape) collectAudits(i int, runs []procedures.Progress) {
-	var checked, unsure int
-	var worst *procedures.Audit
-	byVerdict := map[string]int{}
-	for _, run := range runs {
-		audit := run.Populations[i].Audit
-		if audit == nil {
-			continue
-		}
-		checked += audit.Checked
-		unsure += audit.Unsure
-		byVerdict[audit.Verdict]++
-		if worst == nil || audit.Lower > worst.Lower {
-			worst = audit
-		}
-	}
-	population := s.study.Sources[i].Name
-	s.set("audit_checked", float64(checked), population)
-	s.set("audit_unsure", float64(unsure), population)
-	s.setEach("audit_verdicts", verdicts, byVerdict, population)
-	if worst != nil {
+func (s scrape) collectPopulation(population string, sums view.PopulationTotals) {
+	s.set("observations_collected", float64(sums.Collected), population)
+	s.set("observations_required", float64(sums.Required), population)
+	s.set("observations_held", float64(sums.Held), population)
+	s.set("stopped_runs", float64(sums.Stopped), population)
+	s.set("audit_checked", float64(sums.Checked), population)
+	s.set("audit_unsure", float64(sums.Unsure), population)
+	s.setEach("audit_verdicts", verdicts, sums.Verdicts, population)
+	if worst := sums.WorstAudit; worst != nil {
 		s.set("audit_error_ratio", float64(worst.Errors)/float64(worst.Checked), population, "observed")
 		s.set("audit_error_ratio", worst.Lower, population, "lower")
 		s.set("audit_error_ratio", worst.Upper, population, "upper")
@@ -201,11 +155,11 @@ func (s scrape) collectAudits(i int, runs []procedures.Progress) {
 	}
 }
 
-func (s scrape) collectEstimates(run view.Run) {
-	for name, value := range run.Status.Figures {
+func (s scrape) collectEstimates(status *journal.Status) {
+	for name, value := range status.Figures {
 		s.set("estimate", value, "", name)
 	}
-	for _, tally := range run.Status.Progress.Populations {
+	for _, tally := range status.Progress.Populations {
 		if tally.TraceSq != 0 {
 			s.set("estimate", tally.TraceSq, tally.Name, "trace_sq")
 		}

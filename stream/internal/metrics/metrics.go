@@ -31,9 +31,9 @@ var (
 
 // Metrics is a prometheus.Collector of all of a process's studies.
 type Metrics struct {
-	observations, rejected, predictions, unsure, far *prometheus.CounterVec
-	lost, rewinds, restarts, panics, dropped         *prometheus.CounterVec
-	stopLatency                                      *prometheus.HistogramVec
+	observations, rejected, predictions, unsure, far  *prometheus.CounterVec
+	lost, rewinds, restarts, panics, dropped, retired *prometheus.CounterVec
+	stopLatency                                       *prometheus.HistogramVec
 
 	vectors []prometheus.Collector // those above
 	gauges  map[string]*prometheus.Desc
@@ -58,6 +58,7 @@ func New() *Metrics {
 	m.restarts = counter("restores_after_failure_total", "Times that work was dropped and restored after a failure.")
 	m.panics = counter("faults_total", "Faults in suffice itself that were contained, each by ending one run or rejecting one record.")
 	m.dropped = counter("dead_letters_dropped_total", "Rejected records that could not be copied to the rejected topic.")
+	m.retired = counter("runs_removed_total", "Finished runs that were removed after the study's retain time.")
 	m.stopLatency = prometheus.NewHistogramVec(prometheus.HistogramOpts{
 		Name:    "suffice_stop_latency_seconds",
 		Help:    "From fetching the observation that causes a stop to the stop's commit.",
@@ -89,8 +90,8 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 
 // Study is the metrics of one study.
 type Study struct {
-	Unsure, Far, Restarts, Panics, DroppedLetters prometheus.Counter
-	StopLatency                                   prometheus.Observer
+	Unsure, Far, Restarts, Panics, DroppedLetters, Retired prometheus.Counter
+	StopLatency                                            prometheus.Observer
 
 	all      *Metrics
 	config   *config.Study
@@ -106,6 +107,7 @@ func (m *Metrics) Add(study *config.Study, snapshot func() Snapshot) *Study {
 		Restarts:       m.restarts.WithLabelValues(study.Name),
 		Panics:         m.panics.WithLabelValues(study.Name),
 		DroppedLetters: m.dropped.WithLabelValues(study.Name),
+		Retired:        m.retired.WithLabelValues(study.Name),
 		StopLatency:    m.stopLatency.WithLabelValues(study.Name),
 		all:            m, config: study, snapshot: snapshot,
 	}

@@ -28,7 +28,12 @@ type answers struct {
 	counters []prometheus.Counter
 	bookmark journal.Bookmark
 	settled  bool // no earlier owner answered anything past the bookmark
+	// answeredUpTo is the token of the first query that is yet to be answered. It lies before the
+	// bookmark if queries have been set aside.
+	answeredUpTo int64
 }
+
+func placeOf(b journal.Bookmark) int64 { return tokenOf(b.Rewinds, b.Next) }
 
 // publishAll commits answers until it fails or ctx ends.
 func (u *Unit) publishAll(ctx context.Context) error {
@@ -36,7 +41,8 @@ func (u *Unit) publishAll(ctx context.Context) error {
 	defer cancel()
 	saved := u.opened
 	savedAt := time.Now()
-	latest := saved // the last bookmark that it would be safe to save
+	latest := saved              // the last bookmark that it would be safe to save
+	var ahead []journal.Bookmark // that will be, once the queries before them are answered
 	for {
 		batch, err := u.gather(ctx)
 		if err != nil && !samePlace(latest, saved) {
@@ -53,10 +59,14 @@ func (u *Unit) publishAll(ctx context.Context) error {
 		for _, counter := range batch.counters {
 			counter.Inc()
 		}
-		u.queries.SetDone(batch.bookmark.Next)
+		u.queries.SetDone(min(batch.bookmark.Next, OffsetOf(batch.answeredUpTo)))
 		if batch.settled {
-			latest = batch.bookmark
-			latest.Marks = u.publisher.Marks()
+			batch.bookmark.Marks = u.publisher.Marks()
+			ahead = append(ahead, batch.bookmark)
+		}
+		for len(ahead) > 0 && placeOf(ahead[0]) <= batch.answeredUpTo {
+			latest = ahead[0]
+			ahead = ahead[1:]
 		}
 		if samePlace(latest, saved) || latest.Rewinds == saved.Rewinds && time.Since(savedAt) < bookmarkEvery {
 			continue
@@ -90,6 +100,7 @@ func (u *Unit) gather(ctx context.Context) (all answers, _ error) {
 			all.counters = append(all.counters, next.counters...)
 			all.bookmark = next.bookmark
 			all.settled = next.settled
+			all.answeredUpTo = next.answeredUpTo
 			for _, message := range next.messages {
 				size += len(message.Value)
 			}

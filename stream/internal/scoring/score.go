@@ -19,11 +19,13 @@ import (
 
 // query is a record, and its model or why it is rejected.
 type query struct {
-	record  *kafka.Record
-	rewinds int
-	run     string
-	model   *procedures.Model
-	err     error
+	record   *kafka.Record
+	topicID  string
+	rewinds  int
+	run      string
+	model    *procedures.Model
+	err      error
+	deadline time.Time // if it has been set aside
 
 	answer   journal.Message
 	counters []prometheus.Counter // to add to once the answer is committed
@@ -69,7 +71,7 @@ func (u *Unit) score(ctx context.Context, w *scoreWorker, q *query) {
 		q.answer.Record = u.env.Reporter.DeadLetter(u.queries.ID, q.record, why)
 		q.counters = []prometheus.Counter{u.env.Metrics.Rejected(why.Reason)}
 	}
-	q.answer.Headers = append(q.answer.Headers, kafka.Header{Key: QueryHeader, Value: fingerprint(u.queries.Position.TopicID, q.record)})
+	q.answer.Headers = append(q.answer.Headers, kafka.Header{Key: QueryHeader, Value: fingerprint(q.topicID, q.record)})
 }
 
 func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {

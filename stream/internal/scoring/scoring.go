@@ -7,6 +7,7 @@ package scoring
 
 import (
 	"context"
+	"errors"
 	"runtime"
 	"slices"
 	"time"
@@ -44,6 +45,7 @@ type Unit struct {
 	opened    journal.Bookmark
 	rewinds   int
 	answered  answered
+	waiting   waiting
 	workers   []*scoreWorker
 	scored    chan answers
 
@@ -126,18 +128,40 @@ func (u *Unit) Run(ctx context.Context) error {
 	group.Go(func() error { return u.publishAll(ctx) })
 	group.Go(func() error {
 		for {
-			select {
-			case <-ctx.Done():
-				return ctx.Err()
-			case fetched := <-u.queries.Batches:
-				if err := u.work(ctx, fetched.Batch); err != nil {
-					return err
-				}
-				fetched.Batch.Release()
+			if err := u.turn(ctx); err != nil {
+				return err
 			}
 		}
 	})
 	return group.Wait()
+}
+
+// turn answers the next batch, or the waiting queries whose time has come.
+func (u *Unit) turn(ctx context.Context) error {
+	batches := u.queries.Batches
+	if u.waiting.isFull() {
+		batches = nil
+		u.reportWaiting(u.waiting.oldest())
+	}
+	var overdue <-chan time.Time
+	var changed <-chan struct{}
+	if oldest := u.waiting.oldest(); oldest != nil {
+		overdue = time.After(time.Until(oldest.deadline))
+		changed = u.waiting.changed
+	}
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case fetched := <-batches:
+		if err := u.work(ctx, fetched.Batch); err != nil {
+			return err
+		}
+		fetched.Batch.Release()
+		return nil
+	case <-changed:
+	case <-overdue:
+	}
+	return u.answerWaiting(ctx)
 }
 
 // work answers a batch in order. Before it waits for a model, it sends off the answers so far.
@@ -148,27 +172,31 @@ func (u *Unit) work(ctx context.Context, batch *kafka.Batch) error {
 		u.horizon = 0
 	}
 	u.queries.Position = batch.From
+	if u.waiting.oldest() == nil {
+		u.waiting.changed = u.env.View.Changed()
+	}
 	var ready []query
 	for i := range batch.Records {
-		q := query{record: &batch.Records[i]}
+		q := query{record: &batch.Records[i], topicID: batch.From.TopicID}
 		var done bool
-		done, u.rewinds = u.answered.find(batch.From.TopicID, q.record, u.rewinds)
+		done, u.rewinds = u.answered.find(q.topicID, q.record, u.rewinds)
 		q.rewinds = u.rewinds
-		if done {
-			u.queries.Position.Pass(q.record)
-			continue
-		}
-		resolved := u.resolve(&q)
-		if !resolved {
+		q.run, q.err = input.RunOf(u.study, q.record)
+		switch {
+		case done:
+		case !u.waiting.has(q.run) && u.resolve(ctx, &q):
+			ready = append(ready, q)
+		case u.study.AnswersByRun():
+			u.waiting.add(q, u.deadlineOf(&q))
+		default:
 			if err := u.answer(ctx, ready); err != nil {
 				return err
 			}
-			ready = ready[:0]
 			if err := u.awaitModel(ctx, &q); err != nil {
 				return err
 			}
+			ready = append(ready[:0], q)
 		}
-		ready = append(ready, q)
 		u.queries.Position.Pass(q.record)
 	}
 	u.queries.Position = batch.After
@@ -176,45 +204,25 @@ func (u *Unit) work(ctx context.Context, batch *kafka.Batch) error {
 }
 
 // resolve finds a query's model or rejects it, and reports false if its run is not finished.
-func (u *Unit) resolve(q *query) bool {
-	q.run, q.err = input.RunOf(u.study, q.record)
+func (u *Unit) resolve(ctx context.Context, q *query) bool {
 	if q.err != nil {
 		return true
 	}
 	run, found := u.env.View.Find(q.run)
 	switch {
-	case !found || run.Status.Progress.Outcome == "":
+	case !found || !run.Finished():
 		return false
-	case run.Status.HasModel:
-		q.model, q.err = u.env.View.Model(run)
-	default:
+	case !run.Status.HasModel:
 		q.err = procedures.Reject(procedures.ReasonNoModel, "run %q ended %s with no model to answer queries", q.run, run.Status.Progress.Outcome)
+		return true
 	}
+	model, err := u.env.View.Model(ctx, run)
+	if errors.Is(err, view.ErrRemoved) {
+		return false
+	}
+	q.model = model
+	q.err = err
 	return true
-}
-
-// awaitModel resolves a query once its run has finished. A keyed query waits only so long.
-func (u *Unit) awaitModel(ctx context.Context, q *query) error {
-	patience := ctx
-	if u.study.ByKey() {
-		if q.record.Offset >= u.horizon {
-			u.horizon = u.queries.Stable()
-			u.horizonAt = time.Now()
-		}
-		var cancel context.CancelFunc
-		patience, cancel = context.WithDeadline(ctx, u.horizonAt.Add(u.study.QueryWait))
-		defer cancel()
-		// Other runs' queries wait behind it. A single run's have nothing to be answered by anyway.
-		why := procedures.Reject(procedures.ReasonNoModel, "run %q has no model yet", q.run)
-		u.env.Reporter.HeldUp(u.queries.ID, q.record, why, false)
-		defer u.env.Reporter.Moving(u.queries.ID)
-	}
-	resolved := u.env.View.Await(patience, func() bool { return u.resolve(q) })
-	if !resolved {
-		q.err = procedures.Reject(procedures.ReasonNoModel,
-			"run %q had no model after %s; send queries after its result, or raise query_wait", q.run, u.study.QueryWait)
-	}
-	return ctx.Err()
 }
 
 // answer scores queries, and hands the answers on to be published.
@@ -229,6 +237,10 @@ func (u *Unit) answer(ctx context.Context, queries []query) error {
 		out.counters = append(out.counters, q.counters...)
 	}
 	out.settled = u.answered.forget(u.rewinds, u.queries.Position.Next)
+	out.answeredUpTo = placeOf(out.bookmark)
+	if oldest := u.waiting.oldest(); oldest != nil {
+		out.answeredUpTo = tokenOf(oldest.rewinds, oldest.record.Offset)
+	}
 	select {
 	case u.scored <- out:
 		return nil

@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -29,6 +30,9 @@ const (
 // admit deals with one record, or reports false if it must wait.
 func (s *Shard) admit(ctx context.Context, in *populationInput, record *kafka.Record) bool {
 	fate, err := s.offer(ctx, in, record)
+	if s.broken != nil {
+		return false
+	}
 	why := input.AsRejection(err)
 	if input.IsOutage(err) || why != nil && slices.Contains(passingReasons, why.Reason) {
 		s.block(in, record, err)
@@ -79,12 +83,16 @@ func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Re
 	if err != nil {
 		return "", err
 	}
-	r := s.runs[key]
+	r, isOver, err := s.find(ctx, key)
+	if err != nil {
+		s.broken = err
+		return "", err
+	}
 	population := s.study.Sources[in.population].Name
-	if s.precedesReset(key, in, record) || r != nil && !r.controller.Wants(population) {
+	if isOver || s.precedesReset(key, in, record) || r != nil && !r.controller.Wants(population) {
 		return procedures.Surplus, nil
 	}
-	if err := s.checkRoom(key, r, in.population); err != nil {
+	if err := cmp.Or(s.checkHome(key, r), s.checkCaps(r, in.population)); err != nil {
 		return "", err
 	}
 	var vector codec.Vector
@@ -106,9 +114,9 @@ func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Re
 	}
 	s.runs[key] = r
 	s.uncommitted.touched[r] = true
-	r.stored.Status.Updated = s.env.Now()
+	r.status.Updated = s.env.Now()
 	if fate == procedures.Admitted {
-		s.putObservation(r, in, record, vector)
+		s.noteObservation(r, in, record, vector)
 	}
 	s.announce(r, events, in.current.At)
 	return fate, err
@@ -117,7 +125,7 @@ func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Re
 // observe hands an observation to a run. If the run panics it is ended as failed: the events are
 // then its stops and its result, and the error is the observation's rejection.
 func (s *Shard) observe(r *run, o procedures.Observation) (fate procedures.Fate, events []procedures.Event, err error) {
-	err = s.env.Reporter.Contain(r.stored.Name, func() (err error) {
+	err = s.env.Reporter.Contain(r.name, func() (err error) {
 		fate, events, err = s.env.Observe(r.controller, o)
 		return err
 	})
@@ -139,23 +147,14 @@ func (s *Shard) precedesReset(key string, in *populationInput, record *kafka.Rec
 	})
 }
 
-// checkRoom refuses a record that would pass one of the caps, or whose run lives in another shard.
-// The run is nil if the record would begin it.
-func (s *Shard) checkRoom(key string, r *run, population int) error {
-	caps := s.env.Caps
-	if s.study.ByKey() && (r == nil || r.open) {
-		if home, found := s.env.View.Home(key); found && home != s.index {
-			return procedures.Reject(procedures.ReasonWrongPartition,
-				"run %q is in partition %d, but this record is in partition %d; %s", key, home, s.index, SplitCure)
-		}
+// checkHome refuses a record whose run lives in another shard. The run is nil if the record would begin it.
+func (s *Shard) checkHome(key string, r *run) error {
+	if !s.study.ByKey() || r != nil && !r.open {
+		return nil
 	}
-	if r == nil && s.study.ByKey() && caps.openRuns.Load() >= int64(caps.Limits.OpenRuns) {
-		return procedures.Reject(procedures.ReasonTooManyRuns,
-			"this worker has %d open runs; raise limits.max_open_runs, set expire_after, or add workers", caps.Limits.OpenRuns)
-	}
-	if r != nil && r.wouldHold(population) && caps.heldBytes.Load() >= int64(caps.Limits.HeldMiB)<<20 {
-		return procedures.Reject(procedures.ReasonHeldMemory,
-			"%d MiB of observations are waiting for their plans; raise limits.max_held_mib, or send the other populations' pilots", caps.Limits.HeldMiB)
+	if home, found := s.env.View.Find(key); found && home.Shard != s.index {
+		return procedures.Reject(procedures.ReasonWrongPartition,
+			"run %q is in partition %d, but this record is in partition %d; %s", key, home.Shard, s.index, SplitCure)
 	}
 	return nil
 }
@@ -163,25 +162,9 @@ func (s *Shard) checkRoom(key string, r *run, population int) error {
 // beginRun returns a new run, which is not yet one of the shard's.
 func (s *Shard) beginRun(key string, first *kafka.Record) *run {
 	checkpoint := &s.writer.Checkpoint
-	status := &journal.Status{Compacted: s.env.Topics.Compacted()}
+	status := journal.Status{Compacted: s.env.Topics.Compacted()}
 	if !s.study.ByKey() || !time.UnixMilli(first.Time).After(checkpoint.LossAt) {
 		status.Loss = checkpoint.Loss
 	}
-	return s.newRun(&journal.Run{Name: key, Attempt: checkpoint.Resets, Status: status, Stored: map[journal.Key]int{}})
-}
-
-// putObservation journals an admitted observation.
-func (s *Shard) putObservation(r *run, in *populationInput, record *kafka.Record, vector codec.Vector) {
-	source := journal.Source{Population: in.population, Partition: in.partition.ID.Index, Offset: record.Offset, Time: record.Time}
-	observation := journal.Observation{Source: source, ID: []byte(vector.ID), Values: vector.Values, Named: vector.Names != nil}
-	if observation.Named && !slices.Equal(vector.Names, r.names) {
-		observation.Names = vector.Names
-		r.names = vector.Names
-	}
-	value, err := observation.Encode()
-	s.writer.FailIf(err)
-	s.writer.Put(r.stored, journal.KindObservation, len(r.sources), value)
-	r.sources = append(r.sources, source)
-	r.stored.Status.Admitted++
-	r.tallies[in.population].Held++ // until tally finds what became of it
+	return s.newRun(key, checkpoint.Resets, status)
 }

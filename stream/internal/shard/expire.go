@@ -5,51 +5,77 @@ import (
 	"slices"
 	"time"
 
-	"github.com/suffice-io/suffice/stream/internal/input"
+	"github.com/suffice-io/suffice/stream/internal/journal"
 )
 
-// expiryEvery is the longest time between two searches for idle runs.
-const expiryEvery = 5 * time.Second
-
-// expire ends the runs that have waited too long.
-//
-// A run whose records may be in a backlog has not waited. So the ends of the inputs are noted at a
-// cutoff, and runs are judged as of that moment once every input has been read that far.
+// expire ends the open runs that have waited too long.
 func (s *Shard) expire(ctx context.Context) {
-	if s.study.ExpireAfter == 0 || s.env.Now().Before(s.nextExpiry) {
-		return
-	}
-	if s.expiryCutoff.IsZero() {
-		s.setCutoff(ctx)
-	}
-	if s.expiryCutoff.IsZero() || slices.ContainsFunc(s.inputs, s.isBehindCutoff) {
+	after := s.study.ExpireAfter
+	if after == 0 || s.env.Now().Before(s.expiry.next) || !s.reached(ctx, &s.expiry, s.env.Topics.Inputs(s.index)) {
 		return
 	}
 	for _, r := range s.runs {
-		if r.open && s.expiryCutoff.Sub(r.stored.Status.Updated) > s.study.ExpireAfter {
+		if r.open && s.expiry.at.Sub(r.status.Updated) > after {
 			s.announce(r, r.controller.Expire(), time.Time{})
 			s.uncommitted.moved = true
 		}
 	}
-	s.expiryCutoff = time.Time{}
-	s.nextExpiry = s.env.Now().Add(min(s.study.ExpireAfter/4, expiryEvery))
+	s.rest(&s.expiry, after)
 }
 
-// setCutoff does nothing if the broker cannot be asked. The next tick tries again.
-func (s *Shard) setCutoff(ctx context.Context) {
-	now := s.env.Now()
-	for _, in := range s.inputs {
-		end, err := s.env.Cluster.StableEnd(ctx, in.partition.ID)
-		if err != nil {
-			return
-		}
-		in.cutoff = end
+// removedAtOnce keeps a commit that removes runs short, so that it holds up no stop for long.
+const removedAtOnce = 1000
+
+// retire removes the finished runs that have been retained for long enough. Queries that were sent
+// in time are answered first.
+func (s *Shard) retire(ctx context.Context) {
+	retain := s.study.Retain
+	if retain == 0 || s.env.Now().Before(s.retention.next) {
+		return
 	}
-	s.expiryCutoff = now
+	if s.retention.at.IsZero() && s.idleSince(s.env.Now().Add(-retain), 1) == nil {
+		s.rest(&s.retention, retain)
+		return
+	}
+	inputs := slices.Concat(s.env.Topics.Inputs(s.index), s.env.Topics.Every(s.study.Topics.Queries))
+	if !s.reached(ctx, &s.retention, inputs) {
+		return
+	}
+	runs := s.idleSince(s.retention.at.Add(-retain), removedAtOnce)
+	s.remove(runs)
+	if len(runs) < removedAtOnce {
+		s.rest(&s.retention, retain)
+	}
 }
 
-func (s *Shard) isBehindCutoff(in *populationInput) bool {
-	// A single run's input that waits for another population has been read as far as it can be.
-	waitsForOthers := in.blocked != nil && !input.IsOutage(in.blocked) && !s.study.ByKey()
-	return in.partition.Position.Next < in.cutoff && !waitsForOthers
+// idleSince returns at most so many of the finished runs that nothing has happened to since a moment.
+func (s *Shard) idleSince(moment time.Time, most int) (runs []*journal.Run) {
+	state := s.env.View.Shard(s.index)
+	for stored := range state.Runs {
+		r := s.runs[stored.Name]
+		if !stored.Finished() || s.removed[stored.Name] != 0 || r != nil && !s.isInView(r, state.Checkpoint.Commit) {
+			continue
+		}
+		if stored.IdleSince().After(moment) || len(runs) == most {
+			break
+		}
+		runs = append(runs, stored)
+	}
+	return runs
+}
+
+func (s *Shard) remove(runs []*journal.Run) {
+	if runs == nil {
+		return
+	}
+	for _, stored := range runs {
+		s.writer.Remove(stored)
+		s.removed[stored.Name] = s.writer.Checkpoint.Commit + 1
+		if r := s.runs[stored.Name]; r != nil {
+			s.forget(r)
+		}
+	}
+	s.writer.Checkpoint.Resets++ // so that a run that takes up one of these keys has other event ids
+	s.uncommitted.counts = append(s.uncommitted.counts, func() { s.env.Metrics.Retired.Add(float64(len(runs))) })
+	s.uncommitted.moved = true
 }

@@ -20,7 +20,7 @@ type populationInput struct {
 	current  input.Fetched
 	next     int // the place in that batch
 	caughtUp bool
-	cutoff   int64 // the partition's end at the shard's expiryCutoff
+	awaited  bool // its next batch has been waited for once
 	// blocked is why the next record cannot be taken yet, and since when.
 	blocked      error
 	blockedSince time.Time
@@ -33,6 +33,11 @@ func (s *Shard) newInput(p kafka.Partition) *populationInput {
 		population: population,
 		decoder:    codec.NewDecoder(s.study.Sources[population].Encoding, s.env.Registry),
 	}
+}
+
+// waitsForRun reports whether the input is blocked by something that other records can change.
+func (in *populationInput) waitsForRun() bool {
+	return in.blocked != nil && !input.IsOutage(in.blocked)
 }
 
 func (s *Shard) unblock(in *populationInput) {
@@ -61,9 +66,47 @@ func (s *Shard) peek(in *populationInput) *kafka.Record {
 	}
 }
 
+// isAhead reports whether a record that would begin a keyed run should let other inputs' records go
+// first, because they are for runs that are open. In a backlog, that keeps the inputs in step, so
+// that most runs begin and end within one commit.
+func (s *Shard) isAhead(in *populationInput, record *kafka.Record) bool {
+	if !s.study.ByKey() || s.runs[string(record.Key)] != nil {
+		return false
+	}
+	return slices.ContainsFunc(s.inputs, func(other *populationInput) bool {
+		if other == in || other.blocked != nil {
+			return false
+		}
+		next := s.peekPatiently(other)
+		if next == nil {
+			return false
+		}
+		r := s.runs[string(next.Key)]
+		return r != nil && r.open
+	})
+}
+
+// batchWait is how long the other inputs wait for a batch that is known to be on its way.
+const batchWait = 20 * time.Millisecond
+
+func (s *Shard) peekPatiently(in *populationInput) *kafka.Record {
+	record := s.peek(in)
+	if record != nil || in.awaited || in.partition.Position.Next >= in.partition.Stable() {
+		return record
+	}
+	in.awaited = true
+	select {
+	case in.current = <-in.partition.Batches:
+		s.beginBatch(in, in.current.Batch)
+	case <-time.After(batchWait):
+	}
+	return s.peek(in)
+}
+
 func (s *Shard) beginBatch(in *populationInput, batch *kafka.Batch) {
 	in.next = 0
 	in.caughtUp = false
+	in.awaited = false
 	in.partition.Position = batch.From
 	if batch.Lost > 0 || batch.Rewound {
 		s.lose(in, batch)
@@ -87,7 +130,6 @@ func (s *Shard) lose(in *populationInput, batch *kafka.Batch) {
 	s.env.Reporter.Loss(in.partition.ID, batch)
 	checkpoint := &s.writer.Checkpoint
 	if batch.Rewound {
-		in.cutoff = 0
 		rewindResets(checkpoint.Since, in.partition.ID, batch.From)
 	}
 	loss := journal.Loss{Records: batch.Lost, Rewound: batch.Rewound}
@@ -96,7 +138,7 @@ func (s *Shard) lose(in *populationInput, batch *kafka.Batch) {
 	s.uncommitted.moved = true
 	for _, r := range s.runs {
 		if r.open {
-			r.stored.Status.Loss.Add(loss)
+			r.status.Loss.Add(loss)
 			s.uncommitted.touched[r] = true
 		}
 	}

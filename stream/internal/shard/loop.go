@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/suffice-io/suffice/internal/spare"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/wait"
@@ -72,21 +73,26 @@ func awaitWork(ctx context.Context, backlog bool, wake <-chan struct{}, ticks <-
 // any. Commits use the graceful context, so that one under way can finish after ctx has ended.
 func (s *Shard) turn(ctx, graceful context.Context, ticked bool) (backlog bool, err error) {
 	if ticked {
-		if s.env.View.Checkpoint(s.index).Commit > s.writer.Checkpoint.Commit {
+		if s.isTakenOver() {
 			return false, ErrTakenOver
 		}
 		s.expire(ctx)
+		s.retire(ctx)
 	}
 	backlog = s.drain(ctx, ticked)
-	if s.uncommitted.moved || ticked && (s.uncommitted.skipped || s.writer.OutboxStale()) {
+	if s.broken != nil {
+		return false, s.explain(ctx, s.broken)
+	}
+	if s.uncommitted.moved || ticked && (s.uncommitted.skipped || s.writer.CheckpointStale()) {
 		err = s.commit(graceful)
 	}
+	s.letGo()
 	return backlog, err
 }
 
 // settle commits if anything at all is owed.
 func (s *Shard) settle(ctx context.Context) error {
-	if s.uncommitted.moved || s.uncommitted.skipped || len(s.uncommitted.touched) > 0 || s.writer.OutboxStale() {
+	if s.uncommitted.moved || s.uncommitted.skipped || len(s.uncommitted.touched) > 0 || s.writer.CheckpointStale() {
 		return s.commit(ctx)
 	}
 	return nil
@@ -108,7 +114,7 @@ func (s *Shard) drain(ctx context.Context, retryBlocked bool) (backlog bool) {
 				progressed = true
 			}
 		}
-		if !progressed {
+		if !progressed || s.broken != nil {
 			return false
 		}
 		// A new token means an event, and a plan or a result is what unblocks an input.
@@ -128,7 +134,7 @@ func (s *Shard) drain(ctx context.Context, retryBlocked bool) (backlog bool) {
 // takeNext deals with an input's next record, and reports whether there was one that it could.
 func (s *Shard) takeNext(ctx context.Context, in *populationInput, retryBlocked bool) bool {
 	record := s.peek(in)
-	if record == nil || in.blocked != nil && !retryBlocked {
+	if record == nil || in.blocked != nil && !retryBlocked || s.isAhead(in, record) {
 		return false
 	}
 	if !s.admit(ctx, in, record) {
@@ -144,7 +150,7 @@ func (s *Shard) takeNext(ctx context.Context, in *populationInput, retryBlocked 
 // commitIsDue reports whether the work since start should be committed although more is at hand.
 func (s *Shard) commitIsDue(start time.Time, mostBytes int) bool {
 	elapsed := s.since(start)
-	if s.writer.Size() > mostBytes || elapsed > commitTime {
+	if s.writer.Size()+s.uncommitted.unwritten > mostBytes || elapsed > commitTime {
 		return true
 	}
 	// A single run's stop goes at once. Keyed stops are batched with other work for at most as long
@@ -155,6 +161,7 @@ func (s *Shard) commitIsDue(start time.Time, mostBytes int) bool {
 // commit commits, and then commits any results that stood aside for their stops.
 func (s *Shard) commit(ctx context.Context) error {
 	for r := range s.uncommitted.touched {
+		s.putObservations(r)
 		s.putStatus(r)
 	}
 	var inputs []journal.Input
@@ -170,6 +177,9 @@ func (s *Shard) commit(ctx context.Context) error {
 
 	committed := s.uncommitted
 	s.uncommitted = newUncommitted()
+	for _, buffer := range committed.buffers {
+		spare.Bytes.Give(buffer)
+	}
 	for _, fetched := range committed.stops {
 		s.env.Metrics.StopLatency.Observe(s.since(fetched).Seconds())
 	}

@@ -2,7 +2,6 @@ package shard
 
 import (
 	"context"
-	"maps"
 	"slices"
 
 	"github.com/suffice-io/suffice/internal/eventid"
@@ -11,6 +10,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // Reset says which runs to remove.
@@ -24,9 +24,9 @@ type Reset struct {
 // worker would, so it is safe while workers run: they are fenced off, and restore.
 func (reset Reset) Apply(ctx context.Context, env commit.Env, index int32) (removed int, _ error) {
 	set := env.Topics
-	writer, state, err := commit.Open(ctx, env, index, holdup.NewBoard(), func(state *journal.State) error {
+	writer, state, err := commit.Open(ctx, env, index, holdup.NewBoard(), func(state view.Shard) error {
 		if reset.Only != "" {
-			return state.Check(set.Settings) // the other runs stay
+			return state.Mismatch // the other runs stay
 		}
 		return nil
 	})
@@ -38,23 +38,20 @@ func (reset Reset) Apply(ctx context.Context, env commit.Env, index int32) (remo
 	if err != nil {
 		return 0, err
 	}
-	for _, key := range slices.Sorted(maps.Keys(state.Runs)) {
-		if reset.Only != "" && reset.Only != key {
+	for run := range state.Runs {
+		if reset.Only != "" && reset.Only != run.Name {
 			continue
 		}
-		run := state.Runs[key]
-		writer.Erase(run, "")
-		if run.Status != nil {
-			removed++
-			study := set.Study.Name
-			writer.Publish(run, procedures.Event{ID: eventid.Of(study, key, procedures.EventReset), Type: procedures.EventReset, Study: study, Run: key})
-		}
+		removed++
+		writer.Remove(run)
+		id := eventid.Of(set.Study.Name, run.Name, procedures.EventReset)
+		writer.Publish(run.Attempt, procedures.Event{ID: id, Type: procedures.EventReset, Study: set.Study.Name, Run: run.Name})
 	}
 	reset.moveInputs(&writer.Checkpoint, starts)
 	if err := writer.Commit(ctx); err != nil {
 		return 0, err
 	}
-	if writer.OutboxStale() {
+	if writer.CheckpointStale() {
 		// The reset is done. This clears its outbox; if it fails, the shard's next owner will.
 		_ = writer.Commit(ctx)
 	}

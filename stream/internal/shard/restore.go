@@ -9,6 +9,7 @@ import (
 	"github.com/suffice-io/suffice/internal/eventid"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // restoring is an open run whose observations are being replayed.
@@ -18,58 +19,54 @@ type restoring struct {
 	failed    bool
 }
 
-// restore brings the shard's runs back: a finished one from its result, and an open one by
-// replaying its observations under its journaled plans.
-func (s *Shard) restore(ctx context.Context, state *journal.State) error {
-	if err := state.Check(s.env.Topics.Settings); err != nil {
-		return err
+// restore brings the shard's open runs back, by replaying their observations under their journaled plans.
+func (s *Shard) restore(ctx context.Context, state view.Shard) error {
+	if state.Mismatch != nil {
+		return state.Mismatch
 	}
-	open := map[string]*journal.Run{}
+	var open []*journal.Run
 	progress := map[string]*restoring{}
-	for key, stored := range state.Runs {
-		if stored.Status == nil {
+	for stored := range state.Runs {
+		if stored.Finished() {
 			continue
 		}
-		r := s.newRun(stored)
+		r := s.newRun(stored.Name, stored.Attempt, *stored.Status)
+		s.runs[r.name] = r
 		r.events = len(stored.Events)
-		s.runs[key] = r
-		if stored.Result != nil {
-			continue
+		for _, place := range stored.Observations {
+			r.admitted.chunks = append(r.admitted.chunks, place.Chunks)
 		}
-		announced, err := r.honorPlans()
+		announced, err := r.honorPlans(stored.Events)
 		if err != nil {
-			return fmt.Errorf("%w: an event of run %q: %w", journal.ErrFormat, key, err)
+			return fmt.Errorf("%w: an event of run %q: %w", journal.ErrFormat, r.name, err)
 		}
 		if compacted := s.env.Topics.Compacted(); compacted != nil {
-			stored.Status.Compacted = compacted
+			r.status.Compacted = compacted
 			s.uncommitted.touched[r] = true
 		}
-		open[key] = stored
-		progress[key] = &restoring{announced: announced}
+		open = append(open, stored)
+		progress[r.name] = &restoring{announced: announced}
 	}
-	err := journal.Replay(ctx, s.env.Cluster, s.env.Topics.Journal(s.index), state.Next, open, func(key string, o journal.Observation) error {
+	err := state.Journal.Replay(ctx, open, func(key string, o journal.Observation) error {
 		return s.replay(s.runs[key], progress[key], o)
 	})
 	if err != nil {
 		return err
 	}
-	for key, r := range s.runs {
+	for _, stored := range open {
+		r := s.runs[stored.Name]
 		if err := r.resume(); err != nil {
-			return fmt.Errorf("%w: run %q: %w", journal.ErrFormat, key, err)
+			return fmt.Errorf("%w: run %q: %w", journal.ErrFormat, r.name, err)
 		}
-		var missing []procedures.Event
-		if progress[key] != nil {
-			missing = progress[key].missing
-		}
-		s.announce(r, missing, time.Time{})
+		s.announce(r, progress[r.name].missing, time.Time{})
 	}
 	return nil
 }
 
 // honorPlans binds the controller to the plans in the journal, and returns the ids of all the events there.
-func (r *run) honorPlans() (map[string]bool, error) {
+func (r *run) honorPlans(events [][]byte) (map[string]bool, error) {
 	announced := map[string]bool{}
-	for _, text := range r.stored.Events {
+	for _, text := range events {
 		var event procedures.Event
 		if err := json.Unmarshal(text, &event); err != nil {
 			return nil, err
@@ -86,9 +83,9 @@ func (r *run) honorPlans() (map[string]bool, error) {
 }
 
 func (s *Shard) replay(r *run, progress *restoring, o journal.Observation) error {
-	r.sources = append(r.sources, o.Source)
+	r.admitted.sources = append(r.admitted.sources, o.Source)
 	if o.Named {
-		r.names = o.Names
+		r.admitted.names = o.Names
 	}
 	if progress.failed {
 		return nil
@@ -96,7 +93,7 @@ func (s *Shard) replay(r *run, progress *restoring, o journal.Observation) error
 	population := s.study.Sources[o.Population].Name
 	_, events, err := s.observe(r, procedures.Observation{Population: population, ID: string(o.ID), Values: o.Values, Names: o.Names})
 	for _, event := range events {
-		if !progress.announced[eventid.Again(event.ID, r.stored.Attempt)] {
+		if !progress.announced[eventid.Again(event.ID, r.attempt)] {
 			progress.missing = append(progress.missing, event)
 		}
 	}
@@ -107,18 +104,11 @@ func (s *Shard) replay(r *run, progress *restoring, o journal.Observation) error
 	return err
 }
 
-// resume takes up what a replay does not bring back, and lets go of what the journal holds.
+// resume takes up what a replay does not bring back.
 func (r *run) resume() (err error) {
-	var model *procedures.Model
-	if r.stored.Status.HasModel {
-		model, err = journal.ModelOf(r.stored.Result)
-	}
-	if err == nil && r.stored.Status.Snapshot != nil {
-		err = r.controller.Restore(r.stored.Status.Snapshot, model)
+	if r.status.Snapshot != nil {
+		err = r.controller.Restore(r.status.Snapshot, nil)
 	}
 	r.tallies = r.controller.Progress().Populations
-	r.stored.Events = nil
-	r.stored.Result = nil
-	r.stored.Sources = nil
 	return err
 }

@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"container/list"
 	"slices"
 	"time"
 
@@ -11,22 +12,29 @@ import (
 
 // run is a controller, with what its shard must remember of it.
 type run struct {
-	stored     *journal.Run
+	name       string
+	attempt    int
+	status     journal.Status
 	controller *procedures.Run
 	tallies    []procedures.Tally // as last counted
-	sources    []journal.Source   // of its admitted observations
-	names      []string           // of the last of them that had any
-	events     int                // how many plans and stops are in the journal
-	result     *procedures.Event  // if it is yet to be written
+	admitted   admitted
+	events     int               // how many plans and stops are in the journal
+	result     *procedures.Event // if it is yet to be written
+	commit     int64             // that last stored its status
 
-	// Its part of the caps.
-	open      bool
-	heldBytes int64
+	share
+	// Once it has finished, this is its place among the recent runs, and what it counts for there.
+	kept      *list.Element
+	keptBytes int64
 }
 
-func (s *Shard) newRun(stored *journal.Run) *run {
-	controller, _ := procedures.NewRun(s.study.Study, stored.Name) // the config has been checked
-	return &run{stored: stored, controller: controller, tallies: controller.Progress().Populations}
+func (s *Shard) newRun(name string, attempt int, status journal.Status) *run {
+	controller, _ := procedures.NewRun(s.study.Study, name) // the config has been checked
+	return &run{name: name, attempt: attempt, status: status, controller: controller, tallies: controller.Progress().Populations}
+}
+
+func (r *run) key(kind journal.Kind, index int) journal.Key {
+	return journal.Key{Kind: kind, Attempt: r.attempt, Index: index, Run: r.name}
 }
 
 // wouldHold reports whether another observation of a population would have to wait for a plan.
@@ -37,9 +45,7 @@ func (r *run) wouldHold(population int) bool {
 
 // tally brings a run's counts up to date. Whatever was held, and is neither held nor used now, was surplus.
 func (s *Shard) tally(r *run) procedures.Progress {
-	const bytesPerValue = 8
 	progress := r.controller.Progress()
-	held := 0
 	for i, now := range progress.Populations {
 		before := r.tallies[i]
 		used := before.Held - now.Held
@@ -48,17 +54,15 @@ func (s *Shard) tally(r *run) procedures.Progress {
 			used = collected
 		}
 		s.count(i, metrics.FateUsed, used)
-		held += now.Held
 	}
 	r.tallies = progress.Populations
-	s.charge(r, progress.Outcome == "", bytesPerValue*int64(held)*int64(progress.Dimension))
+	s.account(r, progress)
 	return progress
 }
 
 // announce journals and publishes a run's events. fetched is when their cause was, if it was a record.
 func (s *Shard) announce(r *run, events []procedures.Event, fetched time.Time) {
 	progress := s.tally(r)
-	status := r.stored.Status
 	for _, event := range events {
 		s.uncommitted.touched[r] = true
 		switch {
@@ -70,9 +74,9 @@ func (s *Shard) announce(r *run, events []procedures.Event, fetched time.Time) {
 				s.conclude(r)
 			}
 		case event.Plan != nil:
-			status.Warnings = event.Plan.Warnings
+			r.status.Warnings = event.Plan.Warnings
 			plan := *event.Plan
-			plan.Warnings = status.AllWarnings()
+			plan.Warnings = r.status.AllWarnings()
 			event.Plan = &plan
 			s.putEvent(r, event)
 		case event.Stop != nil:
@@ -81,13 +85,13 @@ func (s *Shard) announce(r *run, events []procedures.Event, fetched time.Time) {
 			}
 			s.putEvent(r, event)
 		default: // an audit, which the run's snapshot holds
-			s.writer.Publish(r.stored, event)
+			s.writer.Publish(r.attempt, event)
 		}
 	}
 }
 
 func (s *Shard) putEvent(r *run, event procedures.Event) {
-	s.writer.Put(r.stored, journal.KindEvent, r.events, s.writer.Publish(r.stored, event))
+	s.writer.Announce(r.key(journal.KindEvent, r.events), event)
 	r.events++
 }
 
@@ -109,51 +113,48 @@ func (s *Shard) conclude(r *run) {
 	}
 	event := *r.result
 	result := *event.Result
-	status := r.stored.Status
-	status.Warnings = result.Warnings
-	status.Summary = result.Summary
-	status.HasModel = result.Model != nil
-	status.Figures = map[string]float64{}
-	for name, value := range result.Findings {
-		if number, ok := value.(float64); ok {
-			status.Figures[name] = number
-		}
-	}
-	result.Warnings = status.AllWarnings()
+	r.status.Ended = s.env.Now()
+	r.status.Warnings = result.Warnings
+	r.status.Summary = result.Summary
+	r.status.HasModel = result.Model != nil
+	result.Warnings = r.status.AllWarnings()
 	event.Result = &result
-	s.writer.Put(r.stored, journal.KindResult, 0, s.writer.Publish(r.stored, event))
 	if s.study.ByKey() {
-		s.writer.Erase(r.stored, journal.KindObservation)
-		s.writer.PutJSON(r.stored, journal.KindSources, journal.Sources{Observations: r.sources})
+		s.dropObservations(r)
+	} else {
+		s.putObservations(r)
+		r.status.Figures = figuresOf(result)
 	}
-	s.forget(r, result.Model)
+	s.writer.Announce(r.key(journal.KindResult, 0), event)
+	r.result = nil
+	r.admitted = admitted{}
 	s.uncommitted.touched[r] = true
 }
 
-// forget cuts a finished run down to what a restore would make of it, since the journal has the rest.
-func (s *Shard) forget(r *run, model *procedures.Model) {
-	r.result = nil
-	r.sources = nil
-	r.names = nil
-	snapshot, err := r.controller.Snapshot()
-	if err == nil {
-		r.controller = s.newRun(r.stored).controller
-		err = r.controller.Restore(snapshot, model)
+func figuresOf(result procedures.Result) map[string]float64 {
+	figures := map[string]float64{}
+	for name, value := range result.Findings {
+		if number, ok := value.(float64); ok {
+			figures[name] = number
+		}
 	}
-	s.writer.FailIf(err)
+	return figures
 }
 
 // putStatus journals where a run stands. One whose result is yet to be written is stored as open.
 func (s *Shard) putStatus(r *run) {
-	status := r.stored.Status
-	status.Progress = r.controller.Progress()
+	r.status.Progress = r.controller.Progress()
 	if r.result != nil {
-		status.Progress.Stage = "sampling"
-		status.Progress.Outcome = ""
+		r.status.Progress.Stage = "sampling"
+		r.status.Progress.Outcome = ""
 	} else {
 		snapshot, err := r.controller.Snapshot()
 		s.writer.FailIf(err)
-		status.Snapshot = snapshot
+		r.status.Snapshot = snapshot
 	}
-	s.writer.PutJSON(r.stored, journal.KindStatus, status)
+	s.writer.PutJSON(r.key(journal.KindStatus, 0), &r.status)
+	r.commit = s.writer.Checkpoint.Commit + 1
+	if r.status.Progress.Outcome != "" {
+		s.recent.keep(r)
+	}
 }

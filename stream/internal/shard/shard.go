@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"sync/atomic"
 	"time"
 
 	"github.com/suffice-io/suffice/internal/codec"
@@ -17,6 +16,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/topics"
+	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // ErrTakenOver means that another writer has committed to the shard's journal.
@@ -26,7 +26,7 @@ var ErrTakenOver = errors.New("another writer has committed to the journal")
 type Env struct {
 	Topics   *topics.Set
 	Cluster  commit.Cluster
-	View     View
+	View     *view.View
 	Caps     *Caps
 	Registry *codec.Registry
 	Reporter *input.Reporter
@@ -38,19 +38,7 @@ type Env struct {
 }
 
 func (env Env) writing() commit.Env {
-	return commit.Env{Cluster: env.Cluster, Topics: env.Topics, Metrics: env.Metrics, Log: env.Log}
-}
-
-// View is what a shard needs to know of the whole journal.
-type View interface {
-	Home(run string) (shard int32, found bool)
-	Checkpoint(shard int32) journal.Checkpoint
-}
-
-// Caps bound what all the shards of one process hold together.
-type Caps struct {
-	Limits              config.Limits
-	openRuns, heldBytes atomic.Int64
+	return commit.Env{Cluster: env.Cluster, Topics: env.Topics, View: env.View, Metrics: env.Metrics, Log: env.Log}
 }
 
 // Shard is the runs of one journal partition. It serves one goroutine.
@@ -59,14 +47,20 @@ type Shard struct {
 	study  *config.Study
 	index  int32
 	writer *commit.Writer
-	runs   map[string]*run
+	audits bool // a finished run with a model goes on taking records
 	inputs []*populationInput
+
+	runs   map[string]*run // all the open ones, and the recent
+	recent recent
+	// removed has the commit that removes a run, until the view has seen it.
+	removed map[string]int64
 
 	uncommitted uncommitted
 	lastCommit  time.Duration // how long it took
 	lastShed    time.Time     // when a record was last rejected at a cap
-	// Runs are judged idle as of expiryCutoff, if that is set, and not again before nextExpiry.
-	expiryCutoff, nextExpiry time.Time
+	// broken is why a run could not be looked up. The shard cannot go on after that.
+	broken            error
+	expiry, retention cutoff
 }
 
 // uncommitted is what has happened since the last commit.
@@ -77,26 +71,33 @@ type uncommitted struct {
 	stops   []time.Time // when the cause of each stop was fetched
 	counts  []func()    // of metrics, which count only what is committed
 	results []*run      // whose results wait for their stops to be committed
+
+	unwritten int      // bytes of observations that are yet to be given to the writer
+	buffers   [][]byte // that it has been given, to be used again afterwards
 }
 
 func newUncommitted() uncommitted { return uncommitted{touched: map[*run]bool{}} }
 
-// Open takes a shard over and restores its runs. Just before it fences off the last owner, it calls
+// Open takes a shard over and restores its open runs. Just before it fences off the last owner, it calls
 // confirm, which should fail if the shard is no longer this worker's.
 func Open(ctx context.Context, env Env, index int32, confirm func() error) (*Shard, error) {
-	writer, state, err := commit.Open(ctx, env.writing(), index, env.Reporter.Board, func(state *journal.State) error {
-		if err := state.Check(env.Topics.Settings); err != nil {
-			return err
+	writer, state, err := commit.Open(ctx, env.writing(), index, env.Reporter.Board, func(state view.Shard) error {
+		if state.Mismatch != nil {
+			return state.Mismatch
 		}
 		return confirm()
 	})
 	if err != nil {
 		return nil, err
 	}
-	s := &Shard{env: env, study: env.Topics.Study, index: index, writer: writer, runs: map[string]*run{}, uncommitted: newUncommitted()}
+	info, _ := procedures.Describe(env.Topics.Study.Procedure) // the config has been checked
+	s := &Shard{
+		env: env, study: env.Topics.Study, index: index, writer: writer, audits: info.Kind == procedures.Classifier,
+		runs: map[string]*run{}, removed: map[string]int64{}, uncommitted: newUncommitted(),
+	}
 	if err := s.restore(ctx, state); err != nil {
 		s.Close()
-		return nil, s.explain(ctx, state, err)
+		return nil, s.explain(ctx, err)
 	}
 	for _, p := range env.Topics.Inputs(index) {
 		s.inputs = append(s.inputs, s.newInput(p))
@@ -104,18 +105,20 @@ func Open(ctx context.Context, env Env, index int32, confirm func() error) (*Sha
 	return s, nil
 }
 
-// explain looks again before it lets a restore blame the journal. If a newer owner has finished a
-// run meanwhile, its observations may rightly be gone.
-func (s *Shard) explain(ctx context.Context, state *journal.State, err error) error {
-	if !errors.Is(err, journal.ErrFormat) {
-		return err
+// explain looks again before it lets an error blame the journal. If a newer owner has finished or
+// removed a run meanwhile, its entries may rightly be gone.
+func (s *Shard) explain(ctx context.Context, err error) error {
+	if errors.Is(err, view.ErrRemoved) {
+		return ErrTakenOver
 	}
-	later := journal.NewState()
-	later.Next = state.Next
-	if later.CatchUp(ctx, s.env.Cluster, s.env.Topics.Journal(s.index), s.env.Cluster.StableEnd) == nil && later.Checkpoint.Commit > state.Checkpoint.Commit {
+	if errors.Is(err, journal.ErrFormat) && s.env.View.CatchUp(ctx, s.index, s.env.Cluster.StableEnd) == nil && s.isTakenOver() {
 		return ErrTakenOver
 	}
 	return err
+}
+
+func (s *Shard) isTakenOver() bool {
+	return s.env.View.Checkpoint(s.index).Commit > s.writer.Checkpoint.Commit
 }
 
 // Inputs returns the partitions that the caller must fetch for the shard.
@@ -133,21 +136,8 @@ func (s *Shard) Close() {
 		s.env.Reporter.Moving(in.partition.ID)
 	}
 	for _, r := range s.runs {
-		s.charge(r, false, 0)
+		s.env.Caps.charge(r, share{})
 	}
-}
-
-// charge sets a run's part of the caps.
-func (s *Shard) charge(r *run, open bool, heldBytes int64) {
-	caps := s.env.Caps
-	if open && !r.open {
-		caps.openRuns.Add(1)
-	} else if r.open && !open {
-		caps.openRuns.Add(-1)
-	}
-	caps.heldBytes.Add(heldBytes - r.heldBytes)
-	r.open = open
-	r.heldBytes = heldBytes
 }
 
 func (s *Shard) since(t time.Time) time.Duration { return s.env.Now().Sub(t) }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"log/slog"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -27,6 +28,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/recorder"
 	"github.com/suffice-io/suffice/stream/internal/topics"
+	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // stage is where a scenario plays: one study with one shard, on a recorder, with a clock that moves only when told to.
@@ -71,6 +73,9 @@ func (s *stage) commands() map[string]func(args []string) {
 		"open":    s.open,    // WORKER
 		"work":    s.work,    // WORKER: fetch whatever is new, and deal with it
 		"tick":    s.tick,    // WORKER SECONDS: move the clock on, and tick
+		"follow":  s.follow,  // WORKER: its view reads the journal, which it does at no other time once it is open
+		"holds":   s.holds,   // WORKER: show the runs that it has in memory
+		"memory":  s.memory,  // MIB: the cap
 		"lost":    s.lost,    // WORKER POPULATION COUNT: so many are deleted before the worker reads them
 		"abort":   s.abort,   // WORKER POPULATION: it passes an offset that holds no committed record
 		"reset":   s.reset,   // [RUN]
@@ -104,12 +109,6 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// onlyShard is the view of a study in which no other shard or writer has done anything.
-type onlyShard struct{}
-
-func (onlyShard) Home(string) (int32, bool)           { return 0, false }
-func (onlyShard) Checkpoint(int32) journal.Checkpoint { return journal.Checkpoint{} }
-
 func (s *stage) study(settings []string) {
 	c := must(config.Parse(fmt.Appendf(nil, "studies: [{name: s, populations: [{name: A}, {name: B}], %s}]", strings.Join(settings, " "))))
 	study := c.Studies[0]
@@ -124,13 +123,19 @@ func (s *stage) study(settings []string) {
 	s.metrics.MustRegister(all)
 	log := slog.New(slog.NewTextHandler(&s.log, nil))
 	s.env = Env{
-		Topics: set, Cluster: s.cluster, View: onlyShard{}, Caps: &Caps{Limits: c.Limits}, Metrics: counters, Log: log,
+		Topics: set, Cluster: s.cluster, Caps: &Caps{Limits: c.Limits}, Metrics: counters, Log: log,
 		Reporter: &input.Reporter{Topics: set, Metrics: counters, Board: holdup.NewBoard(), Log: log},
 		Now:      func() time.Time { return s.now }, Observe: s.observe,
 	}
 }
 
 func (s *stage) cap(args []string) { s.env.Caps.Limits.OpenRuns = must(strconv.Atoi(args[0])) }
+
+func (s *stage) memory(args []string) { s.env.Caps.Limits.HeldMiB = must(strconv.Atoi(args[0])) }
+
+func (s *stage) holds(args []string) {
+	s.say("%v", slices.Sorted(maps.Keys(s.workers[args[0]].shard.runs)))
+}
 
 func (s *stage) observe(run *procedures.Run, o procedures.Observation) (procedures.Fate, []procedures.Event, error) {
 	if o.ID == s.panicAt {
@@ -190,8 +195,19 @@ func (s *stage) garbage(args []string) {
 	s.cluster.Append(s.partition(args[1]), kafka.Record{Key: []byte(args[0]), Value: []byte("garbage")})
 }
 
+// withView returns the environment of a process that has just started.
+func (s *stage) withView() Env {
+	env := s.env
+	env.View = must(view.Open(s.t.Context(), s.cluster, env.Topics))
+	return env
+}
+
+func (s *stage) follow(args []string) {
+	must(0, s.workers[args[0]].shard.env.View.CatchUp(s.t.Context(), 0, s.cluster.StableEnd))
+}
+
 func (s *stage) open(args []string) {
-	shard, err := Open(s.t.Context(), s.env, 0, func() error { return nil })
+	shard, err := Open(s.t.Context(), s.withView(), 0, func() error { return nil })
 	if err != nil {
 		s.say("%s cannot open: %v", args[0], err)
 		return
@@ -267,7 +283,7 @@ func (s *stage) abort(args []string) {
 }
 
 func (s *stage) reset(args []string) {
-	removed, err := Reset{Only: strings.Join(args, "")}.Apply(s.t.Context(), s.env.writing(), 0)
+	removed, err := Reset{Only: strings.Join(args, "")}.Apply(s.t.Context(), s.withView().writing(), 0)
 	s.say("removed %d, error %v", removed, err)
 }
 

@@ -72,7 +72,7 @@ func (f *Follower) open(ctx context.Context) (*View, context.Context, error) {
 		return nil, nil, err
 	}
 	following, failed := context.WithCancelCause(f.life)
-	go func() { failed(v.Follow(following, holdup.NewBoard())) }()
+	go func() { failed(v.Follow(following, f.client, holdup.NewBoard())) }()
 	f.view = v
 	f.following = following
 	return v, following, nil

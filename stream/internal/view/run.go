@@ -1,114 +1,125 @@
 package view
 
 import (
-	"encoding/json"
+	"cmp"
 	"slices"
-	"sync"
+	"strings"
 
-	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 )
 
-// Run is a run as the view had it at one moment. What it points to is never changed.
+// Run is a run as of one of its statuses. It is never changed.
 type Run struct {
-	Name    string
-	Attempt int
-	Status  *journal.Status
-	Events  [][]byte // its plans and stops, as they were published
-	Result  []byte
-	Sources []byte
-	Shard   int32
-	Split   bool // another shard has the same key
+	*journal.Run
+	Shard int32
+	Split bool // another shard has the same key
+}
 
-	identity *journal.Run
+// home is the runs of one key, by shard. There is more than one only by a producer's mistake, and
+// the first is then the one that counts.
+type home []Run
+
+// place notes what a shard now has of a key, which is nothing if stored is nil or has no status.
+func (v *View) place(shard int32, key string, stored *journal.Run) {
+	before, _ := v.homes.Get(key)
+	if before != nil {
+		v.totals[before[0].Shard].add(before[0], -1)
+	}
+	after := slices.DeleteFunc(slices.Clone(before), func(run Run) bool { return run.Shard == shard })
+	if stored != nil && stored.Status != nil {
+		after = append(after, Run{Run: stored, Shard: shard})
+	}
+	if len(after) == 0 {
+		v.homes.Delete(key)
+		return
+	}
+	slices.SortFunc(after, func(a, b Run) int { return cmp.Compare(a.Shard, b.Shard) })
+	for i := range after {
+		after[i].Split = len(after) > 1
+	}
+	v.homes.Set(after[0].Name, after)
+	v.totals[after[0].Shard].add(after[0], 1)
+}
+
+func (v *View) homeOf(key string) home {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	runs, _ := v.homes.Get(key)
+	return runs
 }
 
 // Find returns the run of a key. If several shards have it, the first is its home.
-func (v *View) Find(key string) (Run, bool) {
-	v.mu.RLock()
-	defer v.mu.RUnlock()
-	return v.find(key)
+func (v *View) Find(key string) (run Run, found bool) {
+	if runs := v.homeOf(key); runs != nil {
+		return runs[0], true
+	}
+	return run, false
 }
 
-func (v *View) find(key string) (run Run, found bool) {
-	for shard, state := range v.states {
-		stored := state.Runs[key]
-		if stored == nil || stored.Status == nil {
-			continue
-		}
-		if found {
-			run.Split = true
-			break
-		}
-		found = true
-		run = Run{
-			Name: stored.Name, Attempt: stored.Attempt, Status: stored.Status, Events: slices.Clip(stored.Events),
-			Result: stored.Result, Sources: stored.Sources, Shard: int32(shard), identity: stored,
+// FindIn returns the run that one shard has of a key.
+func (v *View) FindIn(shard int32, key string) (run Run, found bool) {
+	for _, run := range v.homeOf(key) {
+		if run.Shard == shard {
+			return run, true
 		}
 	}
-	return run, found
+	return run, false
 }
 
-// Home returns the shard in which a run lives.
-func (v *View) Home(key string) (shard int32, found bool) {
-	run, found := v.Find(key)
-	return run.Shard, found
-}
-
-// ShardsWith returns the journal's partitions that hold anything of a run or, given "", all of them.
+// ShardsWith returns the journal's partitions that have a run or, given "", all of them.
 func (v *View) ShardsWith(key string) (shards []int32) {
-	v.mu.RLock()
-	defer v.mu.RUnlock()
-	for shard, state := range v.states {
-		if key == "" || state.Runs[key] != nil {
-			shards = append(shards, int32(shard))
+	for _, p := range v.partitions() {
+		if _, found := v.FindIn(p.Index, key); found || key == "" {
+			shards = append(shards, p.Index)
 		}
 	}
 	return shards
 }
 
-// All returns every run, in no order.
-func (v *View) All() (runs []Run) {
-	v.mu.RLock()
-	defer v.mu.RUnlock()
-	for shard, state := range v.states {
-		for key := range state.Runs {
-			if run, found := v.find(key); found && run.Shard == int32(shard) {
-				runs = append(runs, run)
-			}
+// List returns a page of the runs whose keys contain some text, in the order of their keys, and
+// how many such runs there are. The view moves on meanwhile.
+func (v *View) List(contains string, offset, limit int) (page []Run, total int) {
+	v.mu.Lock()
+	homes := v.homes.Copy() // which shares the tree until either is changed
+	v.mu.Unlock()
+	if contains == "" {
+		for i := offset; i < homes.Len() && len(page) < limit; i++ {
+			_, runs, _ := homes.GetAt(i)
+			page = append(page, runs[0])
 		}
+		return page, homes.Len()
+	}
+	for key, runs := range homes.Scan {
+		if !strings.Contains(key, contains) {
+			continue
+		}
+		if total >= offset && len(page) < limit {
+			page = append(page, runs[0])
+		}
+		total++
+	}
+	return page, total
+}
+
+// OpenRuns returns the runs that have no result yet, in no order.
+func (v *View) OpenRuns() []Run {
+	return v.collect(func(c *counter) *ranking { return c.open })
+}
+
+// SplitRuns returns the runs that more than one shard has, in no order.
+func (v *View) SplitRuns() []Run {
+	return v.collect(func(c *counter) *ranking { return c.split })
+}
+
+func (v *View) collect(of func(*counter) *ranking) (runs []Run) {
+	var copies []*ranking
+	v.mu.RLock()
+	for _, c := range v.totals {
+		copies = append(copies, of(c).Copy())
+	}
+	v.mu.RUnlock()
+	for _, some := range copies {
+		runs = slices.AppendSeq(runs, some.Scan)
 	}
 	return runs
-}
-
-// Model returns the model of a finished run that has one, decoding it only once.
-func (v *View) Model(run Run) (*procedures.Model, error) {
-	load, known := v.models.Load(run.identity)
-	if !known {
-		decode := sync.OnceValues(func() (*procedures.Model, error) { return journal.ModelOf(run.Result) })
-		load, _ = v.models.LoadOrStore(run.identity, decode)
-	}
-	return load.(func() (*procedures.Model, error))()
-}
-
-// Plan returns the run's latest plan as it was published, or nil.
-func (r Run) Plan() []byte {
-	for _, text := range slices.Backward(r.Events) {
-		var event struct{ Type string }
-		if json.Unmarshal(text, &event) == nil && event.Type == procedures.EventPlan {
-			return text
-		}
-	}
-	return nil
-}
-
-// Candidates returns those of the plan that named so many, or nil if none did.
-func (r Run) Candidates(count int) []int {
-	for _, text := range slices.Backward(r.Events) {
-		var plan struct{ Candidates []int }
-		if json.Unmarshal(text, &plan) == nil && len(plan.Candidates) == count {
-			return plan.Candidates
-		}
-	}
-	return nil
 }

@@ -1,166 +1,122 @@
 // Package view follows every partition of a study's journal and writes nothing. With it, any
 // worker can score any run's queries and show any run, whoever owns the run's shard.
+//
+// Of a finished run it keeps only a summary. The rest is fetched from the journal when it is asked for.
 package view
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"sync"
 
+	"github.com/tidwall/btree"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/suffice-io/suffice/procedures"
-	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/topics"
 )
 
+// Cluster is as much of [kafka.Client] as a view needs, unless it is to follow.
+type Cluster interface {
+	journal.Scanner
+	End(ctx context.Context, p kafka.Partition) (int64, error)
+	StableEnd(ctx context.Context, p kafka.Partition) (int64, error)
+}
+
 // View is what the journal has committed. It is safe for concurrent use.
 type View struct {
-	client *kafka.Client
-	topics *topics.Set
+	cluster Cluster
+	topics  *topics.Set
+	cache   *cache
+	// distrusted says, for each partition, why its index was not used.
+	distrusted []error
 
 	mu      sync.RWMutex
 	states  []*journal.State // by partition
-	changed chan struct{}    // closed and replaced at every change
-	models  sync.Map         // *journal.Run → func() (*procedures.Model, error)
+	totals  []*counter       // of the runs whose home each is
+	homes   btree.Map[string, home]
+	changed chan struct{} // closed and replaced at every change
 }
 
 // partitionsAtOnce is how many partitions are read side by side at the start.
 const partitionsAtOnce = 8
 
 // Open reads what has been committed so far.
-func Open(ctx context.Context, client *kafka.Client, set *topics.Set) (*View, error) {
-	v := &View{client: client, topics: set, changed: make(chan struct{})}
+func Open(ctx context.Context, cluster Cluster, set *topics.Set) (*View, error) {
+	v := &View{cluster: cluster, topics: set, cache: newCache(cacheBytes), changed: make(chan struct{})}
+	partitions := v.partitions()
+	v.states = make([]*journal.State, len(partitions))
+	v.distrusted = make([]error, len(partitions))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(partitionsAtOnce)
-	for _, p := range v.partitions() {
-		state := journal.NewState()
-		v.states = append(v.states, state)
-		group.Go(func() error { return state.CatchUp(ctx, client, p, client.StableEnd) })
+	for i, p := range partitions {
+		v.totals = append(v.totals, newCounter())
+		group.Go(func() (err error) {
+			end := func(ctx context.Context) (int64, error) { return cluster.StableEnd(ctx, p) }
+			v.states[i], err = journal.Partition{Scanner: cluster, ID: p}.Load(ctx, end, func(why error) { v.distrusted[i] = why })
+			return err
+		})
 	}
-	return v, group.Wait()
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	for i, state := range v.states {
+		shard := int32(i)
+		for run := range state.Runs() {
+			v.place(shard, run.Name, run)
+		}
+		state.Changed = func(name string) { v.place(shard, name, state.Run(name)) }
+	}
+	return v, nil
 }
+
+// Distrusted says, for each partition of the journal, why its index could not be used, or is nil there.
+func (v *View) Distrusted() []error { return v.distrusted }
 
 func (v *View) partitions() []kafka.Partition { return v.topics.Every(v.topics.Study.Topics.Journal) }
 
 // CheckSettings refuses a config whose settings are not those of the journaled runs.
 func (v *View) CheckSettings() error {
-	v.mu.RLock()
-	defer v.mu.RUnlock()
-	for _, state := range v.states {
-		if err := state.Check(v.topics.Settings); err != nil {
-			return err
-		}
-	}
-	return nil
+	return v.checkEach(func(state *journal.State) error { return state.Check(v.topics.Settings) })
 }
 
 // checkPopulations is the part of CheckSettings that an instrument needs. Its copy of the config
 // may differ from the service's in anything else.
 func (v *View) checkPopulations() error {
+	return v.checkEach(func(state *journal.State) error { return state.CheckPopulations(v.topics.Study.PopulationNames()) })
+}
+
+func (v *View) checkEach(check func(*journal.State) error) error {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
 	for _, state := range v.states {
-		if err := state.CheckPopulations(v.topics.Study.PopulationNames()); err != nil {
+		if err := check(state); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// Follow keeps the view current until it fails or ctx ends. What holds it up goes on the board.
-func (v *View) Follow(ctx context.Context, board *holdup.Board) error {
-	group, ctx := errgroup.WithContext(ctx)
-	for _, p := range v.partitions() {
-		group.Go(func() error {
-			what := "following " + p.String()
-			defer board.Clear(what)
-			return fmt.Errorf("%s: %w", p, v.follow(board.Watch(ctx, what), p))
-		})
-	}
-	return group.Wait()
+// Shard is one partition of the journal as the view had it at one moment.
+type Shard struct {
+	Journal    journal.Partition
+	Checkpoint journal.Checkpoint // it must not be changed
+	// Runs yields those that have been left alone the longest first.
+	Runs func(yield func(*journal.Run) bool)
+	// Mismatch is set if the config's settings are not those of the runs.
+	Mismatch error
 }
 
-func (v *View) follow(ctx context.Context, p kafka.Partition) error {
-	reader := v.client.NewReader(p, kafka.Position{Next: v.ReadUpTo(p.Index)})
-	for {
-		batch, err := reader.Next(ctx)
-		if err != nil {
-			return err
-		}
-		err = v.apply(v.states[p.Index], batch)
-		batch.Release()
-		if err != nil {
-			return err
-		}
+// Shard returns one partition of the journal. It takes no longer for many runs than for few.
+func (v *View) Shard(shard int32) Shard {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	state := v.states[shard]
+	return Shard{
+		Journal:    journal.Partition{Scanner: v.cluster, ID: v.topics.Journal(shard), End: state.Next},
+		Checkpoint: state.Checkpoint, Runs: state.Runs(), Mismatch: state.Check(v.topics.Settings),
 	}
-}
-
-func (v *View) apply(state *journal.State, batch *kafka.Batch) error {
-	if batch.Rewound {
-		return errors.New("the journal was deleted or cut back, and the runs in it are lost")
-	}
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if state.Next == batch.Next {
-		return nil
-	}
-	resets := state.Checkpoint.Resets
-	state.Next = batch.Next
-	for i := range batch.Records {
-		if err := state.Add(&batch.Records[i]); err != nil {
-			return err
-		}
-	}
-	if state.Checkpoint.Resets != resets {
-		v.models.Clear()
-	}
-	close(v.changed)
-	v.changed = make(chan struct{})
-	return nil
-}
-
-// Await waits until a condition holds, trying it at every change. It reports false if ctx ends first.
-func (v *View) Await(ctx context.Context, holds func() bool) bool {
-	for {
-		v.mu.RLock()
-		changed := v.changed
-		v.mu.RUnlock()
-		if holds() {
-			return true
-		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return false
-		}
-	}
-}
-
-// Refresh waits until the view has all that the journal has now. Without it, a caller who has just
-// heard of an event might be ahead of the view.
-func (v *View) Refresh(ctx context.Context) error {
-	for _, p := range v.partitions() {
-		if err := v.RefreshShard(ctx, p.Index); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// RefreshShard is Refresh for one partition of the journal.
-func (v *View) RefreshShard(ctx context.Context, shard int32) error {
-	end, err := v.client.End(ctx, v.topics.Journal(shard))
-	if err != nil {
-		return err
-	}
-	if !v.Await(ctx, func() bool { return v.ReadUpTo(shard) >= end }) {
-		return ctx.Err()
-	}
-	return nil
 }
 
 // ReadUpTo returns the offset up to which a shard's partition has been read.
@@ -170,11 +126,30 @@ func (v *View) ReadUpTo(shard int32) int64 {
 	return v.states[shard].Next
 }
 
-// Checkpoint returns a shard's latest checkpoint.
+// Checkpoint returns a shard's latest checkpoint, which must not be changed.
 func (v *View) Checkpoint(shard int32) journal.Checkpoint {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
 	return v.states[shard].Checkpoint
+}
+
+// Index returns a shard's latest index.
+func (v *View) Index(shard int32) journal.IndexRef {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	latest, _ := v.states[shard].Index()
+	return latest
+}
+
+// Draft returns a new index of a shard if so many bytes lie after its last, and otherwise nil.
+func (v *View) Draft(shard int32, leastBytes int64) *journal.Draft {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	state := v.states[shard]
+	if _, unindexed := state.Index(); unindexed < leastBytes || state.MidCommit() {
+		return nil
+	}
+	return state.Draft()
 }
 
 // Bookmark returns where the scoring of a query partition can be taken up.

@@ -3,14 +3,13 @@ package worker
 import (
 	"context"
 	"maps"
-	"slices"
 	"time"
 
 	"github.com/suffice-io/suffice/stream/internal/input"
+	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/shard"
-	"github.com/suffice-io/suffice/stream/internal/view"
 	"github.com/suffice-io/suffice/stream/internal/wait"
 )
 
@@ -35,8 +34,8 @@ func (w *Worker) monitor(ctx context.Context) error {
 				return err
 			}
 		}
-		for _, run := range w.View.All() {
-			if run.Split && !knownSplit[run.Name] {
+		for _, run := range w.View.SplitRuns() {
+			if !knownSplit[run.Name] {
 				knownSplit[run.Name] = true
 				w.log.Error("a run's records are in more than one partition, so it cannot finish; "+shard.SplitCure, "run", run.Name)
 			}
@@ -56,10 +55,20 @@ func (w *Worker) monitor(ctx context.Context) error {
 func (w *Worker) snapshot() metrics.Snapshot {
 	units, ready := w.owned()
 	snapshot := metrics.Snapshot{Serving: true, Ready: ready, Units: len(units), Lags: w.byInput((*input.Partition).Lag)}
-	snapshot.HasShard = slices.ContainsFunc(units, w.isShard)
-	if snapshot.HasShard {
-		isOthers := func(run view.Run) bool { return !slices.Contains(units, w.Topics.Journal(run.Shard)) }
-		snapshot.Runs = slices.DeleteFunc(w.View.All(), isOthers)
+	var shards []int32
+	for _, p := range units {
+		if w.isShard(p) {
+			shards = append(shards, p.Index)
+		}
+	}
+	snapshot.HasShard = shards != nil
+	snapshot.Totals = w.View.Totals(shards)
+	if w.Topics.Study.ByKey() {
+		return snapshot
+	}
+	snapshot.Single = &journal.Status{Progress: w.View.Progress(input.SingleRun)}
+	if run, found := w.View.Find(input.SingleRun); found {
+		snapshot.Single = run.Status
 	}
 	return snapshot
 }

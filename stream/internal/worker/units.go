@@ -31,6 +31,10 @@ func (w *Worker) runShard(ctx context.Context, p kafka.Partition, ready func()) 
 		group.Go(func() error { return w.fetch(ctx, in, wake) })
 	}
 	group.Go(func() error { return s.Run(ctx, wake, ready) })
+	group.Go(func() error {
+		shard.KeepIndexed(ctx, env, p.Index, w.Client.Append)
+		return nil
+	})
 	return group.Wait()
 }
 

@@ -75,6 +75,11 @@ func open(ctx context.Context, process *Process, study *config.Study, counters *
 	if err != nil {
 		return nil, err
 	}
+	for partition, why := range journalView.Distrusted() {
+		if why != nil {
+			log.Info("the journal's index was out of date, so the whole partition has been read", "partition", partition, "cause", why)
+		}
+	}
 	units := slices.Concat(set.Every(study.Topics.Journal)[:set.Shards], set.Every(study.Topics.Queries))
 	w := &Worker{
 		Topics: set, View: journalView, Client: process.Client,
@@ -89,7 +94,7 @@ func open(ctx context.Context, process *Process, study *config.Study, counters *
 // run works until ctx ends, the topics change, or something fails that a unit cannot get over by itself.
 func (w *Worker) run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return w.View.Follow(ctx, w.board) })
+	group.Go(func() error { return w.View.Follow(ctx, w.Client, w.board) })
 	group.Go(func() error { return w.monitor(ctx) })
 	group.Go(func() error {
 		graceful, cancel := wait.WithGrace(ctx)

@@ -1,0 +1,36 @@
+package procedures
+
+// Footprint returns about how many bytes the run will hold once it has all that its pilot or its
+// latest plan asks for. Observations that are held ahead of a plan come on top of that, at 8 bytes a value.
+func (r *Run) Footprint() int64 {
+	const (
+		bytesPerValue = 8
+		// fixedBytes is for the study's settings, the plan and the like.
+		fixedBytes = 4096
+		// idBytes is for the digest of an observation's id.
+		idBytes = 32
+	)
+	vectors := r.step.vectors
+	size := int64(fixedBytes)
+	for i, state := range r.states {
+		average := r.Populations[i].Average
+		if average > 1 {
+			vectors++ // the sum of the scans
+		}
+		if r.outcome != "" {
+			vectors += 2 // the model
+			size += idBytes * int64(len(state.seen))
+			continue
+		}
+		size += idBytes * int64(state.Required) * int64(average)
+		kept := min(state.Required, r.step.keep)
+		if kept < state.Required {
+			vectors += 2 // the running mean and variances
+		}
+		if kept > 0 {
+			vectors += kept + 3 // a sample has its own mean and variances, and an origin
+			size += bytesPerValue * int64(kept) * int64(kept+1) / 2
+		}
+	}
+	return size + bytesPerValue*int64(vectors)*int64(r.p)
+}

@@ -1,0 +1,92 @@
+package journal
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/procedures"
+)
+
+// EncodeResult returns a result event as an entry's value. That is a line of JSON in which the
+// model's centers, weights and means have empty rows, and then those rows as little-endian float64.
+// Version 1 had only the line, with its rows in it.
+func EncodeResult(event procedures.Event) ([]byte, error) {
+	if event.Result.Model == nil {
+		return event.MarshalJSON()
+	}
+	result := *event.Result
+	model := *result.Model
+	rows := slices.Concat(model.Centers, model.Weights, model.Means)
+	for _, matrix := range matricesOf(&model) {
+		*matrix = make([][]float64, len(*matrix))
+	}
+	result.Model = &model
+	event.Result = &result
+	value, err := event.MarshalJSON()
+	if err != nil {
+		return nil, err
+	}
+	value = append(slices.Grow(value, 1+8*len(rows)*widthOf(&model)), '\n')
+	for _, row := range rows {
+		value = appendFloat64s(value, row)
+	}
+	return value, nil
+}
+
+func matricesOf(m *procedures.Model) []*[][]float64 {
+	return []*[][]float64{&m.Centers, &m.Weights, &m.Means}
+}
+
+func widthOf(m *procedures.Model) int {
+	if m.Columns != nil {
+		return len(m.Columns)
+	}
+	return m.Dimension
+}
+
+// EventText returns an entry that holds a plan, a stop or a result as the JSON that was published.
+func (e Entry) EventText() ([]byte, error) {
+	head, rows, hasRows := bytes.Cut(e.Value, []byte{'\n'})
+	if !hasRows {
+		return bytes.Clone(head), nil
+	}
+	var event procedures.Event
+	if err := json.Unmarshal(head, &event); err != nil || event.Result == nil {
+		return nil, fmt.Errorf("%w: the result of run %q is not one", ErrFormat, e.Run)
+	}
+	if err := e.fillRows(event.Result.Model, rows); err != nil {
+		return nil, err
+	}
+	return event.MarshalJSON()
+}
+
+// Model returns the model in an entry that holds a result, or nil if it has none.
+func (e Entry) Model() (*procedures.Model, error) {
+	head, rows, hasRows := bytes.Cut(e.Value, []byte{'\n'})
+	var fields struct{ Model *procedures.Model }
+	e.Value = head
+	err := e.Decode(&fields)
+	if err == nil && hasRows {
+		err = e.fillRows(fields.Model, rows)
+	}
+	return fields.Model, err
+}
+
+func (e Entry) fillRows(model *procedures.Model, rows []byte) error {
+	if model == nil || widthOf(model) < 1 || widthOf(model) > len(rows) ||
+		len(rows) != 8*widthOf(model)*(len(model.Centers)+len(model.Weights)+len(model.Means)) {
+		return fmt.Errorf("%w: the %d bytes of vectors in the result of run %q do not fit its model", ErrFormat, len(rows), e.Run)
+	}
+	for _, matrix := range matricesOf(model) {
+		for i := range *matrix {
+			row := make([]float64, widthOf(model))
+			kernels.Load(row, rows)
+			rows = rows[8*len(row):]
+			(*matrix)[i] = row
+		}
+	}
+	return nil
+}

@@ -1,0 +1,143 @@
+package view
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/suffice-io/suffice/stream/internal/holdup"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+)
+
+var errCutBack = errors.New("the journal was deleted or cut back, and the runs in it are lost")
+
+// Follow keeps the view current until it fails or ctx ends. What holds it up goes on the board.
+func (v *View) Follow(ctx context.Context, client *kafka.Client, board *holdup.Board) error {
+	group, ctx := errgroup.WithContext(ctx)
+	for _, p := range v.partitions() {
+		group.Go(func() error {
+			what := "following " + p.String()
+			defer board.Clear(what)
+			return fmt.Errorf("%s: %w", p, v.follow(board.Watch(ctx, what), client, p))
+		})
+	}
+	return group.Wait()
+}
+
+func (v *View) follow(ctx context.Context, client *kafka.Client, p kafka.Partition) error {
+	reader := client.NewReader(p, kafka.Position{Next: v.ReadUpTo(p.Index)})
+	for {
+		batch, err := reader.Next(ctx)
+		if err != nil {
+			return err
+		}
+		if batch.Rewound {
+			return errCutBack
+		}
+		err = v.apply(p.Index, batch.Records, batch.Next)
+		batch.Release()
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// apply takes a partition's next records, which reach up to an offset. It passes over those that it has had.
+func (v *View) apply(shard int32, records []kafka.Record, next int64) error {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	state := v.states[shard]
+	if next <= state.Next {
+		return nil
+	}
+	for i := range records {
+		if err := state.Add(&records[i]); err != nil {
+			return err
+		}
+	}
+	state.Next = next
+	close(v.changed)
+	v.changed = make(chan struct{})
+	return nil
+}
+
+// EndFunc returns the offset up to which to read a partition: it is a cluster's End or StableEnd.
+type EndFunc func(context.Context, kafka.Partition) (int64, error)
+
+// CatchUp reads a shard's partition up to its end, whether or not the view is following.
+//
+// While it reads, a writer may add a checkpoint and the log cleaner remove the one that it replaces.
+// So it reads on for as long as it has only a part of a commit.
+func (v *View) CatchUp(ctx context.Context, shard int32, end EndFunc) error {
+	p := v.topics.Journal(shard)
+	add := func(record *kafka.Record) error { return v.apply(shard, []kafka.Record{*record}, record.Offset+1) }
+	for {
+		from := v.ReadUpTo(shard)
+		to, err := end(ctx, p)
+		if err != nil {
+			return err
+		}
+		if to < from {
+			return fmt.Errorf("%s ends at offset %d, but has been read up to %d", p, to, from)
+		}
+		if _, err := v.cluster.Scan(ctx, p, from, to, add); err != nil {
+			return err
+		}
+		if err := v.apply(shard, nil, to); err != nil || to == from || !v.midCommit(shard) {
+			return err
+		}
+	}
+}
+
+func (v *View) midCommit(shard int32) bool {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	return v.states[shard].MidCommit()
+}
+
+// Changed returns a channel that is closed at the next change.
+func (v *View) Changed() <-chan struct{} {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	return v.changed
+}
+
+// Await waits until a condition holds, trying it at every change. It reports false if ctx ends first.
+func (v *View) Await(ctx context.Context, holds func() bool) bool {
+	for {
+		changed := v.Changed()
+		if holds() {
+			return true
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return false
+		}
+	}
+}
+
+// Refresh waits until a view that is following has all that the journal has now. Without it, a
+// caller who has just heard of an event might be ahead of the view.
+func (v *View) Refresh(ctx context.Context) error {
+	for _, p := range v.partitions() {
+		if err := v.RefreshShard(ctx, p.Index); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// RefreshShard is Refresh for one partition of the journal.
+func (v *View) RefreshShard(ctx context.Context, shard int32) error {
+	end, err := v.cluster.End(ctx, v.topics.Journal(shard))
+	if err != nil {
+		return err
+	}
+	if !v.Await(ctx, func() bool { return v.ReadUpTo(shard) >= end }) {
+		return ctx.Err()
+	}
+	return nil
+}
