@@ -64,7 +64,14 @@ func check(x []float64, p int) error {
 
 // Clone returns moments that go on from these without changing them.
 func (m *Moments) Clone() *Moments {
-	return &Moments{m.n, slices.Clone(m.mean), slices.Clone(m.squares)}
+	return &Moments{m.n, spare.Floats.Clone(m.mean), spare.Floats.Clone(m.squares)}
+}
+
+// Reset empties the moments, and lets later ones use their memory.
+func (m *Moments) Reset() {
+	spare.Floats.Give(m.mean)
+	spare.Floats.Give(m.squares)
+	*m = Moments{}
 }
 
 // Count returns n.

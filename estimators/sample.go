@@ -37,7 +37,8 @@ func (s *Sample) Add(x []float64) error {
 
 // Reset empties the sample and its moments, and lets later samples use their memory.
 func (s *Sample) Reset() {
-	vectors := append(s.rows, s.origin, s.moments.mean, s.moments.squares)
+	s.moments.Reset()
+	vectors := append(s.rows, s.origin)
 	*s = Sample{}
 	for _, vector := range vectors {
 		spare.Floats.Give(vector)
@@ -93,6 +94,7 @@ func doubleCenter(matrix [][]float64) [][]float64 {
 		floats.Sub(row, columns)
 		floats.AddConst(-floats.Sum(row)/float64(len(row)), row)
 	}
+	spare.Floats.Give(columns)
 	return matrix
 }
 
@@ -100,7 +102,7 @@ func average(rows [][]float64) []float64 {
 	if len(rows) == 0 {
 		return nil
 	}
-	mean := make([]float64, len(rows[0]))
+	mean := spare.Floats.Zeros(len(rows[0]))
 	for _, row := range rows {
 		floats.Add(mean, row)
 	}

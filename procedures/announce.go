@@ -78,6 +78,9 @@ func (r *Run) finish(result *Result) {
 func (r *Run) letGo() {
 	r.step = step{}
 	r.dropSamples()
+	for _, moments := range r.moments {
+		moments.Reset()
+	}
 	r.moments = nil
 	r.outliers = nil
 	r.candidateSets = nil

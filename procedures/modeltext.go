@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/suffice-io/suffice/internal/decimal"
+	"github.com/suffice-io/suffice/internal/spare"
 )
 
 // appendJSON appends what json.Marshal would give. Nearly all of a model is its vectors, and writing
@@ -26,7 +27,7 @@ func (m *Model) appendJSON(text []byte) ([]byte, error) {
 		values += len(row)
 	}
 	const usualBytesPerValue = 21
-	text = slices.Grow(text, len(head)+usualBytesPerValue*values)
+	text = append(spare.Bytes.Room(len(text)+len(head)+usualBytesPerValue*values), text...)
 	// The centers are the last field that the head has.
 	text = append(text, bytes.TrimSuffix(head, []byte("null}"))...)
 	text, err = appendMatrix(text, m.Centers)

@@ -27,12 +27,13 @@ func (r *Run) Progress() Progress {
 	} else if r.plans > 0 {
 		progress.Stage = "sampling"
 	}
+	progress.Populations = make([]Tally, len(r.states))
 	for i, state := range r.states {
 		tally := Tally{Demand: state.Demand, Collected: state.Used, Held: len(state.held), Stopped: state.Stopped}
 		if state.Auditor != nil {
 			tally.Audit = state.Auditor.report(r.Populations[i])
 		}
-		progress.Populations = append(progress.Populations, tally)
+		progress.Populations[i] = tally
 	}
 	return progress
 }

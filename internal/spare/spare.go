@@ -4,6 +4,7 @@
 package spare
 
 import (
+	"math/bits"
 	"slices"
 	"sync"
 )
@@ -15,15 +16,21 @@ var (
 )
 
 // Pool is safe for concurrent use. The garbage collector empties one that is not being used.
-type Pool[T any] struct{ pool sync.Pool }
+type Pool[T any] struct {
+	bySize [bits.UintSize + 1]sync.Pool // by the bit length of the capacity
+}
 
 // Room returns an empty slice with room for n items.
 func (p *Pool[T]) Room(n int) []T { return slices.Grow(p.fitting(n), n) }
 
 // fitting returns nil if the pool has nothing of about that size at hand.
 func (p *Pool[T]) fitting(n int) []T {
-	items, _ := p.pool.Get().(*[]T)
-	if items == nil || cap(*items) < n || cap(*items) > n+n/4 {
+	most := n + n/4
+	items, _ := p.bySize[bits.Len(uint(n))].Get().(*[]T)
+	if items == nil { // the allocator may have rounded the capacity up to the next power of two
+		items, _ = p.bySize[bits.Len(uint(most))].Get().(*[]T)
+	}
+	if items == nil || cap(*items) < n || cap(*items) > most {
 		return nil
 	}
 	return (*items)[:0]
@@ -38,6 +45,6 @@ func (p *Pool[T]) Zeros(n int) []T { return append(p.fitting(n), make([]T, n)...
 // Give takes items back. Nothing may use them afterwards.
 func (p *Pool[T]) Give(items []T) {
 	if items != nil {
-		p.pool.Put(&items)
+		p.bySize[bits.Len(uint(cap(items)))].Put(&items)
 	}
 }

@@ -29,13 +29,15 @@ func (w *Writer) Publish(attempt int, event procedures.Event) {
 
 // Announce queues a plan, a stop or a result, and stores it under a key.
 func (w *Writer) Announce(key journal.Key, event procedures.Event) {
-	event, value := w.queue(key, event)
-	if event.Result != nil && event.Result.Model != nil {
-		var err error
-		value, err = journal.EncodeResult(event)
-		w.FailIf(err)
+	event, text := w.queue(key, event)
+	if event.Result == nil || event.Result.Model == nil {
+		w.Put(key, text)
+		return
 	}
+	value, err := journal.EncodeResult(event)
+	w.FailIf(err)
 	w.Put(key, value)
+	w.Recycle(text, value)
 }
 
 // queue returns an event as it will be published, and the whole of it as JSON.

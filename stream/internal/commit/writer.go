@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"slices"
 
+	"github.com/suffice-io/suffice/internal/spare"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
@@ -44,6 +45,7 @@ type Writer struct {
 type pending struct {
 	records []kafka.Record
 	letters []journal.Message
+	buffers [][]byte
 	size    int
 	events  []string // their ids, for the log
 	err     error    // a value could not be encoded
@@ -112,6 +114,11 @@ func (w *Writer) Put(key journal.Key, value []byte) (chunks int) {
 	return len(records)
 }
 
+// Recycle gives buffers to [spare.Bytes] once the next commit is done with them.
+func (w *Writer) Recycle(buffers ...[]byte) {
+	w.pending.buffers = append(w.pending.buffers, buffers...)
+}
+
 // PutJSON stores a value as JSON.
 func (w *Writer) PutJSON(key journal.Key, value any) {
 	text, err := json.Marshal(value)
@@ -171,6 +178,9 @@ func (w *Writer) Commit(ctx context.Context) error {
 	w.stored = len(w.Checkpoint.Outbox)
 	w.Checkpoint.Outbox = nil
 	w.events = nil
+	for _, buffer := range w.pending.buffers {
+		spare.Bytes.Give(buffer)
+	}
 	w.pending = pending{}
 	w.letters.deliver(ctx)
 	return nil
@@ -201,5 +211,6 @@ func (w *Writer) commitJournal(ctx context.Context) error {
 	if _, err := w.producer.Write(ctx, w.journal, records, w.env.Topics.BatchLimit(w.journal.Topic)); err != nil {
 		return err
 	}
+	w.env.View.Expect(w.shard, records)
 	return w.producer.Commit(ctx)
 }

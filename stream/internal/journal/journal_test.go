@@ -39,7 +39,7 @@ func TestLargeValuesComeBackAndStrayChunksDoNot(t *testing.T) {
 }
 
 func FuzzEntries(f *testing.F) {
-	value, _ := Observation{ID: []byte("x"), Values: []float64{0.1, 2}}.Encode(nil)
+	value := Observation{ID: []byte("x"), Values: []float64{0.1, 2}}.Encode(nil)
 	f.Add("observation/0/0/0/run", value)
 	f.Add("status/0/0/0/run", []byte(`{"admitted": 1}`))
 	f.Add("checkpoint/0/0/0/", []byte(`{"commit": 1}`))

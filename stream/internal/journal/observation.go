@@ -2,11 +2,13 @@ package journal
 
 import (
 	"bytes"
+	"encoding/base64"
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/suffice-io/suffice/internal/kernels"
 	"github.com/suffice-io/suffice/internal/spare"
@@ -27,19 +29,40 @@ type Observation struct {
 
 // Encode returns the observation as an entry's value, in memory that can be given to [spare.Bytes].
 // asFloat32, if it is set, has the values ready.
-func (o Observation) Encode(asFloat32 []byte) ([]byte, error) {
+func (o Observation) Encode(asFloat32 []byte) []byte {
 	o.Narrow = asFloat32 != nil || isNarrow(o.Values)
-	head, err := json.Marshal(o)
-	if err != nil {
-		return nil, err
-	}
+	var room [256]byte
+	head := o.appendHead(room[:0])
 	value := spare.Bytes.Room(len(head) + 1 + o.width()*len(o.Values))
 	value = append(append(value, head...), '\n')
 	if asFloat32 != nil {
-		return append(value, asFloat32...), nil
+		return append(value, asFloat32...)
 	}
 	value, _ = AppendValues(value, o.Values)
-	return value, nil
+	return value
+}
+
+// appendHead appends what json.Marshal would give, which would cost as much as taking the observation in.
+func (o Observation) appendHead(text []byte) []byte {
+	text = strconv.AppendInt(append(text, `{"population":`...), int64(o.Population), 10)
+	text = strconv.AppendInt(append(text, `,"partition":`...), int64(o.Partition), 10)
+	text = strconv.AppendInt(append(text, `,"offset":`...), o.Offset, 10)
+	text = strconv.AppendInt(append(text, `,"time":`...), o.Time, 10)
+	if len(o.ID) > 0 {
+		text = base64.StdEncoding.AppendEncode(append(text, `,"id":"`...), o.ID)
+		text = append(text, '"')
+	}
+	if o.Named {
+		text = append(text, `,"named":true`...)
+	}
+	if len(o.Names) > 0 {
+		names, _ := json.Marshal(o.Names) // any strings can be
+		text = append(append(text, `,"names":`...), names...)
+	}
+	if o.Narrow {
+		text = append(text, `,"float32":true`...)
+	}
+	return append(text, '}')
 }
 
 func isNarrow(values []float64) bool {

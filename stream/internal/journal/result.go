@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/spare"
 	"github.com/suffice-io/suffice/procedures"
 )
 
@@ -29,7 +30,8 @@ func EncodeResult(event procedures.Event) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	value = append(slices.Grow(value, 1+8*len(rows)*widthOf(&model)), '\n')
+	value = append(spare.Bytes.Room(len(value)+1+8*len(rows)*widthOf(&model)), value...)
+	value = append(value, '\n')
 	for _, row := range rows {
 		value = appendFloat64s(value, row)
 	}

@@ -29,11 +29,28 @@ type State struct {
 	midCommit bool
 }
 
+// isBulk picks the entries whose values a State does not read.
+func isBulk(key Key) bool {
+	return key.Kind == KindObservation || key.Kind == KindResult || key.Kind == KindSources || isOfIndex(key)
+}
+
+// blank stands for any value that is not read.
+var blank [chunkSize]byte
+
+// Outline returns records that tell a State the same as these, but do not hold on to the values that it does not read.
+func Outline(records []kafka.Record) []kafka.Record {
+	outline := slices.Clone(records)
+	for i := range outline {
+		record := &outline[i]
+		if key, _, err := keyOf(record); err == nil && isBulk(key) && record.Value != nil {
+			record.Value = blank[:len(record.Value)]
+		}
+	}
+	return outline
+}
+
 // NewState returns the state of an empty partition.
 func NewState() *State {
-	isBulk := func(key Key) bool {
-		return key.Kind == KindObservation || key.Kind == KindResult || key.Kind == KindSources || isOfIndex(key)
-	}
 	return &State{
 		Bookmarks: map[int32]Bookmark{},
 		runs:      map[string]*Run{},

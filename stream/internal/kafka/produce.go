@@ -169,9 +169,9 @@ func (p *Producer) Enlist(ctx context.Context, partitions ...Partition) error {
 	})
 }
 
-// Write adds records to the transaction, in batches of at most limit bytes, and returns an
-// offset that no later record of the partition can lie before. If the topic will not take one of
-// them, the error is a [*Refused].
+// Write adds records to the transaction, in batches of at most limit bytes, and sets their offsets.
+// It returns an offset that no later record of the partition can lie before. If the topic will not
+// take one of them, the error is a [*Refused].
 func (p *Producer) Write(ctx context.Context, to Partition, records []Record, limit int) (end int64, _ error) {
 	if err := p.Enlist(ctx, to); err != nil {
 		return 0, err
@@ -189,6 +189,9 @@ func (p *Producer) Write(ctx context.Context, to Partition, records []Record, li
 			return 0, err
 		}
 		p.sequences[to] = (p.sequences[to] + int32(len(batch))) & math.MaxInt32
+		for i := range batch {
+			batch[i].Offset = offset + int64(i)
+		}
 		end = offset + int64(len(batch))
 		written += len(batch)
 	}

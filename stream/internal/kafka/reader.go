@@ -59,6 +59,14 @@ func (r *Reader) Next(ctx context.Context) (*Batch, error) {
 	return batch, nil
 }
 
+// SkipTo moves the reader on, past records that the caller has from elsewhere. As it may soon skip
+// again, it then asks for little.
+func (r *Reader) SkipTo(offset int64) {
+	r.position.Next = offset
+	r.position.Epoch = 0 // there may have been a new leader among them
+	r.limit = min(r.limit, firstScanBytes)
+}
+
 // ErrOpenTransaction is what a watcher is told while nothing can be read because of an open transaction.
 var ErrOpenTransaction = errors.New("a producer's transaction is still open, and hides whatever was written after it began")
 

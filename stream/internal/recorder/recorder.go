@@ -139,8 +139,9 @@ func (p *producer) Enlist(_ context.Context, partitions ...kafka.Partition) erro
 
 func (p *producer) Write(_ context.Context, to kafka.Partition, records []kafka.Record, _ int) (int64, error) {
 	err := p.take(Step{Action: Write, TransactionalID: p.id, Records: records}, func() {
-		for _, record := range records {
-			p.open[to] = append(p.open[to], *record.Clone())
+		for i := range records {
+			records[i].Offset = int64(len(p.cluster.Records(to)) + len(p.open[to]))
+			p.open[to] = append(p.open[to], *records[i].Clone())
 		}
 	})
 	return int64(len(p.cluster.Records(to)) + len(p.open[to])), err

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/suffice-io/suffice/internal/spare"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/wait"
@@ -177,9 +176,6 @@ func (s *Shard) commit(ctx context.Context) error {
 
 	committed := s.uncommitted
 	s.uncommitted = newUncommitted()
-	for _, buffer := range committed.buffers {
-		spare.Bytes.Give(buffer)
-	}
 	for _, fetched := range committed.stops {
 		s.env.Metrics.StopLatency.Observe(s.since(fetched).Seconds())
 	}

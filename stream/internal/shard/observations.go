@@ -28,8 +28,7 @@ func (s *Shard) noteObservation(r *run, in *populationInput, record *kafka.Recor
 		observation.Names = vector.Names
 		r.admitted.names = vector.Names
 	}
-	value, err := observation.Encode(vector.Float32)
-	s.writer.FailIf(err)
+	value := observation.Encode(vector.Float32)
 	r.admitted.unwritten = append(r.admitted.unwritten, value)
 	r.admitted.sources = append(r.admitted.sources, source)
 	s.uncommitted.unwritten += len(value)
@@ -43,7 +42,7 @@ func (s *Shard) putObservations(r *run) {
 		chunks := s.writer.Put(r.key(journal.KindObservation, len(r.admitted.chunks)), value)
 		r.admitted.chunks = append(r.admitted.chunks, int32(chunks))
 		s.uncommitted.unwritten -= len(value)
-		s.uncommitted.buffers = append(s.uncommitted.buffers, value)
+		s.writer.Recycle(value)
 	}
 	r.admitted.unwritten = nil
 }

@@ -72,8 +72,7 @@ type uncommitted struct {
 	counts  []func()    // of metrics, which count only what is committed
 	results []*run      // whose results wait for their stops to be committed
 
-	unwritten int      // bytes of observations that are yet to be given to the writer
-	buffers   [][]byte // that it has been given, to be used again afterwards
+	unwritten int // bytes of observations that are yet to be given to the writer
 }
 
 func newUncommitted() uncommitted { return uncommitted{touched: map[*run]bool{}} }

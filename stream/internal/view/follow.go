@@ -36,12 +36,28 @@ func (v *View) follow(ctx context.Context, client *kafka.Client, p kafka.Partiti
 		if batch.Rewound {
 			return errCutBack
 		}
-		err = v.apply(p.Index, batch.Records, batch.Next)
-		batch.Release()
+		next, err := v.applyBatch(p.Index, batch)
 		if err != nil {
 			return err
 		}
+		if next > batch.Next {
+			reader.SkipTo(next)
+		}
+		batch.Release()
 	}
+}
+
+// applyBatch applies a batch and whatever is known to follow it, and returns the offset after all that.
+func (v *View) applyBatch(shard int32, batch *kafka.Batch) (next int64, _ error) {
+	if err := v.apply(shard, batch.Records, batch.Next); err != nil || len(batch.Records) == 0 {
+		return batch.Next, err
+	}
+	known := v.expectedAfter(shard, &batch.Records[len(batch.Records)-1])
+	if len(known) == 0 {
+		return batch.Next, nil
+	}
+	next = known[len(known)-1].Offset + 1
+	return next, v.apply(shard, known, next)
 }
 
 // apply takes a partition's next records, which reach up to an offset. It passes over those that it has had.

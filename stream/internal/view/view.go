@@ -32,11 +32,12 @@ type View struct {
 	// distrusted says, for each partition, why its index was not used.
 	distrusted []error
 
-	mu      sync.RWMutex
-	states  []*journal.State // by partition
-	totals  []*counter       // of the runs whose home each is
-	homes   btree.Map[string, home]
-	changed chan struct{} // closed and replaced at every change
+	mu       sync.RWMutex
+	states   []*journal.State // by partition
+	totals   []*counter       // of the runs whose home each is
+	homes    btree.Map[string, home]
+	expected map[int32][]kafka.Record // by shard
+	changed  chan struct{}            // closed and replaced at every change
 }
 
 // partitionsAtOnce is how many partitions are read side by side at the start.
@@ -44,7 +45,7 @@ const partitionsAtOnce = 8
 
 // Open reads what has been committed so far.
 func Open(ctx context.Context, cluster Cluster, set *topics.Set) (*View, error) {
-	v := &View{cluster: cluster, topics: set, cache: newCache(cacheBytes), changed: make(chan struct{})}
+	v := &View{cluster: cluster, topics: set, cache: newCache(cacheBytes), expected: map[int32][]kafka.Record{}, changed: make(chan struct{})}
 	partitions := v.partitions()
 	v.states = make([]*journal.State, len(partitions))
 	v.distrusted = make([]error, len(partitions))
