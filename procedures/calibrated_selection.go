@@ -81,6 +81,7 @@ func (s *screening) look() step {
 		return s.welch(v).logRatio(smallest) <= math.Log(e.Beta)
 	})
 	next := step{then: s.lookAgain, announce: true, delta: e.deltas(), candidates: s.survivors}
+	next.vectors = len(s.means) + len(s.variances)
 	spent := slices.Min(s.counts) == e.MaxObservations
 	if spent || len(s.survivors) == 0 || slices.Min(s.counts) >= pickFrom {
 		picked, undecided := s.judge()

@@ -32,5 +32,11 @@ func (r *Run) Footprint() int64 {
 			size += bytesPerValue * int64(kept) * int64(kept+1) / 2
 		}
 	}
+	for count := range r.candidateSets {
+		size += bytesPerValue * int64(count)
+	}
+	if r.plan != nil {
+		size += bytesPerValue * int64(len(r.plan.Candidates))
+	}
 	return size + bytesPerValue*int64(vectors)*int64(r.p)
 }

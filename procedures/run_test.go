@@ -249,13 +249,6 @@ func second[T any](_ T, err error) error { return err }
 
 func TestAfterThePilotAPopulationTakesOnlyItsMoments(t *testing.T) {
 	const p = 100_000
-	heap := func() float64 {
-		var stats runtime.MemStats
-		runtime.GC()
-		runtime.GC() // what is kept for other runs to use lasts through one collection
-		runtime.ReadMemStats(&stats)
-		return float64(stats.HeapAlloc)
-	}
 	random, x := rand.New(rand.NewPCG(1, 1)), make([]float64, p)
 	before, run := heap(), start(t, study(t, `{"procedure": "distance-classifier", "delta": 10, `+ab+`}`))
 	for n := range 60 {

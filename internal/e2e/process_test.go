@@ -123,7 +123,7 @@ type process struct {
 // start runs the command in the study's folder. Its config takes the HTTP address from the environment.
 func (s *study) start(args ...string) *process {
 	address := kafkatest.FreeAddress()
-	p := &process{t: s.t, Cmd: exec.Command(binary, args...), url: "http://" + address, ended: make(chan struct{})}
+	p := &process{t: s.t, Cmd: exec.Command(s.binary, args...), url: "http://" + address, ended: make(chan struct{})}
 	p.Dir, p.Env, p.Stdout, p.Stderr = s.dir, append(os.Environ(), "LISTEN="+address, "GORACE=halt_on_error=1 atexit_sleep_ms=0"), &p.out, &p.log
 	kafkatest.DieWithParent(p.Cmd)
 	check(s.t, p.Start())

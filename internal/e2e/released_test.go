@@ -9,7 +9,6 @@ import (
 	"flag"
 	"io/fs"
 	"os"
-	"slices"
 	"testing"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -84,16 +83,19 @@ func TestARunThatTheFirstReleaseBeganEndsAsItWouldHaveEndedIt(t *testing.T) {
 			}
 			s.serve()
 			s.produce(s.both("default", begunWith, 200)...)
-			got := s.events(1, "result")
-			// Sentences may be reworded, and fields and warnings added.
-			for _, e := range slices.Concat(got, stored.Events) {
-				delete(e, "summary")
-				delete(e, "warnings")
-				delete(e, "verdict")
-			}
-			agree(t, withoutFar(got), stored.Events)
+			agree(t, withoutWords(withoutFar(s.events(1, "result"))), withoutWords(stored.Events))
 		})
 	}
+}
+
+// withoutWords takes out of events what a release may change: sentences may be reworded, and warnings added.
+func withoutWords(events []event) []event {
+	for _, e := range events {
+		delete(e, "summary")
+		delete(e, "warnings")
+		delete(e, "verdict")
+	}
+	return events
 }
 
 // dump returns the committed records of a topic with one partition.

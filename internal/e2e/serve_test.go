@@ -18,6 +18,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/suffice-io/suffice/internal/kafkatest"
 	"github.com/suffice-io/suffice/internal/realdata"
 )
 
@@ -275,4 +276,25 @@ func TestWatchAndSendSpeakPlainly(t *testing.T) {
 	watch.stop()
 	out, _ = s.run(0, "send", "data.csv")
 	contains(t, out, "sent 0 of A, which has had its stop signal")
+}
+
+func TestProfilesAreServedOnlyOnLoopback(t *testing.T) {
+	t.Parallel()
+	s := newStudy(t, classifier)
+	for _, address := range []string{":6060", "0.0.0.0:6060", "localhost"} {
+		_, log := s.run(2, "serve", "--pprof", address)
+		contains(t, log, "want an address on loopback")
+	}
+	address := kafkatest.FreeAddress()
+	worker := s.start("serve", "-c", "config.yaml", "--pprof", address)
+	worker.awaitReady()
+	if status, _ := worker.get("/debug/pprof/heap"); status != 404 {
+		t.Errorf("the service's own address gives %d", status)
+	}
+	worker.url = "http://" + address
+	_, text := worker.get("/debug/pprof/goroutine?debug=1")
+	contains(t, text, "goroutine profile")
+	if status, _ := worker.request("GET", "/debug/pprof/", "", "Host", "page.example"); status != 403 {
+		t.Errorf("a request under another name gives %d", status)
+	}
 }

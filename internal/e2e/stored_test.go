@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/suffice-io/suffice/internal/kafkatest"
 )
 
 // Each file of testdata holds what one format version stored: a journal, an embedded data folder,
@@ -46,6 +48,13 @@ func TestStore(t *testing.T) {
 	s.produce(s.retarget("queries", s.observations("done", "B", 90, 91))...)
 	s.read("predictions", 1)
 	worker.awaitMetric(0, "lag_records")
+	for range 100 { // these make the journal long enough for an index
+		s.produce(&kgo.Record{Topic: s.topic("A"), Value: bytes.Repeat([]byte("no key "), 100)})
+	}
+	await(t, "a checkpoint that names an index", func() bool {
+		records := s.read("journal", 1)
+		return bytes.Contains(records[len(records)-1].Value, []byte(`"index":{`))
+	})
 	_, model := worker.get("/api/v1/studies/stored/runs/done/model")
 	s.write("model.json", model)
 	for _, topic := range []string{"A", "B", "journal"} {
@@ -91,12 +100,14 @@ func TestWhatEarlierReleasesStoredStillOpens(t *testing.T) {
 				want := s.analyze(run, s.both(run, 0, 60))
 				agree(t, withoutFar([]event{parse([]byte(result))}), withoutFar(ofType("result", want)))
 				if announced {
-					agree(t, withoutFar(s.events(len(storedRuns), "result")), want)
+					agree(t, withoutFar(s.events(len(storedRuns), "result")), withoutFar(want))
 				}
 			}
 		}
 		t.Run(path+"/journal", func(t *testing.T) {
-			s := fixed(newStudy(t, storedStudy))
+			cluster := must(kafkatest.Start(apache, 1, false)) // each format has the same names for its topics
+			t.Cleanup(cluster.Close)
+			s := fixed(on(t, cluster.Brokers, storedStudy))
 			for _, topic := range []string{"A", "B", "journal"} {
 				var records []storedRecord
 				check(t, json.Unmarshal(must(fs.ReadFile(archive, topic+".json")), &records))

@@ -34,6 +34,7 @@ type study struct {
 	t         *testing.T
 	name, dir string
 	brokers   []string
+	binary    string // that its commands run
 	head      string // of the config
 	client    *kgo.Client
 }
@@ -46,7 +47,7 @@ func newStudy(t *testing.T, settings string) *study {
 }
 
 func on(t *testing.T, brokers []string, settings string) *study {
-	s := &study{t: t, name: fmt.Sprint("s", studies.Add(1)), dir: t.TempDir(), brokers: brokers}
+	s := &study{t: t, name: fmt.Sprint("s", studies.Add(1)), dir: t.TempDir(), binary: binary, brokers: brokers}
 	s.client, s.head = s.connect(), fmt.Sprintf("kafka: {brokers: [%s], session_timeout: 3s}", strings.Join(brokers, ", "))
 	s.configure(settings)
 	return s

@@ -3,6 +3,7 @@ package journal
 import (
 	"bytes"
 	"errors"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -35,6 +36,18 @@ func TestLargeValuesComeBackAndStrayChunksDoNot(t *testing.T) {
 	}
 	if !errors.Is(err, ErrFormat) {
 		t.Errorf("a damaged value gives %v", err)
+	}
+}
+
+func TestAnObservationComesBackWhole(t *testing.T) {
+	for _, want := range []Observation{
+		{Values: []float64{0.1}},
+		{Source: Source{1, 2, 3, -4}, ID: []byte("\xff\"\n"), Named: true, Names: []string{"a\n", "<"}, Narrow: true, Values: []float64{1, 2}},
+	} {
+		got, err := Entry{Value: want.Encode(nil)}.Observation(nil)
+		if err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("got %+v (%v), want %+v", got, err, want)
+		}
 	}
 }
 

@@ -12,7 +12,7 @@ const (
 	indexEvery = time.Second
 	// An index is due once the journal has grown by indexAfter, and by indexShare times the size of
 	// the last. That bounds both what a start has to read and what indexes add to the journal.
-	indexAfter = 8 << 20
+	indexAfter = 64 << 10
 	indexShare = 4
 )
 

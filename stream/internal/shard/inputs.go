@@ -40,6 +40,11 @@ func (in *populationInput) waitsForRun() bool {
 	return in.blocked != nil && !input.IsOutage(in.blocked)
 }
 
+// hasBacklog reports whether more was waiting than the current batch could hold.
+func (in *populationInput) hasBacklog() bool {
+	return in.current.Batch != nil && in.current.Batch.Next < in.current.Batch.Stable
+}
+
 func (s *Shard) unblock(in *populationInput) {
 	if in.blocked != nil {
 		in.blocked = nil

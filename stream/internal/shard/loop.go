@@ -3,6 +3,7 @@ package shard
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/suffice-io/suffice/stream/internal/input"
@@ -130,14 +131,16 @@ func (s *Shard) drain(ctx context.Context, retryBlocked bool) (backlog bool) {
 	}
 }
 
-// takeNext deals with an input's next record, and reports whether there was one that it could.
+// takeNext deals with an input's next record, and reports whether the input has moved on or has
+// become blocked. Either may let another input go on.
 func (s *Shard) takeNext(ctx context.Context, in *populationInput, retryBlocked bool) bool {
 	record := s.peek(in)
 	if record == nil || in.blocked != nil && !retryBlocked || s.isAhead(in, record) {
 		return false
 	}
+	wasBlocked := in.blocked != nil
 	if !s.admit(ctx, in, record) {
-		return false
+		return !wasBlocked
 	}
 	in.partition.Position.Pass(record)
 	in.next++
@@ -152,9 +155,12 @@ func (s *Shard) commitIsDue(start time.Time, mostBytes int) bool {
 	if s.writer.Size()+s.uncommitted.unwritten > mostBytes || elapsed > commitTime {
 		return true
 	}
+	if len(s.uncommitted.stops) == 0 {
+		return false
+	}
 	// A single run's stop goes at once. Keyed stops are batched with other work for at most as long
-	// as the last commit took.
-	return len(s.uncommitted.stops) > 0 && (!s.study.ByKey() || elapsed > s.lastCommit)
+	// as the last commit took. But in a backlog they are late already, and full commits clear it soonest.
+	return !s.study.ByKey() || elapsed > s.lastCommit && !slices.ContainsFunc(s.inputs, (*populationInput).hasBacklog)
 }
 
 // commit commits, and then commits any results that stood aside for their stops.

@@ -65,23 +65,25 @@ func newStage(t *testing.T) *stage {
 
 func (s *stage) commands() map[string]func(args []string) {
 	return map[string]func([]string){
-		"study":   s.study,   // SETTINGS, as the inside of a YAML mapping
-		"cap":     s.cap,     // OPEN_RUNS
-		"put":     s.put,     // RUN POPULATION COUNT [named]: the next so many observations
-		"repeat":  s.repeat,  // RUN POPULATION NUMBER: one that was put before
-		"garbage": s.garbage, // RUN POPULATION
-		"open":    s.open,    // WORKER
-		"work":    s.work,    // WORKER: fetch whatever is new, and deal with it
-		"tick":    s.tick,    // WORKER SECONDS: move the clock on, and tick
-		"follow":  s.follow,  // WORKER: its view reads the journal, which it does at no other time once it is open
-		"holds":   s.holds,   // WORKER: show the runs that it has in memory
-		"memory":  s.memory,  // MIB: the cap
-		"lost":    s.lost,    // WORKER POPULATION COUNT: so many are deleted before the worker reads them
-		"abort":   s.abort,   // WORKER POPULATION: it passes an offset that holds no committed record
-		"reset":   s.reset,   // [RUN]
-		"events":  s.events,  // show all that consumers can see
-		"counter": s.counter, // NAME: show its series that are not 0
-		"logged":  s.logged,  // WORDS: say whether the log has them
+		"study":    s.study,    // SETTINGS, as the inside of a YAML mapping
+		"cap":      s.cap,      // OPEN_RUNS
+		"put":      s.put,      // RUN POPULATION COUNT [named]: the next so many observations
+		"repeat":   s.repeat,   // RUN POPULATION NUMBER: one that was put before
+		"garbage":  s.garbage,  // RUN POPULATION
+		"open":     s.open,     // WORKER
+		"work":     s.work,     // WORKER: fetch whatever is new, and deal with it
+		"tick":     s.tick,     // WORKER SECONDS: move the clock on, and tick
+		"follow":   s.follow,   // WORKER: its view reads the journal, which it does at no other time once it is open
+		"holds":    s.holds,    // WORKER: show the runs that it has in memory
+		"runs":     s.runs,     // show those that the journal has
+		"answered": s.answered, // COUNT: the scoring of the queries leaves a bookmark after so many
+		"memory":   s.memory,   // MIB: the cap
+		"lost":     s.lost,     // WORKER POPULATION COUNT: so many are deleted before the worker reads them
+		"abort":    s.abort,    // WORKER POPULATION: it passes an offset that holds no committed record
+		"reset":    s.reset,    // [RUN]
+		"events":   s.events,   // show all that consumers can see
+		"counter":  s.counter,  // NAME: show its series that are not 0
+		"logged":   s.logged,   // WORDS: say whether the log has them
 
 		"fail":         func(args []string) { s.failAt = strings.Join(args, " ") }, // journal|events|letters fence|write|commit
 		"lose-ack":     func(args []string) { s.loseAt = strings.Join(args, " ") }, // the same
@@ -132,6 +134,18 @@ func (s *stage) study(settings []string) {
 func (s *stage) cap(args []string) { s.env.Caps.Limits.OpenRuns = must(strconv.Atoi(args[0])) }
 
 func (s *stage) memory(args []string) { s.env.Caps.Limits.HeldMiB = must(strconv.Atoi(args[0])) }
+
+func (s *stage) runs([]string) {
+	all, _ := s.withView().View.List("", 0, math.MaxInt)
+	for _, run := range all {
+		s.say("%s, attempt %d: %s", run.Name, run.Attempt, run.Status.Progress.Stage)
+	}
+}
+
+func (s *stage) answered(args []string) {
+	bookmark := journal.Bookmark{Position: kafka.Position{Next: int64(must(strconv.Atoi(args[0])))}}
+	s.cluster.Append(s.partition("journal"), journal.Key{Kind: journal.KindBookmark}.Put(must(json.Marshal(bookmark)))...)
+}
 
 func (s *stage) holds(args []string) {
 	s.say("%v", slices.Sorted(maps.Keys(s.workers[args[0]].shard.runs)))
