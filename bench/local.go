@@ -47,6 +47,7 @@ func (b *bench) gram() {
 					must(0, sample.Add(x))
 				}
 				sample.ECDM()
+				sample.Reset() // as a run does, so that the next has its memory
 			}))
 			gonum = append(gonum, seconds(func() {
 				centred, mean := mat.DenseCopyOf(matrix), make([]float64, dimension)

@@ -27,9 +27,17 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
+	reader := client.NewReader(p, kafka.Position{})
+	reader.Wide = true
 	start := time.Now()
-	if _, err := client.Scan(ctx, p, 0, end, func(*kafka.Record) error { count++; return nil }); err != nil {
-		log.Fatal(err)
+	for next := int64(0); next < end; {
+		batch, err := reader.Next(ctx)
+		if err != nil {
+			log.Fatal(err)
+		}
+		count += len(batch.Records)
+		next = batch.Next
+		batch.Release()
 	}
 	fmt.Println(float64(count) / time.Since(start).Seconds())
 }

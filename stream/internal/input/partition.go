@@ -16,6 +16,7 @@ type Partition struct {
 	// Position is how far its records have been dealt with. It belongs to the goroutine that deals with them.
 	Position kafka.Position
 	Batches  chan Fetched
+	Wide     bool // as in [kafka.Reader]
 
 	from         kafka.Position
 	done, stable atomic.Int64
@@ -52,6 +53,7 @@ const lagRefresh = time.Second
 // Fetch fills Batches until it fails or ctx ends. After each batch it signals wake, if that is set.
 func (p *Partition) Fetch(ctx context.Context, client *kafka.Client, wake chan<- struct{}) error {
 	reader := client.NewReader(p.ID, p.from)
+	reader.Wide = p.Wide
 	stalled := time.NewTicker(lagRefresh)
 	defer stalled.Stop()
 	for {

@@ -17,6 +17,8 @@ import (
 const (
 	// fetchBytes is what one fetch asks for. A larger batch still comes whole.
 	fetchBytes = 4 << 20
+	// wideFetchBytes is the same for a wide reader in a backlog.
+	wideFetchBytes = 16 << 20
 	// fetchWait is how long a broker holds a fetch when it has nothing new.
 	fetchWait = 500 * time.Millisecond
 )

@@ -12,6 +12,10 @@ import (
 // Reader reads the committed records of one partition in order. It never skips in silence, and never
 // hands over a record twice, even if the log is cut back or the topic is made again.
 type Reader struct {
+	// Wide has it fetch more at a time while there is a backlog and the broker answers fast. That is
+	// for a caller that does little with each byte.
+	Wide bool
+
 	client    *Client
 	partition Partition
 	position  Position
@@ -111,9 +115,10 @@ func (r *Reader) attempt(ctx context.Context) (*Batch, error) {
 func (r *Reader) fetchNext(ctx context.Context) (*Batch, error) {
 	const least = 16 << 10
 	for {
+		start := time.Now()
 		batch, err := r.client.fetch(ctx, r.partition, fetchOptions{offset: r.position.Next, wait: fetchWait, limit: r.limit})
 		if !errors.Is(err, ErrThrottled) {
-			r.raiseLimit()
+			r.raiseLimit(err == nil && batch.Next < batch.Stable && time.Since(start) < fetchWait)
 			return batch, err
 		}
 		r.throttled = true
@@ -121,10 +126,13 @@ func (r *Reader) fetchNext(ctx context.Context) (*Batch, error) {
 	}
 }
 
-func (r *Reader) raiseLimit() {
-	if r.throttled {
+func (r *Reader) raiseLimit(fastBacklog bool) {
+	switch {
+	case r.throttled:
 		r.limit = min(r.limit+r.limit/8, fetchBytes)
-	} else {
+	case r.Wide && fastBacklog:
+		r.limit = min(4*r.limit, wideFetchBytes)
+	default:
 		r.limit = min(4*r.limit, fetchBytes)
 	}
 }

@@ -10,6 +10,9 @@ import (
 const (
 	// piece is how much is read before it is checksummed.
 	piece = 256 << 10
+	// wakeBytes is how much of a large response is waited for at a time. A broker sends about 100 KB
+	// at a time, and being woken for each costs as much as reading it.
+	wakeBytes = 512 << 10
 	// Responses up to small stay with their Batch; larger ones borrow a buffer.
 	small = 128 << 10
 )
@@ -18,15 +21,25 @@ const (
 type buffers struct {
 	mu   sync.Mutex
 	free [][]byte
+	wide sync.Pool // of *[]byte, which are too large to keep when the backlog has gone
 }
 
 var spare buffers
 
-const bufferBytes = fetchBytes + 64<<10
+const (
+	bufferBytes     = fetchBytes + 64<<10
+	wideBufferBytes = wideFetchBytes + 64<<10
+)
 
 func (s *buffers) take(size int) []byte {
-	if size <= small || size > bufferBytes {
+	if size <= small || size > wideBufferBytes {
 		return make([]byte, size, size+size/8)
+	}
+	if size > bufferBytes {
+		if buffer, found := s.wide.Get().(*[]byte); found {
+			return (*buffer)[:size]
+		}
+		return make([]byte, size, wideBufferBytes)
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -43,6 +56,10 @@ func (s *buffers) take(size int) []byte {
 func (s *buffers) give(buffer []byte) []byte {
 	if cap(buffer) <= 2*small {
 		return buffer
+	}
+	if cap(buffer) == wideBufferBytes {
+		s.wide.Put(&buffer)
+		return nil
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -68,7 +85,15 @@ func (b *Batch) receive(c *conn, topic string) error {
 	// length of the batches, and the batches.
 	counted := 40 + len(topic) + b.sizeFrom(withLogStart, 8) + b.sizeFrom(withSessions, 6)
 	beforeBatches := 4 + b.sizeFrom(withPreferredReplica, 4)
+	lowWater := 1
+	if size > 2*wakeBytes {
+		lowWater = setLowWater(c.Conn, wakeBytes)
+		defer setLowWater(c.Conn, 1) // for the next response, even if this one ends within one read
+	}
 	for read := 0; read < size; {
+		if lowWater > 1 && size-read-c.in.Size() < lowWater {
+			lowWater = setLowWater(c.Conn, 1)
+		}
 		n, err := c.in.Read(b.buffer[read:min(read+piece, size)])
 		if err != nil {
 			return err

@@ -103,6 +103,7 @@ func (u *Unit) findPlace(ctx context.Context, p kafka.Partition) error {
 		return err
 	}
 	u.queries = input.NewPartition(p, bookmark.Position)
+	u.queries.Wide = true
 	u.rewinds = bookmark.Rewinds
 	u.opened = bookmark
 	// If an output has been given more partitions, answers now go to another one. The bookmark must
