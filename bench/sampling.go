@@ -26,7 +26,7 @@ func (b *bench) besidePeer(what string, l lots, settings, job string) {
 	defer b.deleteTopics(l.topics...)
 	n := float64(l.observations())
 	var rates, cpus, peerRates, peerCPUs []float64
-	for range 4 {
+	for range 6 {
 		study, journal, events := b.studyOf(l, settings)
 		w := b.serve(study)
 		rates = append(rates, n/seconds(func() { w.await(used, n) }))

@@ -69,12 +69,19 @@ func (w *worker) sum(prefix string) (sum float64) {
 	return sum
 }
 
-// scrapeEvery is a compromise: each scrape is charged to the worker, and the wait for the last is timed.
-const scrapeEvery = 50 * time.Millisecond
-
-// await waits until the series that begin alike sum to a value.
+// await waits until the series that begin alike sum to a value. A scrape is charged to the worker, so
+// while the sum is rising it pauses for half of the time that seems to be left.
 func (w *worker) await(prefix string, want float64) {
-	until(fmt.Sprint(prefix, " is ", want), scrapeEvery, func() bool { return w.sum(prefix) == want })
+	start := time.Now()
+	first := w.sum(prefix)
+	until(fmt.Sprint(prefix, " is ", want), 20*time.Millisecond, func() bool {
+		sum := w.sum(prefix)
+		if first < sum && sum < want {
+			elapsed := time.Since(start)
+			time.Sleep(min(elapsed, time.Duration(float64(elapsed)*(want-sum)/(sum-first)/2)))
+		}
+		return sum == want
+	})
 }
 
 // cpu returns the seconds that the process has used, in ticks of a hundredth.
