@@ -3,6 +3,7 @@ package procedures
 import (
 	"encoding/json"
 	"fmt"
+	"time"
 )
 
 // Event is something that a run announces. Of its last five fields, the one that Type names is
@@ -72,11 +73,22 @@ type Result struct {
 	Summary  string         `json:"summary"` // in plain words
 	Warnings []Warning      `json:"warnings"`
 	Counts   map[string]int `json:"counts"` // the observations used, by population
+	// Revisions is set by the service, if the run has had any.
+	Revisions []Revision `json:"revisions,omitempty"`
 	// Model answers queries. It is nil for a test, and unless the outcome is Complete.
 	Model *Model `json:"model,omitempty"`
 	// Findings are the procedure's own fields, which stand beside the others in JSON. From a run
 	// they are float64, bool, []int, []float64, []string or maps; from JSON, what encoding/json gives.
 	Findings map[string]any `json:"-"`
+}
+
+// Revision is one time that a run was started again from its own observations.
+type Revision struct {
+	At        time.Time `json:"at"`
+	Changes   []string  `json:"changes,omitempty"`   // of its settings, in words
+	Withdrawn []string  `json:"withdrawn,omitempty"` // each as POPULATION:ID, or POPULATION:NUMBER if it had no id
+	// AfterResult is true if the run had already ended.
+	AfterResult bool `json:"after_result"`
 }
 
 // Prediction is a model's answer to a query.
@@ -164,7 +176,7 @@ func (e *Event) UnmarshalJSON(text []byte) error {
 	}
 	var fields map[string]json.RawMessage
 	err := json.Unmarshal(text, &fields)
-	for _, key := range []string{"id", "type", "study", "run", "outcome", "summary", "warnings", "counts", "model"} {
+	for _, key := range []string{"id", "type", "study", "run", "outcome", "summary", "warnings", "counts", "revisions", "model"} {
 		delete(fields, key)
 	}
 	e.Result.Findings = map[string]any{}

@@ -26,7 +26,7 @@ const (
 	EventResult     = "result"
 	EventPrediction = "prediction"
 	EventAudit      = "audit"
-	EventReset      = "reset" // from the service: the run was removed, and its stops no longer hold
+	EventReset      = "reset" // from the service: the run was removed or revised, and its stops no longer hold
 )
 
 // The reasons for which a run or a model refuses a vector, for [Rejection.Reason].
@@ -64,6 +64,8 @@ const (
 	WarningOptimistic     = "optimistic"      // a classifier is likely to break its promise
 	WarningUnderpowered   = "underpowered"    // a test is likely to miss a difference of size δ
 	WarningDeltaLarge     = "delta_large"     // the pilot alone was enough for a far smaller δ
+	WarningRevised        = "revised"         // from the service: see [Revision]
+	WarningRepeatedID     = "repeated_id"     // from the service: a record with new values was dropped for its id
 	WarningInputLost      = "input_lost"      // from the service: records were deleted before they were read
 	WarningInputCompacted = "input_compacted" // from the service: records may be compacted away before they are read
 )

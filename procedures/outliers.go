@@ -1,11 +1,14 @@
 package procedures
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/suffice-io/suffice/estimators"
+	"github.com/suffice-io/suffice/internal/advice"
 	"github.com/suffice-io/suffice/internal/anomaly"
 )
 
@@ -92,23 +95,30 @@ func (w *outlierWatch) examine(sample *estimators.Sample) {
 
 // warnOfOutliers brings the warning up to date with what the watches have found.
 func (e *evidence) warnOfOutliers() {
-	var culprits []string
+	var culprits, toWithdraw []string
 	for i, watch := range e.outliers {
+		population := e.Populations[i].Name
 		for _, o := range watch.found {
 			name := fmt.Sprintf("%q", o.id)
 			if o.id == "" {
 				name = fmt.Sprint("number ", o.number)
 			}
-			name += " of " + e.Populations[i].Name
+			name += " of " + population
 			if o.flat {
 				name += " (all its values are equal)"
 			}
 			culprits = append(culprits, name)
+			toWithdraw = append(toWithdraw, population+":"+cmp.Or(o.id, strconv.Itoa(o.number)))
 		}
 	}
-	format := "The observation %s is unlike the rest of its population. If it is a bad scan, run again without it; if not, "
+	format := "The observation %s is unlike the rest of its population. If it is a bad scan, leave it out, or withdraw it from a served run with `%s`. "
 	if len(culprits) > 1 {
-		format = "The observations %s are unlike the rest of their population. If they are bad scans, run again without them; if not, "
+		format = "The observations %s are unlike the rest of their population. If they are bad scans, leave them out, or withdraw them from a served run with `%s`. "
 	}
-	e.warn(WarningOutlier, culprits, format+"rare large values can break the promised error rates under any method, and a larger pilot helps.")
+	format += "If not, rare large values can break the promised error rates under any method, and a larger pilot helps."
+	command := ""
+	if culprits != nil {
+		command = advice.Revise(e.Name, e.key, toWithdraw[:min(len(toWithdraw), mostListed)]...)
+	}
+	e.warn(WarningOutlier, culprits, format, command)
 }

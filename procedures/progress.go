@@ -37,3 +37,15 @@ func (r *Run) Progress() Progress {
 	}
 	return progress
 }
+
+// Wanted returns the populations that the run is waiting for. One that has its present count is not
+// among them, although a later plan may ask for more.
+func (p Progress) Wanted() []string {
+	wanted := []string{}
+	for _, tally := range p.Populations {
+		if !tally.Stopped && tally.Collected < max(tally.Required, 1) {
+			wanted = append(wanted, tally.Name)
+		}
+	}
+	return wanted
+}

@@ -30,7 +30,6 @@ const (
 type Run struct {
 	evidence
 	procedure procedure
-	key       string
 	states    []populationState
 	step      step
 	response  int // the place of the response in a vector
@@ -53,7 +52,7 @@ func NewRun(study Study, key string) (*Run, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Run{evidence: evidence{Study: &study}, key: key}
+	r := &Run{evidence: evidence{Study: &study, key: key}}
 	r.procedure, _ = find(study.Procedure) // Resolved has found it
 	for _, population := range study.Populations {
 		pilot := Demand{Name: population.Name, Pilot: population.Pilot, Required: population.Pilot}

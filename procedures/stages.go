@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/suffice-io/suffice/internal/advice"
 	"github.com/suffice-io/suffice/internal/limits"
 )
 
@@ -121,7 +122,8 @@ func (e *evidence) overBudget(need []int, delta []float64, sizes sizer) *Result 
 			findings["affordable_effect"] = e.effectOf(affordable)
 		}
 	}
-	return &Result{Outcome: OverBudget, Summary: summary + ".", Findings: findings}
+	summary += ". To go on, raise max_observations or ask for less; a served run then keeps its observations with `" + advice.Revise(e.Name, e.key) + "`."
+	return &Result{Outcome: OverBudget, Summary: summary, Findings: findings}
 }
 
 // leastTrace is the total variance below which the squares of variances underflow.

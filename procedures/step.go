@@ -49,6 +49,7 @@ func complete(model *Model, findings map[string]any, format string, args ...any)
 // evidence is what a procedure works from.
 type evidence struct {
 	*Study
+	key        string // of the run
 	p          int
 	names      []string
 	samples    []*estimators.Sample

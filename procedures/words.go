@@ -39,8 +39,8 @@ func percent(rate float64) string { return strconv.FormatFloat(100*rate, 'g', 3,
 
 // list joins items as a sentence does, and cuts a long list short.
 func list(items []string) string {
-	const shown = 5
-	if len(items) > shown+1 {
+	const shown = mostListed - 1
+	if len(items) > mostListed {
 		items = append(items[:shown:shown], fmt.Sprint(len(items)-shown, " more"))
 	}
 	if last := len(items) - 1; last > 0 {
@@ -61,3 +61,6 @@ func (e *evidence) sizes(counts []int) string {
 
 // both names the two populations of a comparison.
 func (e *evidence) both() string { return e.Populations[0].Name + " and " + e.Populations[1].Name }
+
+// mostListed is the most items that a list names.
+const mostListed = 6

@@ -5,22 +5,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"strings"
 	"sync"
 
-	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/stream/internal/broker"
-	"github.com/suffice-io/suffice/stream/internal/commit"
-	"github.com/suffice-io/suffice/stream/internal/export"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/login"
-	"github.com/suffice-io/suffice/stream/internal/metrics"
-	"github.com/suffice-io/suffice/stream/internal/shard"
 	"github.com/suffice-io/suffice/stream/internal/topics"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
@@ -134,66 +128,4 @@ func (c *Client) runKey(run string) (string, error) {
 		return "", misuse("this study's runs are keyed, so one must be named, in 1 to %d bytes of UTF-8", limits.NameBytes)
 	}
 	return key, nil
-}
-
-// Export writes the observations that a run has used as CSV, and returns how many there were. They
-// are as they came, before any averaging or transform.
-func (c *Client) Export(ctx context.Context, run string, out io.Writer) (rows int, _ error) {
-	key, err := c.runKey(run)
-	if err != nil {
-		return 0, err
-	}
-	registry, err := codec.NewRegistry(c.config.Registry)
-	if err != nil {
-		return 0, err
-	}
-	return export.Run(ctx, c.kafka, c.topics, registry, key, out)
-}
-
-// Reset removes a run and its model, so that what is put from now on begins it afresh. It is safe
-// while services are running. In a keyed study, it is an error if there is no such run.
-func (c *Client) Reset(ctx context.Context, run string) error {
-	key, err := c.runKey(run)
-	if err != nil {
-		return err
-	}
-	var reset shard.Reset
-	if c.study.ByKey() {
-		reset.Only = key
-	}
-	_, err = c.reset(ctx, reset)
-	return err
-}
-
-// ResetAll removes every run of the study, and returns how many there were. What is in the topics
-// now is passed over, unless fromStart has it all read again.
-func (c *Client) ResetAll(ctx context.Context, fromStart bool) (removed int, _ error) {
-	return c.reset(ctx, shard.Reset{FromStart: fromStart})
-}
-
-func (c *Client) reset(ctx context.Context, reset shard.Reset) (removed int, _ error) {
-	// A worker that restores just then fences the reset off in its turn.
-	const mostTries = 10
-	journalView, err := view.Open(ctx, c.kafka, c.topics)
-	if err != nil {
-		return 0, err
-	}
-	if _, found := journalView.Find(reset.Only); reset.Only != "" && !found {
-		return 0, fmt.Errorf("there is no run %q", reset.Only)
-	}
-	env := commit.Env{Cluster: commit.On(c.kafka), Topics: c.topics, View: journalView, Metrics: metrics.New().Add(c.study, nil), Log: c.log}
-	for _, index := range journalView.ShardsWith(reset.Only) {
-		var n int
-		for range mostTries {
-			n, err = reset.Apply(ctx, env, index)
-			if !errors.Is(err, kafka.ErrFenced) {
-				break
-			}
-		}
-		if err != nil {
-			return removed, err
-		}
-		removed += n
-	}
-	return removed, nil
 }

@@ -3,13 +3,16 @@ package stream
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
@@ -19,19 +22,73 @@ import (
 // One that is plainly unusable is not sent, and the error is a [*procedures.Rejection]. One that
 // only its run can fault, such as one of the wrong length, goes to the study's rejected topic.
 func (c *Client) Put(ctx context.Context, run string, o procedures.Observation) error {
+	_, err := c.put(ctx, run, o)
+	return err
+}
+
+func (c *Client) put(ctx context.Context, run string, o procedures.Observation, headers ...kafka.Header) (sent journal.Mark, _ error) {
 	population, err := c.population(o.Population)
 	if err != nil {
-		return err
+		return sent, err
+	}
+	key, err := c.runKey(run)
+	if err != nil {
+		return sent, err
 	}
 	source := c.study.Sources[population]
-	sent, err := c.send(ctx, source.Topic, source.Encoding, run, Query{ID: o.ID, Values: o.Values, Names: o.Names})
+	record := kafka.Record{Headers: headers}
+	sent.Partition, record.Key = c.topics.Home(source.Topic, key)
+	if c.study.ByKey() {
+		v, err := c.follower.View(ctx)
+		if err != nil {
+			return sent, err
+		}
+		sent.Partition, _ = v.PartitionFor(source.Topic, key)
+	}
+	record, err = c.encode(source.Topic, source.Encoding, record, Query{ID: o.ID, Values: o.Values, Names: o.Names})
 	if err != nil {
-		return err
+		return sent, err
+	}
+	sent.Offset, err = c.kafka.Append(ctx, sent.Partition, record)
+	if err != nil {
+		return sent, err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.lastPut[sent.Partition] = max(c.lastPut[sent.Partition], sent.Offset)
-	return nil
+	return sent, nil
+}
+
+// Receipt is what became of an observation.
+type Receipt struct {
+	// Fate is used, held (until a plan says whether it is needed), surplus, repeated or rejected.
+	// It is empty if no service had dealt with the observation in time.
+	Fate    string
+	Reason  string // of a rejection, as in [procedures.Rejection]
+	Message string // what is wrong with one that is rejected or repeated, and what to do
+	// Progress is where the run then stood.
+	Progress procedures.Progress
+}
+
+// Observe is Put, but then waits so long for a service to deal with the observation.
+func (c *Client) Observe(ctx context.Context, run string, o procedures.Observation, patience time.Duration) (Receipt, error) {
+	key, err := c.runKey(run)
+	if err != nil {
+		return Receipt{}, err
+	}
+	v, err := c.follower.View(ctx) // it must be following before the receipt is written
+	if err != nil {
+		return Receipt{}, err
+	}
+	token := rand.Text()
+	sent, err := c.put(ctx, key, o, kafka.Header{Key: journal.ReceiptHeader, Value: []byte(token)})
+	if err != nil {
+		return Receipt{}, err
+	}
+	waiting, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	receipt, _ := v.AwaitReceipt(waiting, sent, token)
+	return Receipt{Fate: receipt.Fate, Reason: receipt.Reason, Message: receipt.Message, Progress: v.Progress(key)}, nil
 }
 
 func (c *Client) population(name string) (int, error) {
@@ -58,7 +115,7 @@ func (c *Client) Progress(ctx context.Context, run string) (progress procedures.
 	err = c.follower.Await(ctx, func(v *view.View) bool {
 		dealtWith := true
 		for _, source := range c.study.Sources {
-			p, _ := c.topics.Home(source.Topic, key)
+			p, _ := v.PartitionFor(source.Topic, key)
 			if offset, put := lastPut[p]; put && !v.Passed(journal.Mark{Partition: p, Offset: offset}) {
 				dealtWith = false
 			}

@@ -4,16 +4,16 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
+	"math"
+	"time"
 
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/internal/usable"
 	"github.com/suffice-io/suffice/procedures"
-	"github.com/suffice-io/suffice/stream/internal/commit"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/scoring"
+	"github.com/suffice-io/suffice/stream/internal/outputs"
 )
 
 // Query is a vector for a run's model to answer.
@@ -25,70 +25,73 @@ type Query struct {
 
 // Submit sends a query, and returns once Kafka has it. Its answer goes to the study's predictions topic.
 func (c *Client) Submit(ctx context.Context, run string, q Query) error {
-	_, err := c.send(ctx, c.study.Topics.Queries, c.study.Encoding, run, q)
+	key, err := c.runKey(run)
+	if err == nil {
+		_, err = c.submit(ctx, key, q)
+	}
 	return err
+}
+
+func (c *Client) submit(ctx context.Context, key string, q Query) (offset int64, _ error) {
+	p, recordKey := c.topics.Home(c.study.Topics.Queries, key)
+	record, err := c.encode(p.Topic, c.study.Encoding, kafka.Record{Key: recordKey}, q)
+	if err != nil {
+		return 0, err
+	}
+	return c.kafka.Append(ctx, p, record)
 }
 
 // Ask sends a query and waits for its answer, which in turn waits for the run's model. If the query
 // is refused, the error is a [*procedures.Rejection].
 func (c *Client) Ask(ctx context.Context, run string, q Query) (procedures.Prediction, error) {
-	key, err := c.runKey(run)
-	if err != nil {
+	answers, err := c.AskAll(ctx, run, []Query{q}, math.MaxInt64)
+	switch {
+	case err != nil:
 		return procedures.Prediction{}, err
+	case answers[0].Rejection != nil:
+		return procedures.Prediction{}, answers[0].Rejection
 	}
-	queries, _ := c.topics.Home(c.study.Topics.Queries, key)
-	// The answer will lie after the present end of one of these.
-	var outputs []journal.Mark
-	for _, topic := range []string{c.study.Topics.Predictions, c.study.Topics.Rejected} {
-		p := c.topics.Partition(topic, queries.Index)
-		end, err := c.kafka.StableEnd(ctx, p)
-		if err != nil {
-			return procedures.Prediction{}, err
-		}
-		outputs = append(outputs, journal.Mark{Partition: p, Offset: end})
-	}
-	sent, err := c.send(ctx, queries.Topic, c.study.Encoding, key, q)
-	if err != nil {
-		return procedures.Prediction{}, err
-	}
-	scorer := c.topics.TransactionalID(c.topics.RoleScores(), queries.Index)
-	var event procedures.Event
-	answered := errors.New("answered")
-	err = c.follow(ctx, outputs, func(from kafka.Partition, record *kafka.Record) error {
-		token, found := commit.Token(record, scorer)
-		switch {
-		case !found || scoring.OffsetOf(token) != sent.Offset:
-			return nil
-		case from.Topic == c.study.Topics.Rejected:
-			return procedures.Reject(record.Header("reason"), "%s", record.Header("error"))
-		}
-		if err := json.Unmarshal(record.Value, &event); err != nil {
-			return err
-		}
-		return answered
-	})
-	if !errors.Is(err, answered) {
-		return procedures.Prediction{}, err
-	}
-	return *event.Prediction, nil
+	return *answers[0].Prediction, nil
 }
 
-// send appends a vector to its run's partition of a topic, and returns where it lies.
-func (c *Client) send(ctx context.Context, topic string, encoding config.Encoding, run string, vector Query) (journal.Mark, error) {
+// Answer is what became of a query. Neither field is set if it had no answer in time.
+type Answer struct {
+	Prediction *procedures.Prediction
+	Rejection  *procedures.Rejection
+}
+
+// AskAll sends queries in order, and then waits for their answers for as long as they keep coming
+// within patience of each other. If one cannot be sent, it returns an empty answer for each before it.
+func (c *Client) AskAll(ctx context.Context, run string, queries []Query, patience time.Duration) ([]Answer, error) {
 	key, err := c.runKey(run)
 	if err != nil {
-		return journal.Mark{}, err
+		return nil, err
 	}
-	if err := checkVector(vector); err != nil {
-		return journal.Mark{}, err
-	}
-	p, recordKey := c.topics.Home(topic, key)
-	record, err := c.encode(topic, encoding, recordKey, vector)
+	p, _ := c.topics.Home(c.study.Topics.Queries, key)
+	expected, err := outputs.Expect(ctx, c.kafka, c.topics, p)
 	if err != nil {
-		return journal.Mark{}, err
+		return nil, err
 	}
-	offset, err := c.kafka.Append(ctx, p, record)
-	return journal.Mark{Partition: p, Offset: offset}, err
+	answers := make([]Answer, len(queries))
+	offsets := make([]int64, len(queries))
+	for i, q := range queries {
+		offsets[i], err = c.submit(ctx, key, q)
+		if err != nil {
+			return answers[:i], err
+		}
+	}
+	waiting, giveUp := context.WithCancel(ctx)
+	defer giveUp()
+	timer := time.AfterFunc(patience, giveUp)
+	defer timer.Stop()
+	err = expected.Await(waiting, offsets, func(i int, answer outputs.Answer) {
+		answers[i] = Answer{Prediction: answer.Event.Prediction, Rejection: answer.Rejection}
+		timer.Reset(patience)
+	})
+	if err != nil && waiting.Err() != nil {
+		err = ctx.Err()
+	}
+	return answers, err
 }
 
 func checkVector(vector Query) error {
@@ -104,12 +107,15 @@ func checkVector(vector Query) error {
 	return nil
 }
 
-// encode writes a vector as JSON with its names or, where the topic could not take that, in binary without them.
-func (c *Client) encode(topic string, encoding config.Encoding, key []byte, vector Query) (kafka.Record, error) {
+// encode completes a record with a vector: as JSON with its names or, where the topic could not take that, in binary without them.
+func (c *Client) encode(topic string, encoding config.Encoding, base kafka.Record, vector Query) (kafka.Record, error) {
+	if err := checkVector(vector); err != nil {
+		return base, err
+	}
 	limit := c.topics.RecordLimit(topic)
 	record := func(contentType string, value []byte) kafka.Record {
 		headers := []kafka.Header{{Key: "id", Value: []byte(vector.ID)}, {Key: "content-type", Value: []byte(contentType)}}
-		return kafka.Record{Key: key, Value: value, Headers: headers}
+		return kafka.Record{Key: base.Key, Value: value, Headers: append(headers, base.Headers...)}
 	}
 	const leastBytesAsText = 2
 	if encoding.ValuesPath == "" && leastBytesAsText*len(vector.Values) < limit {
@@ -129,7 +135,7 @@ func (c *Client) encode(topic string, encoding config.Encoding, key []byte, vect
 		binary = record("application/x-float32", value)
 	}
 	if binary.Size() > limit {
-		return binary, fmt.Errorf("at %s bytes it is past the message limit of %s, %s bytes; raise that topic's max.message.bytes, or save the values as float32",
+		return binary, procedures.Reject(procedures.ReasonTooLarge, "at %s bytes it is past the message limit of %s, %s bytes; raise that topic's max.message.bytes, or save the values as float32",
 			limits.Count(binary.Size()), topic, limits.Count(limit))
 	}
 	if vector.Names != nil {

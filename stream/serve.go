@@ -133,7 +133,7 @@ func (s *service) study(i int) *httpapi.Study {
 	if w == nil {
 		return nil
 	}
-	return &httpapi.Study{Topics: w.Topics, View: w.View, Client: w.Client}
+	return &httpapi.Study{Topics: w.Topics, View: w.View, Client: w.Client, Writing: w.Writing()}
 }
 
 // unready says what is not yet restored, or is nil.

@@ -11,6 +11,7 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/outputs"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
@@ -27,18 +28,18 @@ type Watcher struct {
 
 // Watch follows every run of the study, until ctx ends or the watcher returns an error.
 func (c *Client) Watch(ctx context.Context, watcher Watcher) error {
-	var outputs []journal.Mark
+	var marks []journal.Mark
 	for _, topic := range []string{c.study.Topics.Events, c.study.Topics.Predictions} {
 		for _, p := range c.topics.Every(topic) {
 			if topic == c.study.Topics.Events || watcher.Predictions {
-				outputs = append(outputs, journal.Mark{Partition: p})
+				marks = append(marks, journal.Mark{Partition: p})
 			}
 		}
 	}
 	var turn sync.Mutex
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
-		return c.follow(ctx, outputs, func(_ kafka.Partition, record *kafka.Record) error {
+		return outputs.Follow(ctx, c.kafka, marks, func(_ kafka.Partition, record *kafka.Record) error {
 			if watcher.Event == nil || !c.topics.Published(record) {
 				return nil
 			}
@@ -75,28 +76,4 @@ func (c *Client) watchProgress(ctx context.Context, show func(view.Run)) error {
 		}
 		return false
 	})
-}
-
-// follow hands over the records of some partitions from their marks on, until ctx ends or handle
-// fails. Each partition has a goroutine of its own.
-func (c *Client) follow(ctx context.Context, from []journal.Mark, handle func(kafka.Partition, *kafka.Record) error) error {
-	group, ctx := errgroup.WithContext(ctx)
-	for _, mark := range from {
-		group.Go(func() error {
-			reader := c.kafka.NewReader(mark.Partition, kafka.Position{Next: mark.Offset})
-			for {
-				batch, err := reader.Next(ctx)
-				if err != nil {
-					return err
-				}
-				for i := range batch.Records {
-					if err := handle(mark.Partition, &batch.Records[i]); err != nil {
-						return err
-					}
-				}
-				batch.Release()
-			}
-		})
-	}
-	return group.Wait()
 }

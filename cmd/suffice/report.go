@@ -85,7 +85,7 @@ func (p *printer) describe(event procedures.Event) {
 	case event.Audit != nil:
 		p.line(event, "%s", describeAudit(event.Audit))
 	case event.Type == procedures.EventReset:
-		p.line(event, "reset: the run was removed, and its stops no longer hold")
+		p.line(event, "reset: the run was removed or revised, and its stops no longer hold")
 		delete(p.warned, runKey{event.Study, event.Run})
 	default:
 		p.line(event, "%s", event.Type)

@@ -2,10 +2,12 @@ package main
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/stream"
 )
 
@@ -17,7 +19,8 @@ func newReset() *cobra.Command {
 		Use:   "reset -c FILE",
 		Short: "Start a finished or mistaken run afresh",
 		Long: "Start a finished or mistaken run afresh. Its journal and its model are removed, so export it first if you want to keep it.\n" +
-			"The new run takes only what arrives from now on, unless --from-start is given. Workers may be running or not.",
+			"The new run takes only what arrives from now on, unless --from-start is given. Workers may be running or not.\n" +
+			"To keep what has been measured, use revise instead.",
 		Args: cobra.NoArgs,
 	}
 	cmd.RunE = func(*cobra.Command, []string) error {
@@ -29,6 +32,11 @@ func newReset() *cobra.Command {
 			}
 			if fromStart && key != "" {
 				return usageError(errors.New("--from-start reads whole topics again, so it cannot go with --run"))
+			}
+			if fromStart {
+				if err := sayEarlierRecords(cmd, client, study.Name); err != nil {
+					return err
+				}
 			}
 			removed := 1
 			var err error
@@ -48,4 +56,24 @@ func newReset() *cobra.Command {
 	cmd.Flags().BoolVar(&all, "all", false, "reset every run, with runs: by-key")
 	cmd.Flags().BoolVar(&fromStart, "from-start", false, "read the observations that are already in the topics again")
 	return cmd
+}
+
+// sayEarlierRecords warns that reading from the start mixes in what was measured before earlier resets.
+func sayEarlierRecords(cmd *cobra.Command, client *stream.Client, study string) error {
+	count, exact, err := client.EarlierRecords(cmd.Context())
+	if err != nil {
+		return err
+	}
+	text := fmt.Sprintf("%s: --from-start will read %s records of earlier attempts", study, limits.Count(count))
+	if count > 0 {
+		text += ", ahead of the last attempt's own"
+	}
+	if !exact {
+		text += ", besides any that were withdrawn or whose runs were removed one by one"
+	}
+	if count > 0 || !exact {
+		text += "; `suffice revise` keeps only a run's own observations"
+	}
+	say(cmd.OutOrStdout(), "%s", text)
+	return nil
 }

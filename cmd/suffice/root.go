@@ -33,7 +33,7 @@ func usageError(err error) error { return exitError{exitUsage, err} }
 // commands holds the constructor of each subcommand.
 var commands = []func() *cobra.Command{
 	newAnalyze, newCheck, newClassify, newDemo, newExport, newInit, newInspect,
-	newReset, newSend, newServe, newSimulate, newVersion, newWatch,
+	newReset, newRevise, newRuns, newSend, newServe, newSimulate, newVersion, newWatch,
 }
 
 type action = func(cmd *cobra.Command, args []string) error

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"errors"
+	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -13,23 +15,38 @@ import (
 )
 
 type sender struct {
-	cmd     *cobra.Command
-	config  configFlags
-	options datafile.Options
-	how     filerun.Sending
-	asJSON  bool
+	cmd       *cobra.Command
+	config    configFlags
+	options   datafile.Options
+	how       filerun.Sending
+	following filerun.Following
+	asJSON    bool
 }
 
 func newSend() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "send -c FILE DATA...",
-		Short: "Feed a data file to a study as an instrument would, leaving off at each stop signal",
-		Args:  cobra.MinimumNArgs(1),
+		Use:   "send -c FILE {DATA... | --follow FOLDER}",
+		Short: "Feed a data file or a folder's new files to a study as an instrument would, leaving off at each stop signal",
 	}
 	s := &sender{cmd: cmd}
-	cmd.RunE = interruptible(func(_ *cobra.Command, paths []string) error {
-		return s.config.connect(cmd, false, func(client *stream.Client, study *config.Study) error { return s.run(client, study, paths) })
-	})
+	cmd.Args = func(cmd *cobra.Command, paths []string) error {
+		if s.following.Folder == "" {
+			return cobra.MinimumNArgs(1)(cmd, paths)
+		}
+		if len(paths) > 0 || s.options.Query {
+			return errors.New("--follow takes observations from its folder, and goes with no other file and not with --queries")
+		}
+		return nil
+	}
+	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
+		send := func(_ *cobra.Command, paths []string) error {
+			return s.config.connect(cmd, false, func(client *stream.Client, study *config.Study) error { return s.run(client, study, paths) })
+		}
+		if s.following.Folder != "" {
+			return send(cmd, nil) // an interrupt is its usual end
+		}
+		return interruptible(send)(cmd, paths)
+	}
 	s.config.add(cmd)
 	cmd.Flags().BoolVar(&s.options.Query, "queries", false, "send the rows as queries")
 	cmd.Flags().StringVar(&s.how.Run, "run", "", "the run's `key`, with runs: by-key")
@@ -37,43 +54,44 @@ func newSend() *cobra.Command {
 	cmd.Flags().DurationVar(&s.how.Pace, "pace", 0, "send one observation of each population this often")
 	cmd.Flags().DurationVar(&s.how.Patience, "wait", 20*time.Second, "how long to wait for a worker before sending the rest unasked")
 	cmd.Flags().BoolVar(&s.asJSON, "json", false, "print the run's events as JSON Lines")
+	cmd.Flags().StringVar(&s.following.Folder, "follow", "", "feed each new file of this `folder`, whose subfolders name the populations")
+	cmd.Flags().DurationVar(&s.following.Settle, "settle", 2*time.Second, "with --follow, how long a file must stay unchanged to be whole")
+	cmd.Flags().StringVar(&s.following.Ledger, "ledger", "", "with --follow, the `file` that lists what has been sent (default FOLDER/.suffice-sent)")
 	s.options.AddFlags(cmd.Flags())
 	return cmd
 }
 
 func (s *sender) run(client *stream.Client, study *config.Study, paths []string) error {
-	ctx := s.cmd.Context()
 	if err := needRun(study, s.how.Run); err != nil {
 		return err
 	}
 	in := input(s.cmd, paths, s.options)
-	table, err := in.Load(study.Study)
-	if err != nil {
-		return err
-	}
 	s.how.Client = client
 	s.how.Study = study.Study
 	s.how.Note = in.Note
 	s.how.Progress = func(progress procedures.Progress) { showProgress(s.cmd.ErrOrStderr(), study.Name, progress) }
+	if s.following.Folder != "" {
+		return s.follow(client, study)
+	}
 	if s.options.Query {
-		if err := s.how.Queries(ctx, table); err != nil {
-			return err
-		}
-		say(wordsOf(s.cmd, s.asJSON), "sent %d queries; the answers go to %s (suffice watch --predictions)", len(table.Rows), study.Topics.Predictions)
-		return nil
+		return s.sendQueries(study, in)
 	}
-	sent, err := s.how.Observations(ctx, table)
+	table, err := in.Load(study.Study)
 	if err != nil {
 		return err
 	}
-	events, err := client.Events(ctx, s.how.Run)
+	sent, err := s.how.Observations(s.cmd.Context(), table)
 	if err != nil {
 		return err
 	}
-	return s.report(study, sent, events)
+	return s.report(client, study, sent)
 }
 
-func (s *sender) report(study *config.Study, sent filerun.Sent, events []procedures.Event) error {
+func (s *sender) report(client *stream.Client, study *config.Study, sent filerun.Sent) error {
+	events, err := client.Events(s.cmd.Context(), s.how.Run)
+	if err != nil {
+		return err
+	}
 	var result *procedures.Result
 	for _, event := range events {
 		result = event.Result
@@ -102,6 +120,34 @@ func (s *sender) report(study *config.Study, sent filerun.Sent, events []procedu
 		say(words, "no worker answered within %s, so every row was sent; a worker will use what it needs", s.how.Patience)
 	default:
 		return shortOfData(sent.Progress, "; rows that could not be used are on "+study.Topics.Rejected)
+	}
+	return nil
+}
+
+// sendQueries fails if any of them is rejected.
+func (s *sender) sendQueries(study *config.Study, in filerun.Input) error {
+	table, err := in.Load(study.Study)
+	if err != nil {
+		return err
+	}
+	if study.ByKey() {
+		s.how.QueryWait = study.QueryWait
+	}
+	asked, err := s.how.Queries(s.cmd.Context(), table)
+	if err != nil {
+		return err
+	}
+	words := wordsOf(s.cmd, s.asJSON)
+	say(words, "sent %d queries; the answers go to %s (suffice watch --predictions)", len(table.Rows), study.Topics.Predictions)
+	switch {
+	case asked.Rejected > 0:
+		return fmt.Errorf("%d of the %d queries were rejected, and are on %s; the first was %w", asked.Rejected, len(table.Rows), study.Topics.Rejected, asked.First)
+	case asked.NoModel && study.ByKey():
+		sayNotes(s.cmd, fmt.Sprintf("the run has no model yet; the queries will be rejected unless it has one within %s", study.QueryWait))
+	case asked.NoModel:
+		sayNotes(s.cmd, "the run has no model yet; the queries wait for it")
+	case asked.Unanswered > 0:
+		sayNotes(s.cmd, fmt.Sprintf("%d of them had no answer within %s; a worker will answer them", asked.Unanswered, s.how.Patience))
 	}
 	return nil
 }

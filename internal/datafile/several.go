@@ -76,20 +76,30 @@ func openAll(paths []string, stdin io.Reader, o Options) (*Reader, error) {
 
 var digits = regexp.MustCompile(`\d+`)
 
-// listParts lists a file, or a folder's files and those of its subfolders, with 2 before 10.
+// CompareNames orders the names of files as people do, with 2 before 10.
+func CompareNames(a, b string) int {
+	padded := func(name string) string {
+		return digits.ReplaceAllStringFunc(name, func(n string) string { return fmt.Sprintf("%020s", n) })
+	}
+	return strings.Compare(padded(a), padded(b))
+}
+
+// IsClutter reports whether a name is that of something in a folder of data that is not data.
+func IsClutter(name string) bool {
+	name = strings.ToLower(name)
+	return name[0] == '.' || name == "__macosx" || name == "thumbs.db" || name == "desktop.ini" ||
+		strings.HasPrefix(name, "readme") || fileStem(name) == "labels"
+}
+
+// listParts lists a file, or a folder's files and those of its subfolders.
 func listParts(path, population string, named bool, depth int) (parts []part, err error) {
 	if info, err := os.Stat(path); err != nil || !info.IsDir() {
 		return []part{{path: path, population: population, inFolder: depth > 0}}, nil
 	}
 	entries, err := os.ReadDir(path)
-	padded := func(e os.DirEntry) string {
-		return digits.ReplaceAllStringFunc(e.Name(), func(n string) string { return fmt.Sprintf("%020s", n) })
-	}
-	slices.SortStableFunc(entries, func(a, b os.DirEntry) int { return strings.Compare(padded(a), padded(b)) })
+	slices.SortStableFunc(entries, func(a, b os.DirEntry) int { return CompareNames(a.Name(), b.Name()) })
 	for _, entry := range entries {
-		name := strings.ToLower(entry.Name())
-		if name[0] == '.' || name == "__macosx" || name == "thumbs.db" || name == "desktop.ini" || strings.HasPrefix(name, "readme") ||
-			fileStem(name) == "labels" || depth > 1 && entry.IsDir() {
+		if IsClutter(entry.Name()) || depth > 1 && entry.IsDir() {
 			continue
 		}
 		found, err := listParts(filepath.Join(path, entry.Name()), population, true, depth+1)
@@ -102,6 +112,20 @@ func listParts(path, population string, named bool, depth int) (parts []part, er
 		parts = append(parts, found...)
 	}
 	return parts, err
+}
+
+// LoadOne reads one file of a population's folder, as [Load] would among the others.
+func LoadOne(path, population string, o Options) (*Table, error) {
+	o.Population = population
+	t, err := part{path: path, population: population, inFolder: true}.load(nil, o, nil, true)
+	if err != nil {
+		return nil, err
+	}
+	r := t.reader()
+	if o.Missing == DropObservations {
+		r.dropObservations()
+	}
+	return r.table()
 }
 
 func (p part) load(stdin io.Reader, o Options, labels *labelFile, several bool) (t *Table, err error) {

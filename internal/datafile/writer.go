@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // Writer writes the plain data file: CSV with the header id,population,<variables>.
@@ -68,3 +69,32 @@ func appendText(dst []byte, text string) []byte {
 	}
 	return append(append(append(dst, '"'), strings.ReplaceAll(text, `"`, `""`)...), '"')
 }
+
+// TextWriter writes a table for people as CSV.
+type TextWriter struct{ out *bufio.Writer }
+
+// NewTextWriter writes nothing yet.
+func NewTextWriter(w io.Writer) TextWriter { return TextWriter{bufio.NewWriter(w)} }
+
+// Write adds a row. Its strings are guarded against spreadsheets; numbers and times are left for them to convert.
+func (w TextWriter) Write(cells ...any) error {
+	var line []byte
+	for i, cell := range cells {
+		if i > 0 {
+			line = append(line, ',')
+		}
+		switch cell := cell.(type) {
+		case string:
+			line = appendText(line, cell)
+		case time.Time:
+			line = cell.AppendFormat(line, time.RFC3339)
+		default:
+			line = fmt.Append(line, cell)
+		}
+	}
+	_, err := w.out.Write(append(line, '\n'))
+	return err
+}
+
+// Flush writes out whatever is buffered.
+func (w TextWriter) Flush() error { return w.out.Flush() }

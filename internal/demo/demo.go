@@ -130,7 +130,7 @@ func unsent(table *datafile.Table, sent map[string]int) *datafile.Table {
 }
 
 func (d Demo) tryClassifier(ctx context.Context, sending filerun.Sending, queries *datafile.Table) error {
-	if err := sending.Queries(ctx, queries); err != nil {
+	if _, err := sending.Queries(ctx, queries); err != nil {
 		return err
 	}
 	answers, err := awaitAnswers(ctx, sending.Client, len(queries.Rows))

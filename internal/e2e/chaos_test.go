@@ -18,7 +18,7 @@ import (
 )
 
 var (
-	faults    = flag.Int("faults", 8, "how many faults a chaos test causes")
+	faults    = flag.Int("faults", 9, "how many faults a chaos test causes")
 	chaosRuns = flag.Int("runs", 40, "how many runs a chaos test makes")
 	chaosSeed = flag.Uint64("seed", 1, "the seed of the faults")
 )
@@ -107,6 +107,25 @@ func (c *chaos) addWorker() {
 	c.workers = append(c.workers, c.startWorker())
 }
 
+// revise has a run start again, by a command or over HTTP, and half of the time kills whoever is doing it.
+func (c *chaos) revise() {
+	l := c.loads[c.random.IntN(len(c.loads))]
+	key := l.begun(c.random, c.sent)
+	if c.random.IntN(2) == 0 {
+		worker := c.workers[c.random.IntN(len(c.workers))]
+		go worker.request("POST", "/api/v1/studies/"+l.name+"/runs/"+key+"/revise", "")
+		c.killWorker()
+		return
+	}
+	reviser := c.start("revise", "-c", "config.yaml", "--study", l.name, "--run", key)
+	c.send()
+	if c.random.IntN(2) == 0 {
+		time.Sleep(time.Duration(c.random.IntN(400)) * time.Millisecond) // where in the work the fault lands
+		reviser.kill()
+	}
+	reviser.wait()
+}
+
 func (c *chaos) killBroker() {
 	c.send()
 	check(c.t, c.cluster.Disrupt(c.random.IntN(3)))
@@ -175,7 +194,7 @@ func (c *chaos) settle() {
 // TestChaos causes every kind of fault once, and then more of them at random. The long form is -faults 300 -runs 500.
 func TestChaos(t *testing.T) {
 	c := newChaos(t)
-	ofWorkers := []func(){c.killWorker, c.stopWorker, c.freezeWorker, c.addWorker}
+	ofWorkers := []func(){c.killWorker, c.stopWorker, c.freezeWorker, c.addWorker, c.revise}
 	ofBrokers := []func(){c.killBroker, c.moveBroker, c.throttle, c.loseReplicas}
 	round := slices.Concat(ofWorkers, ofBrokers)
 	for c.sent < *faults {
@@ -193,6 +212,7 @@ func TestChaos(t *testing.T) {
 	c.settle()
 	c.send()
 	check(t, c.cluster.Heal())
+	c.run(0, "revise", "--study", c.loads[0].name) // so that at least one is sure to have been made
 	for _, l := range c.loads {
 		l.verify(c.workers...)
 		if !l.wasCompacted() {

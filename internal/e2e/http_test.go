@@ -45,6 +45,9 @@ func described(t *testing.T, worker *process, used map[string]bool) func(status 
 		if response == nil {
 			response = responses.Default()
 		}
+		if response.Value.Content.Get("text/csv") != nil {
+			return event{"csv": text}
+		}
 		check(t, response.Value.Content.Get("application/json").Schema.Value.VisitJSON(parse([]byte(text))))
 		return parse([]byte(text))
 	}
@@ -102,6 +105,11 @@ func TestAnInstrumentWithOnlyHTTP(t *testing.T) {
 	call(200, "GET", "/api/v1/studies", "/api/v1/studies", "")
 	call(200, "GET", studyRoute+"/runs", base+"/runs?offset=5", "")
 	call(200, "GET", runRoute, base+"/runs/lot%2F1", "")
+	contains(t, fmt.Sprint(call(200, "GET", studyRoute+"/runs.csv", base+"/runs.csv", "")), "Z,complete,trained,")
+	call(200, "GET", runRoute+"/observations", base+"/runs/lot%2F1/observations", "")
+	call(200, "POST", studyRoute+"/queries", base+"/queries?run=lot%2F1&wait=60s", string(must(json.Marshal(query))))
+	call(409, "POST", runRoute+"/revise", base+"/runs/lot%2F1/revise", `{"without": ["A:none"]}`)
+	call(200, "POST", runRoute+"/revise", base+"/runs/lot%2F1/revise", `{"without": ["A:A0"]}`)
 	if maps.DeleteFunc(used, func(_ string, tried bool) bool { return tried }); len(used) > 0 {
 		t.Errorf("described but not tried: %v", used)
 	}
@@ -134,6 +142,9 @@ func TestWhoMayPost(t *testing.T) {
 	try(worker, 401, "Authorization", "Bearer wrong")
 	if n := len(s.read("A", 0)); n > 0 {
 		t.Errorf("%d refused observations reached Kafka", n)
+	}
+	if got, _ := worker.request("POST", "/api/v1/studies/"+s.name+"/runs/default/revise", ""); got != 401 {
+		t.Errorf("a revision without the token gives %d", got)
 	}
 	try(worker, 200, "Authorization", "Bearer open-sesame", "Host", "lab.example")
 }

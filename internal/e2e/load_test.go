@@ -73,6 +73,33 @@ func singleLoad(s *study, portions int) *load {
 	return l
 }
 
+// begun returns the key of a run that has had records in the first so many portions, or else any key.
+func (l *load) begun(random *rand.Rand, portions int) string {
+	const lately = 5
+	records := slices.Concat(l.portions[max(0, portions-lately):portions]...)
+	if len(records) == 0 {
+		return "default"
+	}
+	return string(records[random.IntN(len(records))].Key)
+}
+
+// results waits until every run has a result that no revision has taken back, and returns all the events.
+func (l *load) results() (events []event) {
+	await(l.t, "every run to end", func() bool {
+		events = l.events(l.runs, "result")
+		ended := map[any]bool{}
+		for _, e := range events {
+			if e["type"] == "result" {
+				ended[e["run"]] = true
+			} else if e["type"] == "reset" {
+				delete(ended, e["run"])
+			}
+		}
+		return len(ended) == l.runs
+	})
+	return events
+}
+
 // commit sends records in a transaction, after others that it aborts.
 func (l *load) commit(records []*kgo.Record) {
 	var poison []*kgo.Record
@@ -115,20 +142,21 @@ func (l *load) verify(workers ...*process) {
 			inputs[string(record.Key)] = append(inputs[string(record.Key)], record)
 		}
 	}
-	l.events(l.runs, "result")
+	l.results()
 	l.read("predictions", len(queries))
 	for _, worker := range workers {
 		worker.awaitReady()
 		await(t, "the lag to clear", func() bool { return worker.metric("lag_records") <= 0 })
 	}
-	events, answers := l.events(l.runs, "result"), map[string]event{}
+	events := l.results()
+	answers := map[string]event{}
 	for _, record := range l.read("predictions", 0) {
 		answers[parse(record.Value)["id"].(string)] = parse(record.Value)
 	}
 	for key, records := range inputs {
 		asked := slices.DeleteFunc(slices.Clone(queries), func(r *kgo.Record) bool { return string(r.Key) != key })
 		want := l.analyze(key, records, "--queries", l.write("queries.csv", l.csv(asked)))
-		agree(t, events, slices.DeleteFunc(slices.Clone(want), func(e event) bool { return e["type"] == "prediction" }))
+		agree(t, lastAttempt(events, key), slices.DeleteFunc(slices.Clone(want), func(e event) bool { return e["type"] == "prediction" }))
 		for i, expected := range ofType("prediction", want) {
 			got := answers[fmt.Sprintf("%s/%s/prediction/%d/%d", l.name, key, asked[i].Partition, asked[i].Offset)]
 			if fmt.Sprint(got["observation"], got["label"], got["scores"]) != fmt.Sprint(expected["observation"], expected["label"], expected["scores"]) {
@@ -165,7 +193,8 @@ func (l *load) verify(workers ...*process) {
 	if len(inputs) != l.runs || len(answers) != len(queries) || len(rejected) > garbage {
 		t.Errorf("%d runs, %d answers to %d queries, %d rejected of %d bad", len(inputs), len(answers), len(queries), len(rejected), garbage)
 	}
-	t.Logf("%d runs, %d events, %d predictions, %d repeats under read_uncommitted", len(inputs), len(events), len(answers), repeats)
+	t.Logf("%d runs, %d revisions, %d events, %d predictions, %d repeats under read_uncommitted",
+		len(inputs), len(ofType("reset", events)), len(events), len(answers), repeats)
 }
 
 // wasCompacted reports whether the cleaner has removed any checkpoint from the journal.

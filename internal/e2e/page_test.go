@@ -67,7 +67,7 @@ func TestThePageGoesFromPilotToStopToResult(t *testing.T) {
 	s.produce(s.observations(run, "B", 8, 60)...)
 	sees(ctx, t, says("A classifier was trained")+`&& document.querySelectorAll(".stopped").length === 2`)
 	s.produce(s.retarget("queries", s.both(run, 100, 103))...)
-	sees(ctx, t, `document.querySelectorAll("circle").length === 6 && document.scripts.length === 1 && document.images.length === 0`)
+	sees(ctx, t, `document.querySelectorAll("#picture circle").length === 6 && document.scripts.length === 1 && document.images.length === 0`)
 	worker.stop()
 	sees(ctx, t, says("No answer from the service"))
 	if dialogs.Load() > 0 {
@@ -95,7 +95,7 @@ func TestEveryProcedureHasAPictureThatFitsAPhone(t *testing.T) {
 		for scheme, width := range map[string]int64{"light": 1000, "dark": 360} {
 			check(t, chromedp.Do(ctx, chromedp.EmulateViewport(width, 500), chromedp.Navigate(worker.url)))
 			must(chromedp.Call(ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}}))
-			sees(ctx, t, `document.querySelector("figure svg") && !document.querySelector("figure").innerHTML.includes("NaN") && document.documentElement.scrollWidth <= innerWidth`)
+			sees(ctx, t, `document.querySelector("#picture svg") && document.querySelector("#scatter svg") && !document.querySelector("main").innerHTML.includes("NaN") && document.documentElement.scrollWidth <= innerWidth`)
 			screenshot(ctx, t, info.Name+"-"+scheme)
 		}
 		worker.stop()

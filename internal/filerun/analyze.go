@@ -29,7 +29,7 @@ func Analyze(ctx context.Context, in Input, study procedures.Study, key string, 
 		in.notes(reader.Notes)
 		return nil, err
 	}
-	local := &localRun{run: run, emit: emit, always: slices.Repeat([]int{math.MaxInt}, len(study.Populations))}
+	local := &localRun{run: run, study: study, emit: emit, always: slices.Repeat([]int{math.MaxInt}, len(study.Populations))}
 	d := newDriver(study, reader.Variables, local)
 	err = feed(ctx, reader, labels, d)
 	in.notes(reader.Notes)
@@ -39,6 +39,10 @@ func Analyze(ctx context.Context, in Input, study procedures.Study, key string, 
 	in.notes(labels.notes())
 	if local.repeated > 0 {
 		in.Note(fmt.Sprintf("%d rows repeat an id and were counted once; if they are separate observations, say --id none", local.repeated))
+	}
+	if repeat := local.firstAveraged; repeat != nil {
+		in.Note(fmt.Sprintf("%s: with average: %d each scan needs an id of its own; %.100q repeats, so scans of different samples may have been averaged together",
+			repeat.Where, averageOf(study, repeat.Population), repeat.ID))
 	}
 	// Before any plan, a row that is still waiting has gaps that nothing excuses.
 	for _, queue := range d.queues {
@@ -77,6 +81,9 @@ type localRun struct {
 	emit     func(procedures.Event) error
 	always   []int
 	repeated int
+	study    procedures.Study
+	// firstAveraged is the first repeat in a population that averages its scans.
+	firstAveraged *datafile.Row
 }
 
 func (l *localRun) progress() procedures.Progress { return l.run.Progress() }
@@ -91,6 +98,9 @@ func (l *localRun) put(_ context.Context, row datafile.Row, names []string) erro
 	}
 	if fate == procedures.Repeated {
 		l.repeated++
+		if l.firstAveraged == nil && averageOf(l.study, row.Population) > 1 {
+			l.firstAveraged = &row
+		}
 	}
 	for _, event := range events {
 		if err := l.emit(event); err != nil {
@@ -98,4 +108,8 @@ func (l *localRun) put(_ context.Context, row datafile.Row, names []string) erro
 		}
 	}
 	return nil
+}
+
+func averageOf(study procedures.Study, population string) int {
+	return study.Populations[slices.Index(populationsOf(study), population)].Average
 }

@@ -1,6 +1,7 @@
 package filerun
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -24,8 +25,10 @@ type Sending struct {
 	Pace   time.Duration // between observations
 	// Patience is how long to wait for a worker to deal with what was sent. After that, the rest goes without waiting.
 	Patience time.Duration
-	Progress func(procedures.Progress)
-	Note     func(text string)
+	// QueryWait is how long a query waits for its model before it is rejected, or 0 if it waits for good.
+	QueryWait time.Duration
+	Progress  func(procedures.Progress)
+	Note      func(text string)
 }
 
 // Sent is what came of sending.
@@ -63,44 +66,75 @@ func (how Sending) Observations(ctx context.Context, table *datafile.Table) (Sen
 	return remote.sent, err
 }
 
-// Queries sends every row of a table as a query.
-func (how Sending) Queries(ctx context.Context, table *datafile.Table) error {
-	_, names, err := how.prepare(ctx, table, true)
+// Asked is what came of sending queries.
+type Asked struct {
+	Rejected, Unanswered int
+	First                error // why the first was rejected, and where it is in the file
+	// NoModel is true if the answers were not waited for, since the run has yet to end.
+	NoModel bool
+}
+
+// Queries sends every row of a table as a query, and waits for the answers if they are due.
+func (how Sending) Queries(ctx context.Context, table *datafile.Table) (asked Asked, _ error) {
+	progress, names, err := how.prepare(ctx, table, true)
 	if err != nil {
-		return err
+		return asked, err
 	}
-	for _, row := range table.Rows {
-		if row.Missing != nil {
-			return row.Missing
-		}
-	}
+	var queries []stream.Query
 	for n, row := range table.Rows {
-		if row.ID == "" {
-			row.ID = fmt.Sprint(n + 1)
+		if row.Missing != nil {
+			return asked, row.Missing
 		}
-		if err := how.Client.Submit(ctx, how.Run, stream.Query{ID: row.ID, Values: row.Values, Names: names}); err != nil {
-			return fmt.Errorf("%s: %w", row.Where, err)
+		queries = append(queries, stream.Query{ID: cmp.Or(row.ID, fmt.Sprint(n+1)), Values: row.Values, Names: names})
+	}
+	patience := how.Patience
+	switch {
+	case progress.Outcome != "":
+	case 0 < how.QueryWait && how.QueryWait <= how.Patience:
+		patience += how.QueryWait
+	default:
+		asked.NoModel = true
+		patience = 0
+	}
+	answers, err := how.Client.AskAll(ctx, how.Run, queries, patience)
+	if err != nil && len(answers) < len(queries) {
+		return asked, fmt.Errorf("%s: %w", table.Rows[len(answers)].Where, err)
+	}
+	for i, answer := range answers {
+		if why := answer.Rejection; why != nil {
+			asked.Rejected++
+			asked.First = cmp.Or(asked.First, fmt.Errorf("%s (%s): %w", table.Rows[i].Where, why.Reason, why))
+		} else if answer.Prediction == nil {
+			asked.Unanswered++
 		}
 	}
-	return nil
+	return asked, err
 }
 
 // prepare checks a table against the run as it stands, and returns the names to send with its rows.
 func (how Sending) prepare(ctx context.Context, table *datafile.Table, queries bool) (procedures.Progress, []string, error) {
 	progress, err := how.Client.Progress(ctx, how.Run)
-	if err != nil || progress.Dimension == 0 {
-		return progress, table.Variables, err
+	if err != nil {
+		return progress, nil, err
 	}
+	names, err := how.namesFor(table, progress, queries)
+	return progress, names, err
+}
+
+func (how Sending) namesFor(table *datafile.Table, progress procedures.Progress, queries bool) ([]string, error) {
 	names := table.Variables
+	if progress.Dimension == 0 {
+		return names, nil
+	}
 	if names != nil && !progress.Named {
 		how.Note("the run's variables have no names, so the file's are taken by position")
 		names = nil
 	}
 	// A named query may have more variables or fewer, if the model has all that it uses.
 	if table.Count != progress.Dimension && (names == nil || !queries) {
-		return progress, nil, fmt.Errorf("the file has %s variables, but the run has %s", limits.Count(table.Count), limits.Count(progress.Dimension))
+		return nil, fmt.Errorf("the file has %s variables, but the run has %s", limits.Count(table.Count), limits.Count(progress.Dimension))
 	}
-	return progress, names, nil
+	return names, nil
 }
 
 // remoteRun is a run on Kafka. It is sent only what it has asked for.

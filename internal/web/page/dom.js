@@ -8,3 +8,17 @@ export const element = (tag, attributes = {}, ...children) => fill(document.crea
 
 export const shape = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+export const byId = (id) => document.getElementById(id);
+
+export const link = (fields) => `#${new URLSearchParams(fields)}`;
+
+export const inWords = (code) => code.replaceAll("_", " ");
+
+// show fills a part of the page only if its content has changed, so that links stay put under a finger.
+const shown = new Map();
+export function show(id, data, build) {
+  const key = JSON.stringify(data);
+  if (shown.get(id) !== key) byId(id).replaceChildren(...(data ? build(data) : []));
+  shown.set(id, key);
+}

@@ -1,10 +1,10 @@
 // One picture for each kind of result, drawn at the width that it is shown at.
 import { element, shape } from "./dom.js";
 
-const colour = (i) => `var(--c${i % 6})`;
+export const colour = (i) => `var(--c${i % 6})`;
 const figure = (x) => (Math.abs(x) >= 1e5 || (x !== 0 && Math.abs(x) < 1e-3) ? x.toExponential(1) : String(Number(x.toPrecision(3))));
 
-function range(values, pad = 0.06) {
+export function range(values, pad = 0.06) {
   const low = values.reduce((a, b) => Math.min(a, b)), high = values.reduce((a, b) => Math.max(a, b));
   const room = (high - low || Math.abs(high) || 1) * pad;
   return [low - room, high + room];
@@ -17,7 +17,7 @@ function ticks([low, high], about) {
 }
 
 // chart returns an empty plot with its scales. Without a y range it is a number line.
-function chart(width, height, xs, ys) {
+export function chart(width, height, xs, ys) {
   const left = ys ? 56 : 16, bottom = height - 24;
   const svg = shape("svg", { width, height, role: "img", "aria-labelledby": "caption" });
   const x = (v) => left + ((v - xs[0]) / (xs[1] - xs[0])) * (width - 16 - left);
@@ -29,9 +29,9 @@ function chart(width, height, xs, ys) {
   return { svg, x, y, add, bottom };
 }
 
-const caption = (...parts) => element("figcaption", { id: "caption" }, ...parts);
+export const caption = (...parts) => element("figcaption", { id: "caption" }, ...parts);
 
-const legend = (labels) => element("p", {}, ...labels.map((label, i) => {
+export const legend = (labels) => element("p", {}, ...labels.map((label, i) => {
   const entry = element("span", { class: "legend" }, `● ${label}`);
   entry.style.color = colour(i);
   return entry;

@@ -177,6 +177,7 @@ func (w *Writer) Commit(ctx context.Context) error {
 	}
 	w.stored = len(w.Checkpoint.Outbox)
 	w.Checkpoint.Outbox = nil
+	w.Checkpoint.Receipts = nil
 	w.events = nil
 	for _, buffer := range w.pending.buffers {
 		spare.Bytes.Give(buffer)

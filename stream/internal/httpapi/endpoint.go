@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 
 	"github.com/suffice-io/suffice/stream/internal/view"
@@ -14,6 +15,7 @@ type refusal struct {
 	status  int
 	Message string `json:"error"`
 	Reason  string `json:"reason,omitempty"`
+	Fate    string `json:"fate,omitempty"`
 }
 
 func (r *refusal) Error() string { return r.Message }
@@ -22,7 +24,10 @@ func refuse(status int, format string, args ...any) error {
 	return &refusal{status: status, Message: fmt.Sprintf(format, args...)}
 }
 
-// endpoint answers with JSON: the value that it returns, which may be JSON already, or its error.
+// table is an answer that is CSV.
+type table func(io.Writer) error
+
+// endpoint answers with the value that it returns, as JSON unless it is JSON already or a table, or with its error.
 type endpoint func(*http.Request) (any, error)
 
 func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -43,9 +48,13 @@ func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		value = refused
 	}
 	// A failure to write means that the client has gone.
-	if text, isJSON := value.([]byte); isJSON {
-		_, _ = w.Write(text)
-	} else {
+	switch value := value.(type) {
+	case []byte:
+		_, _ = w.Write(value)
+	case table:
+		w.Header().Set("Content-Type", "text/csv; charset=utf-8")
+		_ = value(w)
+	default:
 		_ = json.NewEncoder(w).Encode(value)
 	}
 }

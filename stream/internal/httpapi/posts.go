@@ -2,10 +2,12 @@ package httpapi
 
 import (
 	"context"
+	"crypto/rand"
 	"crypto/sha256"
 	"crypto/subtle"
 	"io"
 	"net/http"
+	"strconv"
 	"time"
 
 	"github.com/suffice-io/suffice/internal/codec"
@@ -16,6 +18,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/outputs"
 )
 
 const (
@@ -23,13 +26,14 @@ const (
 	postsAtOnce = 16
 	// replyWait is how long the reply to an observation waits for its run to deal with it.
 	replyWait = 2 * time.Second
+	// longestWait is the most that a sender may ask for instead.
+	longestWait = time.Minute
 )
 
 // guard lets a POST through if it has the token, or if there is none and only this machine can have sent it.
 // The token is read for each request, so that a rotated one needs no restart.
 func guard(settings config.HTTP, next endpoint) endpoint {
 	origins := http.NewCrossOriginProtection()
-	slots := make(chan struct{}, postsAtOnce)
 	return func(r *http.Request) (any, error) {
 		token, err := settings.Reveal()
 		if err != nil {
@@ -46,13 +50,20 @@ func guard(settings config.HTTP, next endpoint) endpoint {
 		case token == "" && (!config.IsLoopback(settings.Listen) || !config.IsLoopback(r.Host)):
 			return nil, refuse(http.StatusForbidden, "posting from beyond loopback needs a token; set http.token")
 		}
-		select {
-		case slots <- struct{}{}:
-			defer func() { <-slots }()
-			return next(r)
-		case <-r.Context().Done():
-			return nil, r.Context().Err()
-		}
+		return next(r)
+	}
+}
+
+// slots lets only so many requests do something at once.
+type slots chan struct{}
+
+func (s slots) do(ctx context.Context, work func() error) error {
+	select {
+	case s <- struct{}{}:
+		defer func() { <-s }()
+		return work()
+	case <-ctx.Done():
+		return ctx.Err()
 	}
 }
 
@@ -60,6 +71,12 @@ func guard(settings config.HTTP, next endpoint) endpoint {
 type receipt struct {
 	journal.Mark
 	Run string `json:"run"`
+	// Fate is absent if the record had not been dealt with in time.
+	Fate       string            `json:"fate,omitempty"`
+	Audited    bool              `json:"audited,omitempty"`
+	Reason     string            `json:"reason,omitempty"`
+	Message    string            `json:"message,omitempty"`
+	Prediction *procedures.Event `json:"prediction,omitempty"`
 	*standing
 }
 
@@ -67,54 +84,122 @@ type receipt struct {
 type standing struct {
 	Stop bool `json:"stop"`
 	// Current is false if the observation had not been dealt with in time, so that a stop may be about to come.
-	Current   bool `json:"current"`
-	Collected int  `json:"collected"`
-	Required  int  `json:"required"`
+	Current   bool     `json:"current"`
+	Collected int      `json:"collected"`
+	Required  int      `json:"required"`
+	Wanted    []string `json:"wanted"`
 }
 
-// receive puts an observation or a query on its topic, and answers once Kafka has it.
-func (s Service) receive(study *Study, r *http.Request) (any, error) {
+// receiveObservation puts an observation on its topic, and answers with what became of it.
+func (s Service) receiveObservation(study *Study, r *http.Request) (any, error) {
 	settings := study.Topics.Study
-	topic := settings.Topics.Queries
-	encoding := settings.Encoding
-	name := r.PathValue("population")
-	population := settings.Source(name)
-	if name != "" && population < 0 {
-		return nil, refuse(http.StatusNotFound, "the study has no population %.100q", name)
+	population := settings.Source(r.PathValue("population"))
+	if population < 0 {
+		return nil, refuse(http.StatusNotFound, "the study has no population %.100q", r.PathValue("population"))
 	}
-	if name != "" {
-		topic = settings.Sources[population].Topic
-		encoding = settings.Sources[population].Encoding
-	}
-	run, err := input.RunKey(settings, []byte(r.URL.Query().Get("run")))
-	if err != nil {
-		return nil, refuse(http.StatusBadRequest, "this study's runs are keyed; name one with ?run=KEY, in at most %d bytes", limits.NameBytes)
-	}
-	p, key := study.Topics.Home(topic, run)
-	record, err := readRecord(r, key, topic, study.Topics.RecordLimit(topic))
+	run, patience, err := optionsOf(study, r, replyWait)
 	if err != nil {
 		return nil, err
 	}
-	vector, err := input.Decode(r.Context(), codec.NewDecoder(encoding, s.Registry), &record)
-	if err == nil {
-		err = inspect(r.Context(), study, run, vector)
-	}
-	if why := input.AsRejection(err); why != nil {
-		return nil, &refusal{status: http.StatusUnprocessableEntity, Message: why.Message, Reason: why.Reason}
-	}
-	offset, err := study.Client.Append(r.Context(), p, record)
-	if err != nil {
+	source := settings.Sources[population]
+	token := rand.Text()
+	answer := receipt{Run: run}
+	record := kafka.Record{Headers: []kafka.Header{{Key: journal.ReceiptHeader, Value: []byte(token)}}}
+	answer.Partition, record.Key = study.View.PartitionFor(source.Topic, run)
+	if err := s.store(study, r, source.Encoding, record, &answer); err != nil {
 		return nil, err
 	}
-	answer := receipt{Mark: journal.Mark{Partition: p, Offset: offset}, Run: run}
-	if name != "" {
-		answer.standing = standingAfter(r.Context(), study, answer.Mark, run, population)
-	}
+	ctx, cancel := context.WithTimeout(r.Context(), patience)
+	defer cancel()
+	dealt, current := study.View.AwaitReceipt(ctx, answer.Mark, token)
+	answer.Fate = dealt.Fate
+	answer.Audited = dealt.Audited
+	answer.Reason = dealt.Reason
+	answer.Message = dealt.Message
+	progress := study.View.Progress(run)
+	tally := progress.Populations[population]
+	answer.standing = &standing{Stop: tally.Stopped, Current: current, Collected: tally.Collected, Required: tally.Required, Wanted: progress.Wanted()}
 	return answer, nil
 }
 
-func readRecord(r *http.Request, key []byte, topic string, limit int) (kafka.Record, error) {
-	record := kafka.Record{Key: key}
+// receiveQuery puts a query on its topic and, if it is asked to, waits for the prediction.
+func (s Service) receiveQuery(study *Study, r *http.Request) (any, error) {
+	run, patience, err := optionsOf(study, r, 0)
+	if err != nil {
+		return nil, err
+	}
+	settings := study.Topics.Study
+	answer := receipt{Run: run}
+	var record kafka.Record
+	answer.Partition, record.Key = study.Topics.Home(settings.Topics.Queries, run)
+	if patience == 0 {
+		err := s.store(study, r, settings.Encoding, record, &answer)
+		return answer, err
+	}
+	expected, err := outputs.Expect(r.Context(), study.Client, study.Topics, answer.Partition)
+	if err == nil {
+		err = s.store(study, r, settings.Encoding, record, &answer)
+	}
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), patience)
+	defer cancel()
+	// Kafka has the query, so the reply must not be an error that would have it sent again.
+	_ = expected.Await(ctx, []int64{answer.Offset}, func(_ int, got outputs.Answer) {
+		if why := got.Rejection; why != nil {
+			answer.Fate = journal.FateRejected
+			answer.Reason = why.Reason
+			answer.Message = why.Message
+		} else {
+			answer.Fate = "answered"
+			answer.Prediction = &got.Event
+		}
+	})
+	return answer, nil
+}
+
+// optionsOf returns the run that a POST is for, and how long its reply may wait.
+func optionsOf(study *Study, r *http.Request, usualWait time.Duration) (run string, patience time.Duration, _ error) {
+	query := r.URL.Query()
+	run, err := input.RunKey(study.Topics.Study, []byte(query.Get("run")))
+	if err != nil {
+		return "", 0, refuse(http.StatusBadRequest, "this study's runs are keyed; name one with ?run=KEY, in at most %d bytes", limits.NameBytes)
+	}
+	if !query.Has("wait") {
+		return run, usualWait, nil
+	}
+	text := query.Get("wait")
+	if _, err := strconv.ParseFloat(text, 64); err == nil {
+		text += "s"
+	}
+	patience, err = time.ParseDuration(text)
+	if err != nil || patience < 0 || patience > longestWait {
+		return "", 0, refuse(http.StatusBadRequest, "wait is %.40q, want a time of at most 60s, such as 10s", query.Get("wait"))
+	}
+	return run, patience, nil
+}
+
+// store completes a record with a request's body, appends it to the receipt's partition, and sets the receipt's offset.
+func (s Service) store(study *Study, r *http.Request, encoding config.Encoding, record kafka.Record, to *receipt) error {
+	return s.bodies.do(r.Context(), func() error {
+		record, err := readRecord(r, record, to.Topic, study.Topics.RecordLimit(to.Topic))
+		if err != nil {
+			return err
+		}
+		vector, err := input.Decode(r.Context(), codec.NewDecoder(encoding, s.Registry), &record)
+		if err == nil {
+			err = inspect(r.Context(), study, to.Run, vector)
+		}
+		if why := input.AsRejection(err); why != nil {
+			return &refusal{status: http.StatusUnprocessableEntity, Message: why.Message, Reason: why.Reason, Fate: journal.FateRejected}
+		}
+		to.Offset, err = study.Client.Append(r.Context(), to.Partition, record)
+		return err
+	})
+}
+
+func readRecord(r *http.Request, record kafka.Record, topic string, limit int) (kafka.Record, error) {
 	addHeader := func(name, value string) {
 		if value != "" {
 			record.Headers = append(record.Headers, kafka.Header{Key: name, Value: []byte(value)})
@@ -156,12 +241,4 @@ func inspect(ctx context.Context, study *Study, key string, vector codec.Vector)
 		}
 	}
 	return procedures.Reject(procedures.ReasonWrongLength, "%s values, want %s", limits.Count(got), limits.Count(want))
-}
-
-func standingAfter(ctx context.Context, study *Study, record journal.Mark, run string, population int) *standing {
-	ctx, cancel := context.WithTimeout(ctx, replyWait)
-	defer cancel()
-	current := study.View.Await(ctx, func() bool { return study.View.Passed(record) })
-	tally := study.View.Progress(run).Populations[population]
-	return &standing{Stop: tally.Stopped, Current: current, Collected: tally.Collected, Required: tally.Required}
 }

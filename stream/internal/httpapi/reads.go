@@ -6,13 +6,10 @@ import (
 	"encoding/json"
 	"net/http"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/suffice-io/suffice/procedures"
-	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/shard"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
@@ -20,6 +17,7 @@ func (s Service) listStudies(*http.Request) (any, error) {
 	var studies []map[string]any
 	for i, study := range s.Config.Studies {
 		info, _ := procedures.Describe(study.Procedure) // the config has been checked
+		served := s.Study(i)
 		studies = append(studies, map[string]any{
 			"name":        study.Name,
 			"procedure":   study.Procedure,
@@ -29,60 +27,10 @@ func (s Service) listStudies(*http.Request) (any, error) {
 			"runs":        study.Runs,
 			"populations": study.PopulationNames(),
 			"held_up":     s.HeldUp(i),
+			"current":     served != nil && served.View.IsCurrent(),
 		})
 	}
 	return map[string]any{"studies": studies}, nil
-}
-
-// runState is a run as the API shows it. The progress is embedded so that its fields stand beside the others.
-type runState struct {
-	Run     string `json:"run"`
-	Attempt int    `json:"attempt"`
-	procedures.Progress
-	Updated  time.Time            `json:"updated,omitzero"`
-	Summary  string               `json:"summary,omitempty"`
-	Warnings []procedures.Warning `json:"warnings"`
-}
-
-func stateOf(run view.Run) runState {
-	warnings := run.Status.AllWarnings()
-	if run.Split {
-		warnings = append(warnings, procedures.Warning{
-			Code: "split", Message: "The run's records are in more than one partition, so it cannot finish; " + shard.SplitCure + ".",
-		})
-	}
-	return runState{
-		Run: run.Name, Attempt: run.Attempt, Progress: run.Status.Progress,
-		Updated: run.Status.Updated, Summary: run.Status.Summary, Warnings: warnings,
-	}
-}
-
-func listRuns(study *Study, r *http.Request) (any, error) {
-	const largestPage = 1000
-	query := r.URL.Query()
-	limit, badLimit := strconv.Atoi(cmp.Or(query.Get("limit"), "100"))
-	offset, badOffset := strconv.Atoi(cmp.Or(query.Get("offset"), "0"))
-	if badLimit != nil || badOffset != nil || limit < 1 || limit > largestPage || offset < 0 {
-		return nil, refuse(http.StatusBadRequest, "limit must be from 1 to %d, and offset 0 or more", largestPage)
-	}
-	page, total := study.View.List(query.Get("contains"), offset, limit)
-	states := []runState{}
-	for _, run := range page {
-		states = append(states, stateOf(run))
-	}
-	return map[string]any{"total": total, "runs": states}, nil
-}
-
-func showRun(study *Study, r *http.Request) (any, error) {
-	run, err := findRun(study, r)
-	if err == nil {
-		return stateOf(run), nil
-	}
-	// A single run is there before its first observation.
-	if !study.Topics.Study.ByKey() && r.PathValue("run") == input.SingleRun {
-		return runState{Run: input.SingleRun, Progress: study.View.Progress(input.SingleRun), Warnings: []procedures.Warning{}}, nil
-	}
-	return nil, err
 }
 
 func findRun(study *Study, r *http.Request) (view.Run, error) {

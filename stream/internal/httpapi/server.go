@@ -18,6 +18,7 @@ import (
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/web"
+	"github.com/suffice-io/suffice/stream/internal/commit"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/topics"
@@ -36,13 +37,16 @@ type Service struct {
 	Unready func() error
 	// HeldUp returns whatever is holding a study up.
 	HeldUp func(i int) []holdup.Holdup
+
+	bodies, revisions slots
 }
 
 // Study is a study that a worker is serving.
 type Study struct {
-	Topics *topics.Set
-	View   *view.View
-	Client *kafka.Client
+	Topics  *topics.Set
+	View    *view.View
+	Client  *kafka.Client
+	Writing commit.Env
 }
 
 // Server is a running HTTP server.
@@ -115,6 +119,8 @@ func (s Service) routes() http.Handler {
 		study = "/api/v1/studies/{study}"
 		run   = study + "/runs/{run}"
 	)
+	s.bodies = make(slots, postsAtOnce)
+	s.revisions = make(slots, 1)
 	mux := http.NewServeMux()
 	mux.Handle("GET /", web.Handler())
 	mux.Handle("GET /metrics", promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{}))
@@ -122,14 +128,16 @@ func (s Service) routes() http.Handler {
 	mux.HandleFunc("GET /-/ready", s.showReady)
 	mux.Handle("GET /api/v1/studies", endpoint(s.listStudies))
 	mux.Handle("GET "+study+"/runs", s.ofStudy(listRuns))
+	mux.Handle("GET "+study+"/runs.csv", s.ofStudy(tabulateRuns))
 	mux.Handle("GET "+run, s.ofStudy(showRun))
 	mux.Handle("GET "+run+"/plan", s.ofStudy(showPlan))
 	mux.Handle("GET "+run+"/result", s.ofStudy(showResult))
 	mux.Handle("GET "+run+"/model", s.ofStudy(showModel))
 	mux.Handle("GET "+run+"/predictions", s.ofStudy(showPredictions))
-	post := guard(s.Config.HTTP, s.ofStudy(s.receive))
-	mux.Handle("POST "+study+"/populations/{population}/observations", post)
-	mux.Handle("POST "+study+"/queries", post)
+	mux.Handle("GET "+run+"/observations", s.ofStudy(newPlotter(s.Registry).show))
+	mux.Handle("POST "+study+"/populations/{population}/observations", guard(s.Config.HTTP, s.ofStudy(s.receiveObservation)))
+	mux.Handle("POST "+study+"/queries", guard(s.Config.HTTP, s.ofStudy(s.receiveQuery)))
+	mux.Handle("POST "+run+"/revise", guard(s.Config.HTTP, s.ofStudy(s.revise)))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'")

@@ -33,6 +33,22 @@ type Place struct {
 // Finished reports whether the run has its result.
 func (r *Run) Finished() bool { return r.Status.Progress.Outcome != "" }
 
+// Populations returns the names of its populations, in order.
+func (r *Run) Populations() (names []string) {
+	for _, tally := range r.Status.Progress.Populations {
+		names = append(names, tally.Name)
+	}
+	return names
+}
+
+// Time returns when the run ended or, while it is open, when it last took an observation.
+func (r *Run) Time() time.Time {
+	if r.Status.Ended.IsZero() {
+		return r.Status.Updated
+	}
+	return r.Status.Ended
+}
+
 // IdleSince returns when the run ended, or when it last took an observation if that is later.
 func (r *Run) IdleSince() time.Time {
 	if r.Status.Ended.After(r.Status.Updated) {
@@ -118,6 +134,7 @@ func (r *Run) shrink() {
 	status := r.Status
 	status.Snapshot = nil
 	status.Summary = shared(status.Summary)
+	status.Verdict = shared(status.Verdict)
 	status.Warnings = slices.Clone(status.Warnings) // which drops the room that decoding left
 	for i := range status.Warnings {
 		warning := &status.Warnings[i]

@@ -36,7 +36,7 @@ func SettingsOf(study procedures.Study, runs string, shards int) (Settings, erro
 	}
 	settings := Settings{"runs": strconv.Quote(runs), "partitions": strconv.Itoa(shards)}
 	for i, population := range study.Populations {
-		err = errors.Join(err, settings.add(population, fmt.Sprintf("population %d's ", i+1)))
+		err = errors.Join(err, settings.add(population, populationPrefix(i)))
 	}
 	study.Populations = nil
 	return settings, errors.Join(err, settings.add(study, ""))
@@ -58,22 +58,54 @@ func (s Settings) add(fields any, prefix string) error {
 	return err
 }
 
-// Check returns an ErrSettings that lists every difference from the journaled settings, if there is one.
-func (s Settings) Check(journaled Settings) error {
+// Changes lists every difference from the journaled settings.
+func (s Settings) Changes(journaled Settings) []string {
 	all := maps.Clone(s)
 	maps.Copy(all, journaled)
-	var changes []string
+	changes := []string{}
 	for _, key := range slices.Sorted(maps.Keys(all)) {
 		if s[key] != journaled[key] {
 			changes = append(changes, fmt.Sprintf("%s was %s and is now %s", key, journaled.show(key), s.show(key)))
 		}
 	}
-	if changes == nil {
+	return changes
+}
+
+// Check returns an ErrSettings that lists every difference from the journaled settings, if there is one.
+func (s Settings) Check(journaled Settings) error {
+	if maps.Equal(s, journaled) {
 		return nil
 	}
-	return fmt.Errorf("%w: %s; put them back, give the study a new name, or start afresh with `suffice reset`",
-		ErrSettings, strings.Join(changes, ", "))
+	cure := "put them back"
+	switch {
+	case !s.SameLayout(journaled):
+	case s["runs"] == `"by-key"`:
+		cure = "keep what has been measured with `suffice revise -c CONFIG --open` (or --all, for the finished runs too), put them back"
+	default:
+		cure = "keep what has been measured with `suffice revise -c CONFIG`, put them back"
+	}
+	return fmt.Errorf("%w: %s; %s, give the study a new name, or start afresh with `suffice reset`",
+		ErrSettings, strings.Join(s.Changes(journaled), ", "), cure)
 }
+
+// SameLayout reports whether records go to the same runs and shards under both settings.
+func (s Settings) SameLayout(other Settings) bool {
+	return s["runs"] == other["runs"] && s["partitions"] == other["partitions"]
+}
+
+// Average returns how many scans make one observation of a population, which is known by its place.
+func (s Settings) Average(population int) int {
+	average, _ := strconv.Atoi(s[populationPrefix(population)+"average"]) // it may be unset
+	return max(1, average)
+}
+
+// Transform returns the study's transforms.
+func (s Settings) Transform() (transforms []string) {
+	_ = json.Unmarshal([]byte(s["transform"]), &transforms) // it may be unset
+	return transforms
+}
+
+func populationPrefix(i int) string { return fmt.Sprintf("population %d's ", i+1) }
 
 func (s Settings) show(key string) string {
 	if value, set := s[key]; set {

@@ -21,8 +21,9 @@ type State struct {
 
 	runs map[string]*Run
 	// byAge has those that have a status, in the order in which they last had a new one.
-	byAge *btree.BTreeG[*Run]
-	index indexState
+	byAge    *btree.BTreeG[*Run]
+	index    indexState
+	receipts []Receipt // of the latest commits
 
 	assembler Assembler
 	// midCommit is true if the last record of a commit that was read is not a whole checkpoint.
@@ -102,7 +103,9 @@ func (s *State) addEntry(entry Entry) error {
 		return nil
 	case entry.Kind == KindCheckpoint:
 		s.Checkpoint = Checkpoint{}
-		return entry.Decode(&s.Checkpoint)
+		err := entry.Decode(&s.Checkpoint)
+		s.keepReceipts()
+		return err
 	case entry.Kind == KindBookmark:
 		var bookmark Bookmark
 		err := entry.Decode(&bookmark)
@@ -179,11 +182,7 @@ func (s *State) CheckPopulations(names []string) error {
 	if !found {
 		return nil
 	}
-	var journaled []string
-	for _, tally := range run.Status.Progress.Populations {
-		journaled = append(journaled, tally.Name)
-	}
-	if !slices.Equal(names, journaled) {
+	if journaled := run.Populations(); !slices.Equal(names, journaled) {
 		return fmt.Errorf("%w: its populations are %q, and the config's are %q", ErrSettings, journaled, names)
 	}
 	return nil

@@ -26,6 +26,17 @@ type Checkpoint struct {
 	// Earlier records do not belong to its next attempt.
 	Since map[string][]Mark `json:"since,omitempty"`
 
+	// Start is where the inputs ended when every run was last reset. What lies before is of earlier attempts.
+	// StartResets is what Resets then became.
+	Start       []Mark `json:"start,omitempty"`
+	StartResets int    `json:"start_resets,omitempty"`
+	// Earlier has the settings of finished runs that a revision has left as they were, the oldest first.
+	Earlier []EarlierSettings `json:"earlier,omitempty"`
+	// Rejections are of the records that had no run to count against.
+	Rejections Rejections `json:"rejections,omitempty"`
+	// Receipts are for the records of this commit that asked for one.
+	Receipts []Receipt `json:"receipts,omitempty"`
+
 	// Index is the latest index that the writer knew of, and Removed counts the runs that have ever
 	// been removed. An index is checked against that.
 	Index   IndexRef `json:"index,omitzero"`
@@ -41,11 +52,29 @@ type Checkpoint struct {
 // Clone returns a checkpoint whose inputs and resets can be changed without changing these.
 func (c Checkpoint) Clone() Checkpoint {
 	c.Inputs = slices.Clone(c.Inputs)
+	c.Earlier = slices.Clone(c.Earlier)
+	c.Receipts = nil
 	c.Since = maps.Clone(c.Since)
 	for run, marks := range c.Since {
 		c.Since[run] = slices.Clone(marks)
 	}
 	return c
+}
+
+// EarlierSettings are those of the runs whose attempt is before some number.
+type EarlierSettings struct {
+	Settings Settings `json:"settings"`
+	Before   int      `json:"before"`
+}
+
+// SettingsOf returns the settings under which an attempt was made.
+func (c *Checkpoint) SettingsOf(attempt int) Settings {
+	for _, earlier := range c.Earlier {
+		if attempt < earlier.Before {
+			return earlier.Settings
+		}
+	}
+	return c.Settings
 }
 
 // Position returns how far an input has been dealt with.
@@ -104,18 +133,31 @@ type Status struct {
 	Compacted []string             `json:"compacted,omitempty"` // input topics that were compacted while it was open
 	Warnings  []procedures.Warning `json:"warnings,omitempty"`  // of the latest plan or the result
 
+	// Since says where the run's records may begin, in each input in which it has admitted none after that.
+	Since      []Mark                `json:"since,omitempty"`
+	Rejections Rejections            `json:"rejections,omitempty"`
+	Clashes    *Clashes              `json:"clashes,omitempty"`
+	Revisions  []procedures.Revision `json:"revisions,omitempty"`
+
 	Snapshot json.RawMessage `json:"snapshot,omitempty"` // for procedures.Run.Restore
 
 	// The rest is set once the result is in the journal.
 	Ended    time.Time          `json:"ended,omitzero"` // version 1 did not say
 	Summary  string             `json:"summary,omitempty"`
+	Verdict  string             `json:"verdict,omitempty"` // the answer in a few words; version 1 did not say
 	HasModel bool               `json:"has_model,omitempty"`
 	Figures  map[string]float64 `json:"figures,omitempty"` // a single run's findings that are single numbers
 }
 
-// AllWarnings returns the run's own warnings, and those that say it may lack observations.
+// AllWarnings returns the run's own warnings, and those of the service.
 func (s *Status) AllWarnings() []procedures.Warning {
 	warnings := append([]procedures.Warning{}, s.Warnings...)
+	if s.Revisions != nil {
+		warnings = append(warnings, revisedWarning(s.Revisions))
+	}
+	if s.Clashes != nil {
+		warnings = append(warnings, s.Clashes.warning())
+	}
 	if s.Compacted != nil {
 		warnings = append(warnings, procedures.Warning{Code: procedures.WarningInputCompacted, Message: "Kafka compacts " +
 			strings.Join(s.Compacted, " and ") + ", so an observation that shares its key with a later one can vanish before it is read."})

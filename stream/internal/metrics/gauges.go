@@ -38,6 +38,7 @@ var (
 		procedures.WarningSpiked, procedures.WarningSerial, procedures.WarningDrift, procedures.WarningOutlier,
 		procedures.WarningHeavyTails, procedures.WarningOptimistic, procedures.WarningUnderpowered,
 		procedures.WarningDeltaLarge, procedures.WarningInputLost, procedures.WarningInputCompacted,
+		procedures.WarningRevised, procedures.WarningRepeatedID,
 	}
 	outcomes = []string{
 		string(procedures.Complete), string(procedures.OverBudget), string(procedures.NotSeparated), string(procedures.Degenerate),

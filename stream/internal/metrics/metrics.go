@@ -10,17 +10,12 @@ import (
 
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/procedures"
-)
-
-// The fates of a population's record that a run has no word for.
-const (
-	FateUsed     = "used"
-	FateRejected = "rejected"
+	"github.com/suffice-io/suffice/stream/internal/journal"
 )
 
 // These label values are served from the start, so that a rate sees a counter's first step.
 var (
-	fates   = []string{FateUsed, FateRejected, string(procedures.Surplus), string(procedures.Repeated), string(procedures.Audited)}
+	fates   = []string{journal.FateUsed, journal.FateRejected, string(procedures.Surplus), string(procedures.Repeated), string(procedures.Audited)}
 	reasons = []string{
 		procedures.ReasonBadKey, procedures.ReasonEmpty, procedures.ReasonFailed, procedures.ReasonHeldMemory, procedures.ReasonNoModel,
 		procedures.ReasonNotFinite, procedures.ReasonTombstone, procedures.ReasonTooEarly, procedures.ReasonTooLarge,

@@ -11,7 +11,6 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/metrics"
 )
 
 // SplitCure says what to do about a run whose records are in more than one partition.
@@ -41,11 +40,13 @@ func (s *Shard) admit(ctx context.Context, in *populationInput, record *kafka.Re
 		}
 		s.lastShed = s.env.Now()
 	}
+	s.noteReceipt(in, record, fate, why)
 	switch {
 	case why != nil:
+		s.noteRejection(in, record, why)
 		s.writer.Reject(s.env.Reporter.DeadLetter(in.partition.ID, record, why))
 		s.uncommitted.counts = append(s.uncommitted.counts, s.env.Metrics.Rejected(why.Reason).Inc)
-		s.count(in.population, metrics.FateRejected, 1)
+		s.count(in.population, journal.FateRejected, 1)
 	case fate != procedures.Admitted: // which is counted once it is used or found surplus
 		s.count(in.population, string(fate), 1)
 	}
@@ -108,6 +109,9 @@ func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Re
 	}
 	s.conclude(r) // an audit must not overtake the result
 	fate, events, err := s.observe(r, procedures.Observation{Population: population, ID: vector.ID, Values: vector.Values, Names: vector.Names})
+	if fate == procedures.Repeated {
+		s.noteRepeat(r, in.population, vector.ID, vector.Values)
+	}
 	// A rejected record changes nothing, unless it has made the run fail.
 	if err != nil && events == nil || fate == procedures.Repeated {
 		return fate, err
@@ -115,8 +119,11 @@ func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Re
 	s.runs[key] = r
 	s.uncommitted.touched[r] = true
 	r.status.Updated = s.env.Now()
+	r.status.Rejections = r.status.Rejections.Passed(population)
 	if fate == procedures.Admitted {
-		s.noteObservation(r, in, record, vector)
+		source := journal.Source{Population: in.population, Partition: in.partition.ID.Index, Offset: record.Offset, Time: record.Time}
+		s.noteObservation(r, journal.Observation{Source: source, ID: []byte(vector.ID), Values: vector.Values, Names: vector.Names}, vector.Float32)
+		r.tallies[in.population].Held++ // until tally finds what became of it
 	}
 	s.announce(r, events, in.current.At)
 	return fate, err
@@ -162,9 +169,26 @@ func (s *Shard) checkHome(key string, r *run) error {
 // beginRun returns a new run, which is not yet one of the shard's.
 func (s *Shard) beginRun(key string, first *kafka.Record) *run {
 	checkpoint := &s.writer.Checkpoint
-	status := journal.Status{Compacted: s.env.Topics.Compacted()}
+	status := journal.Status{Compacted: s.env.Topics.Compacted(), Since: s.marksFor(key)}
+	if !s.study.ByKey() {
+		status.Rejections = checkpoint.Rejections
+	}
 	if !s.study.ByKey() || !time.UnixMilli(first.Time).After(checkpoint.LossAt) {
 		status.Loss = checkpoint.Loss
 	}
 	return s.newRun(key, checkpoint.Resets, status)
+}
+
+// marksFor returns where in each input the records begin that a run could have from now on.
+func (s *Shard) marksFor(key string) []journal.Mark {
+	marks := make([]journal.Mark, len(s.inputs))
+	for i, in := range s.inputs {
+		marks[i] = journal.Mark{Partition: in.partition.ID, Offset: in.partition.Position.Next}
+		for _, reset := range s.writer.Checkpoint.Since[key] {
+			if reset.Partition == in.partition.ID {
+				marks[i].Offset = max(marks[i].Offset, reset.Offset)
+			}
+		}
+	}
+	return marks
 }

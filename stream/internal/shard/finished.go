@@ -4,6 +4,7 @@ import (
 	"container/list"
 	"context"
 	"fmt"
+	"maps"
 
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
@@ -78,11 +79,18 @@ func (s *Shard) find(ctx context.Context, key string) (_ *run, isOver bool, _ er
 		return nil, false, nil
 	case !stored.Finished():
 		return nil, false, ErrTakenOver // we have all the open runs that we know of
-	case !s.audits || !stored.Status.HasModel:
+	case !s.audits(stored):
 		return nil, true, nil
 	}
 	r, err := s.revive(ctx, stored)
 	return r, false, err
+}
+
+// audits reports whether a finished run goes on taking records. One that was made under earlier
+// settings cannot be held to the present ones.
+func (s *Shard) audits(stored view.Run) bool {
+	settings := s.writer.Checkpoint.SettingsOf(stored.Attempt)
+	return s.info.Kind == procedures.Classifier && stored.Status.HasModel && maps.Equal(settings, s.env.Topics.Settings)
 }
 
 // revive brings a finished classifier back for its audit.
@@ -91,8 +99,8 @@ func (s *Shard) revive(ctx context.Context, stored view.Run) (*run, error) {
 	if err != nil {
 		return nil, err
 	}
-	var model *procedures.Model
-	if model, err = s.env.View.Model(ctx, stored); err != nil {
+	model, err := s.env.View.Model(ctx, stored)
+	if err != nil {
 		return nil, err
 	}
 	r := s.newRun(stored.Name, stored.Attempt, status)

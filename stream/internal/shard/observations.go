@@ -3,10 +3,8 @@ package shard
 import (
 	"slices"
 
-	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/spare"
 	"github.com/suffice-io/suffice/stream/internal/journal"
-	"github.com/suffice-io/suffice/stream/internal/kafka"
 )
 
 // A run's observations are in the journal only so that it can be restored while it is open. They
@@ -14,26 +12,45 @@ import (
 
 // admitted is what a run remembers of its admitted observations.
 type admitted struct {
-	sources   []journal.Source // of all of them
-	names     []string         // of the last that had any
-	chunks    []int32          // of each that is in the journal
-	unwritten [][]byte         // the values of the rest
+	sources   []journal.Source    // of all of them
+	names     []string            // of the last that had any
+	sums      map[identity]uint64 // the checksums of those that have ids
+	chunks    []int32             // of each that is in the journal
+	unwritten [][]byte            // the values of the rest
 }
 
-// noteObservation takes an admitted observation for the next commit.
-func (s *Shard) noteObservation(r *run, in *populationInput, record *kafka.Record, vector codec.Vector) {
-	source := journal.Source{Population: in.population, Partition: in.partition.ID.Index, Offset: record.Offset, Time: record.Time}
-	observation := journal.Observation{Source: source, ID: []byte(vector.ID), Values: vector.Values, Named: vector.Names != nil}
-	if observation.Named && !slices.Equal(vector.Names, r.admitted.names) {
-		observation.Names = vector.Names
-		r.admitted.names = vector.Names
+// noteObservation takes an admitted observation for the next commit. asFloat32, if it is set, has its values ready.
+func (s *Shard) noteObservation(r *run, o journal.Observation, asFloat32 []byte) {
+	o.Named = o.Names != nil
+	sameNames := slices.Equal(o.Names, r.admitted.names)
+	r.admitted.remember(o)
+	if sameNames {
+		o.Names = nil
 	}
-	value := observation.Encode(vector.Float32)
+	value := o.Encode(asFloat32)
 	r.admitted.unwritten = append(r.admitted.unwritten, value)
-	r.admitted.sources = append(r.admitted.sources, source)
 	s.uncommitted.unwritten += len(value)
 	r.status.Admitted++
-	r.tallies[in.population].Held++ // until tally finds what became of it
+	isPassed := func(mark journal.Mark) bool {
+		return mark.Topic == s.study.Sources[o.Population].Topic && mark.Index == o.Partition && mark.Offset <= o.Offset
+	}
+	if slices.ContainsFunc(r.status.Since, isPassed) {
+		r.status.Since = slices.DeleteFunc(slices.Clone(r.status.Since), isPassed)
+	}
+}
+
+func (a *admitted) remember(o journal.Observation) {
+	a.sources = append(a.sources, o.Source)
+	if o.Named {
+		a.names = o.Names
+	}
+	if len(o.ID) == 0 {
+		return
+	}
+	if a.sums == nil {
+		a.sums = map[identity]uint64{}
+	}
+	a.sums[identity{o.Population, string(o.ID)}] = checksum(o.Values)
 }
 
 // putObservations journals those that are not yet written.

@@ -43,19 +43,28 @@ func (reset Reset) Apply(ctx context.Context, env commit.Env, index int32) (remo
 			continue
 		}
 		removed++
-		writer.Remove(run)
-		id := eventid.Of(set.Study.Name, run.Name, procedures.EventReset)
-		writer.Publish(run.Attempt, procedures.Event{ID: id, Type: procedures.EventReset, Study: set.Study.Name, Run: run.Name})
+		remove(writer, set.Study.Name, run)
 	}
 	reset.moveInputs(&writer.Checkpoint, starts)
 	if err := writer.Commit(ctx); err != nil {
 		return 0, err
 	}
+	clearOutbox(ctx, writer)
+	return removed, nil
+}
+
+// remove deletes a run, and tells its instruments that its stops no longer hold.
+func remove(writer *commit.Writer, study string, run *journal.Run) {
+	writer.Remove(run)
+	id := eventid.Of(study, run.Name, procedures.EventReset)
+	writer.Publish(run.Attempt, procedures.Event{ID: id, Type: procedures.EventReset, Study: study, Run: run.Name})
+}
+
+// clearOutbox follows a writer's last commit. If it fails, the shard's next owner will do it.
+func clearOutbox(ctx context.Context, writer *commit.Writer) {
 	if writer.CheckpointStale() {
-		// The reset is done. This clears its outbox; if it fails, the shard's next owner will.
 		_ = writer.Commit(ctx)
 	}
-	return removed, nil
 }
 
 // starts returns where in each input the next attempt begins.
@@ -83,19 +92,29 @@ func (reset Reset) moveInputs(checkpoint *journal.Checkpoint, starts []journal.I
 	if reset.Only == "" {
 		checkpoint.Since = nil
 		checkpoint.Loss = journal.Loss{}
+		checkpoint.Earlier = nil
+		checkpoint.Rejections = nil
 		checkpoint.Inputs = starts
+		if !reset.FromStart {
+			checkpoint.Start = marksOf(starts)
+			checkpoint.StartResets = checkpoint.Resets
+		}
 		return
 	}
 	// The other runs read on from where they are. Earlier resets matter only until the shard has passed them.
 	isAhead := func(mark journal.Mark) bool { return checkpoint.Position(mark.Partition).Next < mark.Offset }
-	since := map[string][]journal.Mark{}
-	for _, start := range starts {
-		since[reset.Only] = append(since[reset.Only], journal.Mark{Partition: start.Partition, Offset: start.Next, TopicID: start.TopicID})
-	}
+	since := map[string][]journal.Mark{reset.Only: marksOf(starts)}
 	for key, earlier := range checkpoint.Since {
 		if key != reset.Only && slices.ContainsFunc(earlier, isAhead) {
 			since[key] = earlier
 		}
 	}
 	checkpoint.Since = since
+}
+
+func marksOf(inputs []journal.Input) (marks []journal.Mark) {
+	for _, in := range inputs {
+		marks = append(marks, journal.Mark{Partition: in.Partition, Offset: in.Next, TopicID: in.TopicID})
+	}
+	return marks
 }

@@ -83,10 +83,7 @@ func (r *run) honorPlans(events [][]byte) (map[string]bool, error) {
 }
 
 func (s *Shard) replay(r *run, progress *restoring, o journal.Observation) error {
-	r.admitted.sources = append(r.admitted.sources, o.Source)
-	if o.Named {
-		r.admitted.names = o.Names
-	}
+	r.admitted.remember(o)
 	if progress.failed {
 		return nil
 	}

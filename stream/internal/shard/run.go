@@ -2,12 +2,12 @@ package shard
 
 import (
 	"container/list"
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
-	"github.com/suffice-io/suffice/stream/internal/metrics"
 )
 
 // run is a controller, with what its shard must remember of it.
@@ -53,7 +53,7 @@ func (s *Shard) tally(r *run) procedures.Progress {
 			s.count(i, string(procedures.Surplus), used-collected)
 			used = collected
 		}
-		s.count(i, metrics.FateUsed, used)
+		s.count(i, journal.FateUsed, used)
 	}
 	r.tallies = progress.Populations
 	s.account(r, progress)
@@ -64,29 +64,34 @@ func (s *Shard) tally(r *run) procedures.Progress {
 func (s *Shard) announce(r *run, events []procedures.Event, fetched time.Time) {
 	progress := s.tally(r)
 	for _, event := range events {
-		s.uncommitted.touched[r] = true
-		switch {
-		case event.Result != nil:
-			r.result = &event
-			if s.resultCanWait(progress) {
-				s.uncommitted.results = append(s.uncommitted.results, r)
-			} else {
-				s.conclude(r)
-			}
-		case event.Plan != nil:
-			r.status.Warnings = event.Plan.Warnings
-			plan := *event.Plan
-			plan.Warnings = r.status.AllWarnings()
-			event.Plan = &plan
-			s.putEvent(r, event)
-		case event.Stop != nil:
-			if !fetched.IsZero() {
-				s.uncommitted.stops = append(s.uncommitted.stops, fetched)
-			}
-			s.putEvent(r, event)
-		default: // an audit, which the run's snapshot holds
-			s.writer.Publish(r.attempt, event)
+		s.announceOne(r, event, fetched)
+		if event.Result != nil && s.resultCanWait(progress) {
+			s.uncommitted.results = append(s.uncommitted.results, r)
+		} else {
+			s.conclude(r)
 		}
+	}
+}
+
+// announceOne leaves a result for conclude to write.
+func (s *Shard) announceOne(r *run, event procedures.Event, fetched time.Time) {
+	s.uncommitted.touched[r] = true
+	switch {
+	case event.Result != nil:
+		r.result = &event
+	case event.Plan != nil:
+		r.status.Warnings = event.Plan.Warnings
+		plan := *event.Plan
+		plan.Warnings = r.status.AllWarnings()
+		event.Plan = &plan
+		s.putEvent(r, event)
+	case event.Stop != nil:
+		if !fetched.IsZero() {
+			s.uncommitted.stops = append(s.uncommitted.stops, fetched)
+		}
+		s.putEvent(r, event)
+	default: // an audit, which the run's snapshot holds
+		s.writer.Publish(r.attempt, event)
 	}
 }
 
@@ -117,7 +122,9 @@ func (s *Shard) conclude(r *run) {
 	r.status.Warnings = result.Warnings
 	r.status.Summary = result.Summary
 	r.status.HasModel = result.Model != nil
+	r.status.Verdict = verdictOf(result, s.info.Kind)
 	result.Warnings = r.status.AllWarnings()
+	result.Revisions = r.status.Revisions
 	event.Result = &result
 	if s.study.ByKey() {
 		s.dropObservations(r)
@@ -129,6 +136,31 @@ func (s *Shard) conclude(r *run) {
 	r.result = nil
 	r.admitted = admitted{}
 	s.uncommitted.touched[r] = true
+}
+
+// verdictOf returns a complete run's answer in a word or two.
+func verdictOf(result procedures.Result, kind procedures.Kind) string {
+	rejected, _ := result.Findings["reject"].(bool)
+	selected, _ := result.Findings["selected"].([]int)
+	switch {
+	case result.Outcome != procedures.Complete:
+		return ""
+	case kind == procedures.TestOfMeans:
+		return fmt.Sprint(result.Findings["verdict"])
+	case kind == procedures.TestOfSpread && rejected:
+		return "different"
+	case kind == procedures.TestOfSpread:
+		return "no_difference"
+	case kind == procedures.TestOfCorrelation && rejected:
+		return "correlated"
+	case kind == procedures.TestOfCorrelation:
+		return "no_correlation"
+	case kind == procedures.Selection:
+		return fmt.Sprint(len(selected), " selected")
+	case kind == procedures.Region:
+		return "region"
+	}
+	return "trained"
 }
 
 func figuresOf(result procedures.Result) map[string]float64 {

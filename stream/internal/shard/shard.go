@@ -47,7 +47,7 @@ type Shard struct {
 	study  *config.Study
 	index  int32
 	writer *commit.Writer
-	audits bool // a finished run with a model goes on taking records
+	info   procedures.Info
 	inputs []*populationInput
 
 	runs   map[string]*run // all the open ones, and the recent
@@ -89,19 +89,24 @@ func Open(ctx context.Context, env Env, index int32, confirm func() error) (*Sha
 	if err != nil {
 		return nil, err
 	}
-	info, _ := procedures.Describe(env.Topics.Study.Procedure) // the config has been checked
-	s := &Shard{
-		env: env, study: env.Topics.Study, index: index, writer: writer, audits: info.Kind == procedures.Classifier,
-		runs: map[string]*run{}, removed: map[string]int64{}, uncommitted: newUncommitted(),
-	}
+	s := newShard(env, index, writer)
 	if err := s.restore(ctx, state); err != nil {
 		s.Close()
 		return nil, s.explain(ctx, err)
 	}
+	return s, nil
+}
+
+func newShard(env Env, index int32, writer *commit.Writer) *Shard {
+	s := &Shard{
+		env: env, study: env.Topics.Study, index: index, writer: writer,
+		runs: map[string]*run{}, removed: map[string]int64{}, uncommitted: newUncommitted(),
+	}
+	s.info, _ = procedures.Describe(s.study.Procedure) // the config has been checked
 	for _, p := range env.Topics.Inputs(index) {
 		s.inputs = append(s.inputs, s.newInput(p))
 	}
-	return s, nil
+	return s
 }
 
 // explain looks again before it lets an error blame the journal. If a newer owner has finished or

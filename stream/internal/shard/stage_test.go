@@ -136,7 +136,7 @@ func (s *stage) cap(args []string) { s.env.Caps.Limits.OpenRuns = must(strconv.A
 func (s *stage) memory(args []string) { s.env.Caps.Limits.HeldMiB = must(strconv.Atoi(args[0])) }
 
 func (s *stage) runs([]string) {
-	all, _ := s.withView().View.List("", 0, math.MaxInt)
+	all, _ := s.withView().View.List(view.Listing{Limit: math.MaxInt})
 	for _, run := range all {
 		s.say("%s, attempt %d: %s", run.Name, run.Attempt, run.Status.Progress.Stage)
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -18,6 +19,7 @@ func (v *View) Follow(ctx context.Context, client *kafka.Client, board *holdup.B
 	group, ctx := errgroup.WithContext(ctx)
 	for _, p := range v.partitions() {
 		group.Go(func() error {
+			v.heard[p.Index].Store(new(time.Now())) // it has just been read
 			what := "following " + p.String()
 			defer board.Clear(what)
 			return fmt.Errorf("%s: %w", p, v.follow(board.Watch(ctx, what), client, p))
@@ -36,6 +38,7 @@ func (v *View) follow(ctx context.Context, client *kafka.Client, p kafka.Partiti
 		if batch.Rewound {
 			return errCutBack
 		}
+		v.heard[p.Index].Store(new(time.Now()))
 		next, err := v.applyBatch(p.Index, batch)
 		if err != nil {
 			return err
@@ -77,6 +80,18 @@ func (v *View) apply(shard int32, records []kafka.Record, next int64) error {
 	close(v.changed)
 	v.changed = make(chan struct{})
 	return nil
+}
+
+// IsCurrent reports whether a view that is following has heard from Kafka lately. A broker that has
+// nothing new says so twice a second.
+func (v *View) IsCurrent() bool {
+	const silence = 2 * time.Second
+	for i := range v.heard {
+		if last := v.heard[i].Load(); last == nil || time.Since(*last) > silence {
+			return false
+		}
+	}
+	return true
 }
 
 // EndFunc returns the offset up to which to read a partition: it is a cluster's End or StableEnd.

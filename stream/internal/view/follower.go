@@ -58,6 +58,12 @@ func (f *Follower) Await(ctx context.Context, holds func(*View) bool) error {
 	return err
 }
 
+// View returns the view as it is, which may be a moment behind the journal.
+func (f *Follower) View(ctx context.Context) (*View, error) {
+	v, _, err := f.open(ctx)
+	return v, err
+}
+
 func (f *Follower) open(ctx context.Context) (*View, context.Context, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()

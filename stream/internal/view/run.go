@@ -3,9 +3,9 @@ package view
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
 )
 
 // Run is a run as of one of its statuses. It is never changed.
@@ -21,31 +21,37 @@ type home []Run
 
 // place notes what a shard now has of a key, which is nothing if stored is nil or has no status.
 func (v *View) place(shard int32, key string, stored *journal.Run) {
-	before, _ := v.homes.Get(key)
+	before := v.homes[key]
 	if before != nil {
-		v.totals[before[0].Shard].add(before[0], -1)
+		v.count(before[0], -1)
 	}
 	after := slices.DeleteFunc(slices.Clone(before), func(run Run) bool { return run.Shard == shard })
 	if stored != nil && stored.Status != nil {
 		after = append(after, Run{Run: stored, Shard: shard})
 	}
 	if len(after) == 0 {
-		v.homes.Delete(key)
+		delete(v.homes, key)
 		return
 	}
 	slices.SortFunc(after, func(a, b Run) int { return cmp.Compare(a.Shard, b.Shard) })
 	for i := range after {
 		after[i].Split = len(after) > 1
 	}
-	v.homes.Set(after[0].Name, after)
-	v.totals[after[0].Shard].add(after[0], 1)
+	v.homes[after[0].Name] = after
+	v.count(after[0], 1)
+}
+
+// count adds a run to the lists and the totals if sign is 1, and takes it out if sign is -1.
+func (v *View) count(run Run, sign int) {
+	rank(v.byKey, run, sign)
+	rank(v.newest, run, sign)
+	v.totals[run.Shard].add(run, sign)
 }
 
 func (v *View) homeOf(key string) home {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
-	runs, _ := v.homes.Get(key)
-	return runs
+	return v.homes[key]
 }
 
 // Find returns the run of a key. If several shards have it, the first is its home.
@@ -66,6 +72,16 @@ func (v *View) FindIn(shard int32, key string) (run Run, found bool) {
 	return run, false
 }
 
+// PartitionFor returns the partition of a population's topic for a run's next record, and the record's
+// key. That is where the run already lives, whichever partitioner placed its first record.
+func (v *View) PartitionFor(topic, run string) (kafka.Partition, []byte) {
+	p, key := v.topics.Home(topic, run)
+	if home, found := v.Find(run); found && v.topics.Study.ByKey() {
+		p.Index = home.Shard
+	}
+	return p, key
+}
+
 // ShardsWith returns the journal's partitions that have a run or, given "", all of them.
 func (v *View) ShardsWith(key string) (shards []int32) {
 	for _, p := range v.partitions() {
@@ -76,25 +92,35 @@ func (v *View) ShardsWith(key string) (shards []int32) {
 	return shards
 }
 
-// List returns a page of the runs whose keys contain some text, in the order of their keys, and
-// how many such runs there are. The view moves on meanwhile.
-func (v *View) List(contains string, offset, limit int) (page []Run, total int) {
-	v.mu.Lock()
-	homes := v.homes.Copy() // which shares the tree until either is changed
-	v.mu.Unlock()
-	if contains == "" {
-		for i := offset; i < homes.Len() && len(page) < limit; i++ {
-			_, runs, _ := homes.GetAt(i)
-			page = append(page, runs[0])
-		}
-		return page, homes.Len()
+// Listing says which runs to list.
+type Listing struct {
+	NewestFirst   bool           // by [journal.Run.Time]; otherwise they go by key
+	Keep          func(Run) bool // nil keeps all
+	Offset, Limit int
+}
+
+// List returns a page of runs, and how many there are on all the pages. The view moves on meanwhile.
+func (v *View) List(l Listing) (page []Run, total int) {
+	// A copy shares its tree until either is changed.
+	v.mu.RLock()
+	runs := v.byKey.Copy()
+	if l.NewestFirst {
+		runs = v.newest.Copy()
 	}
-	for key, runs := range homes.Scan {
-		if !strings.Contains(key, contains) {
+	v.mu.RUnlock()
+	if l.Keep == nil {
+		for i := l.Offset; i < runs.Len() && len(page) < l.Limit; i++ {
+			run, _ := runs.GetAt(i)
+			page = append(page, run)
+		}
+		return page, runs.Len()
+	}
+	for run := range runs.Scan {
+		if !l.Keep(run) {
 			continue
 		}
-		if total >= offset && len(page) < limit {
-			page = append(page, runs[0])
+		if total >= l.Offset && len(page) < l.Limit {
+			page = append(page, run)
 		}
 		total++
 	}

@@ -7,8 +7,9 @@ package view
 import (
 	"context"
 	"sync"
+	"sync/atomic"
+	"time"
 
-	"github.com/tidwall/btree"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/suffice-io/suffice/procedures"
@@ -31,13 +32,16 @@ type View struct {
 	cache   *cache
 	// distrusted says, for each partition, why its index was not used.
 	distrusted []error
+	// heard is when each partition's broker last answered while the view was following.
+	heard []atomic.Pointer[time.Time]
 
-	mu       sync.RWMutex
-	states   []*journal.State // by partition
-	totals   []*counter       // of the runs whose home each is
-	homes    btree.Map[string, home]
-	expected map[int32][]kafka.Record // by shard
-	changed  chan struct{}            // closed and replaced at every change
+	mu            sync.RWMutex
+	states        []*journal.State // by partition
+	totals        []*counter       // of the runs whose home each is
+	homes         map[string]home
+	byKey, newest *ranking
+	expected      map[int32][]kafka.Record // by shard
+	changed       chan struct{}            // closed and replaced at every change
 }
 
 // partitionsAtOnce is how many partitions are read side by side at the start.
@@ -46,7 +50,11 @@ const partitionsAtOnce = 8
 // Open reads what has been committed so far.
 func Open(ctx context.Context, cluster Cluster, set *topics.Set) (*View, error) {
 	v := &View{cluster: cluster, topics: set, cache: newCache(cacheBytes), expected: map[int32][]kafka.Record{}, changed: make(chan struct{})}
+	v.homes = map[string]home{}
+	v.byKey = newRanking(func(_, _ Run) int { return 0 })
+	v.newest = newRanking(func(a, b Run) int { return b.Time().Compare(a.Time()) })
 	partitions := v.partitions()
+	v.heard = make([]atomic.Pointer[time.Time], len(partitions))
 	v.states = make([]*journal.State, len(partitions))
 	v.distrusted = make([]error, len(partitions))
 	group, ctx := errgroup.WithContext(ctx)
@@ -164,6 +172,20 @@ func (v *View) Bookmark(queries kafka.Partition) journal.Bookmark {
 func (v *View) Passed(record journal.Mark) bool {
 	checkpoint := v.Checkpoint(v.topics.ShardOf(record.Partition))
 	return checkpoint.Position(record.Partition).Next > record.Offset
+}
+
+// AwaitReceipt waits until a record has been dealt with, and reports false if ctx ends first. The
+// receipt is empty if a worker of the first release has dealt with it, since those give none.
+func (v *View) AwaitReceipt(ctx context.Context, record journal.Mark, token string) (receipt journal.Receipt, dealtWith bool) {
+	dealtWith = v.Await(ctx, func() bool {
+		passed := v.Passed(record)
+		v.mu.RLock()
+		defer v.mu.RUnlock()
+		var found bool
+		receipt, found = v.states[v.topics.ShardOf(record.Partition)].Receipt(token)
+		return found || passed
+	})
+	return receipt, dealtWith
 }
 
 // Progress returns where a run stands, even one that has not begun.

@@ -157,8 +157,8 @@ func (l *log) remove(name string) {
 func (l *log) agrees() *view.View {
 	l.t.Helper()
 	opened := l.open()
-	want, _ := l.view.List("", 0, 1e6)
-	got, _ := opened.List("", 0, 1e6)
+	want, _ := l.view.List(view.Listing{Limit: 1e6})
+	got, _ := opened.List(view.Listing{Limit: 1e6})
 	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty()); diff != "" {
 		l.t.Fatalf("(-writer +reader):\n%.2000s", diff)
 	}
@@ -225,7 +225,7 @@ func TestAViewThatIsBehindFindsWhatHasTakenAnEntrysPlace(t *testing.T) {
 	l := newLog(t)
 	l.finishMany(0, 3)
 	behind := l.open()
-	all, _ := behind.List("", 0, 3)
+	all, _ := behind.List(view.Listing{Limit: 3})
 	latest := l.end
 	l.putStatus("lot0", procedures.Complete, procedures.Tally{})
 	l.remove("lot1")
@@ -286,7 +286,7 @@ func checkTotals(t *testing.T, v *view.View) {
 		Oldest                                      time.Time
 	}
 	var want figures
-	runs, _ := v.List("", 0, 1e6)
+	runs, _ := v.List(view.Listing{Limit: 1e6})
 	for _, run := range runs {
 		tally := run.Status.Progress.Populations[0]
 		want.Runs++
@@ -320,10 +320,18 @@ func TestRunsAreListedByPage(t *testing.T) {
 	l.finishMany(0, 30)
 	for _, c := range []struct {
 		contains      string
+		newest        bool
 		offset, limit int
 		want          string
-	}{{"", 1, 2, "30: lot1 lot10"}, {"", 29, 5, "30: lot9"}, {"", 30, 5, "30:"}, {"9", 1, 1, "3: lot29"}, {"x", 0, 5, "0:"}} {
-		page, total := l.view.List(c.contains, c.offset, c.limit)
+	}{
+		{"", false, 1, 2, "30: lot1 lot10"}, {"", false, 29, 5, "30: lot9"}, {"", false, 30, 5, "30:"}, {"9", false, 1, 1, "3: lot29"},
+		{"x", false, 0, 5, "0:"}, {"", true, 1, 2, "30: lot28 lot27"}, {"9", true, 1, 5, "3: lot19 lot9"},
+	} {
+		listing := view.Listing{Offset: c.offset, Limit: c.limit, NewestFirst: c.newest}
+		if c.contains != "" {
+			listing.Keep = func(run view.Run) bool { return strings.Contains(run.Name, c.contains) }
+		}
+		page, total := l.view.List(listing)
 		got := fmt.Sprint(total, ":")
 		for _, run := range page {
 			got += " " + run.Name

@@ -38,6 +38,11 @@ func (w *Worker) runShard(ctx context.Context, p kafka.Partition, ready func()) 
 	return group.Wait()
 }
 
+// Writing returns what another writer in this process works with, such as a revision.
+func (w *Worker) Writing() commit.Env {
+	return commit.Env{Cluster: commit.On(w.Client), Topics: w.Topics, View: w.View, Metrics: w.metrics, Log: w.log}
+}
+
 // runScoring finds where a query partition stands, calls ready, and works until it fails or ctx ends.
 func (w *Worker) runScoring(ctx context.Context, p kafka.Partition, ready func()) error {
 	if err := w.member.Confirm(ctx, p); err != nil {

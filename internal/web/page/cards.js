@@ -1,0 +1,66 @@
+// The cards that say where a run stands.
+import { element, inWords } from "./dom.js";
+
+const headings = {
+  complete: "Result", over_budget: "Ended: over budget", not_separated: "Ended: the classes are not separated",
+  degenerate: "Ended: no variation", unreachable: "Ended: the error rates are out of reach", expired: "Ended: expired",
+  failed: "Ended: a fault in suffice, and no answer",
+};
+const percent = (rate) => `${Number((100 * rate).toPrecision(2))}%`;
+const clock = (time) => new Date(time).toLocaleString();
+
+const card = (kind, heading, ...texts) =>
+  element("div", { class: `card ${kind}` }, element("h2", {}, heading), ...texts.map((text) => element("p", {}, text)));
+
+// signalOf returns a card's class and its words. Green is only for a population that is known to be
+// wanted, and whose records are getting through.
+function signalOf(tally, run, current) {
+  if (tally.stopped) return ["stopped", "STOP"];
+  if (!current) return ["unknown", "Not known"];
+  if (!run.wanted.includes(tally.name)) return ["enough", "Wait"];
+  if (run.rejections?.some(({ population, last }) => population === tally.name && last)) return ["refused", "Records rejected"];
+  return ["", "Keep measuring"];
+}
+
+function auditLine({ verdict, errors, unsure, checked, lower, upper, promised }) {
+  return `Audit${verdict ? ` ${verdict}` : ""}: ${errors} wrong${unsure ? ` and ${unsure} unsure` : ""} of ${checked}, ` +
+    `so errors of ${percent(lower)} to ${percent(upper)}; promised ${percent(promised)}`;
+}
+
+export function populationCard(tally, run, current) {
+  const [kind, signal] = signalOf(tally, run, current);
+  const filled = element("div");
+  filled.style.width = `${Math.min(100, (100 * tally.collected) / Math.max(1, tally.required))}%`;
+  let count = `${tally.collected} of ${tally.required.toLocaleString("en")}${run.stage === "pilot" ? " for the pilot" : ""}`;
+  if (tally.required === 0) count = "The first observation will tell how many are needed";
+  if (tally.held > 0) count += `, and ${tally.held} more held`;
+  if (kind === "enough") count += "; more may be needed once the others catch up";
+  return element("div", { class: `card ${kind}` },
+    element("h2", {}, tally.name),
+    element("div", { class: "signal" }, signal),
+    element("div", { class: "bar" }, filled),
+    element("p", {}, count),
+    tally.audit ? element("p", {}, auditLine(tally.audit)) : "");
+}
+
+export function rejectionCard({ population, count, run, reason, message, remedy, at }) {
+  return card("warning", `${count} ${count === 1 ? "record" : "records"} of ${population} rejected`,
+    `The latest${run && run !== "default" ? `, for ${run}` : ""}, at ${clock(at)} (${inWords(reason)}): ${message}.`, remedy);
+}
+
+export const holdupCard = ({ what, detail, since }) => card("warning", `Held up since ${clock(since)}`, `${what}: ${detail}`);
+
+export const errorCard = (heading, text) => card("warning", heading, text);
+
+function revisionLine({ at, changes = [], withdrawn = [] }) {
+  const parts = [...changes, ...(withdrawn.length ? [`withdrew ${withdrawn.join(", ")}`] : [])];
+  return `${clock(at)}: ${parts.join("; ") || "nothing was changed"}.`;
+}
+
+export function wordCards({ outcome, summary, warnings, revisions = [] }) {
+  return [
+    ...(outcome ? [card("result", headings[outcome] ?? outcome, summary)] : []),
+    ...warnings.map(({ code, message }) =>
+      card("warning", `Warning: ${inWords(code)}`, message, ...(code === "revised" ? revisions.map(revisionLine) : []))),
+  ];
+}

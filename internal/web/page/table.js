@@ -1,0 +1,80 @@
+// The table of a keyed study's runs.
+import { address } from "./api.js";
+import { byId, element, inWords, link, show } from "./dom.js";
+
+const pageSize = 50;
+const verdicts = {
+  "test-of-means": ["different", "less_than_delta", "no_difference", "inconclusive"],
+  "test-of-spread": ["different", "no_difference"],
+  "test-of-correlation": ["correlated", "no_correlation"],
+};
+
+let offset = 0;
+let changed = () => {};
+const form = byId("filters");
+const filters = () => Object.fromEntries(new FormData(form));
+
+// onTableChange names what to call when the filters or the page have changed.
+export function onTableChange(call) {
+  changed = call;
+}
+
+function turnTo(next) {
+  offset = next;
+  changed();
+}
+
+form.addEventListener("input", () => turnTo(0));
+form.addEventListener("submit", (event) => event.preventDefault());
+
+// tableQuery fits the filters to a study, and returns the parameters of the page that is wanted.
+let shownStudy;
+export function tableQuery(study) {
+  if (shownStudy !== study.name) {
+    const choices = verdicts[study.kind] ?? [];
+    form.verdict.replaceChildren(element("option", { value: "" }, "Any verdict"), ...choices.map((value) => element("option", { value }, inWords(value))));
+    form.verdict.hidden = choices.length === 0;
+    form.reset();
+    offset = 0;
+    shownStudy = study.name;
+  }
+  return { ...filters(), order: "newest", limit: pageSize, offset };
+}
+
+function verdictOf(run) {
+  if (run.outcome) return inWords(run.verdict ?? run.outcome);
+  return run.populations.map((t) => `${t.name} ${t.stopped ? "STOP" : `${t.collected}/${t.required}`}`).join(" · ");
+}
+
+function row(study, run) {
+  const warnings = run.warnings.map(({ code }) => inWords(code));
+  if (run.rejections) warnings.push(`${run.rejections.reduce((sum, { count }) => sum + count, 0)} rejected`);
+  return element("tr", {},
+    element("th", { scope: "row" }, element("a", { href: link({ study: study.name, run: run.run }) }, run.run)),
+    element("td", { title: run.summary ?? "" }, verdictOf(run)),
+    element("td", { class: "warnings" }, warnings.join(", ")),
+    element("td", { class: "quiet" }, new Date(run.time).toLocaleString()));
+}
+
+function pager(study, { total, runs }) {
+  const button = (label, to, possible) => {
+    const node = element("button", possible ? {} : { disabled: "" }, label);
+    node.addEventListener("click", () => turnTo(to));
+    return node;
+  };
+  const csv = { href: address("studies", study.name, "runs.csv", filters()), download: "runs.csv" };
+  return element("p", { class: "pager" },
+    element("span", { class: "quiet" }, runs.length === 0 ? "No runs to show." : `${offset + 1} to ${offset + runs.length} of ${total} runs`),
+    button("Newer", Math.max(0, offset - pageSize), offset > 0),
+    button("Older", offset + pageSize, offset + pageSize < total),
+    element("a", csv, "Download as CSV"));
+}
+
+export function showTable(study, list) {
+  byId("chooser").hidden = !list;
+  const heads = ["Run", "Verdict", "Warnings", "Time"].map((head) => element("th", { scope: "col" }, head));
+  show("runs", list && [study.name, list, offset, filters()], () => [
+    element("table", {}, element("thead", {}, element("tr", {}, ...heads)), element("tbody", {}, ...list.runs.map((run) => row(study, run)))),
+    pager(study, list),
+  ]);
+}

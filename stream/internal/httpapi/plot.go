@@ -1,0 +1,56 @@
+package httpapi
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/suffice-io/suffice/internal/codec"
+	"github.com/suffice-io/suffice/stream/internal/kept"
+	"github.com/suffice-io/suffice/stream/internal/scatter"
+	"github.com/suffice-io/suffice/stream/internal/view"
+)
+
+// plotter draws one run's observations at a time, since each reads them all back, and remembers the last.
+type plotter struct {
+	registry *codec.Registry
+	turn     slots
+	last     *scatter.Plot
+	lastOf   plotted
+}
+
+// plotted is all that a plot depends on.
+type plotted struct {
+	view              *view.View
+	run               string
+	attempt, admitted int
+	finished          bool
+}
+
+func newPlotter(registry *codec.Registry) *plotter {
+	return &plotter{registry: registry, turn: make(slots, 1)}
+}
+
+func (p *plotter) show(study *Study, r *http.Request) (any, error) {
+	var plot *scatter.Plot
+	err := p.turn.do(r.Context(), func() error {
+		run, err := findRun(study, r)
+		if err != nil {
+			return err
+		}
+		wanted := plotted{study.View, run.Name, run.Attempt, run.Status.Admitted, run.Finished()}
+		if wanted == p.lastOf {
+			plot = p.last
+			return nil
+		}
+		plot, err = scatter.Of(r.Context(), kept.Reader{Cluster: study.Client, Topics: study.Topics, View: study.View, Registry: p.registry}, run)
+		if err == nil {
+			p.last = plot
+			p.lastOf = wanted
+		}
+		return err
+	})
+	if errors.Is(err, kept.ErrLost) {
+		return nil, refuse(http.StatusNotFound, "%v", err)
+	}
+	return plot, err
+}

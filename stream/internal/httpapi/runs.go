@@ -1,0 +1,138 @@
+package httpapi
+
+import (
+	"cmp"
+	"io"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/suffice-io/suffice/internal/advice"
+	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/input"
+	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/runlist"
+	"github.com/suffice-io/suffice/stream/internal/view"
+)
+
+// runState is a run as the API shows it. The progress is embedded so that its fields stand beside the others.
+type runState struct {
+	Run     string `json:"run"`
+	Attempt int    `json:"attempt"`
+	procedures.Progress
+	Wanted     []string              `json:"wanted"`
+	Updated    time.Time             `json:"updated,omitzero"`
+	Time       time.Time             `json:"time,omitzero"`
+	Verdict    string                `json:"verdict,omitempty"`
+	Summary    string                `json:"summary,omitempty"`
+	Warnings   []procedures.Warning  `json:"warnings"`
+	Rejections []rejections          `json:"rejections,omitempty"`
+	Revisions  []procedures.Revision `json:"revisions,omitempty"`
+}
+
+// rejections is those of one population, with what to do about the latest.
+type rejections struct {
+	journal.Rejected
+	Remedy string `json:"remedy"`
+}
+
+func withRemedies(all journal.Rejections) (shown []rejections) {
+	for _, rejected := range all {
+		shown = append(shown, rejections{Rejected: rejected, Remedy: advice.Remedy(rejected.Reason)})
+	}
+	return shown
+}
+
+func stateOf(run view.Run) runState {
+	status := run.Status
+	return runState{
+		Run: run.Name, Attempt: run.Attempt, Progress: status.Progress, Wanted: status.Progress.Wanted(),
+		Updated: status.Updated, Time: run.Time(), Verdict: status.Verdict, Summary: status.Summary,
+		Warnings: runlist.Warnings(run), Rejections: withRemedies(status.Rejections), Revisions: status.Revisions,
+	}
+}
+
+// strayRejections sums up, over the shards, the rejected records that had no run to count against.
+func strayRejections(v *view.View) []rejections {
+	var all journal.Rejections
+	for _, shard := range v.ShardsWith("") {
+		for _, rejected := range v.Checkpoint(shard).Rejections {
+			i := slices.IndexFunc(all, func(other journal.Rejected) bool { return other.Population == rejected.Population })
+			if i < 0 {
+				all = append(all, rejected)
+				continue
+			}
+			count := all[i].Count + rejected.Count
+			if rejected.At.After(all[i].At) {
+				all[i] = rejected
+			}
+			all[i].Count = count
+		}
+	}
+	return withRemedies(all)
+}
+
+func filterOf(r *http.Request) (runlist.Filter, error) {
+	query := r.URL.Query()
+	filter := runlist.Filter{Contains: query.Get("contains"), Outcome: query.Get("outcome"), Verdict: query.Get("verdict"), Warning: query.Get("warning")}
+	if err := filter.Check(); err != nil {
+		return filter, refuse(http.StatusBadRequest, "%v", err)
+	}
+	return filter, nil
+}
+
+func listRuns(study *Study, r *http.Request) (any, error) {
+	const largestPage = 1000
+	query := r.URL.Query()
+	limit, badLimit := strconv.Atoi(cmp.Or(query.Get("limit"), "100"))
+	offset, badOffset := strconv.Atoi(cmp.Or(query.Get("offset"), "0"))
+	if badLimit != nil || badOffset != nil || limit < 1 || limit > largestPage || offset < 0 {
+		return nil, refuse(http.StatusBadRequest, "limit must be from 1 to %d, and offset 0 or more", largestPage)
+	}
+	order := cmp.Or(query.Get("order"), "key")
+	if order != "key" && order != "newest" {
+		return nil, refuse(http.StatusBadRequest, "order is %.40q, want key or newest", order)
+	}
+	filter, err := filterOf(r)
+	if err != nil {
+		return nil, err
+	}
+	page, total := study.View.List(view.Listing{NewestFirst: order == "newest", Keep: filter.Keep(), Offset: offset, Limit: limit})
+	list := struct {
+		Total      int          `json:"total"`
+		Runs       []runState   `json:"runs"`
+		Rejections []rejections `json:"rejections,omitempty"`
+	}{Total: total, Runs: []runState{}}
+	for _, run := range page {
+		list.Runs = append(list.Runs, stateOf(run))
+	}
+	if study.Topics.Study.ByKey() {
+		list.Rejections = strayRejections(study.View)
+	}
+	return list, nil
+}
+
+func tabulateRuns(study *Study, r *http.Request) (any, error) {
+	filter, err := filterOf(r)
+	write := func(out io.Writer) error {
+		return runlist.WriteCSV(out, study.View, study.Topics.Study.PopulationNames(), filter)
+	}
+	return table(write), err
+}
+
+func showRun(study *Study, r *http.Request) (any, error) {
+	run, err := findRun(study, r)
+	if err == nil {
+		return stateOf(run), nil
+	}
+	if study.Topics.Study.ByKey() || r.PathValue("run") != input.SingleRun {
+		return nil, err
+	}
+	// A single run is there before its first observation.
+	progress := study.View.Progress(input.SingleRun)
+	return runState{
+		Run: input.SingleRun, Progress: progress, Wanted: progress.Wanted(),
+		Warnings: []procedures.Warning{}, Rejections: strayRejections(study.View),
+	}, nil
+}

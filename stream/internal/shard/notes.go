@@ -1,0 +1,105 @@
+package shard
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/suffice-io/suffice/internal/advice"
+	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/input"
+	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+)
+
+// This file leaves word in the journal of what became of records, for their senders and for the page.
+
+// noteRejection counts a rejected record against its run or, if that is not at hand, against the shard.
+func (s *Shard) noteRejection(in *populationInput, record *kafka.Record, why *procedures.Rejection) {
+	key, _ := input.RunOf(s.study, record)
+	rejected := journal.Rejected{Population: s.study.Sources[in.population].Name, Reason: why.Reason, Message: brief(why), At: s.env.Now()}
+	if r := s.runs[key]; r != nil {
+		r.status.Rejections = r.status.Rejections.With(rejected)
+		s.uncommitted.touched[r] = true
+		return
+	}
+	rejected.Run = key
+	s.writer.Checkpoint.Rejections = s.writer.Checkpoint.Rejections.With(rejected)
+}
+
+func brief(why *procedures.Rejection) string { return fmt.Sprintf("%.400s", why.Message) }
+
+// noteReceipt says what became of a record that has just been dealt with, if its sender has asked.
+func (s *Shard) noteReceipt(in *populationInput, record *kafka.Record, fate procedures.Fate, why *procedures.Rejection) {
+	const longestToken = 64
+	token := record.Header(journal.ReceiptHeader)
+	if token == "" || len(token) > longestToken {
+		return
+	}
+	receipt := journal.Receipt{Token: token, Fate: string(fate)}
+	switch {
+	case why != nil:
+		receipt.Fate = journal.FateRejected
+		receipt.Reason = why.Reason
+		receipt.Message = brief(why) + ". " + advice.Remedy(why.Reason)
+	case fate == procedures.Audited:
+		receipt.Fate = string(procedures.Surplus)
+		receipt.Audited = true
+	case fate == procedures.Repeated:
+		receipt.Message = "The run has had this id, so the record is not counted. To replace that observation, first withdraw it with `suffice revise`."
+		if s.study.Sources[in.population].Average > 1 {
+			receipt.Message += " With average, each scan needs an id of its own."
+		}
+	case fate == procedures.Admitted:
+		key, _ := input.RunOf(s.study, record)
+		receipt.Fate = s.fateOfLatest(s.runs[key], in.population)
+	}
+	s.writer.Checkpoint.Receipts = append(s.writer.Checkpoint.Receipts, receipt)
+}
+
+// fateOfLatest tells what has become of the observation that a run has just admitted.
+func (s *Shard) fateOfLatest(r *run, population int) string {
+	switch tally := r.tallies[population]; {
+	case tally.Held > 0:
+		return journal.FateHeld
+	case tally.Stopped && tally.Collected == 0: // the run was over budget before it began
+		return string(procedures.Surplus)
+	}
+	return journal.FateUsed
+}
+
+// identity is an id within its population.
+type identity struct {
+	population int
+	id         string
+}
+
+// noteRepeat warns of a record that is dropped for its id although it is not a copy, as a producer's retry would be.
+func (s *Shard) noteRepeat(r *run, population int, id string, values []float64) {
+	if first, known := r.admitted.sums[identity{population, id}]; !known || first == checksum(values) {
+		return
+	}
+	source := s.study.Sources[population]
+	clashes := journal.Clashes{Population: source.Name, ID: id, Average: source.Average}
+	if r.status.Clashes != nil {
+		clashes = *r.status.Clashes
+	}
+	clashes.Count++
+	r.status.Clashes = &clashes
+	s.uncommitted.touched[r] = true
+	if clashes.Count == 1 {
+		s.env.Log.Warn(advice.RepeatedID(1, source.Name, id, source.Average), "run", r.name)
+	}
+}
+
+// checksum tells one measurement from another by some values, spread over the whole of it.
+func checksum(values []float64) (sum uint64) {
+	const (
+		looked = 64
+		prime  = 1099511628211
+	)
+	for part := range slices.Chunk(values, len(values)/looked+1) {
+		sum = (sum ^ math.Float64bits(part[0])>>16) * prime
+	}
+	return sum
+}
