@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream"
@@ -74,4 +76,20 @@ func TestAQueryThatWasSetAsideIsRejectedInTheEnd(t *testing.T) {
 	s := newService(t, lots+", query_order: run, query_wait: 100ms")
 	_, err := s.serve().Ask(s.ctx, "never", stream.Query{Values: scan(s.random, "pure")})
 	s.wantIn(fmt.Sprint(reasonOf(err), err), "no_model", "after 100ms")
+}
+
+func TestAProgramRevisesARunAndListsIt(t *testing.T) {
+	s := newService(t, lots)
+	client := s.serve()
+	blank := procedures.Observation{Population: "pure", ID: "blank", Values: make([]float64, len(scan(s.random, "pure")))}
+	s.wantIn(must(client.Observe(s.ctx, "lot", blank, time.Minute)).Fate, "used")
+	s.put(client, "lot", 0, 30)
+	s.awaitReply("/api/v1/studies/s/runs/lot/observations", `"id":"blank"`)
+	s.wantIn(s.request(http.MethodGet, "/api/v1/studies/s/runs/lot/observations", ""), `"outlier":true`)
+	revised := must(client.Revise(s.ctx, stream.Revision{Run: "lot", Without: []string{"pure:blank"}}))
+	s.wantIn(fmt.Sprint(revised[0].Kept, " ", revised[0].Progress.Outcome), "60 complete")
+	s.wantIn(must(client.WaitForResult(s.ctx, "lot")).Revisions, "[pure:blank]")
+	var table strings.Builder
+	must(0, client.ExportRuns(s.ctx, stream.RunFilter{Warning: "any"}, &table))
+	s.wantIn(table.String(), "count of pure", ",complete,trained,", "revised,1,4,4,")
 }

@@ -9,8 +9,10 @@ const headings = {
 const percent = (rate) => `${Number((100 * rate).toPrecision(2))}%`;
 const clock = (time) => new Date(time).toLocaleString();
 
-const card = (kind, heading, ...texts) =>
-  element("div", { class: `card ${kind}` }, element("h2", {}, heading), ...texts.map((text) => element("p", {}, text)));
+// paragraph sets a command that the text gives apart, so that it can be copied.
+const paragraph = (text) => element("p", {}, ...text.split(/`(suffice .*)`/s).map((part, i) => (i % 2 ? element("code", {}, part) : part)));
+
+const card = (kind, heading, ...texts) => element("div", { class: `card ${kind}` }, element("h2", {}, heading), ...texts.map(paragraph));
 
 // signalOf returns a card's class and its words. Green is only for a population that is known to be
 // wanted, and whose records are getting through.
