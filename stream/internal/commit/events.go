@@ -31,12 +31,12 @@ func (w *Writer) Publish(attempt int, event procedures.Event) {
 func (w *Writer) Announce(key journal.Key, event procedures.Event) {
 	event, text := w.queue(key, event)
 	if event.Result == nil || event.Result.Model == nil {
-		w.Put(key, text)
+		w.Put(key, journal.Seal(text))
 		return
 	}
 	value, err := journal.EncodeResult(event)
 	w.FailIf(err)
-	w.Put(key, value)
+	w.Put(key, journal.Seal(value))
 	w.Recycle(text, value)
 }
 

@@ -107,10 +107,10 @@ func (w *Writer) CheckpointStale() bool {
 func (w *Writer) Size() int { return w.pending.size }
 
 // Put stores a value, which must not change until the next commit, and returns in how many chunks.
-func (w *Writer) Put(key journal.Key, value []byte) (chunks int) {
-	records := key.Put(value)
+func (w *Writer) Put(key journal.Key, value journal.Sealed) (chunks int) {
+	records := key.PutSealed(value)
 	w.pending.records = append(w.pending.records, records...)
-	w.pending.size += len(value)
+	w.pending.size += len(value.Value)
 	return len(records)
 }
 
@@ -123,7 +123,7 @@ func (w *Writer) Recycle(buffers ...[]byte) {
 func (w *Writer) PutJSON(key journal.Key, value any) {
 	text, err := json.Marshal(value)
 	w.FailIf(err)
-	w.Put(key, text)
+	w.Put(key, journal.Seal(text))
 }
 
 // FailIf makes the next commit fail, having written nothing, if err is not nil.

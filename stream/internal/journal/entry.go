@@ -74,10 +74,23 @@ func (k Key) record(chunk int, headers []kafka.Header, value []byte) kafka.Recor
 
 var formatHeader = kafka.Header{Key: "format", Value: []byte(Version)}
 
+// Sealed is a value with its checksum. That is cheapest to work out while the value is still in the processor's cache.
+type Sealed struct {
+	Value []byte
+	sum   uint32
+}
+
+// Seal takes a value, which must not be empty.
+func Seal(value []byte) Sealed { return Sealed{Value: value, sum: crc32.ChecksumIEEE(value)} }
+
 // Put returns the records that store a value, which must not be empty.
-func (k Key) Put(value []byte) []kafka.Record {
+func (k Key) Put(value []byte) []kafka.Record { return k.PutSealed(Seal(value)) }
+
+// PutSealed is Put for a value that has been sealed.
+func (k Key) PutSealed(sealed Sealed) []kafka.Record {
+	value := sealed.Value
 	records := make([]kafka.Record, (len(value)+chunkSize-1)/chunkSize)
-	headers := []kafka.Header{formatHeader, {Key: "chunks", Value: fmt.Appendf(nil, "%d/%d", len(records), crc32.ChecksumIEEE(value))}}
+	headers := []kafka.Header{formatHeader, {Key: "chunks", Value: fmt.Appendf(nil, "%d/%d", len(records), sealed.sum)}}
 	for i := range records {
 		records[i] = k.record(i, headers, value[i*chunkSize:min((i+1)*chunkSize, len(value))])
 	}

@@ -14,7 +14,7 @@ import (
 const (
 	// A commit takes whatever has arrived, and does not wait for more. Under load it is made after
 	// so many bytes or so much time at most.
-	commitBytes = 8 << 20
+	commitBytes = 16 << 20
 	commitTime  = 100 * time.Millisecond
 	// throttledBytes is the same under a quota, which could make a larger commit outlast its transaction.
 	throttledBytes = 128 << 10

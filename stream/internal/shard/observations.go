@@ -16,7 +16,7 @@ type admitted struct {
 	names     []string            // of the last that had any
 	sums      map[identity]uint64 // the checksums of those that have ids
 	chunks    []int32             // of each that is in the journal
-	unwritten [][]byte            // the values of the rest
+	unwritten []journal.Sealed    // the values of the rest
 }
 
 // noteObservation takes an admitted observation for the next commit. asFloat32, if it is set, has its values ready.
@@ -28,7 +28,7 @@ func (s *Shard) noteObservation(r *run, o journal.Observation, asFloat32 []byte)
 		o.Names = nil
 	}
 	value := o.Encode(asFloat32)
-	r.admitted.unwritten = append(r.admitted.unwritten, value)
+	r.admitted.unwritten = append(r.admitted.unwritten, journal.Seal(value))
 	s.uncommitted.unwritten += len(value)
 	r.status.Admitted++
 	isPassed := func(mark journal.Mark) bool {
@@ -55,20 +55,20 @@ func (a *admitted) remember(o journal.Observation) {
 
 // putObservations journals those that are not yet written.
 func (s *Shard) putObservations(r *run) {
-	for _, value := range r.admitted.unwritten {
-		chunks := s.writer.Put(r.key(journal.KindObservation, len(r.admitted.chunks)), value)
+	for _, sealed := range r.admitted.unwritten {
+		chunks := s.writer.Put(r.key(journal.KindObservation, len(r.admitted.chunks)), sealed)
 		r.admitted.chunks = append(r.admitted.chunks, int32(chunks))
-		s.uncommitted.unwritten -= len(value)
-		s.writer.Recycle(value)
+		s.uncommitted.unwritten -= len(sealed.Value)
+		s.writer.Recycle(sealed.Value)
 	}
 	r.admitted.unwritten = nil
 }
 
 // dropObservations leaves only a note of where a finished keyed run's observations came from.
 func (s *Shard) dropObservations(r *run) {
-	for _, value := range r.admitted.unwritten {
-		s.uncommitted.unwritten -= len(value)
-		spare.Bytes.Give(value)
+	for _, sealed := range r.admitted.unwritten {
+		s.uncommitted.unwritten -= len(sealed.Value)
+		spare.Bytes.Give(sealed.Value)
 	}
 	r.admitted.unwritten = nil
 	for i, chunks := range r.admitted.chunks {
