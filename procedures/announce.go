@@ -17,7 +17,7 @@ func (r *Run) planOf(next step) *Plan {
 		plan.Populations = append(plan.Populations, demand)
 	}
 	if next.candidates != nil {
-		plan.Candidates = renumber(next.candidates, 1)
+		plan.Candidates = r.numbersOf(next.candidates)
 		plan.CandidateNames = pick(r.names, next.candidates)
 	}
 	return plan

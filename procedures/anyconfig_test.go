@@ -64,7 +64,9 @@ func anyStudy(t *rapid.T) procedures.Study {
 		func() { everyPopulation(func(p *procedures.Population) { p.Delta = procedures.Delta(positive()) }) },
 		func() { everyPopulation(func(p *procedures.Population) { p.Weight = number(1, -1, 1e-9, -1e9) }) },
 		func() { everyPopulation(func(p *procedures.Population) { p.Average = count(1, 2, 3) }) },
-		func() { s.Transform = procedures.Transforms{word("log2", "snv")} },
+		func() {
+			s.Transform = procedures.Transforms{word("log2", "log2p1", "snv", "savgol:3:1:1", "range:1:2")}
+		},
 		func() { s.MaxObservations = count(40, 60) },
 		func() { s.MaxObservations = count(1, 3, 4, 5, 10, 11, 20, 1_000_000_000) },
 	} {

@@ -149,7 +149,7 @@ func (s *screening) conclude(picked, undecided []int) *Result {
 		standardErrors[k] = newWelch(0, chosen.variances[0][k], chosen.variances[1][k], s.counts).se
 	}
 	findings["standard_errors"] = standardErrors
-	findings["undecided"] = renumber(undecided, 1)
+	findings["undecided"] = e.numbersOf(undecided)
 	if e.names != nil {
 		findings["undecided_names"] = pick(e.names, undecided)
 	}

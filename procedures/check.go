@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/internal/transform"
 )
 
 const (
@@ -99,8 +100,12 @@ func (s *Study) checkChoices(p procedure) error {
 		return fmt.Errorf("rule is %q, want %s or %s", s.Rule, diagonalLinear, diagonalQuadratic)
 	case !slices.Contains([]string{"", controlFDR, controlFWER}, s.Control):
 		return fmt.Errorf("control is %q, want %s or %s", s.Control, controlFDR, controlFWER)
+	case s.Interpolate && p.Kind == Selection:
+		return errors.New("a selection cannot interpolate, since a vector of its candidates has gaps")
+	case s.Interpolate && s.Response != (Variable{}):
+		return errors.New("a study with a response cannot interpolate")
 	}
-	return s.Transform.check()
+	return transform.Validate(s.Transform)
 }
 
 // fill sets the defaults of the keys that the procedure reads, and hands the study's values down.

@@ -38,5 +38,5 @@ func (r *Run) Footprint() int64 {
 	if r.plan != nil {
 		size += bytesPerValue * int64(len(r.plan.Candidates))
 	}
-	return size + bytesPerValue*int64(vectors)*int64(r.p)
+	return size + bytesPerValue*int64(vectors)*int64(r.measured.p)
 }

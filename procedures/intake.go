@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/internal/transform"
 )
 
 // This file fits an observation to the run's variables.
@@ -20,9 +21,12 @@ func (r *Run) conform(i int, o Observation) ([]float64, error) {
 			"another population's first observation brings them")
 	}
 	x, err := r.inOrder(o, p, names)
-	response := 0
+	var fitted fitting
 	if err == nil {
-		response, err = r.checkTransform(x, p, names)
+		fitted, err = r.fit(variables{p, names})
+	}
+	if err == nil {
+		err = r.checkTransform(x, fitted)
 	}
 	if err != nil && r.mayFitLaterCandidates(i, o, p) {
 		return nil, Reject(ReasonTooEarly, "%v, until a plan has named the candidates that it has", err)
@@ -30,9 +34,7 @@ func (r *Run) conform(i int, o Observation) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.p = p
-	r.names = names
-	r.response = response
+	r.adopt(fitted)
 	return x, nil
 }
 
@@ -41,8 +43,8 @@ func (r *Run) conform(i int, o Observation) ([]float64, error) {
 // Any population's first observation can bring the names, and no later one can. So whether the
 // run has names does not depend on which population comes first.
 func (r *Run) variablesWith(i int, o Observation) (p int, names []string) {
-	p = r.p
-	names = r.names
+	p = r.measured.p
+	names = r.measured.names
 	if p == 0 {
 		p = r.Dimension
 		names = r.Variables
@@ -72,7 +74,7 @@ func (r *Run) inOrder(o Observation, p int, names []string) ([]float64, error) {
 			limits.Count(len(x)), limits.Count(p), limits.Count(len(r.candidates)))
 	case narrowed:
 		return x, nil
-	case len(x) != p:
+	case len(x) != p && (o.Names == nil || !r.Interpolate):
 		return nil, wrongLength(len(x), p)
 	case o.Names != nil:
 		return r.matcher.match(x, o.Names, names, nil)
@@ -80,28 +82,82 @@ func (r *Run) inOrder(o Observation, p int, names []string) ([]float64, error) {
 	return x, nil
 }
 
-// checkTransform refuses a vector that cannot be transformed, and returns the place of its response.
-func (r *Run) checkTransform(x []float64, p int, names []string) (response int, err error) {
-	if r.Response == (Variable{}) {
-		return 0, r.Transform.fit(x)
+// fitting is how the study's response and transforms fit the measured variables.
+type fitting struct {
+	measured variables
+	response int // the place of the response in a vector
+	pipeline *transform.Pipeline
+}
+
+func (r *Run) fit(measured variables) (fitting, error) {
+	if r.pipeline != nil && len(measured.names) == len(r.measured.names) {
+		return fitting{measured, r.response, r.pipeline}, nil
 	}
-	response, err = r.Response.position(p, names)
-	if err != nil || r.Transform == nil {
-		return response, err
+	fitted := fitting{measured: measured}
+	var err error
+	if r.Response != (Variable{}) {
+		fitted.response, err = r.Response.position(measured.p, measured.names)
+		if err != nil {
+			return fitted, err
+		}
+		measured = variables{measured.p - 1, withoutPlace(measured.names, fitted.response)}
 	}
-	return response, r.Transform.fit(slices.Concat(x[:response], x[response+1:]))
+	fitted.pipeline, err = transform.New(r.Transform, measured.p, measured.names)
+	if err != nil {
+		return fitted, Reject(ReasonTransform, "%v", err)
+	}
+	return fitted, nil
+}
+
+func (r *Run) adopt(fitted fitting) {
+	r.measured = fitted.measured
+	r.response = fitted.response
+	r.pipeline = fitted.pipeline
+	r.skipped = r.pipeline.Skipped()
+	r.p = r.pipeline.Width(r.measured.p)
+	r.names = r.measured.names
+	if len(r.names) > r.p {
+		r.names = r.names[r.skipped : r.skipped+r.p]
+	}
+}
+
+// checkTransform refuses a vector that cannot be transformed.
+func (r *Run) checkTransform(x []float64, fitted fitting) error {
+	if r.Transform == nil {
+		return nil
+	}
+	if r.Response != (Variable{}) {
+		x = withoutPlace(x, fitted.response)
+	}
+	return checkTransformable(fitted.pipeline, x, func(place int) string {
+		names := fitted.measured.names
+		switch {
+		case r.Response != (Variable{}):
+			return nameAt(place, withoutPlace(names, fitted.response), nil)
+		case len(x) == fitted.measured.p:
+			return nameAt(place, names, nil)
+		}
+		return nameAt(place, names, r.candidateSets[len(x)])
+	})
 }
 
 // prepare transforms an observation. A response is left as it is, and moved to the end.
 func (r *Run) prepare(x []float64) []float64 {
-	if r.Response != (Variable{}) {
-		x = slices.Concat(x[:r.response], x[r.response+1:], x[r.response:r.response+1])
-		r.Transform.apply(x[:len(x)-1])
-	} else if r.Transform != nil {
-		x = slices.Clone(x)
-		r.Transform.apply(x)
+	switch {
+	case r.Response != (Variable{}):
+		return append(r.pipeline.Apply(withoutPlace(x, r.response)), x[r.response])
+	case r.Transform != nil:
+		return r.pipeline.Apply(slices.Clone(x))
 	}
 	return x
+}
+
+// withoutPlace returns a copy that lacks one element, or nil if there are none.
+func withoutPlace[T any](all []T, place int) []T {
+	if len(all) == 0 {
+		return nil
+	}
+	return slices.Delete(slices.Clone(all), place, place+1)
 }
 
 // position returns the variable's place among p variables.

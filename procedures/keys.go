@@ -22,7 +22,7 @@ type keySet struct {
 
 // commonKeys are read by every procedure.
 var commonKeys = keySet{
-	study:      []string{"name", "procedure", "method", "variant", "populations", "max_observations", "dimension", "variables", "transform"},
+	study:      []string{"name", "procedure", "method", "variant", "populations", "max_observations", "dimension", "variables", "transform", "interpolate"},
 	population: []string{"name", "average"},
 }
 

@@ -1,11 +1,16 @@
 package procedures
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/suffice-io/suffice/internal/axis"
+)
 
 // matcher finds variables by name, and remembers the last order that it met.
 type matcher struct {
-	given []string
-	order []int
+	interpolate bool
+	given       []string
+	order       axis.Map
 }
 
 // match returns the values of the wanted variables, or of those at some places among them.
@@ -24,37 +29,15 @@ func (m *matcher) match(values []float64, given, wanted []string, places []int) 
 		wanted = pick(wanted, places)
 	}
 	if len(m.order) != len(wanted) || !slices.Equal(given, m.given) {
-		order, err := placesOf(wanted, given)
+		order, err := axis.Match(wanted, given, m.interpolate)
+		if axis.IsOffAxis(err) {
+			return nil, Reject(ReasonWrongNames, "%v; to interpolate onto the run's axis, set interpolate: true in the study, or give a file's reader --interpolate", err)
+		}
 		if err != nil {
-			return nil, err
+			return nil, Reject(ReasonWrongNames, "%v", err)
 		}
 		m.given = given
 		m.order = order
 	}
-	return pick(values, m.order), nil
-}
-
-// placesOf returns where each wanted name is among the given ones.
-func placesOf(wanted, given []string) ([]int, error) {
-	const ambiguous = -1
-	at := make(map[string]int, len(given))
-	for v, name := range given {
-		if _, twice := at[name]; twice {
-			v = ambiguous
-		}
-		at[name] = v
-	}
-	places := make([]int, len(wanted))
-	for i, name := range wanted {
-		v, found := at[name]
-		if !found {
-			return nil, Reject(ReasonWrongNames, "it has no variable named %.60q", name)
-		}
-		if v == ambiguous {
-			return nil, Reject(ReasonWrongNames, "more than one variable is named %.60q, so they must come in the run's order", name)
-		}
-		places[i] = v
-		at[name] = ambiguous // in case it is wanted twice
-	}
-	return places, nil
+	return m.order.Apply(values), nil
 }

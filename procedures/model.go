@@ -45,7 +45,10 @@ type Model struct {
 	Dimension int        `json:"dimension"`
 	Labels    []string   `json:"labels"`
 	Transform Transforms `json:"transform,omitempty"`
-	Columns   []int      `json:"columns,omitempty"` // numbered from 1
+	Columns   []int      `json:"columns,omitempty"` // numbered from 1, among the variables that Transform keeps
+
+	// Interpolate takes a named query that lies on another axis onto that of Variables.
+	Interpolate bool `json:"interpolate,omitempty"`
 
 	Offsets []float64   `json:"offsets,omitempty"`
 	Scales  []float64   `json:"scales,omitempty"`
@@ -66,9 +69,10 @@ type Model struct {
 // model completes a model with what the run knows.
 func (e *evidence) model(m Model) *Model {
 	m.Format = formatPlain
-	m.Dimension = e.p
-	m.Variables = e.names
+	m.Dimension = e.measured.p
+	m.Variables = e.measured.names
 	m.Transform = e.Transform
+	m.Interpolate = e.Interpolate
 	if m.Labels == nil {
 		m.Labels = each(e, func(i int) string { return e.Populations[i].Name })
 	}
@@ -97,8 +101,9 @@ func (m *Model) classMeans() [][]float64 {
 	return m.Means
 }
 
-// check refuses a model that this release cannot honour, or whose arrays do not fit each other.
-func (m *Model) check() error {
+// check refuses a model that this release cannot honour, or whose arrays do not fit each other
+// and the number of variables that its transforms keep.
+func (m *Model) check(kept int) error {
 	switch {
 	case m.Format != formatPlain && m.Format != formatWithThresholds:
 		return fmt.Errorf("the model has format %d, and this release reads formats %d and %d", m.Format, formatPlain, formatWithThresholds)
@@ -106,17 +111,17 @@ func (m *Model) check() error {
 		return fmt.Errorf("the model is not whole: it has format %d, and thresholds go with format %d and no other", m.Format, formatWithThresholds)
 	case !slices.Contains([]string{kindDistance, kindLinear, kindRegion}, m.Kind):
 		return fmt.Errorf("the model's kind is %q, want distance, linear or region", m.Kind)
-	case !m.isWhole():
+	case !m.isWhole(kept):
 		return errors.New("the model is not whole: its arrays do not fit its labels and its dimension")
 	case slices.ContainsFunc(m.Thresholds, func(t float64) bool { return !(t <= 0) }):
 		return errors.New("the model has a threshold above 0, so that it could rule out every class")
 	}
-	return m.Transform.check()
+	return nil
 }
 
-func (m *Model) isWhole() bool {
+func (m *Model) isWhole(kept int) bool {
 	k := len(m.Labels)
-	width := m.Dimension
+	width := kept
 	if m.Columns != nil {
 		width = len(m.Columns)
 	}
@@ -127,7 +132,7 @@ func (m *Model) isWhole() bool {
 	switch {
 	case k < 2, width < 1, m.Dimension > limits.Variables,
 		m.Variables != nil && len(m.Variables) != m.Dimension,
-		slices.ContainsFunc(m.Columns, func(v int) bool { return v < 1 || v > m.Dimension }),
+		slices.ContainsFunc(m.Columns, func(v int) bool { return v < 1 || v > kept }),
 		!absentOrByClass(m.Scales), !absentOrByClass(m.Thresholds), !absentOrByClass(m.FarSq),
 		m.Margins != nil && !shaped(m.Margins, k, k),
 		m.FarSq != nil && !shaped(m.classMeans(), k, width):

@@ -21,7 +21,7 @@ type Tally struct {
 
 // Progress returns where the run stands.
 func (r *Run) Progress() Progress {
-	progress := Progress{Stage: "pilot", Outcome: r.outcome, Dimension: r.p, Named: r.names != nil}
+	progress := Progress{Stage: "pilot", Outcome: r.outcome, Dimension: r.measured.p, Named: r.measured.names != nil}
 	if r.outcome != "" {
 		progress.Stage = "done"
 	} else if r.plans > 0 {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/suffice-io/suffice/estimators"
+	"github.com/suffice-io/suffice/internal/transform"
 )
 
 // Observation is one vector from a population, or one scan if the population averages them.
@@ -34,6 +35,7 @@ type Run struct {
 	step      step
 	response  int // the place of the response in a vector
 	matcher   matcher
+	pipeline  *transform.Pipeline // nil until the first observation
 	// candidateSets are those of every plan so far, by their number. Each holds the later ones.
 	candidateSets map[int][]int
 
@@ -53,6 +55,7 @@ func NewRun(study Study, key string) (*Run, error) {
 		return nil, err
 	}
 	r := &Run{evidence: evidence{Study: &study, key: key}}
+	r.matcher.interpolate = study.Interpolate
 	r.procedure, _ = find(study.Procedure) // Resolved has found it
 	for _, population := range study.Populations {
 		pilot := Demand{Name: population.Name, Pilot: population.Pilot, Required: population.Pilot}
@@ -294,7 +297,7 @@ func (r *Run) boundTo(plan *Plan, next step) step {
 		next.final = plan.Final || !r.calibrated()
 	}
 	if plan.Candidates != nil {
-		next.candidates = renumber(plan.Candidates, -1)
+		next.candidates = renumber(plan.Candidates, -1-r.skipped)
 	}
 	return next
 }

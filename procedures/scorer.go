@@ -8,12 +8,14 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/transform"
 )
 
 // Scorer answers queries with a model, which it only reads. Each goroutine needs a Scorer of its own.
 type Scorer struct {
-	model   *Model
-	matcher matcher
+	model    *Model
+	matcher  matcher
+	pipeline *transform.Pipeline
 	// These are reused from one query to the next.
 	transformed, centered, distances []float64
 }
@@ -23,10 +25,14 @@ func NewScorer(m *Model) (*Scorer, error) {
 	if m == nil {
 		return nil, errors.New("there is no model")
 	}
-	if err := m.check(); err != nil {
+	pipeline, err := transform.New(m.Transform, m.Dimension, m.Variables)
+	if err != nil {
 		return nil, err
 	}
-	return &Scorer{model: m}, nil
+	if err := m.check(pipeline.Width(m.Dimension)); err != nil {
+		return nil, err
+	}
+	return &Scorer{model: m, pipeline: pipeline, matcher: matcher{interpolate: m.Interpolate}}, nil
 }
 
 // Score answers one query. If names is set, the values are matched by name and any that the
@@ -66,15 +72,16 @@ func (s *Scorer) prepare(x []float64, names []string) (_ []float64, err error) {
 	if err != nil || m.Transform == nil {
 		return x, err
 	}
-	if err := m.Transform.fit(x); err != nil {
+	nameOf := func(place int) string { return nameAt(place, m.Variables, early) }
+	if err := checkTransformable(s.pipeline, x, nameOf); err != nil {
 		return nil, err
 	}
 	s.transformed = append(s.transformed[:0], x...)
-	m.Transform.apply(s.transformed)
+	x = s.pipeline.Apply(s.transformed)
 	if late != nil {
-		return pick(s.transformed, late), nil
+		return pick(x, late), nil
 	}
-	return s.transformed, nil
+	return x, nil
 }
 
 // locate says whether a vector is inside a region.

@@ -46,7 +46,7 @@ func (e *evidence) selectionFindings(chosen picks, overall [][]float64) map[stri
 			profile[at] = d
 		}
 	}
-	findings := map[string]any{"selected": renumber(chosen.places, 1), "differences": chosen.differences(), "profile": profile}
+	findings := map[string]any{"selected": e.numbersOf(chosen.places), "differences": chosen.differences(), "profile": profile}
 	if e.names != nil {
 		findings["selected_names"] = pick(e.names, chosen.places)
 	}

@@ -29,7 +29,7 @@ type storedPopulation struct {
 // Snapshot returns, as JSON, whatever a replay of the admitted observations would not bring back:
 // what has happened to each population since its stop. Later releases will read it.
 func (r *Run) Snapshot() ([]byte, error) {
-	stored := snapshot{Format: snapshotFormat, Outcome: r.outcome, Dimension: r.p, Named: r.names != nil}
+	stored := snapshot{Format: snapshotFormat, Outcome: r.outcome, Dimension: r.measured.p, Named: r.measured.names != nil}
 	for _, state := range r.states {
 		population := storedPopulation{populationState: state}
 		if r.scorer != nil {
@@ -66,14 +66,14 @@ func (r *Run) Restore(text []byte, model *Model) error {
 		return nil
 	}
 	r.outcome = stored.Outcome
-	r.p = stored.Dimension
+	r.measured.p = stored.Dimension
 	if stored.Named {
-		r.names = []string{} // only an audit needs the names themselves
+		r.measured.names = []string{} // only an audit needs the names themselves
 	}
 	if r.procedure.Kind != Classifier || model == nil {
 		return nil
 	}
-	r.names = model.Variables
+	r.measured.names = model.Variables
 	var err error
 	r.scorer, err = NewScorer(model)
 	return err

@@ -49,15 +49,24 @@ func complete(model *Model, findings map[string]any, format string, args ...any)
 // evidence is what a procedure works from.
 type evidence struct {
 	*Study
-	key        string // of the run
-	p          int
-	names      []string
+	key        string    // of the run
+	measured   variables // those that an observation has
+	variables            // those that the procedure sees, which a range makes fewer
+	skipped    int       // how many measured variables come before those
 	samples    []*estimators.Sample
 	moments    []*estimators.Moments
 	outliers   []outlierWatch
 	candidates []int
 	warnings   []Warning
 }
+
+type variables struct {
+	p     int
+	names []string
+}
+
+// numbersOf returns the numbers, from 1, that some of the procedure's variables have among those measured.
+func (e *evidence) numbersOf(places []int) []int { return renumber(places, 1+e.skipped) }
 
 // each returns f(i) for every population i.
 func each[T any](e *evidence, f func(i int) T) []T {

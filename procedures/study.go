@@ -52,6 +52,8 @@ type Study struct {
 	Variables []string   `json:"variables,omitempty"` // default: the names that came with it, if any
 	Response  Variable   `json:"response,omitzero"`
 	Transform Transforms `json:"transform,omitempty"`
+	// Interpolate takes a named vector that lies on another axis onto the run's, along straight lines.
+	Interpolate bool `json:"interpolate,omitempty"`
 }
 
 // Population is one source of observations. Alpha, Delta and Pilot override the study's.

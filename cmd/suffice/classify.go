@@ -18,9 +18,10 @@ import (
 
 func newClassify() *cobra.Command {
 	var (
-		options datafile.Options
-		path    string
-		asJSON  bool
+		options  datafile.Options
+		path     string
+		asJSON   bool
+		plainIDs bool
 	)
 	cmd := &cobra.Command{
 		Use:   "classify --model FILE DATA...",
@@ -36,7 +37,7 @@ func newClassify() *cobra.Command {
 			return fmt.Errorf("%s: %w", path, err)
 		}
 		out := bufio.NewWriter(cmd.OutOrStdout())
-		table := &answerTable{out: out, mayBeUnsure: trained.Model.Thresholds != nil}
+		table := &answerTable{out: out, plainIDs: plainIDs, mayBeUnsure: trained.Model.Thresholds != nil}
 		emit := table.write
 		if asJSON {
 			emit = newPrinter(out, true).event
@@ -46,6 +47,7 @@ func newClassify() *cobra.Command {
 	})
 	cmd.Flags().StringVarP(&path, "model", "m", "", "the model's `file`: a model, a result event, or the output of analyze --json")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print events as JSON Lines")
+	cmd.Flags().BoolVar(&plainIDs, "plain-ids", false, "write ids such as 01005 with no apostrophe, for a program to read; formulas still get one")
 	options.AddFlags(cmd.Flags())
 	return cmd
 }
@@ -54,6 +56,7 @@ func newClassify() *cobra.Command {
 // and far, so that the table of any other keeps its shape.
 type answerTable struct {
 	out         io.Writer
+	plainIDs    bool
 	mayBeUnsure bool
 	writer      *datafile.Writer
 }
@@ -75,6 +78,7 @@ func (t *answerTable) write(event procedures.Event) error {
 	}
 	if t.writer == nil {
 		t.writer = datafile.NewWriter(t.out, names, len(names), columns...)
+		t.writer.PlainIDs = t.plainIDs
 	}
 	return t.writer.Write(row, texts...)
 }

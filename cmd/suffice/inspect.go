@@ -9,10 +9,14 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/internal/picture"
 )
 
 type inspection struct {
@@ -25,19 +29,53 @@ type inspection struct {
 	LeftOut      []string       `json:"left_out"`
 	Missing      int            `json:"missing"`
 	Notes        []string       `json:"notes"`
+	First        *sketch        `json:"first_observation,omitempty"`
+
+	firstRows []datafile.Row // to show or draw
 }
+
+// sketch lets an observation be checked against another reader. A missing value is null, and is left out of the sum.
+type sketch struct {
+	First *float64 `json:"first"`
+	Last  *float64 `json:"last"`
+	Sum   *float64 `json:"sum"`
+}
+
+func sketchOf(values []float64) *sketch {
+	orNull := func(value float64) *float64 {
+		if math.IsNaN(value) || math.IsInf(value, 0) {
+			return nil
+		}
+		return &value
+	}
+	present := slices.DeleteFunc(slices.Clone(values), math.IsNaN)
+	return &sketch{First: orNull(values[0]), Last: orNull(values[len(values)-1]), Sum: orNull(floats.Sum(present))}
+}
+
+const (
+	few = 5 // names, ids and rows are shown
+	// A plot has so many observations of each population, while their values are no more than so many.
+	drawnOfEach = 20
+	drawnValues = 5_000_000
+)
 
 func newInspect() *cobra.Command {
 	var options datafile.Options
 	var asJSON bool
+	var plotPath string
 	cmd := &cobra.Command{Use: "inspect DATA...", Short: "Show how a data file is read", Args: cobra.MinimumNArgs(1)}
 	cmd.RunE = interruptible(func(_ *cobra.Command, paths []string) error {
+		if plotPath != "" {
+			if err := picture.CheckName(plotPath); err != nil {
+				return err
+			}
+		}
 		reader, err := datafile.Open(paths, cmd.InOrStdin(), options)
 		if err != nil {
 			return err
 		}
 		defer reader.Close()
-		found, err := inspect(reader)
+		found, err := inspect(reader, plotPath != "")
 		if err != nil {
 			return err
 		}
@@ -48,19 +86,24 @@ func newInspect() *cobra.Command {
 			}
 			found.Notes = append(found.Notes, "no populations were found; if there are any, say "+advice)
 		}
+		if plotPath != "" {
+			if err := picture.Spectra(plotPath, reader.Variables, found.firstRows); err != nil {
+				return err
+			}
+		}
 		if asJSON {
 			return printJSON(cmd.OutOrStdout(), found)
 		}
 		found.describe(cmd.OutOrStdout())
-		return nil
+		return showCorner(cmd.OutOrStdout(), reader.Description, found.firstRows)
 	})
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	cmd.Flags().StringVar(&plotPath, "plot", "", "draw each population's first observations in this .svg or .png `file`")
 	options.AddFlags(cmd.Flags())
 	return cmd
 }
 
-func inspect(reader *datafile.Reader) (found inspection, _ error) {
-	const few = 5
+func inspect(reader *datafile.Reader, toDraw bool) (found inspection, _ error) {
 	found = inspection{Variables: reader.Count, Layout: reader.Layout, Populations: map[string]int{}, FirstIDs: []string{}, Notes: []string{}}
 	found.FirstNames = append([]string{}, reader.Variables[:min(few, len(reader.Variables))]...)
 	for {
@@ -75,6 +118,17 @@ func inspect(reader *datafile.Reader) (found inspection, _ error) {
 		found.Observations++
 		if reader.Labelled {
 			found.Populations[row.Population]++
+		}
+		if found.First == nil {
+			found.First = sketchOf(row.Values)
+		}
+		number := found.Observations
+		if reader.Labelled {
+			number = found.Populations[row.Population]
+		}
+		if len(found.firstRows) < few || toDraw && number <= drawnOfEach && len(found.firstRows)*reader.Count < drawnValues {
+			row.Values = slices.Clone(row.Values)
+			found.firstRows = append(found.firstRows, row)
 		}
 		if row.ID != "" && len(found.FirstIDs) < few {
 			found.FirstIDs = append(found.FirstIDs, row.ID)
@@ -104,4 +158,34 @@ func (i inspection) describe(w io.Writer) {
 	for _, note := range i.Notes {
 		say(w, "note: %s", note)
 	}
+}
+
+// showCorner prints the first rows, with their first variables and their last.
+func showCorner(w io.Writer, table *datafile.Description, rows []datafile.Row) error {
+	if rows == nil {
+		return nil
+	}
+	out := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	line := func(id, population string, cell func(v int) string) {
+		cells := []string{id, population}
+		for v := range min(few-1, table.Count-1) {
+			cells = append(cells, cell(v))
+		}
+		if table.Count > few {
+			cells = append(cells, "...")
+		}
+		fmt.Fprintln(out, strings.Join(append(cells, cell(table.Count-1)), "\t"))
+	}
+	quoted := func(text string) string { return fmt.Sprintf("%.24q", text) }
+	fmt.Fprintln(out)
+	line("id", "population", func(v int) string {
+		if table.Variables == nil {
+			return fmt.Sprint("#", v+1)
+		}
+		return quoted(table.Variables[v])
+	})
+	for _, row := range rows[:min(few, len(rows))] {
+		line(quoted(row.ID), quoted(row.Population), func(v int) string { return fmt.Sprintf("%.7g", row.Values[v]) })
+	}
+	return out.Flush()
 }

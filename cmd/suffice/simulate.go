@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/internal/picture"
 	"github.com/suffice-io/suffice/internal/simulate"
 )
 
@@ -58,8 +59,8 @@ func (s *simulation) run(paths []string) error {
 		return usageError(errors.New("--runs must be from 1 to 10,000,000"))
 	case !slices.Contains([]string{simulate.Twin, simulate.Rows, simulate.Holdout}, s.from):
 		return usageError(fmt.Errorf("--from is %q, want twin, rows or holdout", s.from))
-	case s.picture != "" && simulate.CheckPicture(s.picture) != nil:
-		return usageError(simulate.CheckPicture(s.picture))
+	case s.picture != "" && picture.CheckName(s.picture) != nil:
+		return usageError(picture.CheckName(s.picture))
 	case s.list:
 		for _, scenario := range simulate.Scenarios() {
 			say(s.OutOrStdout(), "%-28s %s; %s", scenario.Name, scenario.Table, scenario.Setting)

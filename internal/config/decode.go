@@ -46,6 +46,7 @@ func (d *decoder) document(text []byte, into any) error {
 	if !utf8.Valid(text) {
 		return errors.New("it is not UTF-8; save it again with that encoding")
 	}
+	original := text
 	text = reference.ReplaceAllFunc(text, func(found []byte) []byte {
 		d.references = append(d.references, string(found))
 		return fmt.Appendf(nil, "\ue000%d\ue001", len(d.references)-1)
@@ -55,13 +56,35 @@ func (d *decoder) document(text []byte, into any) error {
 	if err := documents.Decode(&root); errors.Is(err, io.EOF) {
 		return errors.New("it is empty; `suffice init` writes a config to start from")
 	} else if err != nil {
-		return err
+		return withUnseenSpace(err, original)
 	}
 	if err := documents.Decode(&second); !errors.Is(err, io.EOF) && (err != nil || second.Content[0].Tag != "!!null") {
 		return errors.New("it holds more than one YAML document; list the studies under one `studies`")
 	}
 	d.budget = 10*len(text) + 1e5
-	return d.value(root.Content[0], "the config", reflect.ValueOf(into).Elem())
+	return withUnseenSpace(d.value(root.Content[0], "the config", reflect.ValueOf(into).Elem()), original)
+}
+
+// unseenSpace finds a tab in the indentation, or a no-break space there or after a colon, a dash or a comma.
+var unseenSpace = regexp.MustCompile(`^ *\t[ \t]*[^ \t#\r]|^([ \t]*|[^#"']*[-:,] *)[\x{a0}\x{202f}\x{2007}]`)
+
+// withUnseenSpace adds to an error what is likely its cause, and cannot be seen in an editor.
+func withUnseenSpace(err error, text []byte) error {
+	if err == nil {
+		return nil
+	}
+	for i, line := range strings.Split(string(text), "\n") {
+		found := unseenSpace.FindString(line)
+		if found == "" {
+			continue
+		}
+		what := "a no-break space"
+		if strings.Contains(found, "\t") {
+			what = "a tab"
+		}
+		return fmt.Errorf("%w; line %d has %s, where YAML needs plain spaces", err, i+1, what)
+	}
+	return err
 }
 
 // expand returns a scalar's text with the environment's values put in.

@@ -102,7 +102,11 @@ func TestFilesAsTheirAuthorsSavedThem(t *testing.T) {
 		for name := range strings.FieldsSeq(names) {
 			paths = append(paths, realdata.Path(t, "data/as-saved/"+name))
 		}
-		table, err := datafile.Load(paths, nil, datafile.Options{})
+		var options datafile.Options
+		if names == "gasoline.csv" {
+			options.Keep = []string{"octane"} // an outcome beside a spectrum is asked about
+		}
+		table, err := datafile.Load(paths, nil, options)
 		if err != nil {
 			t.Error(err)
 			continue

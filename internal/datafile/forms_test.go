@@ -1,6 +1,7 @@
 package datafile_test
 
 import (
+	"archive/zip"
 	"bytes"
 	"compress/gzip"
 	"fmt"
@@ -111,6 +112,17 @@ func workbook(sheets map[string]grid) string {
 		}
 	}
 	return must(book.WriteToBuffer()).String()
+}
+
+// zipOf takes each file's name and then its content.
+func zipOf(files ...string) string {
+	var archive strings.Builder
+	w := zip.NewWriter(&archive)
+	for pair := range slices.Chunk(files, 2) {
+		must(must(w.Create(pair[0])).Write([]byte(pair[1])))
+	}
+	must(0, w.Close())
+	return archive.String()
 }
 
 // load writes files into a folder and reads them with a command line, whose files are relative to it.

@@ -1,9 +1,7 @@
 // Package datafile reads tables of observations as labs save them, and writes the plain data file.
 //
-// Every format is first turned into lines of delimited text with one observation to a line
-// (a sheet), so that one set of rules works out which cells are names, labels and variables.
-// Where those rules cannot tell, the error names the flag that settles it. Whatever they leave
-// out or assume goes into the notes.
+// Package formats turns a file's bytes into cells, and package infer finds the table in them. This
+// package joins several files, gives the rows their labels, and drops what is missing.
 package datafile
 
 import (
@@ -11,42 +9,48 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"os"
 	"slices"
 
-	"golang.org/x/text/unicode/norm"
-
+	"github.com/suffice-io/suffice/internal/axis"
+	"github.com/suffice-io/suffice/internal/datafile/cell"
+	"github.com/suffice-io/suffice/internal/datafile/infer"
 	"github.com/suffice-io/suffice/internal/limits"
 )
 
-// Row is one observation.
-type Row struct {
-	ID, Population string
-	Values         []float64
-	// Where names the file and the place in it, for messages.
-	Where string
-	// Missing is set if Values has NaN in place of missing values, and says where the first is.
-	Missing error
-}
+// Row is one observation of a file.
+type Row = infer.Row
+
+// Description says how a file was understood.
+type Description = infer.Description
+
+// Options say what cannot be told from a file.
+type Options = infer.Options
+
+// What to do about missing values.
+const (
+	Refuse           = infer.Refuse
+	DropObservations = infer.DropObservations
+	DropVariables    = infer.DropVariables
+)
 
 // Only returns a row's values and names for just some variables, which are given by name if both
 // sides have names and otherwise by number from 1. It fails if there are none, or one is missing.
-func (r Row) Only(numbers []int, wanted, names []string) ([]float64, []string, error) {
-	if wanted == nil || names == nil {
+func Only(r Row, numbers []int, wanted, names []string) ([]float64, []string, error) {
+	var places []int
+	if wanted != nil && names != nil {
+		places, _ = axis.Places(wanted, names) // without them, the row's gap is what to report
+	} else {
 		wanted = nil
+		for _, number := range numbers {
+			places = append(places, number-1)
+		}
 	}
 	var values []float64
-	for i, number := range numbers {
-		if number > len(r.Values) || wanted != nil && names[number-1] != wanted[i] {
-			number = 0
-			if wanted != nil {
-				number = 1 + slices.Index(names, wanted[i])
-			}
-		}
-		if number == 0 || math.IsNaN(r.Values[number-1]) {
+	for _, v := range places {
+		if v >= len(r.Values) || math.IsNaN(r.Values[v]) {
 			return nil, nil, r.Missing
 		}
-		values = append(values, r.Values[number-1])
+		values = append(values, r.Values[v])
 	}
 	if values == nil {
 		return nil, nil, r.Missing
@@ -55,7 +59,7 @@ func (r Row) Only(numbers []int, wanted, names []string) ([]float64, []string, e
 }
 
 // Present returns the values that a row has, with their names. Without names, gaps cannot be closed.
-func (r Row) Present(names []string) ([]float64, []string, error) {
+func Present(r Row, names []string) ([]float64, []string, error) {
 	if names == nil {
 		return nil, nil, r.Missing
 	}
@@ -64,22 +68,6 @@ func (r Row) Present(names []string) ([]float64, []string, error) {
 		gaps[j] = math.IsNaN(v)
 	}
 	return without(slices.Clone(r.Values), gaps), without(slices.Clone(names), gaps), nil
-}
-
-// Description is what was understood of a file.
-type Description struct {
-	Layout    string
-	Variables []string // nil if the file does not name them
-	Count     int      // of variables
-	Labelled  bool
-	LeftOut   []string // columns that are neither variables, ids nor labels
-	Notes     []string
-}
-
-func (d *Description) note(format string, args ...any) {
-	if text := fmt.Sprintf(format, args...); !slices.Contains(d.Notes, text) {
-		d.Notes = append(d.Notes, text)
-	}
 }
 
 // Reader yields the observations of a data file in order. Its notes may grow as it goes.
@@ -116,11 +104,12 @@ func (t *Table) ByPopulation() map[string][][]float64 {
 
 func (t *Table) reader() *Reader {
 	rest := t.Rows
-	return &Reader{Description: t.Description, next: func() (row Row, err error) {
+	return &Reader{Description: t.Description, next: func() (Row, error) {
 		if len(rest) == 0 {
-			return row, io.EOF
+			return Row{}, io.EOF
 		}
-		row, rest = rest[0], rest[1:]
+		row := rest[0]
+		rest = rest[1:]
 		return row, nil
 	}}
 }
@@ -133,7 +122,8 @@ func (r *Reader) table() (*Table, error) {
 		row, err := r.Next()
 		if errors.Is(err, io.EOF) {
 			return t, nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 		row.Values = slices.Clone(row.Values)
@@ -141,15 +131,30 @@ func (r *Reader) table() (*Table, error) {
 	}
 }
 
-// Open reads files or folders as one table. A path may be "-" for stdin, or NAME=PATH for the
-// observations of one population.
+// Open reads files, folders or zip archives as one table. A path may be "-" for stdin, or NAME=PATH
+// for the observations of one population.
 func Open(paths []string, stdin io.Reader, o Options) (*Reader, error) {
 	paths, o = findClassFile(paths, o)
-	r, err := openAll(paths, stdin, o)
+	files := &fileSet{options: o, stdin: stdin, matcher: infer.NewMatcher()}
+	r, err := files.open(paths)
 	if err != nil {
 		return nil, err
 	}
-	r.respell(o.Populations)
+	if !o.Query {
+		r.checkPatterns(files.matcher, o)
+	}
+	return r.finish(o)
+}
+
+// finish does what the options ask of any table, whatever it came from.
+func (r *Reader) finish(o Options) (*Reader, error) {
+	r.respell(o)
+	if o.Interpolate && o.WantNames != nil && r.Variables != nil {
+		if err := r.interpolate(o.WantNames); err != nil {
+			r.Close()
+			return nil, err
+		}
+	}
 	switch o.Missing {
 	case DropObservations:
 		r.dropObservations()
@@ -172,93 +177,52 @@ func Load(paths []string, stdin io.Reader, o Options) (*Table, error) {
 	return r.table()
 }
 
-// openFile reads one file, or stdin.
-func openFile(path string, stdin io.Reader, o Options, labels *labelFile) (*Reader, error) {
-	in, name := io.NopCloser(stdin), "standard input"
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		in, name = file, path
-	}
-	s := &sheet{name: name, Options: o, Description: new(Description), labels: labels}
-	r, err := s.read(in)
-	if err != nil {
-		in.Close()
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	r.closer = in
-	return r, nil
-}
-
-// respell gives a label the study's own spelling if it differs only in how accents are composed, as macOS has them.
-func (r *Reader) respell(populations []string) {
+// checkPatterns makes a name that has matched nothing an error at the end, since it is likely mistyped.
+func (r *Reader) checkPatterns(matcher *infer.Matcher, o Options) {
 	next := r.next
 	r.next = func() (Row, error) {
 		row, err := next()
-		if !slices.Contains(populations, row.Population) {
-			composed := norm.NFC.String(row.Population)
-			if i := slices.IndexFunc(populations, func(name string) bool { return norm.NFC.String(name) == composed }); i >= 0 {
-				row.Population = populations[i]
+		if errors.Is(err, io.EOF) {
+			if unused := matcher.Unused(slices.Concat(o.Samples, o.DropSamples, o.Variables, o.DropVariables)); unused != "" {
+				return row, fmt.Errorf("no sample or variable has the name %s that a flag gives", cell.Brief(unused))
 			}
 		}
 		return row, err
 	}
 }
 
-func (r *Reader) dropObservations() {
-	next, dropped := r.next, 0
+// interpolate puts the rows on another axis, unless they have all its variables.
+func (r *Reader) interpolate(wanted []string) error {
+	if _, err := axis.Places(wanted, r.Variables); err == nil {
+		return nil
+	}
+	m, err := axis.NewMap(wanted, r.Variables)
+	if err != nil {
+		return fmt.Errorf("--interpolate: %w", err)
+	}
+	r.Note("interpolated from %s points onto the %s that are wanted", limits.Count(r.Count), limits.Count(len(wanted)))
+	described := *r.Description // its own reader goes on using the old names
+	described.Variables = wanted
+	described.Count = len(wanted)
+	source := r.Description
+	r.Description = &described
+	next := r.next
 	r.next = func() (Row, error) {
 		row, err := next()
-		for ; err == nil && row.Missing != nil; row, err = next() {
-			dropped++
-		}
-		if err != nil && dropped > 0 {
-			r.note("dropped %s observations that have missing values", limits.Count(dropped))
+		described.Notes = source.Notes
+		if err == nil {
+			row = mapped(row, m)
 		}
 		return row, err
-	}
-}
-
-func (t *Table) dropVariables(populations []string) error {
-	bad := make([]bool, t.Count)
-	for _, row := range t.Rows {
-		if row.Missing != nil && (populations == nil || !t.Labelled || slices.Contains(populations, row.Population)) {
-			for j, v := range row.Values {
-				bad[j] = bad[j] || math.IsNaN(v)
-			}
-		}
-	}
-	kept := len(without(slices.Clone(bad), bad))
-	if kept == 0 {
-		return errors.New("every variable has a missing value; try --missing drop-observations")
-	}
-	if kept < t.Count {
-		t.note("dropped %s of %s variables, which have missing values", limits.Count(t.Count-kept), limits.Count(t.Count))
-		if t.Variables == nil {
-			// Name them by their old numbers, so that none is later taken for its neighbour.
-			for j := range t.Count {
-				t.Variables = append(t.Variables, fmt.Sprint("variable ", j+1))
-			}
-		}
-	}
-	t.Variables, t.Count = without(t.Variables, bad), kept
-	for i := range t.Rows {
-		row := &t.Rows[i]
-		if row.Values = without(row.Values, bad); !slices.ContainsFunc(row.Values, math.IsNaN) {
-			row.Missing = nil
-		}
 	}
 	return nil
 }
 
-func without[T any](items []T, drop []bool) []T {
-	kept := items[:0]
-	for j, item := range items {
-		if !drop[j] {
-			kept = append(kept, item)
-		}
+func mapped(row Row, m axis.Map) Row {
+	hadGaps := slices.ContainsFunc(row.Values, math.IsNaN)
+	row.Values = m.Apply(row.Values)
+	if hadGaps && !slices.ContainsFunc(row.Values, math.IsNaN) {
+		row.Missing = nil
 	}
-	return kept
+	return row
 }

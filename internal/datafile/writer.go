@@ -9,11 +9,16 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/suffice-io/suffice/internal/datafile/cell"
 )
 
 // Writer writes the plain data file: CSV with the header id,population,<variables>.
 // Reading the file back gives the same text and the same bits.
 type Writer struct {
+	// PlainIDs leaves ids and populations as they are, for a program to read, unless they could be run as formulas.
+	PlainIDs bool
+
 	out *bufio.Writer
 	p   int
 }
@@ -41,13 +46,13 @@ func (w *Writer) Write(row Row, texts ...string) error {
 	if len(row.Values) != w.p {
 		return fmt.Errorf("observation %q: %d values, want %d", row.ID, len(row.Values), w.p)
 	}
-	_, _ = w.out.Write(appendText(append(appendText(w.out.AvailableBuffer(), row.ID), ','), row.Population))
+	_, _ = w.out.Write(w.appendName(append(w.appendName(w.out.AvailableBuffer(), row.ID), ','), row.Population))
 	for _, value := range row.Values {
-		cell := append(w.out.AvailableBuffer(), ',')
+		text := append(w.out.AvailableBuffer(), ',')
 		if !math.IsNaN(value) {
-			cell = strconv.AppendFloat(cell, value, 'g', -1, 64)
+			text = strconv.AppendFloat(text, value, 'g', -1, 64)
 		}
-		_, _ = w.out.Write(cell)
+		_, _ = w.out.Write(text)
 	}
 	for _, text := range texts {
 		_, _ = w.out.Write(appendText(append(w.out.AvailableBuffer(), ','), text))
@@ -61,9 +66,20 @@ func (w *Writer) Flush() error { return w.out.Flush() }
 // appendText appends one cell of text, guarded against spreadsheets and quoted as needed.
 // Semicolons and tabs are quoted too, since some spreadsheets split on them.
 func appendText(dst []byte, text string) []byte {
-	if needsGuard(text) {
+	if cell.NeedsGuard(text) {
 		text = "'" + text
 	}
+	return appendQuoted(dst, text)
+}
+
+func (w *Writer) appendName(dst []byte, text string) []byte {
+	if w.PlainIDs && !cell.IsFormula(text) {
+		return appendQuoted(dst, text)
+	}
+	return appendText(dst, text)
+}
+
+func appendQuoted(dst []byte, text string) []byte {
 	if !strings.ContainsAny(text, "\",;\t\r\n#/%") && strings.TrimSpace(text) == text {
 		return append(dst, text...)
 	}
@@ -79,17 +95,17 @@ func NewTextWriter(w io.Writer) TextWriter { return TextWriter{bufio.NewWriter(w
 // Write adds a row. Its strings are guarded against spreadsheets; numbers and times are left for them to convert.
 func (w TextWriter) Write(cells ...any) error {
 	var line []byte
-	for i, cell := range cells {
+	for i, value := range cells {
 		if i > 0 {
 			line = append(line, ',')
 		}
-		switch cell := cell.(type) {
+		switch value := value.(type) {
 		case string:
-			line = appendText(line, cell)
+			line = appendText(line, value)
 		case time.Time:
-			line = cell.AppendFormat(line, time.RFC3339)
+			line = value.AppendFormat(line, time.RFC3339)
 		default:
-			line = fmt.Append(line, cell)
+			line = fmt.Append(line, value)
 		}
 	}
 	_, err := w.out.Write(append(line, '\n'))

@@ -89,9 +89,10 @@ func (l *load) results() (events []event) {
 		events = l.events(l.runs, "result")
 		ended := map[any]bool{}
 		for _, e := range events {
-			if e["type"] == "result" {
+			switch e["type"] {
+			case "result":
 				ended[e["run"]] = true
-			} else if e["type"] == "reset" {
+			case "reset":
 				delete(ended, e["run"])
 			}
 		}

@@ -112,7 +112,7 @@ func queryOptions(options datafile.Options, model *procedures.Model) datafile.Op
 func score(scorer *procedures.Scorer, row datafile.Row, names []string) (prediction procedures.Prediction, err error) {
 	values := row.Values
 	if row.Missing != nil {
-		values, names, err = row.Present(names)
+		values, names, err = datafile.Present(row, names)
 		if err != nil {
 			return prediction, err
 		}

@@ -103,7 +103,7 @@ func (d *driver) putSome(ctx context.Context, i, room int) (taken int, err error
 
 func (d *driver) putWithGaps(ctx context.Context, i int, row datafile.Row) (wait bool, _ error) {
 	if plan := d.target.plan(); plan != nil {
-		values, names, err := row.Only(plan.Candidates, plan.CandidateNames, d.names)
+		values, names, err := datafile.Only(row, plan.Candidates, plan.CandidateNames, d.names)
 		if err == nil {
 			row.Values = values
 			return false, d.target.put(ctx, row, names)

@@ -235,11 +235,11 @@ func (f *follower) read(file folder.File) (observations []procedures.Observation
 	if err != nil {
 		return nil, err
 	}
-	names, err := how.namesFor(table, f.sent.Progress, false)
+	names, err := how.namesFor(table, f.sent.Progress, how.Study.Interpolate)
 	if err != nil {
 		return nil, err
 	}
-	stem := strings.TrimSuffix(file.Within, path.Ext(file.Within))
+	stem := path.Join(path.Dir(file.Within), datafile.FileStem(file.Within))
 	for n, row := range table.Rows {
 		if row.Missing != nil {
 			return nil, row.Missing

@@ -32,6 +32,7 @@ func (in Input) optionsFor(study procedures.Study) datafile.Options {
 	options := in.Options
 	options.Populations = populationsOf(study)
 	options.Response = study.Response.Name
+	options.ResponseNumber = study.Response.Number
 	options.WantNames = study.Variables
 	return options
 }

@@ -117,11 +117,11 @@ func (how Sending) prepare(ctx context.Context, table *datafile.Table, queries b
 	if err != nil {
 		return progress, nil, err
 	}
-	names, err := how.namesFor(table, progress, queries)
+	names, err := how.namesFor(table, progress, queries || how.Study.Interpolate)
 	return progress, names, err
 }
 
-func (how Sending) namesFor(table *datafile.Table, progress procedures.Progress, queries bool) ([]string, error) {
+func (how Sending) namesFor(table *datafile.Table, progress procedures.Progress, anyLength bool) ([]string, error) {
 	names := table.Variables
 	if progress.Dimension == 0 {
 		return names, nil
@@ -130,8 +130,8 @@ func (how Sending) namesFor(table *datafile.Table, progress procedures.Progress,
 		how.Note("the run's variables have no names, so the file's are taken by position")
 		names = nil
 	}
-	// A named query may have more variables or fewer, if the model has all that it uses.
-	if table.Count != progress.Dimension && (names == nil || !queries) {
+	// A named query may have more variables or fewer, and so may a spectrum that is to be interpolated.
+	if table.Count != progress.Dimension && (names == nil || !anyLength) {
 		return nil, fmt.Errorf("the file has %s variables, but the run has %s", limits.Count(table.Count), limits.Count(progress.Dimension))
 	}
 	return names, nil

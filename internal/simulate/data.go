@@ -74,6 +74,10 @@ func classesOf(study procedures.Study, table *datafile.Table, from string, byVar
 	if study.Response != (procedures.Variable{}) && response >= table.Count {
 		return study, nil, fmt.Errorf("the response is variable %d, but there are %d", response+1, table.Count)
 	}
+	pipeline, err := pipelineFor(study, table)
+	if err != nil {
+		return study, nil, err
+	}
 	var all [][]float64
 	sizes := make([]int, len(study.Populations))
 	study.Populations = slices.Clone(study.Populations)
@@ -98,22 +102,23 @@ func classesOf(study procedures.Study, table *datafile.Table, from string, byVar
 			for _, scan := range group {
 				floats.AddScaled(x, 1/float64(average), scan)
 			}
-			measured := x
+			var explained []float64
 			if response >= 0 {
-				x[0], x[response], measured = x[response], x[0], x[1:]
+				explained = []float64{x[response]}
+				x = slices.Delete(x, response, response+1)
 			}
-			if err := transform.Check(study.Transform, measured); err != nil {
+			if err := pipeline.Check(x); err != nil {
 				return study, nil, fmt.Errorf("an observation of %q: %w", p.Name, err)
 			}
-			transform.Apply(study.Transform, measured)
-			all = append(all, x)
+			all = append(all, slices.Concat(explained, pipeline.Apply(x)))
 		}
 	}
 	study.Transform = nil
+	study.Interpolate = false
 	study.Dimension = 0
 	study.Variables = nil
 	study.Response.Number = min(response+1, 1)
-	if !byVariable && study.Rule == "" && len(all) < table.Count {
+	if !byVariable && study.Rule == "" && len(all) < len(all[0]) {
 		all = inSpan(all)
 	}
 	classes := make([]class, len(sizes))
@@ -122,6 +127,19 @@ func classesOf(study procedures.Study, table *datafile.Table, from string, byVar
 		all = all[n:]
 	}
 	return study, classes, nil
+}
+
+// pipelineFor fits a study's transforms to a file's variables, the response apart.
+func pipelineFor(study procedures.Study, table *datafile.Table) (*transform.Pipeline, error) {
+	p := table.Count
+	names := table.Variables
+	if response := study.Response.Number; response > 0 {
+		p--
+		if names != nil {
+			names = slices.Concat(names[:response-1], names[response:])
+		}
+	}
+	return transform.New(study.Transform, p, names)
 }
 
 // inSpan returns rows, no longer than they are many, that lie as the given ones do about their mean.

@@ -1,22 +1,15 @@
 package simulate
 
 import (
-	"bytes"
-	"fmt"
 	"image/color"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
-	// The formats register themselves.
-	_ "gonum.org/v1/plot/vg/vgimg"
-	_ "gonum.org/v1/plot/vg/vgsvg"
+	"github.com/suffice-io/suffice/internal/picture"
 )
 
 var (
@@ -24,30 +17,6 @@ var (
 	orange = color.NRGBA{0xd9, 0x5f, 0x02, 0xb0}
 	shades = []color.Color{blue, orange, color.NRGBA{0x1b, 0x9e, 0x77, 0xb0}, color.NRGBA{0x75, 0x70, 0xb3, 0xb0}}
 )
-
-// CheckPicture refuses a file name that is not that of an SVG or a PNG.
-func CheckPicture(path string) error {
-	if !slices.Contains([]string{".svg", ".png"}, strings.ToLower(filepath.Ext(path))) {
-		return fmt.Errorf("the picture %q must end in .svg or .png", path)
-	}
-	return nil
-}
-
-func save(path string, plots ...*plot.Plot) error {
-	canvas, err := draw.NewFormattedCanvas(11*vg.Inch, 4.5*vg.Inch, strings.ToLower(filepath.Ext(path))[1:])
-	if err != nil {
-		return err
-	}
-	tiles := draw.Tiles{Rows: 1, Cols: len(plots), PadX: 20, PadTop: 8, PadBottom: 8, PadLeft: 8, PadRight: 16}
-	for i, p := range plots {
-		p.Draw(tiles.At(draw.New(canvas), i, 0))
-	}
-	var picture bytes.Buffer
-	if _, err := canvas.WriteTo(&picture); err != nil {
-		return err
-	}
-	return os.WriteFile(path, picture.Bytes(), 0o644)
-}
 
 // dots adds points to a plot, and to its legend unless there are none.
 func dots(p *plot.Plot, name string, points plotter.XYs, shade color.Color, shape draw.GlyphDrawer) {
@@ -94,7 +63,7 @@ func Draw(path string, reports []Report) error {
 	rates.Title.Text, rates.Legend.Top = "What it delivers", true
 	rates.NominalY(append(names, "")...)
 	rates.X.Min, rates.Y.Min, rates.Y.Max = 0, -0.5, float64(len(names))+0.3
-	return save(path, sizes, rates)
+	return picture.Save(path, sizes, rates)
 }
 
 // DrawSurvey writes a picture of every error rate of a survey over the one that was promised.
@@ -125,5 +94,5 @@ func DrawSurvey(path string, cells []Cell) error {
 	dots(p, "published", points["published"], orange, draw.CircleGlyph{})
 	dots(p, "calibrated", points["calibrated"], blue, draw.CircleGlyph{})
 	p.NominalY(append(names, "")...)
-	return save(path, p)
+	return picture.Save(path, p)
 }

@@ -67,7 +67,7 @@ func (e *exporter) write(o journal.Observation) error {
 func (e *exporter) inOrder(o journal.Observation) []float64 {
 	p := e.run.Status.Progress.Dimension
 	if o.Names != nil || len(o.Values) == p {
-		return kept.ByName(o, e.variables)
+		return kept.ByName(o, e.variables, e.settings)
 	}
 	values := slices.Repeat([]float64{math.NaN()}, p)
 	for i, number := range e.events.Candidates(len(o.Values)) {

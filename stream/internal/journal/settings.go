@@ -105,6 +105,9 @@ func (s Settings) Transform() (transforms []string) {
 	return transforms
 }
 
+// Interpolates reports whether the study takes vectors from other axes.
+func (s Settings) Interpolates() bool { return s["interpolate"] == "true" }
+
 func populationPrefix(i int) string { return fmt.Sprintf("population %d's ", i+1) }
 
 func (s Settings) show(key string) string {

@@ -119,13 +119,15 @@ func (d *draft) nextPopulation() int {
 
 // give hands one record to the new run. It is kept even if it is surplus, for a later revision.
 func (d *draft) give(r record) error {
-	isPartial := len(r.Values) < d.old.Status.Progress.Dimension
+	// A vector from another axis may have any length.
+	fits := len(r.Values) == d.old.Status.Progress.Dimension || r.Names != nil && d.study.Study.Interpolate
+	isPartial := !fits && len(r.Values) < d.old.Status.Progress.Dimension
 	if isPartial && !d.narrow(&r) {
 		d.unusable++
 		return nil
 	}
 	population := d.study.Sources[r.Population].Name
-	if !isPartial && len(r.Values) != d.old.Status.Progress.Dimension {
+	if !isPartial && !fits {
 		d.unusable++
 		return nil
 	}

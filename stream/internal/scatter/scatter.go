@@ -113,10 +113,14 @@ func (c *collector) add(o journal.Observation) error {
 		return nil
 	}
 	floats.Scale(1/float64(average), p.sum)
-	x := c.withoutResponse(p.sum)
+	x := withoutResponse(c, p.sum)
 	p.sum = nil
 	isFlat := anomaly.IsFlat(x)
-	transform.Apply(c.settings.Transform(), x)
+	pipeline, err := transform.New(c.settings.Transform(), len(x), withoutResponse(c, slices.Clone(c.names)))
+	if err != nil {
+		return err
+	}
+	x = pipeline.Apply(x)
 	p.rows = append(p.rows, len(c.vectors))
 	c.vectors = append(c.vectors, x)
 	c.plot.Points = append(c.plot.Points, Point{Population: tally.Name, Number: number, ID: p.id, Outlier: isFlat, Held: number > tally.Collected})
@@ -125,7 +129,7 @@ func (c *collector) add(o journal.Observation) error {
 
 // inOrder returns an observation's values in the order of the run's variables, or nil if it lacks some.
 func (c *collector) inOrder(o journal.Observation) []float64 {
-	if len(o.Values) != c.run.Status.Progress.Dimension {
+	if len(o.Values) != c.run.Status.Progress.Dimension && !c.settings.Interpolates() {
 		return nil
 	}
 	if c.names == nil {
@@ -134,11 +138,11 @@ func (c *collector) inOrder(o journal.Observation) []float64 {
 	if c.names == nil {
 		c.names = o.Names
 	}
-	return kept.ByName(o, c.names)
+	return kept.ByName(o, c.names, c.settings)
 }
 
 // withoutResponse drops the variable that a correlation test explains, which has units of its own.
-func (c *collector) withoutResponse(x []float64) []float64 {
+func withoutResponse[T any](c *collector, x []T) []T {
 	response := c.reader.Topics.Study.Response
 	place := response.Number - 1
 	if response.Name != "" {

@@ -112,7 +112,7 @@ type Events [][]byte
 // Events returns those of a run.
 func (v *View) Events(ctx context.Context, run Run) (Events, error) {
 	if !run.Finished() {
-		return slices.Clip(run.Run.Events), nil
+		return slices.Clip(run.Events), nil
 	}
 	entries, err := v.fetch(ctx, run, journal.KindEvent)
 	slices.SortFunc(entries, func(a, b journal.Entry) int { return a.Index - b.Index })
