@@ -65,7 +65,7 @@ func (r *Run) finish(result *Result) {
 	r.result = result
 	r.letGo()
 	if r.procedure.Kind == Classifier && result.Model != nil {
-		r.scorer = &Scorer{model: result.Model}
+		r.scorer = &Scorer{model: result.Model, pipeline: r.pipeline}
 	} else {
 		for i := range r.states {
 			r.states[i].seen = nil // only an audit needs the ids

@@ -56,7 +56,7 @@ func TestDriftIsCaughtAfterALongGoodPast(t *testing.T) {
 // The naive twin refits, with a p×p system, without each observation in turn.
 func TestRidgeLeaveOneOutEqualsRefitting(t *testing.T) {
 	const p, penalty = 7, 2.5
-	e, random := &evidence{Study: &Study{Populations: make([]Population, 3)}, measured: variables{p: p}}, rand.New(rand.NewPCG(1, 1))
+	e, random := &evidence{Study: &Study{Populations: make([]Population, 3)}, variables: variables{p: p}}, rand.New(rand.NewPCG(1, 1))
 	var rows [][]float64
 	var classes []int
 	for class := range 3 {

@@ -127,6 +127,7 @@ func TestABudgetTooSmallForAnyPilotIsOverBudget(t *testing.T) {
 		`"geometric-classifier"`, `"distance-classifier"`,
 	} {
 		result := resultFrom(t, `"procedure": `+settings+", "+floors, shifted(1, 0))
-		expect(t, settings, result.Summary, "A would need 4 observations, more than the budget of 3.")
+		expect(t, settings, result.Summary, "A would need 4 observations, more than the budget of 3. "+
+			"To go on, raise max_observations or ask for less; a served run then keeps its observations with `suffice revise -c CONFIG`.")
 	}
 }

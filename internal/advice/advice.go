@@ -9,7 +9,10 @@ import (
 
 // Revise returns the command that revises a run, with any observations to withdraw.
 func Revise(study, run string, without ...string) string {
-	command := "suffice revise -c CONFIG --study " + quote(study)
+	command := "suffice revise -c CONFIG"
+	if study != "" {
+		command += " --study " + quote(study)
+	}
 	if run != "default" && run != "" {
 		command += " --run " + quote(run)
 	}

@@ -161,7 +161,11 @@ func (m *Marks) Add(text string) {
 	switch {
 	case comma < 0 && point < 0:
 		m.bare = m.bare || (len(text) == 2 || len(text) == 3) && strings.Trim(text, "0123456789") == ""
-	case comma < 0 && m.points.decimal, !IsNumber(text):
+	case comma < 0 && m.points.decimal:
+	case comma < 0 && hasOneGroup(strings.TrimPrefix(text, "-")): // whole files have three decimals, so this must be quick
+		m.points.doubtful++
+		m.points.example = text
+	case !IsNumber(text):
 	case comma < 0:
 		m.points.add(text, ".")
 	case point < 0:
@@ -171,6 +175,20 @@ func (m *Marks) Add(text string) {
 	default:
 		m.commas.grouping = true
 	}
+}
+
+// hasOneGroup reports whether a text is one of 1.000 to 999.999.
+func hasOneGroup(text string) bool {
+	mark := len(text) - len(".000")
+	if mark < 1 || mark > 3 || text[mark] != '.' || text[0] == '0' {
+		return false
+	}
+	for i := range len(text) {
+		if i != mark && (text[i] < '0' || text[i] > '9') {
+			return false
+		}
+	}
+	return true
 }
 
 // Notation returns the one that the cells have. Between semicolons a comma is taken to be decimal,
