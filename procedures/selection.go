@@ -38,10 +38,10 @@ func (p picks) traces() []float64 {
 func (e *evidence) selectionFindings(chosen picks, overall [][]float64) map[string]any {
 	// For a picture: the largest difference in each of so many equal stretches of the variables.
 	const stretches = 500
-	profile := make([]float64, min(e.p, stretches))
+	profile := make([]float64, min(e.measured.p, stretches))
 	for v, first := range overall[0] {
 		d := first - overall[1][v]
-		at := v * len(profile) / e.p
+		at := (e.skipped + v) * len(profile) / e.measured.p
 		if math.Abs(d) > math.Abs(profile[at]) {
 			profile[at] = d
 		}

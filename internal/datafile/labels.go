@@ -233,7 +233,7 @@ func (f *labelFile) findLabel(ids int) (int, error) {
 		return named[0], nil
 	case len(rest) == 1:
 		return rest[0], nil
-	case len(header) == 2:
+	case len(header) == 2 && ids != 1:
 		return 1, nil
 	case len(recurring) == 1:
 		f.about.Note("the populations were taken from the column %s of the labels; if that is wrong, say --label", cell.Brief(header[recurring[0]]))

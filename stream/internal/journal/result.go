@@ -30,7 +30,7 @@ func EncodeResult(event procedures.Event) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	value = append(spare.Bytes.Room(len(value)+1+8*len(rows)*widthOf(&model)), value...)
+	value = append(spare.Bytes.Room(len(value)+1+8*len(rows)*len(rows[0])), value...)
 	value = append(value, '\n')
 	for _, row := range rows {
 		value = appendFloat64s(value, row)
@@ -42,11 +42,24 @@ func matricesOf(m *procedures.Model) []*[][]float64 {
 	return []*[][]float64{&m.Centers, &m.Weights, &m.Means}
 }
 
-func widthOf(m *procedures.Model) int {
-	if m.Columns != nil {
-		return len(m.Columns)
+// widthOf returns the length of each of a model's rows, given the bytes of them all, or 0 if those do not fit it.
+func widthOf(m *procedures.Model, size int) int {
+	if m == nil || len(m.Centers) == 0 {
+		return 0
 	}
-	return m.Dimension
+	perVariable := 8 * (len(m.Centers) + len(m.Weights) + len(m.Means))
+	width := size / perVariable
+	fits := width == m.Dimension
+	switch {
+	case m.Columns != nil:
+		fits = width == len(m.Columns)
+	case m.Transform != nil: // a range keeps fewer
+		fits = width <= m.Dimension
+	}
+	if !fits || size%perVariable != 0 {
+		return 0
+	}
+	return width
 }
 
 // EventText returns an entry that holds a plan, a stop or a result as the JSON that was published.
@@ -78,13 +91,13 @@ func (e Entry) Model() (*procedures.Model, error) {
 }
 
 func (e Entry) fillRows(model *procedures.Model, rows []byte) error {
-	if model == nil || widthOf(model) < 1 || widthOf(model) > len(rows) ||
-		len(rows) != 8*widthOf(model)*(len(model.Centers)+len(model.Weights)+len(model.Means)) {
+	width := widthOf(model, len(rows))
+	if width == 0 {
 		return fmt.Errorf("%w: the %d bytes of vectors in the result of run %q do not fit its model", ErrFormat, len(rows), e.Run)
 	}
 	for _, matrix := range matricesOf(model) {
 		for i := range *matrix {
-			row := make([]float64, widthOf(model))
+			row := make([]float64, width)
 			kernels.Load(row, rows)
 			rows = rows[8*len(row):]
 			(*matrix)[i] = row

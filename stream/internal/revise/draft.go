@@ -120,7 +120,7 @@ func (d *draft) nextPopulation() int {
 // give hands one record to the new run. It is kept even if it is surplus, for a later revision.
 func (d *draft) give(r record) error {
 	// A vector from another axis may have any length.
-	fits := len(r.Values) == d.old.Status.Progress.Dimension || r.Names != nil && d.study.Study.Interpolate
+	fits := len(r.Values) == d.old.Status.Progress.Dimension || r.Names != nil && d.study.Interpolate
 	isPartial := !fits && len(r.Values) < d.old.Status.Progress.Dimension
 	if isPartial && !d.narrow(&r) {
 		d.unusable++
