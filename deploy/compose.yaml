@@ -1,4 +1,5 @@
 # A trial stack for one machine: docker compose -f deploy/compose.yaml up --build
+# It feeds the demo's data to a study, which Grafana shows at http://localhost:3000.
 # Every port is published on loopback only. Kafka has one broker and no access control.
 name: suffice
 services:
@@ -36,6 +37,14 @@ services:
       HTTP_LISTEN: 0.0.0.0:9464
       SUFFICE_TOKEN: ${SUFFICE_TOKEN:-}
     volumes: ["./suffice.yaml:/etc/suffice/config.yaml:ro"]
+  feed:
+    build: {context: .., dockerfile: deploy/Dockerfile}
+    depends_on: [suffice]
+    restart: on-failure:3
+    command: [send, -c, /etc/suffice/config.yaml, /chiaretti.csv.gz, --all, --pace, 2s]
+    environment:
+      KAFKA_BROKERS: kafka:19092
+    volumes: ["./suffice.yaml:/etc/suffice/config.yaml:ro", "../internal/demodata/chiaretti.csv.gz:/chiaretti.csv.gz:ro"]
   prometheus:
     image: prom/prometheus:v3.5.0
     ports: ["127.0.0.1:9090:9090"]

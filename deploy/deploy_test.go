@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -86,6 +87,7 @@ func TestComposeFitsItsSchemaAndItsFiles(t *testing.T) {
 			}
 		}
 	}
+	sh(t, ".", suffice+" check -c suffice.yaml") // as from the host
 	for name, value := range project.Services["suffice"].Environment {
 		t.Setenv(name, *value)
 	}
@@ -104,11 +106,20 @@ func TestKubernetesManifestsBuildAndFitTheAPI(t *testing.T) {
 			Endpoints []struct{ Port, Path, Interval string }
 		}
 	}
-	kinds := map[string]any{"Deployment": &deployment, "ConfigMap": &config, "Service": &service, "ServiceMonitor": &monitor}
+	var rules struct {
+		APIVersion, Kind string
+		Metadata, Spec   map[string]any
+	}
+	kinds := map[string]any{"Deployment": &deployment, "ConfigMap": &config, "Service": &service, "ServiceMonitor": &monitor, "PrometheusRule": &rules}
 	for _, resource := range must(krusty.MakeKustomizer(krusty.MakeDefaultOptions()).Run(filesys.MakeFsOnDisk(), "kubernetes")).Resources() {
 		if err := yaml.UnmarshalStrict(must(resource.AsYAML()), kinds[resource.GetKind()]); err != nil {
 			t.Fatalf("%s: %v", resource.GetKind(), err)
 		}
+	}
+	var alerts map[string]any
+	must(0, yaml.Unmarshal([]byte(read("prometheus/alerts.yml")), &alerts))
+	if !reflect.DeepEqual(rules.Spec, alerts) {
+		t.Error("the spec of kubernetes/prometheusrule.yaml is not prometheus/alerts.yml")
 	}
 	const label = "app.kubernetes.io/name"
 	pod := deployment.Spec.Template
@@ -141,4 +152,21 @@ func TestTheDemoRunsFromAnArchiveAndFromAGitURL(t *testing.T) {
 			t.Error(output)
 		}
 	}
+}
+
+func TestTheArchiveHasAllThatItsPagesLinkTo(t *testing.T) {
+	dir := t.TempDir()
+	sh(t, dir, `tar -xzf "$(PLATFORMS=$(go env GOOS)/$(go env GOARCH) `+must(filepath.Abs("release.sh"))+` out)" --strip-components 1`)
+	pages := slices.Concat(must(filepath.Glob(dir+"/*.md")), must(filepath.Glob(dir+"/docs/*.md")))
+	if len(pages) < 10 {
+		t.Fatalf("the archive has only %q", pages)
+	}
+	for _, page := range pages {
+		for _, link := range regexp.MustCompile(`\]\(([^)#:]+)[#)]`).FindAllStringSubmatch(read(page), -1) {
+			if _, err := os.Stat(filepath.Join(filepath.Dir(page), link[1])); err != nil {
+				t.Errorf("%s: %v", filepath.Base(page), err)
+			}
+		}
+	}
+	sh(t, dir, "./suffice inspect internal/demodata/chiaretti.csv.gz; ./suffice check -c deploy/suffice.yaml")
 }

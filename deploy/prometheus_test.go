@@ -74,7 +74,7 @@ func get(address string) string {
 func TestPrometheusAnswersEveryQueryAboutARunningStudy(t *testing.T) {
 	dir, service, server, broker := t.TempDir(), freeAddress(), freeAddress(), freeAddress()
 	t.Setenv("HTTP_LISTEN", service)
-	config := write(dir, "suffice.yaml", strings.Replace(read("suffice.yaml"), "brokers: ${KAFKA_BROKERS}", fmt.Sprintf("embedded: {listen: %s, data_dir: %s/data}", broker, dir), 1))
+	config := write(dir, "suffice.yaml", strings.Replace(read("suffice.yaml"), "brokers: ${KAFKA_BROKERS:-localhost:9092}", fmt.Sprintf("embedded: {listen: %s, data_dir: %s/data}", broker, dir), 1))
 	write(dir, "alerts.yml", read("prometheus/alerts.yml"))
 	scraping := write(dir, "prometheus.yml", strings.NewReplacer("suffice:9464", service, ": 5s", ": 500ms").Replace(read("prometheus/prometheus.yml")))
 	background(t, suffice, "serve", "-c", config)
@@ -92,8 +92,14 @@ func TestPrometheusAnswersEveryQueryAboutARunningStudy(t *testing.T) {
 		await(t, "data for "+expression, func() bool { _, found := query(expression); return found })
 	}
 	awaitData("suffice_ready == 1")
+	const data = "../internal/demodata/chiaretti.csv.gz"
+	var stack struct {
+		Services map[string]struct{ Command []string }
+	}
+	must(0, yaml.Unmarshal([]byte(read("compose.yaml")), &stack))
+	feed := strings.NewReplacer("/etc/suffice/config.yaml", config, "/chiaretti.csv.gz", data, "2s", "0s").Replace(strings.Join(stack.Services["feed"].Command, " "))
 	sh(t, ".", fmt.Sprintf(`printf 'x,y,z\n1.5,2.5,3.1\n' >%[3]s/wrong.csv; %[1]s send -c %[2]s --queries %[3]s/wrong.csv
-		%[1]s send -c %[2]s %[4]s --all; %[1]s send -c %[2]s %[4]s --queries`, suffice, config, dir, "../internal/demodata/chiaretti.csv.gz"))
+		%[1]s %[5]s; %[1]s send -c %[2]s %[4]s --queries`, suffice, config, dir, data, feed))
 
 	var board struct {
 		Panels []struct{ Targets []struct{ Expr string } }

@@ -61,7 +61,7 @@ func Serve(ctx context.Context, c *Config, options Options) error {
 	}
 	own := prometheus.NewRegistry()
 	own.MustRegister(all, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	err := s.serve(ctx, own)
+	err := s.serve(ctx, all, own)
 	if ctx.Err() != nil {
 		s.log.Info("stopped")
 		return nil
@@ -77,13 +77,13 @@ type service struct {
 	supervisors []*worker.Supervisor
 }
 
-func (s *service) serve(ctx context.Context, gatherer prometheus.Gatherer) error {
+func (s *service) serve(ctx context.Context, all *metrics.Metrics, gatherer prometheus.Gatherer) error {
 	registry, err := codec.NewRegistry(s.config.Registry)
 	if err != nil {
 		return err
 	}
 	server, err := httpapi.Start(httpapi.Service{
-		Config: s.config, Registry: registry, Metrics: gatherer, Log: s.log, Study: s.study, Unready: s.unready,
+		Config: s.config, Registry: registry, Metrics: gatherer, Count: all.Requests, Log: s.log, Study: s.study, Unready: s.unready,
 		HeldUp: func(i int) []holdup.Holdup { return s.supervisors[i].HeldUp() },
 	})
 	if err != nil {

@@ -13,12 +13,20 @@ import (
 
 func newServe() *cobra.Command {
 	var flags configFlags
-	var levelName, profiles string
+	var levelName, format, profiles string
 	cmd := &cobra.Command{Use: "serve -c FILE", Short: "Run the service", Args: cobra.NoArgs}
 	cmd.RunE = func(*cobra.Command, []string) error {
 		var level slog.Level
 		if level.UnmarshalText([]byte(levelName)) != nil {
 			return usageError(fmt.Errorf("--log-level is %q, want debug, info, warn or error", levelName))
+		}
+		log := newLog(cmd, level)
+		switch format {
+		case "text":
+		case "json":
+			log = slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
+		default:
+			return usageError(fmt.Errorf("--log-format is %q, want text or json", format))
 		}
 		c, err := flags.all()
 		if err != nil {
@@ -34,7 +42,6 @@ func newServe() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		log := newLog(cmd, level)
 		if profiles != "" {
 			stop, err := serveProfiles(profiles, log)
 			if err != nil {
@@ -46,6 +53,7 @@ func newServe() *cobra.Command {
 	}
 	flags.add(cmd)
 	cmd.Flags().StringVar(&levelName, "log-level", "info", "debug, info, warn or error")
+	cmd.Flags().StringVar(&format, "log-format", "text", "text or json")
 	cmd.Flags().StringVar(&profiles, "pprof", "", "serve Go's profiles at this loopback `address`, such as 127.0.0.1:6060")
 	return cmd
 }

@@ -2,12 +2,12 @@ package main
 
 import (
 	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
 	"github.com/suffice-io/suffice/internal/demodata"
 	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/release"
 )
 
 // version is set by the release build. Other builds take the module's own.
@@ -17,11 +17,7 @@ func newVersion() *cobra.Command {
 	var licences bool
 	cmd := &cobra.Command{Use: "version", Short: "Print the version", Args: cobra.NoArgs}
 	cmd.RunE = func(*cobra.Command, []string) error {
-		shown := version
-		if build, ok := debug.ReadBuildInfo(); ok && shown == "" {
-			shown = build.Main.Version
-		}
-		say(cmd.OutOrStdout(), "suffice %s (%s, %s/%s, %s kernels)", shown, runtime.Version(), runtime.GOOS, runtime.GOARCH, kernels.Name())
+		say(cmd.OutOrStdout(), "suffice %s (%s, %s/%s, %s kernels)", release.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH, kernels.Name())
 		if !licences {
 			return nil
 		}

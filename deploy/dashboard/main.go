@@ -17,7 +17,9 @@ var source = common.DataSourceRef{Type: new("prometheus"), Uid: new("${datasourc
 
 // panel takes queries and their legends in turn. In a query, STUDY selects the chosen study.
 func panel(title, description, unit string, queries ...string) *timeseries.PanelBuilder {
-	p := timeseries.NewPanelBuilder().Title(title).Description(description).Unit(unit).Datasource(source).Span(8).Height(8).AxisSoftMin(0)
+	p := timeseries.NewPanelBuilder().Title(title).Description(description).Unit(unit).Datasource(source).Span(8).Height(8).AxisSoftMin(0).
+		Legend(common.NewVizLegendOptionsBuilder().ShowLegend(true).DisplayMode(common.LegendDisplayModeList).Placement(common.LegendPlacementBottom)).
+		Tooltip(common.NewVizTooltipOptionsBuilder().Mode(common.TooltipDisplayModeMulti).Sort(common.SortOrderDescending))
 	for i := 0; i < len(queries); i += 2 {
 		expression := strings.ReplaceAll(queries[i], "STUDY", `study="$study"`)
 		p.WithTarget(prometheus.NewDataqueryBuilder().RefId(string(rune('A' + i/2))).Expr(expression).LegendFormat(queries[i+1]))
@@ -49,6 +51,12 @@ func build() ([]byte, error) {
 		WithPanel(panel("Rejections", "Records sent to the rejected topic.", "cps",
 			`sum by (reason) (rate(suffice_rejected_total{STUDY}[$__rate_interval])) > 0`, "{{reason}}",
 			`sum(rate(suffice_rejected_total{STUDY}[$__rate_interval]))`, "all")).
+		WithPanel(panel("Unsure and far answers", "Answers in the last hour that gave no label, or were for a query like none of the classes.", "short",
+			`sum(increase(suffice_predictions_unsure_total{STUDY}[1h]))`, "unsure",
+			`sum(increase(suffice_predictions_far_total{STUDY}[1h]))`, "far",
+			`sum(increase(suffice_predictions_total{STUDY}[1h]))`, "all")).
+		WithPanel(panel("Outliers", "Runs with an observation that is unlike the rest. The run's page names it.", "short",
+			`sum(suffice_warnings{STUDY, code="outlier"}) or vector(0)`, "runs")).
 		WithRow(dashboard.NewRowBuilder("Service")).
 		WithPanel(panel("Throughput", "Observations by their fate, and queries answered.", "cps",
 			`sum by (fate) (rate(suffice_observations_total{STUDY}[$__rate_interval]))`, "{{fate}}",
@@ -57,6 +65,10 @@ func build() ([]byte, error) {
 			`sum by (topic) (suffice_lag_records{STUDY})`, "{{topic}}")).
 		WithPanel(panel("Stop latency", "From fetching the deciding observation to committing the stop, over the last hour.", "s",
 			`histogram_quantile(0.5, `+latency, "p50", `histogram_quantile(0.99, `+latency, "p99")).
+		WithPanel(panel("Held up", "The longest that anything of the study has been held up, by its cause.", "s",
+			`max by (cause) (suffice_held_up_seconds{STUDY})`, "{{cause}}")).
+		WithPanel(panel("HTTP requests", "Requests to all studies, by their status.", "reqps",
+			`sum by (code) (rate(suffice_http_requests_total[$__rate_interval]))`, "{{code}}")).
 		Build()
 	if err != nil {
 		return nil, err

@@ -9,6 +9,7 @@ kafka:
 http:
   listen: 0.0.0.0:9464
   token_file: /etc/suffice-secrets/http-token
+  allowed_hosts: [localhost, suffice] # add the names that it is reached by from other namespaces or from outside
 studies:
   - name: lots
     procedure: distance-classifier

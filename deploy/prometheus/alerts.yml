@@ -77,3 +77,27 @@ groups:
         annotations:
           summary: "No worker is serving {{ $labels.study }}, so no stop signal can be sent."
           runbook: docs/runbook.md#sufficenotready
+      - alert: SufficeMostlyUnsure
+        expr: |
+          sum by (study) (increase(suffice_predictions_unsure_total[1h])) >= 10
+          and
+          sum by (study) (increase(suffice_predictions_unsure_total[1h])) > 0.5 * sum by (study) (increase(suffice_predictions_total[1h]))
+        labels: {severity: warning}
+        annotations:
+          summary: "The classifier of {{ $labels.study }} is unsure of most queries."
+          runbook: docs/runbook.md#sufficemostlyunsure
+      - alert: SufficeFarQueries
+        expr: |
+          sum by (study) (increase(suffice_predictions_far_total[1h])) >= 3
+          and
+          sum by (study) (increase(suffice_predictions_far_total[1h])) > 0.05 * sum by (study) (increase(suffice_predictions_total[1h]))
+        labels: {severity: warning}
+        annotations:
+          summary: "More than 5% of the queries of {{ $labels.study }} are like none of its classes."
+          runbook: docs/runbook.md#sufficefarqueries
+      - alert: SufficeOutlier
+        expr: sum by (study) (suffice_warnings{code="outlier"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A run of {{ $labels.study }} has an observation that is unlike the rest."
+          runbook: docs/runbook.md#sufficeoutlier

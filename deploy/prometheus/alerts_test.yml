@@ -138,3 +138,46 @@ tests:
             exp_annotations:
               summary: Work on s has been held up for over a minute. The cause is throttled.
               runbook: docs/runbook.md#sufficeheldup
+  - interval: 1m
+    input_series:
+      - series: 'suffice_predictions_unsure_total{study="s"}'
+        values: 0+1x60 68+8x120
+      - series: 'suffice_predictions_total{study="s"}'
+        values: 0+10x181
+    alert_rule_test:
+      - {alertname: SufficeMostlyUnsure, eval_time: 55m, exp_alerts: []}
+      - alertname: SufficeMostlyUnsure
+        eval_time: 150m
+        exp_alerts:
+          - exp_labels: {study: s, severity: warning}
+            exp_annotations:
+              summary: The classifier of s is unsure of most queries.
+              runbook: docs/runbook.md#sufficemostlyunsure
+  - interval: 1m
+    input_series:
+      - series: 'suffice_predictions_far_total{study="s"}'
+        values: 0x60 1+1x120
+      - series: 'suffice_predictions_total{study="s"}'
+        values: 0+10x181
+    alert_rule_test:
+      - {alertname: SufficeFarQueries, eval_time: 55m, exp_alerts: []}
+      - alertname: SufficeFarQueries
+        eval_time: 150m
+        exp_alerts:
+          - exp_labels: {study: s, severity: warning}
+            exp_annotations:
+              summary: More than 5% of the queries of s are like none of its classes.
+              runbook: docs/runbook.md#sufficefarqueries
+  - interval: 1m
+    input_series:
+      - series: 'suffice_warnings{study="s", code="outlier"}'
+        values: 0x60 1x120
+    alert_rule_test:
+      - {alertname: SufficeOutlier, eval_time: 55m, exp_alerts: []}
+      - alertname: SufficeOutlier
+        eval_time: 150m
+        exp_alerts:
+          - exp_labels: {study: s, severity: warning}
+            exp_annotations:
+              summary: A run of s has an observation that is unlike the rest.
+              runbook: docs/runbook.md#sufficeoutlier

@@ -150,6 +150,14 @@ func (h *HTTP) check() error {
 	if h.Token != "" && h.TokenFile != "" {
 		return errors.New("give http.token or http.token_file, not both")
 	}
+	if h.ReadToken != "" && h.ReadTokenFile != "" {
+		return errors.New("give http.read_token or http.read_token_file, not both")
+	}
+	for _, host := range h.AllowedHosts {
+		if net.ParseIP(host) == nil && (host == "" || strings.ContainsAny(host, ":/* ")) {
+			return fmt.Errorf("http.allowed_hosts has %q, want a whole host name with no scheme or port", host)
+		}
+	}
 	if h.TLS != nil && (h.TLS.CertFile == "" || h.TLS.KeyFile == "") {
 		return errors.New("http.tls needs cert_file and key_file")
 	}

@@ -90,6 +90,10 @@ type HTTP struct {
 	Token     Secret   `json:"token"`
 	TokenFile string   `json:"token_file"`
 	TLS       *KeyPair `json:"tls"`
+
+	ReadToken     Secret   `json:"read_token"`
+	ReadTokenFile string   `json:"read_token_file"`
+	AllowedHosts  []string `json:"allowed_hosts"`
 }
 
 // Limits cap what one worker holds.

@@ -28,6 +28,9 @@ func (c Credentials) Reveal() (string, error) { return reveal(c.Password, c.Pass
 // Reveal returns the token, or "" if there is none.
 func (h HTTP) Reveal() (string, error) { return reveal(h.Token, h.TokenFile) }
 
+// RevealRead returns the token that reading needs, if any.
+func (h HTTP) RevealRead() (string, error) { return reveal(h.ReadToken, h.ReadTokenFile) }
+
 // Load reads the certificate and its key. It returns nil for nil.
 func (k *KeyPair) Load() (*tls.Config, error) {
 	if k == nil {
@@ -86,5 +89,5 @@ func (r Registry) CheckFiles() error { return cmp.Or(errorOf(r.Reveal()), errorO
 
 // CheckFiles reads every secret and certificate that the config names.
 func (c *Config) CheckFiles() error {
-	return cmp.Or(c.Kafka.CheckFiles(), c.Registry.CheckFiles(), errorOf(c.HTTP.Reveal()), errorOf(c.HTTP.TLS.Load()))
+	return cmp.Or(c.Kafka.CheckFiles(), c.Registry.CheckFiles(), errorOf(c.HTTP.Reveal()), errorOf(c.HTTP.RevealRead()), errorOf(c.HTTP.TLS.Load()))
 }

@@ -36,7 +36,7 @@ type Demo struct {
 
 // plumbing puts the broker and the page on free ports. It takes the data folder.
 const plumbing = `kafka: {embedded: {listen: "127.0.0.1:0", data_dir: %s}}
-http: {listen: "127.0.0.1:0"}
+http: {listen: "127.0.0.1:0", allowed_hosts: [localhost]}
 `
 
 // Run serves the studies, and feeds each in turn.

@@ -15,6 +15,7 @@ const head = `# %s
 #   brokers: [localhost:9092]
 http:
   listen: 127.0.0.1:9464    # the live page, the API and /metrics
+  allowed_hosts: [localhost]  # the names that it answers to, beside its IP addresses
 
 studies:
   - name: study             # its topics are study.<population>, study.events and so on

@@ -1,6 +1,12 @@
 // address returns the URL of a route. Its last part may be an object of parameters.
 export function address(...path) {
-  const query = typeof path.at(-1) === "object" ? `?${new URLSearchParams(path.pop())}` : "";
+  const parameters = new URLSearchParams(typeof path.at(-1) === "object" ? path.pop() : {});
+  if (path[3] === "." || path[3] === "..") {
+    // A browser would take such a run's key for a step along the path.
+    parameters.set("run", path[3]);
+    path[3] = "-";
+  }
+  const query = String(parameters) && `?${parameters}`;
   return `api/v1/${path.map(encodeURIComponent).join("/")}${query}`;
 }
 

@@ -42,7 +42,7 @@ func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			refused.status = http.StatusNotFound
 		}
 		if refused.status == http.StatusUnauthorized {
-			w.Header().Set("WWW-Authenticate", "Bearer")
+			w.Header().Add("WWW-Authenticate", "Bearer")
 		}
 		w.WriteHeader(refused.status)
 		value = refused

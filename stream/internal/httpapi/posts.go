@@ -3,8 +3,6 @@ package httpapi
 import (
 	"context"
 	"crypto/rand"
-	"crypto/sha256"
-	"crypto/subtle"
 	"io"
 	"net/http"
 	"strconv"
@@ -29,30 +27,6 @@ const (
 	// longestWait is the most that a sender may ask for instead.
 	longestWait = time.Minute
 )
-
-// guard lets a POST through if it has the token, or if there is none and only this machine can have sent it.
-// The token is read for each request, so that a rotated one needs no restart.
-func guard(settings config.HTTP, next endpoint) endpoint {
-	origins := http.NewCrossOriginProtection()
-	return func(r *http.Request) (any, error) {
-		token, err := settings.Reveal()
-		if err != nil {
-			return nil, refuse(http.StatusServiceUnavailable, "http.token_file cannot be read just now; try again")
-		}
-		wanted := sha256.Sum256([]byte("Bearer " + token))
-		given := sha256.Sum256([]byte(r.Header.Get("Authorization")))
-		switch {
-		case origins.Check(r) != nil:
-			return nil, refuse(http.StatusForbidden, "a web page from another origin may not post here")
-		case token != "" && subtle.ConstantTimeCompare(given[:], wanted[:]) != 1:
-			return nil, refuse(http.StatusUnauthorized, "send the token of http.token as Authorization: Bearer TOKEN")
-		// A page whose own name has been pointed at 127.0.0.1 is not of another origin, but its Host shows it.
-		case token == "" && (!config.IsLoopback(settings.Listen) || !config.IsLoopback(r.Host)):
-			return nil, refuse(http.StatusForbidden, "posting from beyond loopback needs a token; set http.token")
-		}
-		return next(r)
-	}
-}
 
 // slots lets only so many requests do something at once.
 type slots chan struct{}

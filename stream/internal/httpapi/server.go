@@ -31,6 +31,8 @@ type Service struct {
 	Registry *codec.Registry
 	Metrics  prometheus.Gatherer
 	Log      *slog.Logger
+	// Count adds a route's requests to the metrics.
+	Count func(route string, handler http.Handler) http.Handler
 	// Study returns one of the config's studies, known by its place, or nil while it is being restored.
 	Study func(i int) *Study
 	// Unready says what is not yet restored, or is nil.
@@ -60,6 +62,13 @@ func Start(service Service) (*Server, error) {
 	settings := service.Config.HTTP
 	if _, err := settings.Reveal(); err != nil {
 		return nil, err
+	}
+	if _, err := settings.RevealRead(); err != nil {
+		return nil, err
+	}
+	if len(settings.AllowedHosts) == 0 && settings.ReadToken == "" && settings.ReadTokenFile == "" {
+		service.Log.Warn("a web page could read the results by pointing a name of its own at this server; " +
+			"set http.allowed_hosts to the names that it is reached by, such as [localhost]")
 	}
 	secure, err := settings.TLS.Load()
 	if err != nil {
@@ -122,22 +131,26 @@ func (s Service) routes() http.Handler {
 	s.bodies = make(slots, postsAtOnce)
 	s.revisions = make(slots, 1)
 	mux := http.NewServeMux()
-	mux.Handle("GET /", web.Handler())
-	mux.Handle("GET /metrics", promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{}))
+	handle := func(route string, handler http.Handler) {
+		mux.Handle(route, s.Count(route, admit(s.Config.HTTP, handler)))
+	}
+	handle("GET /", web.Handler())
+	handle("GET /metrics", promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{}))
+	// A probe has no token, and may use any name.
 	mux.HandleFunc("GET /-/healthy", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "healthy") })
 	mux.HandleFunc("GET /-/ready", s.showReady)
-	mux.Handle("GET /api/v1/studies", endpoint(s.listStudies))
-	mux.Handle("GET "+study+"/runs", s.ofStudy(listRuns))
-	mux.Handle("GET "+study+"/runs.csv", s.ofStudy(tabulateRuns))
-	mux.Handle("GET "+run, s.ofStudy(showRun))
-	mux.Handle("GET "+run+"/plan", s.ofStudy(showPlan))
-	mux.Handle("GET "+run+"/result", s.ofStudy(showResult))
-	mux.Handle("GET "+run+"/model", s.ofStudy(showModel))
-	mux.Handle("GET "+run+"/predictions", s.ofStudy(showPredictions))
-	mux.Handle("GET "+run+"/observations", s.ofStudy(newPlotter(s.Registry).show))
-	mux.Handle("POST "+study+"/populations/{population}/observations", guard(s.Config.HTTP, s.ofStudy(s.receiveObservation)))
-	mux.Handle("POST "+study+"/queries", guard(s.Config.HTTP, s.ofStudy(s.receiveQuery)))
-	mux.Handle("POST "+run+"/revise", guard(s.Config.HTTP, s.ofStudy(s.revise)))
+	handle("GET /api/v1/studies", endpoint(s.listStudies))
+	handle("GET "+study+"/runs", s.ofStudy(listRuns))
+	handle("GET "+study+"/runs.csv", s.ofStudy(tabulateRuns))
+	handle("GET "+run, s.ofStudy(showRun))
+	handle("GET "+run+"/plan", s.ofStudy(showPlan))
+	handle("GET "+run+"/result", s.ofStudy(showResult))
+	handle("GET "+run+"/model", s.ofStudy(showModel))
+	handle("GET "+run+"/predictions", s.ofStudy(showPredictions))
+	handle("GET "+run+"/observations", s.ofStudy(newPlotter(s.Registry).show))
+	handle("POST "+study+"/populations/{population}/observations", guard(s.Config.HTTP, s.ofStudy(s.receiveObservation)))
+	handle("POST "+study+"/queries", guard(s.Config.HTTP, s.ofStudy(s.receiveQuery)))
+	handle("POST "+run+"/revise", guard(s.Config.HTTP, s.ofStudy(s.revise)))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'")
@@ -146,13 +159,22 @@ func (s Service) routes() http.Handler {
 	})
 }
 
-func (s Service) showReady(w http.ResponseWriter, _ *http.Request) {
+// showReady gives its reasons only to those who may read.
+func (s Service) showReady(w http.ResponseWriter, r *http.Request) {
+	mayRead := checkReader(s.Config.HTTP, r) == nil
 	if err := s.Unready(); err != nil {
-		http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		reason := "not ready"
+		if mayRead {
+			reason = err.Error()
+		}
+		http.Error(w, reason, http.StatusServiceUnavailable)
 		return
 	}
 	// A study that is held up does not make the worker unready, since that would hide its API.
 	fmt.Fprintln(w, "ready")
+	if !mayRead {
+		return
+	}
 	for i, study := range s.Config.Studies {
 		for _, h := range s.HeldUp(i) {
 			fmt.Fprintf(w, "but in study %q, %s is held up: %q\n", study.Name, h.What, h.Detail)
@@ -164,6 +186,10 @@ func (s Service) showReady(w http.ResponseWriter, _ *http.Request) {
 func (s Service) ofStudy(handle func(*Study, *http.Request) (any, error)) endpoint {
 	return func(r *http.Request) (any, error) {
 		name := r.PathValue("study")
+		// No URL can have . or .. as a part of its path, so a key may be given as a parameter.
+		if key := r.URL.Query().Get("run"); key != "" && r.PathValue("run") == "-" {
+			r.SetPathValue("run", key)
+		}
 		for i, configured := range s.Config.Studies {
 			if configured.Name != name {
 				continue

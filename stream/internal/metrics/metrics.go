@@ -28,7 +28,8 @@ var (
 type Metrics struct {
 	observations, rejected, predictions, unsure, far  *prometheus.CounterVec
 	lost, rewinds, restarts, panics, dropped, retired *prometheus.CounterVec
-	stopLatency                                       *prometheus.HistogramVec
+	requests                                          *prometheus.CounterVec
+	stopLatency, requestTime                          *prometheus.HistogramVec
 
 	vectors []prometheus.Collector // those above
 	gauges  map[string]*prometheus.Desc
@@ -60,6 +61,7 @@ func New() *Metrics {
 		Buckets: prometheus.ExponentialBuckets(0.001, 2, 14),
 	}, []string{"study"})
 	m.vectors = append(m.vectors, m.stopLatency)
+	m.describeProcess()
 	return m
 }
 

@@ -1,0 +1,38 @@
+package metrics
+
+import (
+	"net/http"
+	"runtime"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/suffice-io/suffice/internal/release"
+)
+
+// describeProcess makes the metrics that belong to no study.
+func (m *Metrics) describeProcess() {
+	build := prometheus.NewGauge(prometheus.GaugeOpts{
+		Name:        "suffice_build_info",
+		Help:        "Always 1. Its labels say which release this is.",
+		ConstLabels: prometheus.Labels{"version": release.Version(), "goversion": runtime.Version()},
+	})
+	build.Set(1)
+	m.requests = prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "suffice_http_requests_total",
+		Help: "HTTP requests that were answered.",
+	}, []string{"route", "code"})
+	m.requestTime = prometheus.NewHistogramVec(prometheus.HistogramOpts{
+		Name:    "suffice_http_request_duration_seconds",
+		Help:    "The time taken to answer an HTTP request, with any wait that it asked for.",
+		Buckets: prometheus.ExponentialBuckets(0.001, 4, 9),
+	}, []string{"route"})
+	m.vectors = append(m.vectors, build, m.requests, m.requestTime)
+}
+
+// Requests counts and times those of a route, which is a pattern and so holds no user's text.
+func (m *Metrics) Requests(route string, handler http.Handler) http.Handler {
+	labels := prometheus.Labels{"route": route}
+	counted := promhttp.InstrumentHandlerCounter(m.requests.MustCurryWith(labels), handler)
+	return promhttp.InstrumentHandlerDuration(m.requestTime.MustCurryWith(labels), counted)
+}
