@@ -17,13 +17,13 @@ import (
 	"github.com/suffice-io/suffice/internal/realdata"
 )
 
-// The tutorial runs as it is written, but on free ports.
+// The tutorial runs as it is written, but on free ports, and prints every line that it shows.
 func TestTheTutorial(t *testing.T) {
 	if apache || testing.Short() {
 		t.Skip("the tutorial runs once, on the embedded broker")
 	}
 	t.Parallel()
-	for _, name := range []string{"kcat", "curl", "python3"} {
+	for _, name := range []string{"curl", "python3"} {
 		tool(t, name)
 	}
 	root, dir := realdata.Root(t), t.TempDir()
@@ -32,10 +32,14 @@ func TestTheTutorial(t *testing.T) {
 	}
 	page := strings.NewReplacer("127.0.0.1:9092", kafkatest.FreeAddress(), "127.0.0.1:9464", kafkatest.FreeAddress()).Replace(string(must(os.ReadFile(root + "/docs/tutorial.md"))))
 	var script string
+	var shown []string
 	for _, block := range regexp.MustCompile("(?s)```(\\w+)\n(.*?)```").FindAllStringSubmatch(page, -1) {
-		if block[1] == "yaml" {
+		switch block[1] {
+		case "yaml":
 			check(t, os.WriteFile(filepath.Join(dir, "study.yaml"), []byte(block[2]), 0o600))
-		} else {
+		case "text":
+			shown = append(shown, strings.Split(strings.TrimSpace(block[2]), "\n")...)
+		default:
 			script += block[2]
 		}
 	}
@@ -48,6 +52,8 @@ func TestTheTutorial(t *testing.T) {
 	if err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
-	contains(t, string(output), "STOP B: 19 were enough", "STOP T: 19 were enough", `"type":"stop"`, `"label":"B"`, "exported 38 rows", "runs removed: 1")
-	contains(t, string(must(os.ReadFile(filepath.Join(dir, "labels.csv")))), "'01005,B,")
+	if len(shown) < 10 {
+		t.Errorf("the tutorial shows only %q", shown)
+	}
+	contains(t, string(output), shown...)
 }
