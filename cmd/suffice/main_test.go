@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -58,10 +59,18 @@ func inOrder(t *testing.T, text string, parts ...string) {
 }
 
 func TestDemo(t *testing.T) {
+	readme, err := os.ReadFile("../../README.md")
+	if err != nil {
+		t.Fatal(err)
+	}
 	t.Chdir(t.TempDir())
 	out, _ := suffice(t, 0, "demo")
 	inOrder(t, out, "Artistic-2.0", "N = 17 of B and 15 of T", "STOP", "STOP", "result (complete)", "74/78 of B and 18/18 of T", "24 variables were selected from 35 candidates",
 		"leukemia-calibrated", "N = 19 of B and 19 of T", "74/76 of B and 14/14 of T")
+	_, shown, _ := strings.Cut(string(readme), "```text\n")
+	shown, _, _ = strings.Cut(shown, "\n```")
+	inOrder(t, shown, "STOP")
+	inOrder(t, out, strings.Split(shown, "\n")...)
 	if testing.Short() {
 		return
 	}
@@ -196,4 +205,17 @@ func TestTheLibraryNeedsNoKafkaAndTheServiceNamesNoProcedure(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestEveryLineOfAJSONLogIsJSONEvenTheLast(t *testing.T) {
+	notAFolder := file(t, "")
+	path := file(t, `{kafka: {embedded: {listen: "127.0.0.1:0", data_dir: `+strconv.Quote(notAFolder)+`}}, http: {listen: "127.0.0.1:0"},
+studies: [{name: s, procedure: mean-test, delta: 1, populations: [{name: A}, {name: B}]}]}`)
+	_, log := suffice(t, exitFailed, "serve", "-c", path, "--log-format", "json")
+	for line := range strings.Lines(log) {
+		if !json.Valid([]byte(line)) {
+			t.Errorf("this is not JSON: %s", line)
+		}
+	}
+	inOrder(t, log, `"level":"WARN"`, "http.allowed_hosts", `"level":"ERROR"`, "data folder")
 }

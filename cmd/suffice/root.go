@@ -27,6 +27,11 @@ type exitError struct {
 
 func (e exitError) Unwrap() error { return e.error }
 
+// loggedError is an error that the command has already reported.
+type loggedError struct{ error }
+
+func (e loggedError) Unwrap() error { return e.error }
+
 // usageError marks a mistake in the flags or the config.
 func usageError(err error) error { return exitError{exitUsage, err} }
 
@@ -85,8 +90,8 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		say(stderr, "suffice: interrupted before it had finished")
 		return exitFailed
 	}
-	for line := range strings.Lines(strings.TrimSpace("suffice: " + err.Error())) {
-		say(stderr, "%s", strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", "  "))
+	if _, logged := errors.AsType[loggedError](err); !logged {
+		sayError(stderr, err)
 	}
 	if !started {
 		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", command.CommandPath())
@@ -98,4 +103,10 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		return exitUsage
 	}
 	return exitFailed
+}
+
+func sayError(stderr io.Writer, err error) {
+	for line := range strings.Lines(strings.TrimSpace("suffice: " + err.Error())) {
+		say(stderr, "%s", strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", "  "))
+	}
 }

@@ -49,7 +49,12 @@ func newServe() *cobra.Command {
 			}
 			defer stop()
 		}
-		return stream.Serve(cmd.Context(), service, stream.Options{Logger: log})
+		err = stream.Serve(cmd.Context(), service, stream.Options{Logger: log})
+		if err != nil && format == "json" {
+			log.Error("the service has failed", "error", err)
+			return loggedError{err}
+		}
+		return err
 	}
 	flags.add(cmd)
 	cmd.Flags().StringVar(&levelName, "log-level", "info", "debug, info, warn or error")

@@ -43,12 +43,18 @@ func Parse(text []byte) (*Config, error) {
 	return c, nil
 }
 
-// IsLoopback reports whether a host and port can be reached only from this machine.
-func IsLoopback(address string) bool {
+// HostOf returns the host of an address that may have a port.
+func HostOf(address string) string {
 	host, _, err := net.SplitHostPort(address)
 	if err != nil {
-		host = strings.Trim(address, "[]")
+		return strings.Trim(address, "[]")
 	}
+	return host
+}
+
+// IsLoopback reports whether a host and port can be reached only from this machine.
+func IsLoopback(address string) bool {
+	host := HostOf(address)
 	return strings.EqualFold(host, "localhost") || net.ParseIP(host).IsLoopback()
 }
 

@@ -204,12 +204,15 @@ func (r *Reader) interpolate(wanted []string) error {
 	described := *r.Description // its own reader goes on using the old names
 	described.Variables = wanted
 	described.Count = len(wanted)
+	described.Notes = slices.Clone(r.Notes)
 	source := r.Description
+	copied := len(source.Notes)
 	r.Description = &described
 	next := r.next
 	r.next = func() (Row, error) {
 		row, err := next()
-		described.Notes = source.Notes
+		described.Notes = append(described.Notes, source.Notes[copied:]...)
+		copied = len(source.Notes)
 		if err == nil {
 			row = mapped(row, m)
 		}

@@ -44,17 +44,6 @@ func appendAny(text []byte, value float64) []byte {
 	return text
 }
 
-// mostPlaces is how many decimal places the smallest number that is written plainly can need.
-const mostPlaces = 22
-
-var powersOfFive = func() (powers [mostPlaces + 1]uint64) {
-	powers[0] = 1
-	for i := 1; i < len(powers); i++ {
-		powers[i] = 5 * powers[i-1]
-	}
-	return powers
-}()
-
 // shortest returns the decimal, digits / 10^places, that has the fewest significant digits of all that
 // read back as |value|. It takes the sizes from 1e-6 to 1e15, for which 128 bits make it exact.
 //
@@ -76,7 +65,7 @@ func shortest(value float64) (digits uint64, places int, ok bool) {
 	places = binaryPlaces*78913>>18 + 1 // the factor is log₁₀ 2
 	// In units of 2^-shift of the last decimal place, the value is high:low and its neighbours are gap away.
 	shift := uint(binaryPlaces-places) & 63
-	gap := powersOfFive[places]
+	gap := fives[places]
 	high, low := bits.Mul64(fraction|1<<fractionBits, gap)
 	digits = high<<(64-shift) | low>>shift
 	unit := uint64(1) << shift

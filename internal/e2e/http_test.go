@@ -208,3 +208,17 @@ func TestMetricsPassLintAreBoundedAndAreThoseOfTheReference(t *testing.T) {
 		t.Errorf("served: %v\nlisted: %v", served, listed)
 	}
 }
+
+func TestARunWhoseKeyIsDotsCanBeOpenedAndRevised(t *testing.T) {
+	t.Parallel()
+	s := newStudy(t, keyed)
+	worker := s.serve()
+	s.post(worker, s.both("..", 0, 1)[0])
+	route := "/api/v1/studies/" + s.name + "/runs/-"
+	_, run := worker.get(route + "?run=..")
+	contains(t, run, `"run":".."`)
+	_, revised := worker.request(http.MethodPost, route+"/revise?run=..", "")
+	contains(t, revised, `"run":".."`, `"kept":1`)
+	_, metrics := worker.get("/metrics")
+	contains(t, metrics, `suffice_http_requests_total{code="200",route="GET /api/v1/studies/{study}/runs/{run}"} 1`, "suffice_build_info{")
+}

@@ -36,7 +36,7 @@ func TestTheKafkaInstrumentObeysStopsAndResets(t *testing.T) {
 	t.Parallel()
 	s := newStudy(t, classifier)
 	s.serve()
-	data := s.csv(s.both("default", 0, 60))
+	data := filepath.Join(s.dir, s.write("data.csv", s.csv(s.both("default", 0, 60))))
 	measure := func() (sent int64) {
 		contains(t, recipe(t, "confluent_kafka", "kafka_instrument.py", s.brokers[0], s.name, data), "A classifier was trained")
 		return s.ends(s.topic("A"))[0]
@@ -87,15 +87,4 @@ func TestTheRecipeForLots(t *testing.T) {
 	s.run(0, "send", realdata.Path(t, "data/chiaretti.csv.gz"), "--run", "lot-17")
 	table, _ := s.run(0, "runs")
 	contains(t, table, "lot-17", "complete")
-}
-
-func TestARunWhoseKeyIsDotsCanBeOpened(t *testing.T) {
-	t.Parallel()
-	s := newStudy(t, keyed)
-	worker := s.serve()
-	s.post(worker, s.both("..", 0, 1)[0])
-	_, run := worker.get("/api/v1/studies/" + s.name + "/runs/-?run=..")
-	contains(t, run, `"run":".."`)
-	_, metrics := worker.get("/metrics")
-	contains(t, metrics, `suffice_http_requests_total{code="200",route="GET /api/v1/studies/{study}/runs/{run}"} 1`, "suffice_build_info{")
 }

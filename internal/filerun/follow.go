@@ -38,12 +38,12 @@ type Following struct {
 const lookEvery = 250 * time.Millisecond
 
 type follower struct {
-	how     Following
-	watcher *folder.Watcher
-	ledger  *folder.Ledger
-	sent    Sent
-	stopped map[string]bool // as last signalled
-	trouble string          // that was last told of
+	how       Following
+	watcher   *folder.Watcher
+	ledger    *folder.Ledger
+	sent      Sent
+	stopped   map[string]bool // as last signalled
+	inTrouble bool            // as last told
 }
 
 // Run follows the folder until the run has ended or, with Sending.All, until ctx ends.
@@ -80,12 +80,12 @@ func (how Following) Run(ctx context.Context) (Sent, error) {
 // noteTrouble says when Kafka or the folder is lost, and when it is back.
 func (f *follower) noteTrouble(err error) {
 	switch {
-	case err != nil && f.trouble == "":
-		f.trouble = err.Error()
-		f.how.Tell("NO STOP SIGNAL CAN COME for now; files are kept until this has passed: " + f.trouble)
-	case err == nil && f.trouble != "":
-		f.trouble = ""
-		f.how.Tell("that has passed")
+	case err != nil && !f.inTrouble:
+		f.inTrouble = true
+		f.how.Tell("NO STOP SIGNAL CAN COME for now; files wait in the folder until this has passed: " + err.Error())
+	case err == nil && f.inTrouble:
+		f.inTrouble = false
+		f.how.Tell("the trouble has passed, and files are being sent again")
 	}
 }
 

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"maps"
 	"net/url"
 	"slices"
@@ -90,7 +89,7 @@ func abridge(text []byte, limit int) ([]byte, error) {
 	}
 	delete(fields, "omitted")
 	delete(fields, "full")
-	where := fmt.Sprintf("/api/v1/studies/%s/runs/%s/%s", url.PathEscape(head.Study), url.PathEscape(head.Run), head.Type)
+	where := routeOf(head.Study, head.Run, head.Type)
 	const listOfOmitted = 200
 	size := len(text) + len(where) + listOfOmitted
 	omitted := append([]string{}, head.Omitted...)
@@ -111,6 +110,15 @@ func abridge(text []byte, limit int) ([]byte, error) {
 	}
 	short["omitted"] = omitted
 	return json.Marshal(short)
+}
+
+// routeOf returns where the HTTP API has the whole of an event.
+func routeOf(study, run, eventType string) string {
+	runs := "/api/v1/studies/" + url.PathEscape(study) + "/runs/"
+	if run == "." || run == ".." { // which no path can hold
+		return runs + "-/" + eventType + "?run=" + run
+	}
+	return runs + url.PathEscape(run) + "/" + eventType
 }
 
 // withoutMeans returns a model that gives the same labels but cannot tell a far query, or nil if

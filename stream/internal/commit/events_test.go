@@ -30,3 +30,14 @@ func TestAnEventLosesItsMeansBeforeItsModel(t *testing.T) {
 		}
 	}
 }
+
+func TestTheRouteOfAWholeEventCanBeFollowed(t *testing.T) {
+	for run, want := range map[string]string{
+		"a/b": "/api/v1/studies/s/runs/a%2Fb/result",
+		"..":  "/api/v1/studies/s/runs/-/result?run=..",
+	} {
+		if got := routeOf("s", run, "result"); got != want {
+			t.Errorf("run %q: got %s, want %s", run, got, want)
+		}
+	}
+}

@@ -38,10 +38,11 @@ func checkReader(settings config.HTTP, r *http.Request) error {
 		return refuse(http.StatusServiceUnavailable, "http.read_token_file cannot be read just now; try again")
 	}
 	_, password, _ := r.BasicAuth()
-	if readToken == "" || isSecret(password, readToken) || bears(r, readToken) {
+	has := func(token string) bool { return isSecret(password, token) || bears(r, token) }
+	if readToken == "" || has(readToken) {
 		return nil
 	}
-	if token, err := settings.Reveal(); err == nil && token != "" && bears(r, token) {
+	if token, err := settings.Reveal(); err == nil && token != "" && has(token) {
 		return nil
 	}
 	return refuse(http.StatusUnauthorized, "send the token of http.read_token as Authorization: Bearer TOKEN, or as a password")
@@ -49,10 +50,7 @@ func checkReader(settings config.HTTP, r *http.Request) error {
 
 // isAllowed always allows an IP address: a web page can point only a name of its own at this server.
 func isAllowed(allowed []string, address string) bool {
-	host, _, err := net.SplitHostPort(address)
-	if err != nil {
-		host = strings.Trim(address, "[]")
-	}
+	host := config.HostOf(address)
 	isHost := func(name string) bool { return strings.EqualFold(name, strings.TrimSuffix(host, ".")) }
 	return len(allowed) == 0 || net.ParseIP(host) != nil || slices.ContainsFunc(allowed, isHost)
 }

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"encoding/base64"
 	"net/http"
 	"net/http/httptest"
 	"testing"
@@ -39,9 +40,10 @@ func TestOnlyListedNamesAreAnswered(t *testing.T) {
 
 func TestAReadTokenReadsButDoesNotPost(t *testing.T) {
 	settings := config.HTTP{Listen: ":9464", Token: "write", ReadToken: "read"}
-	const asPassword = "Basic YW55OnJlYWQ=" // any:read
+	asPassword := func(token string) string { return "Basic " + base64.StdEncoding.EncodeToString([]byte("any:"+token)) }
 	for header, want := range map[string][2]int{
-		"": {401, 401}, "Bearer ": {401, 401}, "Bearer wrong": {401, 401}, "Bearer read": {200, 401}, asPassword: {200, 401}, "Bearer write": {200, 200},
+		"": {401, 401}, "Bearer ": {401, 401}, "Bearer wrong": {401, 401}, "Bearer read": {200, 401}, "Bearer write": {200, 200},
+		asPassword(""): {401, 401}, asPassword("read"): {200, 401}, asPassword("write"): {200, 401},
 	} {
 		for i, method := range []string{http.MethodGet, http.MethodPost} {
 			request := httptest.NewRequest(method, "/", nil)

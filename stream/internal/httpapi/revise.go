@@ -28,7 +28,11 @@ func (s Service) revise(study *Study, r *http.Request) (any, error) {
 	if err := decoder.Decode(&body); err != nil && !errors.Is(err, io.EOF) {
 		return nil, refuse(http.StatusBadRequest, `the body must be JSON such as {"without": ["POPULATION:ID"]}: %v`, err)
 	}
-	if r.URL.RawQuery != "" {
+	parameters := r.URL.Query()
+	if parameters.Get("run") == r.PathValue("run") {
+		parameters.Del("run") // it has named a run whose key no path can hold
+	}
+	if len(parameters) > 0 {
 		return nil, refuse(http.StatusBadRequest, `this route takes no parameters; give a body such as {"without": ["POPULATION:ID"]}`)
 	}
 	// A caller that hangs up must not leave the shard fenced off in mid-commit.

@@ -112,8 +112,10 @@ func (c *Client) dropIdle(addr string) {
 	delete(c.idle, addr)
 }
 
-// WritesAreThrottled reports whether any broker has lately throttled this client's writes. A
-// transaction should then be small, or it could outlast its timeout.
+// ThrottledBytes is the most to write in one transaction while writes are throttled. A larger one could outlast its timeout.
+const ThrottledBytes = 128 << 10
+
+// WritesAreThrottled reports whether any broker has lately throttled this client's writes.
 func (c *Client) WritesAreThrottled() bool {
 	const lately = 10 * time.Minute
 	c.mu.Lock()

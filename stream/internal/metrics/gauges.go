@@ -40,10 +40,6 @@ var (
 		procedures.WarningDeltaLarge, procedures.WarningInputLost, procedures.WarningInputCompacted,
 		procedures.WarningRevised, procedures.WarningRepeatedID,
 	}
-	outcomes = []string{
-		string(procedures.Complete), string(procedures.OverBudget), string(procedures.NotSeparated), string(procedures.Degenerate),
-		string(procedures.Unreachable), string(procedures.Expired), string(procedures.Failed),
-	}
 )
 
 func describeGauges() map[string]*prometheus.Desc {
@@ -120,7 +116,7 @@ func (s scrape) collect(snapshot Snapshot) {
 	}
 	totals := snapshot.Totals
 	s.setEach("runs", stages, totals.Stages)
-	s.setEach("results", outcomes, totals.Outcomes)
+	s.setEach("results", view.Outcomes, totals.Outcomes)
 	s.setEach("warnings", warningCodes, totals.Warnings)
 	s.set("split_runs", float64(totals.Split))
 	idle := time.Since(cmp.Or(totals.OldestUpdate, time.Now()))

@@ -31,11 +31,8 @@ const (
 
 // Check refuses an outcome that no run can have.
 func (f Filter) Check() error {
-	outcomes := []procedures.Outcome{
-		Open, procedures.Complete, procedures.OverBudget, procedures.NotSeparated, procedures.Degenerate,
-		procedures.Unreachable, procedures.Expired, procedures.Failed,
-	}
-	if f.Outcome != "" && !slices.Contains(outcomes, procedures.Outcome(f.Outcome)) {
+	outcomes := append([]string{Open}, view.Outcomes...)
+	if f.Outcome != "" && !slices.Contains(outcomes, f.Outcome) {
 		return fmt.Errorf("the outcome is %.40q, want one of %s", f.Outcome, outcomes)
 	}
 	return nil

@@ -9,6 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/wait"
 )
 
@@ -16,8 +17,6 @@ const (
 	// While there is a backlog, answers are gathered for one commit up to so many bytes or so much time.
 	commitBytes = 8 << 20
 	commitTime  = 250 * time.Millisecond
-	// throttledBytes is the same under a quota, which could make a larger commit outlast its transaction.
-	throttledBytes = 128 << 10
 	// bookmarkEvery is the least time between two bookmarks.
 	bookmarkEvery = time.Second
 )
@@ -87,7 +86,7 @@ func (u *Unit) gather(ctx context.Context) (all answers, _ error) {
 	size := 0
 	mostBytes := commitBytes
 	if u.env.Client.WritesAreThrottled() {
-		mostBytes = throttledBytes
+		mostBytes = kafka.ThrottledBytes
 	}
 	for {
 		select {

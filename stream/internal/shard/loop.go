@@ -8,6 +8,7 @@ import (
 
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/wait"
 )
 
@@ -16,8 +17,6 @@ const (
 	// so many bytes or so much time at most.
 	commitBytes = 16 << 20
 	commitTime  = 100 * time.Millisecond
-	// throttledBytes is the same under a quota, which could make a larger commit outlast its transaction.
-	throttledBytes = 128 << 10
 	// tick is how often blocked inputs are tried again, and idle runs looked for.
 	tick = 250 * time.Millisecond
 )
@@ -104,7 +103,7 @@ func (s *Shard) drain(ctx context.Context, retryBlocked bool) (backlog bool) {
 	start := s.env.Now()
 	mostBytes := commitBytes
 	if s.env.Cluster.WritesAreThrottled() {
-		mostBytes = throttledBytes
+		mostBytes = kafka.ThrottledBytes
 	}
 	for {
 		lastToken := s.writer.Checkpoint.LastToken

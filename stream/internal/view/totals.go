@@ -30,6 +30,12 @@ type PopulationTotals struct {
 	WorstAudit *procedures.Audit
 }
 
+// Outcomes lists every way in which a run can end.
+var Outcomes = []string{
+	string(procedures.Complete), string(procedures.OverBudget), string(procedures.NotSeparated), string(procedures.Degenerate),
+	string(procedures.Unreachable), string(procedures.Expired), string(procedures.Failed),
+}
+
 // Counts says how many runs have each of some labels.
 type Counts map[string]int
 
