@@ -33,7 +33,8 @@ func (b *bench) gram() {
 	for range 50 {
 		rows = append(rows, draw(dimension, 0))
 	}
-	matrix, product := mat.NewDense(len(rows), dimension, slices.Concat(rows...)), new(mat.SymDense)
+	matrix := mat.NewDense(len(rows), dimension, slices.Concat(rows...))
+	product := new(mat.SymDense)
 	triangle := kernels.Matrix(len(rows), len(rows))
 	for j := range triangle {
 		triangle[j] = triangle[j][:j+1]
@@ -50,7 +51,8 @@ func (b *bench) gram() {
 				sample.Reset() // as a run does, so that the next has its memory
 			}))
 			gonum = append(gonum, seconds(func() {
-				centred, mean := mat.DenseCopyOf(matrix), make([]float64, dimension)
+				centred := mat.DenseCopyOf(matrix)
+				mean := make([]float64, dimension)
 				for _, x := range rows {
 					floats.AddScaled(mean, 1/float64(len(rows)), x)
 				}
@@ -90,7 +92,8 @@ func (b *bench) file() {
 	for len(queries) < 100e6 {
 		queries = append(queries, line(0)...)
 	}
-	config, path := b.write("file.yaml", fmt.Appendf(nil, "studies: [{name: s, %s, delta: 1e9}]", classifier)), b.write("queries.csv", queries)
+	config := b.write("file.yaml", fmt.Appendf(nil, "studies: [{name: s, %s, delta: 1e9}]", classifier))
+	path := b.write("queries.csv", queries)
 	data := b.write("training.csv", training)
 	var ours, numpy []float64
 	for range 5 {

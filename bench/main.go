@@ -46,7 +46,8 @@ func must[T any](value T, err error) T {
 // output runs a program without any OPENBLAS_ override, and returns what it printed.
 func output(name string, args ...string) string {
 	command := exec.Command(name, args...)
-	command.Stderr, command.Env = os.Stderr, slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "OPENBLAS_") })
+	command.Stderr = os.Stderr
+	command.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "OPENBLAS_") })
 	return string(must(command.Output()))
 }
 
@@ -92,7 +93,8 @@ func main() {
 		}
 	}()
 	environment := filepath.Join(must(os.UserCacheDir()), "suffice", "python")
-	if b.python = cmp.Or(os.Getenv("PYTHON"), filepath.Join(environment, "bin", "python")); os.Getenv("PYTHON") == "" {
+	b.python = cmp.Or(os.Getenv("PYTHON"), filepath.Join(environment, "bin", "python"))
+	if os.Getenv("PYTHON") == "" {
 		output("python3", "-m", "venv", environment)
 		output(b.python, "-m", "pip", "install", "-q", "-r", "bench/requirements.txt")
 	}

@@ -32,7 +32,8 @@ func (b *bench) score(topic, format string, n, workers int, environment ...strin
 		defer second.stop()
 		first.await("suffice_units{", 2)
 	}
-	events, predictions := b.client(kgo.ConsumeTopics(name+".events")), b.client(kgo.ConsumeTopics(name+".predictions"))
+	events := b.client(kgo.ConsumeTopics(name + ".events"))
+	predictions := b.client(kgo.ConsumeTopics(name + ".predictions"))
 	defer events.Close()
 	defer predictions.Close()
 	b.train(name)
@@ -54,12 +55,19 @@ func (b *bench) scoring() {
 		var rates, cpus, fetching, peerRates, peerCPUs []float64
 		for round := range 4 {
 			if round == 1 { // the first round warms the broker up
-				rates, cpus, fetching, peerRates, peerCPUs = nil, nil, nil, nil, nil
+				rates = nil
+				cpus = nil
+				fetching = nil
+				peerRates = nil
+				peerCPUs = nil
 			}
 			rate, cpu := b.score(c.format, c.format, c.n, 1)
 			fetching = append(fetching, numbers(output(b.dir+"/discard", b.broker(), c.format))...)
 			peer := b.peer("score", b.broker(), c.format, c.format, fmt.Sprint(c.n))
-			rates, cpus, peerRates, peerCPUs = append(rates, rate), append(cpus, cpu), append(peerRates, peer[0]), append(peerCPUs, peer[1])
+			rates = append(rates, rate)
+			cpus = append(cpus, cpu)
+			peerRates = append(peerRates, peer[0])
+			peerCPUs = append(peerCPUs, peer[1])
 		}
 		if c.format != "json" {
 			row("scoring float64, rate", "%.0f/s", median(rates), median(fetching), "fetch and discard", 0.8)

@@ -53,7 +53,8 @@ func (b *bench) client(options ...kgo.Opt) *kgo.Client {
 }
 
 func (b *bench) createTopics(partitions int32, names ...string) {
-	client, request := b.client(), &kmsg.CreateTopicsRequest{TimeoutMillis: 30_000}
+	client := b.client()
+	request := &kmsg.CreateTopicsRequest{TimeoutMillis: 30_000}
 	defer client.Close()
 	for _, name := range names {
 		request.Topics = append(request.Topics, kmsg.CreateTopicsRequestTopic{

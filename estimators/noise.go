@@ -16,7 +16,8 @@ import (
 //
 // where e estimates tr Σ². Pass (*Sample).SplitHalf as in [A], or (*Sample).ECDM as in [B].
 func DistanceError(a, b *Sample, e func(*Sample) float64) float64 {
-	na, nb := float64(len(a.rows)), float64(len(b.rows))
+	na := float64(len(a.rows))
+	nb := float64(len(b.rows))
 	return math.Sqrt(2*e(a)/(na*(na-1)) + 2*e(b)/(nb*(nb-1)) + 4*CrossTrace(a, b)/(na*nb))
 }
 
@@ -51,7 +52,8 @@ func (s *Sample) TraceVariance() float64 {
 	if !enough(3, s) {
 		return math.NaN()
 	}
-	n, distances := float64(len(s.rows)), make([]float64, len(s.rows))
+	n := float64(len(s.rows))
+	distances := make([]float64, len(s.rows))
 	for j, row := range s.Gram() {
 		distances[j] = row[j]
 	}

@@ -58,7 +58,8 @@ func (s *Sample) Moments() *Moments { return &s.moments }
 
 // Centered returns a copy of the observations, less their mean.
 func (s *Sample) Centered() [][]float64 {
-	centered, mean := kernels.Matrix(len(s.rows), len(s.origin)), average(s.rows)
+	centered := kernels.Matrix(len(s.rows), len(s.origin))
+	mean := average(s.rows)
 	for j, row := range s.rows {
 		floats.SubTo(centered[j], row, mean)
 	}

@@ -76,16 +76,20 @@ func Spectrum(samples []*Sample, weights []float64) (norm, skew, largest float64
 	for i, a := range samples {
 		na := float64(len(a.rows))
 		for j, b := range samples[:i+1] {
-			nb, weight := float64(len(b.rows)), math.Abs(weights[i]*weights[j])
+			nb := float64(len(b.rows))
+			weight := math.Abs(weights[i] * weights[j])
 			var block [][]float64
 			if i == j {
-				block, weight = a.uCentered(), weight/(na*math.Sqrt((na-1)*(na-3)))
+				block = a.uCentered()
+				weight = weight / (na * math.Sqrt((na-1)*(na-3)))
 			} else {
-				block, weight = doubleCenter(kernels.Cross(a.rows, b.rows)), weight/math.Sqrt(na*nb*(na-1)*(nb-1))
+				block = doubleCenter(kernels.Cross(a.rows, b.rows))
+				weight = weight / math.Sqrt(na*nb*(na-1)*(nb-1))
 			}
 			for r, row := range block {
 				for c, v := range row {
-					matrix[starts[i]+r][starts[j]+c], matrix[starts[j]+c][starts[i]+r] = weight*v, weight*v
+					matrix[starts[i]+r][starts[j]+c] = weight * v
+					matrix[starts[j]+c][starts[i]+r] = weight * v
 				}
 			}
 		}
@@ -97,7 +101,8 @@ func Spectrum(samples []*Sample, weights []float64) (norm, skew, largest float64
 // normalize scales a symmetric matrix to a Frobenius norm of 1. It returns the norm that the
 // matrix had, and the trace of the scaled matrix cubed.
 func normalize(matrix [][]float64) (norm, cubes float64) {
-	if norm = math.Sqrt(sumOfSquares(matrix)); norm == 0 {
+	norm = math.Sqrt(sumOfSquares(matrix))
+	if norm == 0 {
 		return 0, 0
 	}
 	square := kernels.Matrix(len(matrix), len(matrix))

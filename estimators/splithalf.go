@@ -36,11 +36,13 @@ func (s *SplitHalf) Add(x []float64) error {
 		if err := s.centre.Add(x); err != nil {
 			return err
 		}
-		if s.first = append(s.first, slices.Clone(x)); len(s.first) == half {
+		s.first = append(s.first, slices.Clone(x))
+		if len(s.first) == half {
 			for _, row := range s.first {
 				floats.Sub(row, s.centre.mean)
 			}
-			s.mean, s.squares = make([]float64, half), make([]float64, half)
+			s.mean = make([]float64, half)
+			s.squares = make([]float64, half)
 		}
 		return nil
 	}

@@ -74,7 +74,8 @@ func (s *Sample) BaiSaranadasa() float64 {
 	if !enough(3, s) {
 		return math.NaN()
 	}
-	n, trace := float64(len(s.rows)), s.moments.Trace()
+	n := float64(len(s.rows))
+	trace := s.moments.Trace()
 	return (sumOfSquares(s.Gram()) - (n-1)*trace*trace) / ((n - 2) * (n + 1))
 }
 

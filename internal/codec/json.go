@@ -208,7 +208,8 @@ func (d *Decoder) namedValues(text []byte) ([]byte, error) {
 		} else if len(d.Values) == limits.Variables {
 			return nil, errTooMany
 		}
-		d.Values, names = append(d.Values, v), d.addName(names, key)
+		d.Values = append(d.Values, v)
+		names = d.addName(names, key)
 		return text[n:], nil
 	})
 	d.Names = names

@@ -19,7 +19,8 @@ var Formats = []string{"auto", "json", "text", "float64", "float32", "npy", "avr
 
 // Parse reads a config, fills in its defaults and checks it. It opens no other file.
 func Parse(text []byte) (*Config, error) {
-	c, d := new(Config), &decoder{lines: map[any]int{}}
+	c := new(Config)
+	d := &decoder{lines: map[any]int{}}
 	if err := d.document(text, c); err != nil {
 		return nil, err
 	}
@@ -36,7 +37,8 @@ func Parse(text []byte) (*Config, error) {
 		if slices.ContainsFunc(c.Studies[:i], func(other *Study) bool { return other.Name == study.Name }) {
 			err = errors.New("an earlier study has the same name")
 		}
-		if err = cmp.Or(err, study.claimTopics(uses)); err != nil {
+		err = cmp.Or(err, study.claimTopics(uses))
+		if err != nil {
 			return nil, fmt.Errorf("line %d: study %q: %w", d.lines[study], study.Name, err)
 		}
 	}
@@ -191,13 +193,15 @@ func (s *Study) check(registry bool) error {
 		return errors.New("it needs a name, of at most 200 bytes")
 	}
 	topic := func(suffix string) string { return notInTopic.ReplaceAllString(s.Name+"."+suffix, "_") }
-	s.Format, s.Runs = cmp.Or(s.Format, "auto"), cmp.Or(s.Runs, "single")
+	s.Format = cmp.Or(s.Format, "auto")
+	s.Runs = cmp.Or(s.Runs, "single")
 	encodings := []Encoding{s.Encoding}
 	for i := range s.Sources {
 		source := &s.Sources[i]
 		source.Topic = cmp.Or(source.Topic, topic(source.Name))
 		source.Encoding = Encoding{cmp.Or(source.Format, s.Format), cmp.Or(source.ValuesPath, s.ValuesPath), cmp.Or(source.IDPath, s.IDPath)}
-		s.Populations, encodings = append(s.Populations, source.Population), append(encodings, source.Encoding)
+		s.Populations = append(s.Populations, source.Population)
+		encodings = append(encodings, source.Encoding)
 	}
 	t := s.Topics
 	s.Topics = Topics{
@@ -242,7 +246,9 @@ func (s *Study) claimTopics(uses map[string]string) error {
 	}
 	own := map[string]string{}
 	for _, claim := range claims {
-		topic, role, what := claim[0], claim[1], claim[2]
+		topic := claim[0]
+		role := claim[1]
+		what := claim[2]
 		if notInTopic.MatchString(topic) || len(topic) > 249 || topic == "." || topic == ".." {
 			return fmt.Errorf("the topic for %s is %q, want at most 249 letters, digits, dots, dashes and underscores", what, topic)
 		}

@@ -56,12 +56,14 @@ func (c *ClientTLS) Load() (*tls.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	if settings.ServerName = c.ServerName; c.CAFile != "" {
+	settings.ServerName = c.ServerName
+	if c.CAFile != "" {
 		text, err := os.ReadFile(c.CAFile)
 		if err != nil {
 			return nil, err
 		}
-		if settings.RootCAs = x509.NewCertPool(); !settings.RootCAs.AppendCertsFromPEM(text) {
+		settings.RootCAs = x509.NewCertPool()
+		if !settings.RootCAs.AppendCertsFromPEM(text) {
 			return nil, fmt.Errorf("%s holds no PEM certificate", c.CAFile)
 		}
 	}

@@ -119,16 +119,22 @@ func (c *Cluster) startApache(brokers int, secured bool, extra []string) error {
 	}
 	var controllers, voters []string
 	for i := range brokers {
-		c.Brokers, controllers = append(c.Brokers, FreeAddress()), append(controllers, FreeAddress())
+		c.Brokers = append(c.Brokers, FreeAddress())
+		controllers = append(controllers, FreeAddress())
 		voters = append(voters, fmt.Sprint(i, "@", controllers[i]))
 	}
 	var group errgroup.Group
 	for i, address := range c.Brokers {
 		n := &node{java: java, config: filepath.Join(c.dir, fmt.Sprint(i, ".properties"))}
-		listeners, settings, format := "PLAINTEXT://"+address, brokerSettings, []string{"kafka.tools.StorageTool", "format", "-t", "c3VmZmljZS10ZXN0cy0wMQ", "-c", n.config}
+		listeners := "PLAINTEXT://" + address
+		settings := brokerSettings
+		format := []string{"kafka.tools.StorageTool", "format", "-t", "c3VmZmljZS10ZXN0cy0wMQ", "-c", n.config}
 		if secured {
-			c.TLS, c.MutualTLS, c.SASL = FreeAddress(), FreeAddress(), FreeAddress()
-			listeners, settings = fmt.Sprintf("%s,TLS://%s,MUTUAL://%s,SASL://%s", listeners, c.TLS, c.MutualTLS, c.SASL), settings+fmt.Sprintf(securedSettings, c.dir)
+			c.TLS = FreeAddress()
+			c.MutualTLS = FreeAddress()
+			c.SASL = FreeAddress()
+			listeners = fmt.Sprintf("%s,TLS://%s,MUTUAL://%s,SASL://%s", listeners, c.TLS, c.MutualTLS, c.SASL)
+			settings = settings + fmt.Sprintf(securedSettings, c.dir)
 			for _, mechanism := range []string{"SCRAM-SHA-256", "SCRAM-SHA-512"} {
 				format = append(format, "--add-scram", fmt.Sprintf("%s=[name=%s,password=%s]", mechanism, User, Password))
 			}

@@ -29,7 +29,8 @@ func WriteCertificate(dir string) error {
 	}
 	signed, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	private, other := x509.MarshalPKCS8PrivateKey(key)
-	certPEM, keyPEM := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: signed}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})
+	certPEM := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: signed})
+	keyPEM := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})
 	for name, text := range map[string][]byte{"cert.pem": certPEM, "key.pem": keyPEM, "both.pem": slices.Concat(keyPEM, certPEM)} {
 		err = errors.Join(err, os.WriteFile(filepath.Join(dir, name), text, 0o600))
 	}
@@ -43,7 +44,8 @@ func serverTLS(dir string) (plain, mutual *tls.Config, _ error) {
 	}
 	plain = &tls.Config{Certificates: []tls.Certificate{pair}}
 	mutual = plain.Clone()
-	mutual.ClientAuth, mutual.ClientCAs = tls.RequireAndVerifyClientCert, x509.NewCertPool()
+	mutual.ClientAuth = tls.RequireAndVerifyClientCert
+	mutual.ClientCAs = x509.NewCertPool()
 	mutual.ClientCAs.AddCert(pair.Leaf)
 	return plain, mutual, nil
 }

@@ -40,11 +40,13 @@ const (
 // Start starts a cluster of Apache Kafka or of the embedded broker. The settings, each key=value, are for Apache Kafka.
 func Start(apache bool, brokers int, secured bool, settings ...string) (c *Cluster, err error) {
 	c = new(Cluster)
-	if c.dir, err = os.MkdirTemp("", "kafkatest-"); err != nil {
+	c.dir, err = os.MkdirTemp("", "kafkatest-")
+	if err != nil {
 		return nil, err
 	}
 	if secured {
-		c.Certificates, err = c.dir, WriteCertificate(c.dir)
+		c.Certificates = c.dir
+		err = WriteCertificate(c.dir)
 	}
 	if err == nil && apache {
 		err = c.startApache(brokers, secured, settings)
@@ -61,10 +63,12 @@ func Start(apache bool, brokers int, secured bool, settings ...string) (c *Clust
 func (c *Cluster) startFake(brokers int, secured bool) (err error) {
 	usual := []kfake.Opt{kfake.DefaultNumPartitions(1), kfake.GroupMinSessionTimeout(1), kfake.NumBrokers(brokers)}
 	c.options = append(slices.Clone(usual), kfake.DataDir(filepath.Join(c.dir, "log")))
-	if c.fake, err = kfake.NewCluster(c.options...); err != nil {
+	c.fake, err = kfake.NewCluster(c.options...)
+	if err != nil {
 		return err
 	}
-	if c.Brokers = c.fake.ListenAddrs(); !secured {
+	c.Brokers = c.fake.ListenAddrs()
+	if !secured {
 		return nil
 	}
 	// It has one kind of listener at a time, so each kind is a cluster of its own.
@@ -81,7 +85,8 @@ func (c *Cluster) startFake(brokers int, secured bool) (err error) {
 		if err != nil {
 			return err
 		}
-		c.others, *address = append(c.others, other), other.ListenAddrs()[0]
+		c.others = append(c.others, other)
+		*address = other.ListenAddrs()[0]
 	}
 	return nil
 }

@@ -28,7 +28,8 @@ type Proxy struct {
 
 // Start begins to relay to a broker.
 func (p *Proxy) Start(broker string) (err error) {
-	if p.listener, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
+	p.listener, err = net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
 		return err
 	}
 	if p.Certificates != "" {
@@ -82,7 +83,8 @@ func (p *Proxy) relay(client net.Conn, broker string) {
 		if newest, limited := p.Newest[key]; limited && version > newest {
 			return // as a broker does with a version that it does not know
 		}
-		if _, err = server.Write(request); err != nil {
+		_, err = server.Write(request)
+		if err != nil {
 			return
 		}
 		response := readFrame(server)

@@ -40,15 +40,18 @@ func Parse(file []byte) (*Array, error) {
 	if len(file) < 12 || !bytes.HasPrefix(file, []byte(Magic)) {
 		return nil, errors.New("not a .npy array")
 	}
-	start, length := 10, int(binary.LittleEndian.Uint16(file[8:]))
+	start := 10
+	length := int(binary.LittleEndian.Uint16(file[8:]))
 	if file[6] > 1 {
-		start, length = 12, int(binary.LittleEndian.Uint32(file[8:]))
+		start = 12
+		length = int(binary.LittleEndian.Uint32(file[8:]))
 	}
 	if file[6] > 3 || length > min(len(file)-start, 1<<16) {
 		return nil, fmt.Errorf("the .npy header, of version %d, claims %d bytes in a file of %d", file[6], length, len(file))
 	}
 	header := file[start : start+length]
-	element, sides := descr.FindSubmatch(header), shape.FindSubmatch(header)
+	element := descr.FindSubmatch(header)
+	sides := shape.FindSubmatch(header)
 	if element == nil || sides == nil {
 		return nil, errors.New("the .npy header does not describe a plain array of numbers or text")
 	}
@@ -69,7 +72,8 @@ func Parse(file []byte) (*Array, error) {
 	claimed := float64(a.size)
 	for _, side := range strings.FieldsFunc(string(sides[1]), func(r rune) bool { return r < '0' || r > '9' }) {
 		n, _ := strconv.Atoi(side) // on overflow it is the largest int
-		a.Shape, claimed = append(a.Shape, n), claimed*float64(n)
+		a.Shape = append(a.Shape, n)
+		claimed = claimed * float64(n)
 	}
 	if claimed == 0 {
 		return nil, errors.New("the .npy array is empty")
@@ -132,7 +136,9 @@ func (a *Array) Float(i int) float64 {
 
 // half widens an IEEE 754 binary16 number.
 func half(bits uint64) float64 {
-	sign, exponent, fraction := 1-2*float64(bits>>15), int(bits>>10&31), float64(bits&1023)
+	sign := 1 - 2*float64(bits>>15)
+	exponent := int(bits >> 10 & 31)
+	fraction := float64(bits & 1023)
 	switch {
 	case exponent == 0:
 		return sign * math.Ldexp(fraction, -24)

@@ -30,7 +30,10 @@ func dots(p *plot.Plot, name string, points plotter.XYs, shade color.Color, shap
 // Draw writes a picture of the sample sizes of the first report, and of every rate beside its promise.
 func Draw(path string, reports []Report) error {
 	sizes, rates := plot.New(), plot.New()
-	sizes.Title.Text, sizes.X.Label.Text, sizes.Y.Label.Text, sizes.Legend.Top = "What it costs", "observations needed", "runs", true
+	sizes.Title.Text = "What it costs"
+	sizes.X.Label.Text = "observations needed"
+	sizes.Y.Label.Text = "runs"
+	sizes.Legend.Top = true
 	for i, size := range reports[0].Sizes {
 		width := 1 + int(size.All[len(size.All)-1]-size.All[0])/40
 		histogram := &plotter.Histogram{Width: float64(width), FillColor: shades[i%len(shades)]}
@@ -60,21 +63,26 @@ func Draw(path string, reports []Report) error {
 	}
 	dots(rates, "delivered, ± 2 standard errors", delivered, blue, draw.CircleGlyph{})
 	dots(rates, "promised", promised, orange, draw.CrossGlyph{})
-	rates.Title.Text, rates.Legend.Top = "What it delivers", true
+	rates.Title.Text = "What it delivers"
+	rates.Legend.Top = true
 	rates.NominalY(append(names, "")...)
-	rates.X.Min, rates.Y.Min, rates.Y.Max = 0, -0.5, float64(len(names))+0.3
+	rates.X.Min = 0
+	rates.Y.Min = -0.5
+	rates.Y.Max = float64(len(names)) + 0.3
 	return picture.Save(path, sizes, rates)
 }
 
 // DrawSurvey writes a picture of every error rate of a survey over the one that was promised.
 func DrawSurvey(path string, cells []Cell) error {
 	p := plot.New()
-	p.Title.Text, p.X.Label.Text = "Delivered against promised: one dot for each data set and way of drawing from it", "error rate delivered / error rate promised"
+	p.Title.Text = "Delivered against promised: one dot for each data set and way of drawing from it"
+	p.X.Label.Text = "error rate delivered / error rate promised"
 	var names []string
 	points := map[string]plotter.XYs{}
 	for _, c := range cells {
 		for _, rate := range c.promised() {
-			name, ratio := c.Study.Procedure+": "+rate.Name, (1-rate.Mean)/(1-rate.AtLeast)
+			name := c.Study.Procedure + ": " + rate.Name
+			ratio := (1 - rate.Mean) / (1 - rate.AtLeast)
 			if rate.AtMost > 0 {
 				ratio = rate.Mean / rate.AtMost
 			}

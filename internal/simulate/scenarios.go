@@ -59,7 +59,8 @@ func experiment(name string, study procedures.Study, p int, law func(int, float6
 		for v := k.from; v < k.to; v++ {
 			mean[v] = k.level
 		}
-		x.Study.Populations[i].Name, x.populations = names[i], append(x.populations, around(mean, math.Sqrt(k.scale), law(p, k.rho)))
+		x.Study.Populations[i].Name = names[i]
+		x.populations = append(x.populations, around(mean, math.Sqrt(k.scale), law(p, k.rho)))
 	}
 	return x
 }
@@ -154,7 +155,8 @@ func selectionTable() (list []Scenario) {
 		{1600, 26.28, 53.06, 56.11, 19.59, 0.005, 0.979, 70, 76}, {3200, 32.89, 60.41, 64.30, 19.63, 0.002, 0.982, 78, 85},
 		{4800, 39.24, 64.96, 69.27, 19.63, 0.001, 0.981, 82, 90}, {6400, 45.87, 69.29, 74.14, 19.65, 0.001, 0.983, 86, 94},
 	} {
-		p, second := int(row[0]), part{rho: 0.3, scale: 1.2, to: 20, level: 1.5}
+		p := int(row[0])
+		second := part{rho: 0.3, scale: 1.2, to: 20, level: 1.5}
 		largest := math.Pow(paperScale(p-1, p), 2)
 		fixed := procedures.Study{Procedure: "variable-selection", Variant: "fixed", Delta: 1, Populations: []procedures.Population{{MaxVariance: largest}, {MaxVariance: 1.2 * largest}}}
 		list = append(list, Scenario{
@@ -206,7 +208,8 @@ func distanceTables() (list []Scenario) {
 		for i := range k {
 			s.figures = append(s.figures, figure{name: "error on " + names[i], value: row.stated[i], se: 0.005, printed: row.printed[i]})
 		}
-		if s.Experiments = single(study, row.p, k3.ones(30), k4); k == 3 {
+		s.Experiments = single(study, row.p, k3.ones(30), k4)
+		if k == 3 {
 			s.Experiments = func() []Experiment {
 				return []Experiment{experiment("as stated", study, row.p, student, k3.ones(40), part{0.4, 1, 20, 60, 1}, part{rho: 0.3, scale: 1.2})}
 			}

@@ -47,13 +47,15 @@ func (s Scenario) Run(ctx context.Context, settings Settings) (Finding, error) {
 		c := Comparison{Name: f.name, Estimate: report.Rate(f.name).Estimate, Reference: f.value, Printed: f.printed}
 		for _, size := range append(report.Sizes, report.Total) {
 			if f.name == strings.TrimSpace("N "+size.Population) {
-				if c.Estimate = size.Estimate; f.experiment > 0 {
+				c.Estimate = size.Estimate
+				if f.experiment > 0 {
 					c.Name += ", " + experiments[f.experiment].Name
 				}
 			}
 		}
 		if f.complement {
-			c.Name, c.Mean = strings.Replace(f.name, "error", "right", 1), 1-c.Mean
+			c.Name = strings.Replace(f.name, "error", "right", 1)
+			c.Mean = 1 - c.Mean
 		}
 		theirs := f.se
 		if theirs == 0 && f.slack == 0 {
@@ -95,7 +97,8 @@ func Validate(ctx context.Context, w io.Writer, scenarios []Scenario, settings S
 			return nil, 0, err
 		}
 		findings = append(findings, finding)
-		header, cells := []string{"scenario", "setting"}, []string{"`" + s.Name + "`", s.Setting}
+		header := []string{"scenario", "setting"}
+		cells := []string{"`" + s.Name + "`", s.Setting}
 		for _, c := range finding.Comparisons {
 			cell := fmt.Sprintf("%s (%s)", number(c.Mean), number(c.Reference))
 			if c.Printed != 0 {
@@ -104,11 +107,15 @@ func Validate(ctx context.Context, w io.Writer, scenarios []Scenario, settings S
 			if !c.Agrees {
 				cell, misses = "**"+cell+"**", misses+1
 			}
-			header, cells = append(header, c.Name), append(cells, cell)
+			header = append(header, c.Name)
+			cells = append(cells, cell)
 		}
-		spiked, serial, delivered := 0.0, 0.0, []string{}
+		spiked := 0.0
+		serial := 0.0
+		delivered := []string{}
 		for _, report := range finding.Reports {
-			spiked, serial = max(spiked, report.Warnings["spiked"]), max(serial, report.Warnings["serial"])
+			spiked = max(spiked, report.Warnings["spiked"])
+			serial = max(serial, report.Warnings["serial"])
 			for _, rate := range report.Rates {
 				if promise := rate.Promise(); promise != "" || rate.Name == "power" {
 					delivered = append(delivered, strings.TrimSpace(fmt.Sprintf("%s %s ± %.3f %s", rate.Name, number(rate.Mean), rate.SE, promise)))
@@ -116,9 +123,11 @@ func Validate(ctx context.Context, w io.Writer, scenarios []Scenario, settings S
 			}
 		}
 		if s.figures == nil {
-			header, cells = append(header, "N", "delivered"), append(cells, number(finding.Reports[0].Total.Mean), strings.Join(delivered, "; "))
+			header = append(header, "N", "delivered")
+			cells = append(cells, number(finding.Reports[0].Total.Mean), strings.Join(delivered, "; "))
 		}
-		header, cells = append(header, "spiked", "serial"), append(cells, number(spiked), number(serial))
+		header = append(header, "spiked", "serial")
+		cells = append(cells, number(spiked), number(serial))
 		if key := s.Table + fmt.Sprint(header); key != heading {
 			heading = key
 			writeHeader(w, s.Table, header...)

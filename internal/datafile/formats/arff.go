@@ -65,13 +65,16 @@ func (s *Sheet) openARFF(all Lines) error {
 		s.Label = header.nominal[i]
 	}
 	s.Ignore = slices.DeleteFunc(header.others, cell.IsIDName)
-	s.Layout, s.VariablesIn, s.Header = "ARFF", "columns", "yes"
+	s.Layout = "ARFF"
+	s.VariablesIn = "columns"
+	s.Header = "yes"
 	return nil
 }
 
 // arffCut is cut for text that is quoted either way and escapes with backslashes.
 func arffCut(text string, sep byte) (cell, rest string, more bool) {
-	if text = strings.TrimLeft(text, " \t"); text == "" || text[0] != '\'' && text[0] != '"' {
+	text = strings.TrimLeft(text, " \t")
+	if text == "" || text[0] != '\'' && text[0] != '"' {
 		cell, rest, more, _ = Cut(text, sep, '"')
 		return cell, rest, more
 	}
@@ -83,7 +86,8 @@ func arffCut(text string, sep byte) (cell, rest string, more bool) {
 		}
 		quoted = append(quoted, text[i])
 	}
-	if rest = text[min(i+1, len(text)):]; sep == ' ' {
+	rest = text[min(i+1, len(text)):]
+	if sep == ' ' {
 		return string(quoted), rest, strings.TrimSpace(rest) != ""
 	}
 	_, rest, more = strings.Cut(rest, string(sep))
@@ -97,13 +101,16 @@ func (a *arff) declare(text string) error {
 	case word == "numeric", word == "real", word == "integer":
 	case strings.HasPrefix(kind, "{"):
 		zero, _, _ = arffCut(strings.Trim(kind, "{}"), ',')
-		a.nominal, a.others = append(a.nominal, name), append(a.others, name)
+		a.nominal = append(a.nominal, name)
+		a.others = append(a.others, name)
 	case word == "string", word == "date":
 		zero, a.others = "", append(a.others, name)
 	default:
 		return fmt.Errorf("attribute %s has the type %s; want numeric, nominal, string or date", cell.Brief(name), cell.Brief(kind))
 	}
-	if a.names, a.defaults = append(a.names, name), append(a.defaults, zero); len(a.names) > MaxCells {
+	a.names = append(a.names, name)
+	a.defaults = append(a.defaults, zero)
+	if len(a.names) > MaxCells {
 		return limits.ErrVariables
 	}
 	return nil

@@ -56,7 +56,11 @@ func (s *Sheet) openGCT(all Lines) error {
 	if sizes == nil || len(table) != 1+annotations+sizes[0] {
 		return fmt.Errorf("it has %d rows under its header, not the number that it declares: %v", len(table)-1, sizes)
 	}
-	s.Layout, s.Lines, s.Annotations, s.VariablesIn, s.Header = "GCT", Prepend(table, nil), 1+annotations, "rows", "yes"
+	s.Layout = "GCT"
+	s.Lines = Prepend(table, nil)
+	s.Annotations = 1 + annotations
+	s.VariablesIn = "rows"
+	s.Header = "yes"
 	return nil
 }
 
@@ -147,7 +151,8 @@ func readCLS(text string) (names []string, err error) {
 	if len(rows) < 3 {
 		return nil, io.ErrUnexpectedEOF
 	}
-	classes, codes := strings.Fields(strings.TrimLeft(rows[1], "# ")), strings.Fields(strings.Join(rows[2:], " "))
+	classes := strings.Fields(strings.TrimLeft(rows[1], "# "))
+	codes := strings.Fields(strings.Join(rows[2:], " "))
 	if declared := strings.Fields(rows[0]); len(declared) == 0 || declared[0] != strconv.Itoa(len(codes)) {
 		return nil, fmt.Errorf("it has %d labels, but its first line is %s", len(codes), cell.Brief(rows[0]))
 	}
@@ -155,14 +160,17 @@ func readCLS(text string) (names []string, err error) {
 	var order []string
 	for _, code := range codes {
 		if !slices.Contains(order, code) {
-			if order = append(order, code); len(order) > len(classes) {
+			order = append(order, code)
+			if len(order) > len(classes) {
 				return nil, fmt.Errorf("it uses more codes than the %d classes that it names", len(classes))
 			}
 		}
 	}
-	fromZero, fromOne := make([]string, len(classes)), make([]string, len(classes))
+	fromZero := make([]string, len(classes))
+	fromOne := make([]string, len(classes))
 	for i := range classes {
-		fromZero[i], fromOne[i] = strconv.Itoa(i), strconv.Itoa(i+1)
+		fromZero[i] = strconv.Itoa(i)
+		fromOne[i] = strconv.Itoa(i + 1)
 	}
 	for _, key := range [][]string{classes, fromZero, fromOne, order} {
 		if !slices.ContainsFunc(order, func(code string) bool { return !slices.Contains(key, code) }) {

@@ -41,7 +41,8 @@ func scanLines(in io.Reader) Lines {
 			if data[end] == '\r' && end+1 == len(data) && !atEOF {
 				return 0, nil, nil
 			}
-			if searched = 0; bytes.HasPrefix(data[end:], []byte("\r\n")) {
+			searched = 0
+			if bytes.HasPrefix(data[end:], []byte("\r\n")) {
 				return end + 2, data[:end], nil
 			}
 			return end + 1, data[:end], nil
@@ -130,12 +131,14 @@ func Cut(text string, sep, quote byte) (cell, rest string, more, open bool) {
 			if i < 0 {
 				return text, "", false, true
 			}
-			if end += i + 1; end == len(text) || text[end] != quote {
+			end += i + 1
+			if end == len(text) || text[end] != quote {
 				break
 			}
 			end++
 		}
-		quoted, text = strings.ReplaceAll(text[1:end-1], text[:1]+text[:1], text[:1]), text[end:]
+		quoted = strings.ReplaceAll(text[1:end-1], text[:1]+text[:1], text[:1])
+		text = text[end:]
 	}
 	end := strings.IndexByte(text, sep)
 	if sep == ' ' {
@@ -175,7 +178,8 @@ func joinQuoted(physical Lines, sep byte) Lines {
 		for spanned := 0; err == nil && unclosed(joined.Text); spanned++ {
 			joined.Text = bytes.Clone(joined.Text)
 			var next Line
-			if next, err = physical(); errors.Is(err, io.EOF) || spanned > 1000 || len(joined.Text) > limits.RecordBytes/8 {
+			next, err = physical()
+			if errors.Is(err, io.EOF) || spanned > 1000 || len(joined.Text) > limits.RecordBytes/8 {
 				return joined, fmt.Errorf("line %d: a quote is never closed", joined.Number)
 			}
 			joined.Text = append(append(joined.Text, '\n'), next.Text...)

@@ -52,7 +52,9 @@ func (s *Sheet) openNpz(archive *zip.Reader) error {
 		case err != nil:
 			return fmt.Errorf("array %s: %w", cell.Brief(name), err)
 		case name == s.options.Sheet, s.options.Sheet == "" && (!array.IsVector() || len(archive.File) == 1):
-			matrix, flags, s.Layout = array, append(flags, "--sheet "+name), "NumPy array "+cell.Brief(name)
+			matrix = array
+			flags = append(flags, "--sheet "+name)
+			s.Layout = "NumPy array " + cell.Brief(name)
 		case array.IsVector():
 			vectors[name] = array
 		}
@@ -75,7 +77,9 @@ func (s *Sheet) openMatrix(matrix *npy.Array, vectors map[string]*npy.Array) err
 	if slices.Max(matrix.Shape) > MaxCells {
 		return fmt.Errorf("the array has the shape %v: %w", matrix.Shape, limits.ErrVariables)
 	}
-	n, p, at := matrix.Shape[0], matrix.Shape[1], matrix.Index
+	n := matrix.Shape[0]
+	p := matrix.Shape[1]
+	at := matrix.Index
 	label := s.options.Label
 	isLabel := func(name string) bool { return name == cmp.Or(label, "y") || label == "" && cell.IsLabelName(name) }
 	keys := slices.Sorted(maps.Keys(vectors))
@@ -89,7 +93,9 @@ func (s *Sheet) openMatrix(matrix *npy.Array, vectors map[string]*npy.Array) err
 	for _, key := range keys {
 		switch size := vectors[key].Len(); {
 		case size == n && (size != p || !cell.IsVariableName(key)):
-			if header, beside = append(header, key), append(beside, vectors[key]); isLabel(key) {
+			header = append(header, key)
+			beside = append(beside, vectors[key])
+			if isLabel(key) {
 				s.Label = key
 			}
 		case isLabel(key):
@@ -101,9 +107,11 @@ func (s *Sheet) openMatrix(matrix *npy.Array, vectors map[string]*npy.Array) err
 		}
 	}
 	var first []Line
-	if s.Annotations = len(beside); len(beside) > 0 || names != nil {
+	s.Annotations = len(beside)
+	if len(beside) > 0 || names != nil {
 		for j := range p {
-			if header = append(header, fmt.Sprint(j+1)); names != nil {
+			header = append(header, fmt.Sprint(j+1))
+			if names != nil {
 				header[len(header)-1] = names.Text(j)
 			}
 		}

@@ -53,7 +53,8 @@ func inflate(in io.Reader) (*inflater, error) {
 
 func (f *inflater) Read(p []byte) (int, error) {
 	n, err := f.Reader.Read(p)
-	if f.unpacked += int64(n); f.unpacked > harmless {
+	f.unpacked += int64(n)
+	if f.unpacked > harmless {
 		if f.unpacked > maxRatio*f.packed.n {
 			return 0, errUnpacks
 		}
@@ -94,7 +95,8 @@ func openArchive(file []byte) (*zip.Reader, int64, error) {
 	}
 	var size uint64
 	for _, member := range archive.File {
-		if size += min(member.UncompressedSize64, maxArchived+1); size > harmless && size > maxRatio*uint64(len(file)) {
+		size += min(member.UncompressedSize64, maxArchived+1)
+		if size > harmless && size > maxRatio*uint64(len(file)) {
 			return nil, 0, errUnpacks
 		}
 	}
@@ -120,7 +122,8 @@ func decodeText(in *bufio.Reader, name string) (*bufio.Reader, error) {
 		found = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
 	case name != "":
 		var err error
-		if found, err = htmlindex.Get(name); err != nil {
+		found, err = htmlindex.Get(name)
+		if err != nil {
 			return nil, fmt.Errorf("--encoding %q is unknown; try one such as windows-1252, shift_jis or utf-16le", name)
 		}
 	case zero < 0:

@@ -83,7 +83,9 @@ func (s *Sheet) openWorkbook(file []byte, size int64) (err error) {
 			return fmt.Errorf("sheet %s: %w", cell.Brief(name), err)
 		}
 		if numbers > 3 || len(names) == 1 {
-			found, s.Lines, s.Layout = append(found, fmt.Sprintf("--sheet '%s'", name)), Prepend(rows, nil), "xlsx sheet "+cell.Brief(name)
+			found = append(found, fmt.Sprintf("--sheet '%s'", name))
+			s.Lines = Prepend(rows, nil)
+			s.Layout = "xlsx sheet " + cell.Brief(name)
 		}
 	}
 	if len(found) == 0 {
@@ -109,7 +111,9 @@ func readSheet(book *excelize.File, name string, allowance *int64) (table []Line
 			return nil, 0, err
 		}
 		if len(cells) > 0 {
-			table, widths, width = append(table, MakeLine(number, cells...)), append(widths, len(cells)), max(width, len(cells))
+			table = append(table, MakeLine(number, cells...))
+			widths = append(widths, len(cells))
+			width = max(width, len(cells))
 			numbers += cell.Count(cells, cell.IsNumber)
 			*allowance -= int64(len(table[len(table)-1].Text)) / 8 // one shared string can fill every cell
 		}

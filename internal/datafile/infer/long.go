@@ -107,7 +107,9 @@ func (l *long) named() (bool, error) {
 	if len(columns) != 3 {
 		return false, errors.New("--long takes three columns, as SAMPLE,VARIABLE,VALUE")
 	}
-	l.sample, l.variable, l.value = columns[0], columns[1], columns[2]
+	l.sample = columns[0]
+	l.variable = columns[1]
+	l.value = columns[2]
 	return true, nil
 }
 
@@ -162,7 +164,9 @@ func (l *long) withValues(sample, variable int, kinds []int) (candidates []long)
 		}
 		if kinds[sample] == 1 && kinds[j] > 1 || l.pairs(sample, j) > kinds[sample] && l.pairs(variable, j) > kinds[variable] {
 			candidate := *l
-			candidate.sample, candidate.variable, candidate.value = sample, variable, j
+			candidate.sample = sample
+			candidate.variable = variable
+			candidate.value = j
 			candidates = append(candidates, candidate)
 		}
 	}
