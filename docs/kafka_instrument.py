@@ -61,6 +61,8 @@ def main(broker: str, study: str, path: str) -> None:
     for sample, population, *readings in rows:
         while read_events(events, state, 0.1):
             pass
+        if state.summary is not None:
+            break
         if population not in state.stopped:  # here a real instrument measures
             body = {"id": sample, "variables": header[2:], "values": [float(r) for r in readings]}
             producer.produce(f"{study}.{population}", json.dumps(body), key=RUN)
