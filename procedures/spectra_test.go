@@ -92,3 +92,19 @@ func TestAnotherAxisIsRefusedUnlessTheStudyInterpolates(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAuditGoesThroughTheRunsTransforms(t *testing.T) {
+	measure := shifted(2, 12)
+	run, _ := finish(t, `"procedure": "distance-classifier", "delta": 10, "transform": "savgol:7:2:1"`, measure)
+	for n := range 20 {
+		population := "AB"[n%2:][:1]
+		x := measure(population, n)
+		for v := range x {
+			x[v] -= 1000 // untransformed, they would all get one label
+		}
+		feed(t, run, []procedures.Observation{{Population: population, Values: x}})
+	}
+	for _, tally := range run.Progress().Populations {
+		expect(t, "checked and wrong of "+tally.Name, fmt.Sprint(tally.Audit.Checked, tally.Audit.Errors), "10 0")
+	}
+}
