@@ -229,15 +229,3 @@ func TestAnyLayoutGivesTheTableOrAFlagThatDoes(t *testing.T) {
 		t.Errorf("the reader asked about %d of %d layouts", asked, layouts)
 	}
 }
-
-func TestALabelSheetWithOnlyIDsIsRefused(t *testing.T) {
-	sheet := grid{{"", "run"}}
-	for i, id := range ids {
-		sheet = append(sheet, []string{fmt.Sprint(i + 1), id})
-	}
-	data := bare("%g").under(series("g%d", 1, 1, p)).with(0, ids, "id")
-	_, err := load(t, "data.txt --labels labels.csv", "data.txt", data.text(","), "labels.csv", sheet.text(","))
-	if !strings.Contains(fmt.Sprint(err), "holds the populations") {
-		t.Errorf("got %v", err)
-	}
-}

@@ -55,6 +55,12 @@ func TestAReadTokenReadsButDoesNotPost(t *testing.T) {
 	}
 }
 
+func TestWithNoTokenForPostsAnEmptyOneDoesNotRead(t *testing.T) {
+	if got := statusOf(config.HTTP{ReadToken: "read"}, httptest.NewRequest(http.MethodGet, "/", nil)); got != 401 {
+		t.Errorf("got %d", got)
+	}
+}
+
 func statusOf(settings config.HTTP, request *http.Request) int {
 	handler := endpoint(func(*http.Request) (any, error) { return "answered", nil })
 	if request.Method == http.MethodPost {

@@ -36,7 +36,7 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// lab is a study with a single run, on a cluster in memory. It must be used in a synctest bubble.
+// lab is a study with a single run, on a cluster in memory. A's topic has two partitions. It must be used in a synctest bubble.
 type lab struct {
 	t       *testing.T
 	cluster *recorder.Cluster
@@ -56,6 +56,7 @@ func (l *lab) configure(settings string) {
 	for _, topic := range topics.Names(study) {
 		partitions[topic] = 1
 	}
+	partitions["s.A"] = 2
 	l.set = must(topics.New(study, "", partitions))
 }
 
@@ -79,8 +80,12 @@ func (l *lab) draw(population string) []float64 {
 }
 
 func (l *lab) put(population, id string, values []float64) {
+	l.putIn(kafka.Partition{Topic: "s." + population}, id, values)
+}
+
+func (l *lab) putIn(p kafka.Partition, id string, values []float64) {
 	value := must(json.Marshal(map[string]any{"id": id, "values": values}))
-	l.cluster.Append(kafka.Partition{Topic: "s." + population}, kafka.Record{Value: value})
+	l.cluster.Append(p, kafka.Record{Value: value, Time: time.Now().UnixMilli()})
 }
 
 // putBoth sends so many of each population, with ids or without.
@@ -139,16 +144,23 @@ func (l *lab) eventIDs() string {
 	return strings.Join(ids, " ")
 }
 
-// offsets returns those of the observations of A that the run now has.
-func (l *lab) offsets() (offsets []int64) {
+// ofA returns the observations of A that the run now has.
+func (l *lab) ofA() (observations []journal.Observation) {
 	v := l.env().View
 	run, _ := v.Find(input.SingleRun)
 	must(0, kept.Reader{Cluster: l.cluster, Topics: l.set, View: v}.Admitted(l.t.Context(), run, func(o journal.Observation) error {
 		if o.Population == 0 {
-			offsets = append(offsets, o.Offset)
+			observations = append(observations, journal.Observation{Source: o.Source, ID: slices.Clone(o.ID)})
 		}
 		return nil
 	}))
+	return observations
+}
+
+func (l *lab) offsets() (offsets []int64) {
+	for _, o := range l.ofA() {
+		offsets = append(offsets, o.Offset)
+	}
 	return offsets
 }
 
@@ -216,6 +228,26 @@ func TestAWorkerThatCutsInLosesNothingAndNothingIsWithdrawnTwice(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestARevisionThatAnotherOvertakesIsRefused(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLab(t, quick)
+		l.putBoth(3, false)
+		l.work()
+		overtaken := false
+		l.cluster.Before = func(recorder.Step) error {
+			if !overtaken {
+				overtaken = true
+				must(l.revise("A:2"))
+			}
+			return nil
+		}
+		_, err := l.revise("A:1")
+		if !strings.Contains(fmt.Sprint(err), "by someone else") || fmt.Sprint(l.offsets()) != "[0 2]" {
+			t.Errorf("got %v, and the offsets %v", err, l.offsets())
+		}
+	})
 }
 
 func TestAllTheScansOfAnAveragedObservationAreWithdrawnTogether(t *testing.T) {
