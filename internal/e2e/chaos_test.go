@@ -176,11 +176,12 @@ func (c *chaos) awaitHoldup(cause string) {
 	})
 }
 
-// settle waits until the frozen workers have been replaced, and wakes them.
+// settle waits until the frozen workers have been replaced and the journals compacted, and wakes them.
 func (c *chaos) settle() {
 	for _, worker := range c.workers {
 		worker.awaitReady()
 	}
+	await(c.t, "the journals to be compacted", func() bool { return c.cluster.Compact(c.t.Context()) })
 	for _, worker := range c.frozen {
 		worker.signal(syscall.SIGCONT)
 	}
@@ -201,7 +202,7 @@ func TestChaos(t *testing.T) {
 		c.random.Shuffle(len(round), func(i, j int) { round[i], round[j] = round[j], round[i] })
 		for _, fault := range round[:min(len(round), *faults-c.sent)] {
 			fault()
-			c.cluster.Compact()
+			c.cluster.Compact(t.Context())
 			if c.random.IntN(2) == 0 { // otherwise the next fault strikes the recovery
 				c.settle()
 			}

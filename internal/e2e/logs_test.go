@@ -239,7 +239,7 @@ func TestAJournalThatIsCompactedWhileItIsReadIsNotTakenForAnotherStudys(t *testi
 	end := s.ends(s.topic("journal"))[0]
 	await(t, "the checkpoints before that end to be compacted away", func() bool {
 		s.produce(s.observations("default", "A", 0, 1)...) // a repeat, whose commit rolls the segment
-		must(shared()).Compact()
+		must(shared()).Compact(t.Context())
 		return !slices.ContainsFunc(s.read("journal", 0), func(r *kgo.Record) bool {
 			return r.Offset < end && bytes.HasPrefix(r.Key, []byte("checkpoint/"))
 		})

@@ -50,7 +50,7 @@ func TestRestoreFromACompactedCompressedJournal(t *testing.T) {
 	s.events(1, "result")
 	await(t, "the finished run's observations to be compacted away", func() bool {
 		s.produce(s.observations("open", "A", 0, 1)...) // a repeat, whose commit rolls the segment
-		must(shared()).Compact()
+		must(shared()).Compact(t.Context())
 		return !slices.ContainsFunc(s.read("journal", 0), func(r *kgo.Record) bool {
 			return r.Value != nil && bytes.HasPrefix(r.Key, []byte("observation/")) && bytes.HasSuffix(r.Key, []byte("/done"))
 		})

@@ -40,13 +40,6 @@ func (c *Cluster) Move(broker int) error {
 	return errors.Join(os.WriteFile(n.config, []byte(moved), 0o600), n.start())
 }
 
-// Compact has the embedded broker compact its topics now. Apache Kafka does so by itself.
-func (c *Cluster) Compact() {
-	if c.fake != nil {
-		c.fake.Compact()
-	}
-}
-
 // Remember notes what the first partitions of some topics hold, in a cluster of one broker. powerCut
 // then restarts the broker without whatever has been written to them since.
 func (c *Cluster) Remember(topics ...string) (powerCut func() error, _ error) {

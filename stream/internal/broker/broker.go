@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/gofrs/flock"
 	"github.com/twmb/franz-go/pkg/kfake"
@@ -27,6 +28,12 @@ const (
 
 // MessageLimit leaves room for the largest record that suffice uses, and for rejecting a larger one.
 const MessageLimit = 96 << 20
+
+// neverCompact is the pause before kfake's log cleaner runs, since that cannot be switched off and is
+// not safe. It lets a record of an open transaction replace a committed one, which is lost if the
+// transaction aborts. And it deletes a partition's files before it writes them again, so a crash or
+// a full disk at that moment would take the journal.
+const neverCompact = 100 * 365 * 24 * time.Hour
 
 // ErrInUse means that another process is serving the data folder.
 var ErrInUse = errors.New("another suffice process is using it")
@@ -61,7 +68,11 @@ func Start(listen, dir string, log *slog.Logger) (_ *Broker, err error) {
 		kfake.SyncWrites(),
 		kfake.DefaultNumPartitions(1),
 		kfake.GroupMinSessionTimeout(1),
-		kfake.BrokerConfigs(map[string]string{"log.retention.ms": "-1", "message.max.bytes": strconv.Itoa(MessageLimit)}),
+		kfake.BrokerConfigs(map[string]string{
+			"log.retention.ms":       "-1",
+			"log.cleaner.backoff.ms": strconv.FormatInt(neverCompact.Milliseconds(), 10),
+			"message.max.bytes":      strconv.Itoa(MessageLimit),
+		}),
 		kfake.WithLogger(logger{log}),
 	)
 	if err != nil {

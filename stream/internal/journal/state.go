@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -172,6 +173,9 @@ func (s *State) tell(name string) {
 func (s *State) Check(settings Settings) error {
 	if s.byAge.Len() == 0 {
 		return nil
+	}
+	if s.Checkpoint.Commit == 0 {
+		return Lacking(errors.New("there are runs but no checkpoint"))
 	}
 	return settings.Check(s.Checkpoint.Settings)
 }

@@ -341,3 +341,16 @@ func TestRunsAreListedByPage(t *testing.T) {
 		}
 	}
 }
+
+func TestAJournalThatHasLostItsCheckpointIsRefusedAsSuch(t *testing.T) {
+	l := newLog(t)
+	l.checkpoint.Settings = l.topics.Settings
+	l.finishMany(0, 3)
+	if err := l.open().CheckSettings(); err != nil {
+		t.Fatal(err)
+	}
+	l.records = slices.DeleteFunc(l.records, func(r kafka.Record) bool { return strings.HasPrefix(string(r.Key), "checkpoint/") })
+	if err := l.open().CheckSettings(); !errors.Is(err, journal.ErrFormat) || !strings.Contains(err.Error(), "no checkpoint") {
+		t.Errorf("got %v", err)
+	}
+}
