@@ -56,20 +56,21 @@ type pending struct {
 // not pushed out for nothing.
 func Open(ctx context.Context, env Env, shard int32, board *holdup.Board, check func(view.Shard) error) (*Writer, view.Shard, error) {
 	w := &Writer{env: env, shard: shard, journal: env.Topics.Journal(shard)}
-	if err := env.View.CatchUp(ctx, shard, env.Cluster.StableEnd); err != nil {
+	state, err := env.View.CatchUp(ctx, shard, env.Cluster.StableEnd)
+	if err != nil {
 		return nil, view.Shard{}, err
 	}
-	if err := check(env.View.Shard(shard)); err != nil {
+	if err := check(state); err != nil {
 		return nil, view.Shard{}, err
 	}
 	if err := w.fence(ctx, shard, board); err != nil {
 		return nil, view.Shard{}, err
 	}
 	// The last owner may have committed again before it was fenced.
-	if err := env.View.CatchUp(ctx, shard, env.Cluster.End); err != nil {
+	state, err = env.View.CatchUp(ctx, shard, env.Cluster.End)
+	if err != nil {
 		return nil, view.Shard{}, err
 	}
-	state := env.View.Shard(shard)
 	w.Checkpoint = state.Checkpoint.Clone()
 	return w, state, w.takeOverOutbox(ctx, state.Journal)
 }

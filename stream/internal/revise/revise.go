@@ -69,7 +69,7 @@ func Apply(ctx context.Context, env commit.Env, registry *codec.Registry, reques
 	}
 	shards := env.View.ShardsWith("")
 	for _, index := range shards {
-		if err := env.View.CatchUp(ctx, index, env.Cluster.StableEnd); err != nil {
+		if _, err := env.View.CatchUp(ctx, index, env.Cluster.StableEnd); err != nil {
 			return nil, err
 		}
 	}
@@ -77,14 +77,21 @@ func Apply(ctx context.Context, env commit.Env, registry *codec.Registry, reques
 		return nil, err
 	}
 	drafts := make([]map[string]*draft, len(shards))
+	settingsChanged := make([]bool, len(shards))
 	for _, index := range shards {
+		// Preparing the shards before this one may have taken a while.
+		state, err := env.View.CatchUp(ctx, index, env.Cluster.StableEnd)
+		if err != nil {
+			return nil, err
+		}
+		settingsChanged[index] = state.Mismatch != nil
 		drafts[index] = map[string]*draft{}
-		if err := r.prepare(ctx, index, env.View.Shard(index), drafts[index]); err != nil {
+		if err := r.prepare(ctx, index, state, drafts[index]); err != nil {
 			return nil, err
 		}
 	}
 	for _, index := range shards {
-		if len(drafts[index]) == 0 && env.View.Shard(index).Mismatch == nil {
+		if len(drafts[index]) == 0 && !settingsChanged[index] {
 			continue
 		}
 		if err := r.commit(ctx, index, drafts[index]); err != nil {
@@ -191,7 +198,7 @@ func (r *reviser) commit(ctx context.Context, index int32, drafts map[string]*dr
 		if !errors.Is(err, kafka.ErrFenced) {
 			return err
 		}
-		if err := r.env.View.CatchUp(ctx, index, r.env.Cluster.End); err != nil {
+		if _, err := r.env.View.CatchUp(ctx, index, r.env.Cluster.End); err != nil {
 			return err
 		}
 		if r.isInJournal(index, drafts) {

@@ -115,7 +115,11 @@ func (s *Shard) explain(ctx context.Context, err error) error {
 	if errors.Is(err, view.ErrRemoved) {
 		return ErrTakenOver
 	}
-	if errors.Is(err, journal.ErrFormat) && s.env.View.CatchUp(ctx, s.index, s.env.Cluster.StableEnd) == nil && s.isTakenOver() {
+	if !errors.Is(err, journal.ErrFormat) {
+		return err
+	}
+	_, unread := s.env.View.CatchUp(ctx, s.index, s.env.Cluster.StableEnd)
+	if unread == nil && s.isTakenOver() {
 		return ErrTakenOver
 	}
 	return err

@@ -217,7 +217,7 @@ func (s *stage) withView() Env {
 }
 
 func (s *stage) follow(args []string) {
-	must(0, s.workers[args[0]].shard.env.View.CatchUp(s.t.Context(), 0, s.cluster.StableEnd))
+	must(s.workers[args[0]].shard.env.View.CatchUp(s.t.Context(), 0, s.cluster.StableEnd))
 }
 
 func (s *stage) open(args []string) {

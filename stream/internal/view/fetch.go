@@ -29,7 +29,7 @@ func (v *View) fetch(ctx context.Context, run Run, kind journal.Kind) ([]journal
 		if !errors.Is(err, journal.ErrGone) {
 			return entries, err
 		}
-		if err := v.CatchUp(ctx, run.Shard, v.cluster.StableEnd); err != nil {
+		if _, err := v.CatchUp(ctx, run.Shard, v.cluster.StableEnd); err != nil {
 			return nil, err
 		}
 		later, found := v.FindIn(run.Shard, run.Name)

@@ -97,35 +97,35 @@ func (v *View) IsCurrent() bool {
 // EndFunc returns the offset up to which to read a partition: it is a cluster's End or StableEnd.
 type EndFunc func(context.Context, kafka.Partition) (int64, error)
 
-// CatchUp reads a shard's partition up to its end, whether or not the view is following.
+// CatchUp reads a shard's partition up to its end, whether or not the view is following, and returns
+// what it then says.
 //
-// While it reads, a writer may add a checkpoint and the log cleaner remove the one that it replaces.
-// So it reads on for as long as it has only a part of a commit.
-func (v *View) CatchUp(ctx context.Context, shard int32, end EndFunc) error {
+// While it reads, a writer may add a checkpoint and the log cleaner remove the one that it replaces,
+// or the follower may fetch the start of a newer commit. So it reads on for as long as it has only a
+// part of a commit and the view is still moving.
+func (v *View) CatchUp(ctx context.Context, shard int32, end EndFunc) (Shard, error) {
 	p := v.topics.Journal(shard)
 	add := func(record *kafka.Record) error { return v.apply(shard, []kafka.Record{*record}, record.Offset+1) }
 	for {
 		from := v.ReadUpTo(shard)
 		to, err := end(ctx, p)
 		if err != nil {
-			return err
+			return Shard{}, err
 		}
 		if to < from {
-			return fmt.Errorf("%s ends at offset %d, but has been read up to %d", p, to, from)
+			return Shard{}, fmt.Errorf("%s ends at offset %d, but has been read up to %d", p, to, from)
 		}
 		if _, err := v.cluster.Scan(ctx, p, from, to, add); err != nil {
-			return err
+			return Shard{}, err
 		}
-		if err := v.apply(shard, nil, to); err != nil || to == from || !v.midCommit(shard) {
-			return err
+		if err := v.apply(shard, nil, to); err != nil {
+			return Shard{}, err
+		}
+		state := v.Shard(shard)
+		if !state.midCommit || state.Journal.End == from {
+			return state, nil
 		}
 	}
-}
-
-func (v *View) midCommit(shard int32) bool {
-	v.mu.RLock()
-	defer v.mu.RUnlock()
-	return v.states[shard].MidCommit()
 }
 
 // Changed returns a channel that is closed at the next change.

@@ -115,9 +115,12 @@ type Shard struct {
 	Runs func(yield func(*journal.Run) bool)
 	// Mismatch is set if the config's settings are not those of the runs.
 	Mismatch error
+
+	midCommit bool
 }
 
 // Shard returns one partition of the journal. It takes no longer for many runs than for few.
+// In a view that is following it may hold a part of a commit, so judge Mismatch by what [View.CatchUp] returns.
 func (v *View) Shard(shard int32) Shard {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
@@ -125,6 +128,7 @@ func (v *View) Shard(shard int32) Shard {
 	return Shard{
 		Journal:    journal.Partition{Scanner: v.cluster, ID: v.topics.Journal(shard), End: state.Next},
 		Checkpoint: state.Checkpoint, Runs: state.Runs(), Mismatch: state.Check(v.topics.Settings),
+		midCommit: state.MidCommit(),
 	}
 }
 

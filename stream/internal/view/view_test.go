@@ -85,7 +85,7 @@ func (l *log) commit() {
 	l.checkpoint.Commit++
 	l.checkpoint.Index = l.view.Index(0)
 	l.append(journal.Key{Kind: journal.KindCheckpoint}.Put(must(json.Marshal(l.checkpoint)))...)
-	must(0, l.view.CatchUp(l.t.Context(), 0, l.End))
+	must(l.view.CatchUp(l.t.Context(), 0, l.End))
 }
 
 // index writes an index, and a checkpoint that names it. It returns the index's size.
@@ -95,7 +95,7 @@ func (l *log) index() int64 {
 		return l.end - 1, nil
 	}
 	size := must(l.view.Draft(0, 0).Write(l.t.Context(), l, kafka.Partition{}, write))
-	must(0, l.view.CatchUp(l.t.Context(), 0, l.End))
+	must(l.view.CatchUp(l.t.Context(), 0, l.End))
 	l.commit()
 	return size
 }
@@ -352,5 +352,29 @@ func TestAJournalThatHasLostItsCheckpointIsRefusedAsSuch(t *testing.T) {
 	l.records = slices.DeleteFunc(l.records, func(r kafka.Record) bool { return strings.HasPrefix(string(r.Key), "checkpoint/") })
 	if err := l.open().CheckSettings(); !errors.Is(err, journal.ErrFormat) || !strings.Contains(err.Error(), "no checkpoint") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestCatchingUpNeverEndsOnHalfACommit(t *testing.T) {
+	l := newLog(t)
+	reader := l.open()
+	l.checkpoint.Settings = l.topics.Settings
+	l.finishMany(0, 3)
+
+	// The broker says that the journal is empty. Before that answer arrives, the first commit is
+	// made, and the view's follower fetches all of it but the checkpoint.
+	beforeCheckpoint := func(context.Context, kafka.Partition) (int64, error) { return l.end - 1, nil }
+	answered := false
+	lateEnd := func(ctx context.Context, p kafka.Partition) (int64, error) {
+		if answered {
+			return l.End(ctx, p)
+		}
+		answered = true
+		_, err := reader.CatchUp(ctx, 0, beforeCheckpoint)
+		return 0, err
+	}
+	state := must(reader.CatchUp(t.Context(), 0, lateEnd))
+	if state.Mismatch != nil || state.Checkpoint.Commit != 1 {
+		t.Errorf("the state is that of commit %d, and is refused with %v", state.Checkpoint.Commit, state.Mismatch)
 	}
 }
