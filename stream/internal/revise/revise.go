@@ -68,30 +68,26 @@ func Apply(ctx context.Context, env commit.Env, registry *codec.Registry, reques
 		reader: kept.Reader{Cluster: env.Cluster, Topics: env.Topics, View: env.View, Registry: registry},
 	}
 	shards := env.View.ShardsWith("")
+	states := make([]view.Shard, len(shards))
 	for _, index := range shards {
-		if _, err := env.View.CatchUp(ctx, index, env.Cluster.StableEnd); err != nil {
+		state, err := env.View.CatchUp(ctx, index, env.Cluster.StableEnd)
+		if err != nil {
 			return nil, err
 		}
+		states[index] = state
 	}
 	if err := r.checkRun(); err != nil {
 		return nil, err
 	}
 	drafts := make([]map[string]*draft, len(shards))
-	settingsChanged := make([]bool, len(shards))
 	for _, index := range shards {
-		// Preparing the shards before this one may have taken a while.
-		state, err := env.View.CatchUp(ctx, index, env.Cluster.StableEnd)
-		if err != nil {
-			return nil, err
-		}
-		settingsChanged[index] = state.Mismatch != nil
 		drafts[index] = map[string]*draft{}
-		if err := r.prepare(ctx, index, state, drafts[index]); err != nil {
+		if err := r.prepare(ctx, index, states[index], drafts[index]); err != nil {
 			return nil, err
 		}
 	}
 	for _, index := range shards {
-		if len(drafts[index]) == 0 && !settingsChanged[index] {
+		if len(drafts[index]) == 0 && states[index].Mismatch == nil {
 			continue
 		}
 		if err := r.commit(ctx, index, drafts[index]); err != nil {
