@@ -12,11 +12,13 @@ import (
 	"testing"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/suffice-io/suffice/internal/kafkatest"
 )
 
-// The archive holds runs that the first release began and left open, each with the events that the
-// same binary gave on all of its data. It is never changed. It was written with -binary and -begin.
-const openRunsArchive = "testdata/open-runs-1.zip"
+// Each archive holds runs that one release began and left open, with the events that the same binary
+// gave on all of their data. They are never changed. They were written with -binary and -begin.
+var openRunsArchives = []string{"testdata/open-runs-1.zip", "testdata/open-runs-2.zip"}
 
 var begin = flag.String("begin", "", "write runs that are begun and left open to this file")
 
@@ -40,8 +42,7 @@ type openRun struct {
 	Events []event
 }
 
-func named(t *testing.T, name, settings string) *study {
-	s := newStudy(t, settings)
+func named(s *study, name, settings string) *study {
 	s.name = name
 	s.configure(settings)
 	return s
@@ -54,7 +55,7 @@ func TestBeginRuns(t *testing.T) {
 	var file bytes.Buffer
 	archive := zip.NewWriter(&file)
 	for name, settings := range openRuns {
-		s := named(t, name, settings+twoPopulations)
+		s := named(newStudy(t, settings), name, settings+twoPopulations)
 		worker := s.serve()
 		s.produce(s.both("default", 0, begunWith)...)
 		worker.awaitMetric(2*begunWith, "observations_collected")
@@ -69,21 +70,31 @@ func TestBeginRuns(t *testing.T) {
 	check(t, os.WriteFile(*begin, file.Bytes(), 0o644))
 }
 
-func TestARunThatTheFirstReleaseBeganEndsAsItWouldHaveEndedIt(t *testing.T) {
+func TestARunThatAnEarlierReleaseBeganEndsAsItWouldHaveEndedIt(t *testing.T) {
 	t.Parallel()
-	archive := must(zip.OpenReader(openRunsArchive))
+	for _, path := range openRunsArchives {
+		t.Run(path, func(t *testing.T) { finishOpenRuns(t, path) })
+	}
+}
+
+func finishOpenRuns(t *testing.T, path string) {
+	archive := must(zip.OpenReader(path))
 	defer archive.Close()
+
+	cluster := must(kafkatest.Start(apache, 1, false)) // each archive has the same names for its topics
+	t.Cleanup(cluster.Close)
+
 	for name, settings := range openRuns {
 		t.Run(name, func(t *testing.T) {
 			var stored openRun
 			check(t, json.Unmarshal(must(fs.ReadFile(archive, name)), &stored))
-			s := named(t, name, settings+twoPopulations)
+			s := named(on(t, cluster.Brokers, settings), name, settings+twoPopulations)
 			for topic, records := range stored.Topics {
 				s.load(topic, records)
 			}
 			s.serve()
 			s.produce(s.both("default", begunWith, 200)...)
-			agree(t, withoutWords(withoutFar(s.events(1, "result"))), withoutWords(stored.Events))
+			agree(t, withoutWords(withoutFar(s.events(1, "result"))), withoutWords(withoutFar(stored.Events)))
 		})
 	}
 }

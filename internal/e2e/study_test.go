@@ -259,7 +259,13 @@ func agree(t *testing.T, got, want []event) {
 		}
 		return slices.SortedStableFunc(slices.Values(events), func(a, b event) int { return strings.Compare(a["id"].(string), b["id"].(string)) })
 	}
-	if diff := cmp.Diff(tidy(want), tidy(got), cmpopts.EquateApprox(1e-11, 1e-13)); diff != "" {
-		t.Errorf("the events differ (-want +got):\n%.3000s", diff)
+	same(t, tidy(got), tidy(want))
+}
+
+// same checks that two values are equal but for rounding.
+func same(t *testing.T, got, want any) {
+	t.Helper()
+	if diff := cmp.Diff(want, got, cmpopts.EquateApprox(1e-11, 1e-13)); diff != "" {
+		t.Errorf("they differ (-want +got):\n%.3000s", diff)
 	}
 }
