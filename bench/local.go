@@ -16,7 +16,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/suffice-io/suffice/estimators"
-	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
 )
 
 func seconds(work func()) float64 {

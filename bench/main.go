@@ -19,8 +19,8 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/suffice-io/suffice/internal/kafkatest"
-	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
+	"github.com/suffice-io/suffice/internal/test/kafkatest"
 )
 
 const dimension = 12_625

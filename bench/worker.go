@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/suffice-io/suffice/internal/kafkatest"
+	"github.com/suffice-io/suffice/internal/test/kafkatest"
 )
 
 // worker is a running service.

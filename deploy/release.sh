@@ -10,8 +10,8 @@ stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
 # The manual, the deployment files, the tutorial's data, and the sources that the manual links to.
 contents=(
-  README.md CONTRIBUTING.md LICENSE NOTICE docs deploy internal/demodata/chiaretti.csv.gz internal/web/page/openapi.json
-  procedures/example_test.go procedures/golden_test.go stream/example_test.go internal/simulate/scenarios.go bench/peer.py
+  README.md CONTRIBUTING.md LICENSE NOTICE docs deploy internal/demodata/chiaretti.csv.gz stream/internal/httpapi/page/openapi.json
+  procedures/example_test.go procedures/golden_test.go stream/example_test.go cmd/suffice/internal/simulate/scenarios.go bench/peer.py
 )
 
 for platform in ${PLATFORMS:-linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64}; do

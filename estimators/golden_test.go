@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/suffice-io/suffice/internal/realdata"
+	"github.com/suffice-io/suffice/internal/test/realdata"
 )
 
 // The expected values come from an independent implementation of the papers' formulas.

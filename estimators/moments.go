@@ -22,8 +22,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/suffice-io/suffice/internal/kernels"
-	"github.com/suffice-io/suffice/internal/spare"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
+	"github.com/suffice-io/suffice/internal/numeric/pool"
 )
 
 // Moments accumulates the mean and variance of each variable by Welford's method, in O(p) time
@@ -40,8 +40,8 @@ func (m *Moments) Add(x []float64) error {
 		return err
 	}
 	if m.n == 0 {
-		m.mean = spare.Floats.Zeros(len(x))
-		m.squares = spare.Floats.Zeros(len(x))
+		m.mean = pool.Floats.Zeros(len(x))
+		m.squares = pool.Floats.Zeros(len(x))
 	}
 	m.n++
 	kernels.Update(m.mean, m.squares, x, m.n)
@@ -64,13 +64,13 @@ func check(x []float64, p int) error {
 
 // Clone returns moments that go on from these without changing them.
 func (m *Moments) Clone() *Moments {
-	return &Moments{m.n, spare.Floats.Clone(m.mean), spare.Floats.Clone(m.squares)}
+	return &Moments{m.n, pool.Floats.Clone(m.mean), pool.Floats.Clone(m.squares)}
 }
 
 // Reset empties the moments, and lets later ones use their memory.
 func (m *Moments) Reset() {
-	spare.Floats.Give(m.mean)
-	spare.Floats.Give(m.squares)
+	pool.Floats.Give(m.mean)
+	pool.Floats.Give(m.squares)
 	*m = Moments{}
 }
 

@@ -11,7 +11,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"pgregory.net/rapid"
 
-	_ "github.com/suffice-io/suffice/internal/realdata" // seeds rapid
+	_ "github.com/suffice-io/suffice/internal/test/realdata" // seeds rapid
 )
 
 // The naive twins form p×p matrices and follow the definitions to the letter.

@@ -6,8 +6,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/suffice-io/suffice/internal/kernels"
-	"github.com/suffice-io/suffice/internal/spare"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
+	"github.com/suffice-io/suffice/internal/numeric/pool"
 )
 
 // DistanceError returns κ, the standard error of [Distance] when the means are equal:
@@ -33,14 +33,14 @@ func Directional(a, b *Sample) float64 {
 	n1 := firstHalf(len(a.rows))
 	halves := [2][][]float64{a.rows[:n1], a.rows[n1:]}
 	gap := kernels.Difference(a.origin, b.moments.mean)
-	defer spare.Floats.Give(gap)
+	defer pool.Floats.Give(gap)
 	u := -a.SplitHalf() * float64(len(a.rows)) / float64(2*n1*len(halves[1]))
 	for h, half := range halves {
 		d := average(halves[1-h])
 		floats.Add(d, gap)
 		along := make([]float64, len(half))
 		kernels.Dots(along, d, half)
-		spare.Floats.Give(d)
+		pool.Floats.Give(d)
 		u += stat.Variance(along, nil)/2 - traceOfProduct(doubleCenter(kernels.Cross(half, b.rows)))/float64(2*len(b.rows))
 	}
 	return u

@@ -3,8 +3,8 @@ package estimators
 import (
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/suffice-io/suffice/internal/kernels"
-	"github.com/suffice-io/suffice/internal/spare"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
+	"github.com/suffice-io/suffice/internal/numeric/pool"
 )
 
 // Sample keeps its observations and builds their Gram matrix as they arrive, in O(np) time an
@@ -26,7 +26,7 @@ func (s *Sample) Add(x []float64) error {
 		return err
 	}
 	if s.origin == nil {
-		s.origin = spare.Floats.Clone(s.moments.mean)
+		s.origin = pool.Floats.Clone(s.moments.mean)
 	}
 	s.rows = append(s.rows, kernels.Difference(x, s.origin))
 	if len(s.rows)-len(s.lower) >= pending {
@@ -41,7 +41,7 @@ func (s *Sample) Reset() {
 	vectors := append(s.rows, s.origin)
 	*s = Sample{}
 	for _, vector := range vectors {
-		spare.Floats.Give(vector)
+		pool.Floats.Give(vector)
 	}
 }
 
@@ -95,7 +95,7 @@ func doubleCenter(matrix [][]float64) [][]float64 {
 		floats.Sub(row, columns)
 		floats.AddConst(-floats.Sum(row)/float64(len(row)), row)
 	}
-	spare.Floats.Give(columns)
+	pool.Floats.Give(columns)
 	return matrix
 }
 
@@ -103,7 +103,7 @@ func average(rows [][]float64) []float64 {
 	if len(rows) == 0 {
 		return nil
 	}
-	mean := spare.Floats.Zeros(len(rows[0]))
+	mean := pool.Floats.Zeros(len(rows[0]))
 	for _, row := range rows {
 		floats.Add(mean, row)
 	}

@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
 )
 
 // CrossDataEigenvalues estimates the leading eigenvalues of Σ, largest first, as the singular

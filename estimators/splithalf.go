@@ -7,8 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/suffice-io/suffice/internal/kernels"
-	"github.com/suffice-io/suffice/internal/spare"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
+	"github.com/suffice-io/suffice/internal/numeric/pool"
 )
 
 // SplitHalf accumulates tr(S₁S₂) over the two halves of a sample whose size is known beforehand,
@@ -52,7 +52,7 @@ func (s *SplitHalf) Add(x []float64) error {
 	projections := make([]float64, len(s.first))
 	centered := kernels.Difference(x, s.centre.mean)
 	kernels.Dots(projections, centered, s.first)
-	spare.Floats.Give(centered)
+	pool.Floats.Give(centered)
 	s.second++
 	kernels.Update(s.mean, s.squares, projections, s.second)
 	return nil

@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
 )
 
 // SplitHalf returns tr(S₁S₂) over the sample's two halves, which is unbiased for tr Σ² ([A] 1.2).

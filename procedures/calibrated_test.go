@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/suffice-io/suffice/internal/realdata"
+	"github.com/suffice-io/suffice/internal/test/realdata"
 	"github.com/suffice-io/suffice/procedures"
 )
 

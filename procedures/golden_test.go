@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/suffice-io/suffice/internal/datafile"
-	"github.com/suffice-io/suffice/internal/realdata"
+	"github.com/suffice-io/suffice/internal/test/realdata"
 	"github.com/suffice-io/suffice/procedures"
 )
 

@@ -9,24 +9,22 @@ import (
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/commit"
-	"github.com/suffice-io/suffice/stream/internal/export"
+	"github.com/suffice-io/suffice/stream/internal/history"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/kept"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/revise"
-	"github.com/suffice-io/suffice/stream/internal/runlist"
 	"github.com/suffice-io/suffice/stream/internal/shard"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // reader reads the journal as it is now.
-func (c *Client) reader(ctx context.Context) (kept.Reader, error) {
+func (c *Client) reader(ctx context.Context) (history.Reader, error) {
 	registry, err := codec.NewRegistry(c.config.Registry)
 	if err != nil {
-		return kept.Reader{}, err
+		return history.Reader{}, err
 	}
 	journalView, err := view.Open(ctx, c.kafka, c.topics)
-	return kept.Reader{Cluster: c.kafka, Topics: c.topics, View: journalView, Registry: registry}, err
+	return history.Reader{Cluster: c.kafka, Topics: c.topics, View: journalView, Registry: registry}, err
 }
 
 func (c *Client) writing(journalView *view.View) commit.Env {
@@ -44,7 +42,7 @@ func (c *Client) Export(ctx context.Context, run string, out io.Writer) (rows in
 	if err != nil {
 		return 0, err
 	}
-	return export.Run(ctx, reader, key, out)
+	return history.Export(ctx, reader, key, out)
 }
 
 // RunFilter picks runs. A field that is not set lets all pass.
@@ -57,14 +55,14 @@ type RunFilter struct {
 
 // ExportRuns writes a table of the study's runs as CSV, newest first.
 func (c *Client) ExportRuns(ctx context.Context, filter RunFilter, out io.Writer) error {
-	if err := runlist.Filter(filter).Check(); err != nil {
+	if err := history.Filter(filter).Check(); err != nil {
 		return misuse("%v", err)
 	}
 	journalView, err := view.Open(ctx, c.kafka, c.topics)
 	if err != nil {
 		return err
 	}
-	return runlist.WriteCSV(out, journalView, c.study.PopulationNames(), runlist.Filter(filter))
+	return history.WriteRuns(out, journalView, c.study.PopulationNames(), history.Filter(filter))
 }
 
 // Revision says which runs to revise, and how.

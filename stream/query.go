@@ -13,7 +13,7 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/outputs"
+	"github.com/suffice-io/suffice/stream/internal/scoring"
 )
 
 // Query is a vector for a run's model to answer.
@@ -68,7 +68,7 @@ func (c *Client) AskAll(ctx context.Context, run string, queries []Query, patien
 		return nil, err
 	}
 	p, _ := c.topics.Home(c.study.Topics.Queries, key)
-	expected, err := outputs.Expect(ctx, c.kafka, c.topics, p)
+	expected, err := scoring.Expect(ctx, c.kafka, c.topics, p)
 	if err != nil {
 		return nil, err
 	}
@@ -84,7 +84,7 @@ func (c *Client) AskAll(ctx context.Context, run string, queries []Query, patien
 	defer giveUp()
 	timer := time.AfterFunc(patience, giveUp)
 	defer timer.Stop()
-	err = expected.Await(waiting, offsets, func(i int, answer outputs.Answer) {
+	err = expected.Await(waiting, offsets, func(i int, answer scoring.Answer) {
 		answers[i] = Answer{Prediction: answer.Event.Prediction, Rejection: answer.Rejection}
 		timer.Reset(patience)
 	})

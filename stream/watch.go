@@ -11,7 +11,7 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/outputs"
+	"github.com/suffice-io/suffice/stream/internal/scoring"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
@@ -39,7 +39,7 @@ func (c *Client) Watch(ctx context.Context, watcher Watcher) error {
 	var turn sync.Mutex
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
-		return outputs.Follow(ctx, c.kafka, marks, func(_ kafka.Partition, record *kafka.Record) error {
+		return scoring.Follow(ctx, c.kafka, marks, func(_ kafka.Partition, record *kafka.Record) error {
 			if watcher.Event == nil || !c.topics.Published(record) {
 				return nil
 			}

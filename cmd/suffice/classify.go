@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/suffice-io/suffice/cmd/suffice/internal/filerun"
 	"github.com/suffice-io/suffice/internal/datafile"
-	"github.com/suffice-io/suffice/internal/filerun"
 	"github.com/suffice-io/suffice/procedures"
 )
 

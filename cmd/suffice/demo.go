@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/suffice-io/suffice/internal/demo"
+	"github.com/suffice-io/suffice/cmd/suffice/internal/demo"
 	"github.com/suffice-io/suffice/procedures"
 )
 

@@ -24,7 +24,7 @@ var (
 	link       = regexp.MustCompile(`\]\(([^)#:]*)(?:#([^)]*))?\)`)
 )
 
-// The tutorial is also run from end to end, in internal/e2e.
+// The tutorial is also run from end to end, in internal/test/e2e.
 func TestTheDocsCommandsConfigsAndLinksAreSound(t *testing.T) {
 	t.Chdir("../..")
 	pages, _ := filepath.Glob("docs/*.md")

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/suffice-io/suffice/cmd/suffice/internal/starter"
 	"github.com/suffice-io/suffice/internal/datafile"
-	"github.com/suffice-io/suffice/internal/starter"
 	"github.com/suffice-io/suffice/procedures"
 )
 

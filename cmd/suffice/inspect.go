@@ -15,8 +15,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/suffice-io/suffice/cmd/suffice/internal/picture"
 	"github.com/suffice-io/suffice/internal/datafile"
-	"github.com/suffice-io/suffice/internal/picture"
 )
 
 type inspection struct {

@@ -13,7 +13,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/suffice-io/suffice/internal/realdata"
+	"github.com/suffice-io/suffice/internal/test/realdata"
 	"github.com/suffice-io/suffice/procedures"
 )
 
@@ -194,7 +194,7 @@ func TestTheLibraryNeedsNoKafkaAndTheServiceNamesNoProcedure(t *testing.T) {
 	if imports, err := list.Output(); err != nil || strings.Contains(string(imports), "kafka") || strings.Contains(string(imports), "franz") || strings.Contains(string(imports), "net/http") {
 		t.Errorf("%v\n%s", err, imports)
 	}
-	for _, pattern := range []string{"stream/*.go", "stream/internal/*/*.go", "internal/filerun/*.go", "cmd/suffice/*.go", "internal/web/page/*.js"} {
+	for _, pattern := range []string{"stream/*.go", "stream/internal/*/*.go", "cmd/suffice/internal/filerun/*.go", "cmd/suffice/*.go", "stream/internal/httpapi/page/*.js"} {
 		paths, _ := filepath.Glob(filepath.Join(root, pattern))
 		for _, path := range paths {
 			text, _ := os.ReadFile(path)

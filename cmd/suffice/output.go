@@ -13,8 +13,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/suffice-io/suffice/cmd/suffice/internal/filerun"
 	"github.com/suffice-io/suffice/internal/datafile"
-	"github.com/suffice-io/suffice/internal/filerun"
 )
 
 // input describes the data files of a command line.

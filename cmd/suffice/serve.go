@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/suffice-io/suffice/internal/headroom"
+	"github.com/suffice-io/suffice/cmd/suffice/internal/heapgrowth"
 	"github.com/suffice-io/suffice/stream"
 )
 
@@ -36,7 +36,7 @@ func newServe() *cobra.Command {
 			return usageError(err)
 		}
 		if os.Getenv("GOGC") == "" {
-			headroom.Keep()
+			heapgrowth.Keep()
 		}
 		service, err := flags.service()
 		if err != nil {

@@ -12,9 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/suffice-io/suffice/cmd/suffice/internal/picture"
+	"github.com/suffice-io/suffice/cmd/suffice/internal/simulate"
 	"github.com/suffice-io/suffice/internal/datafile"
-	"github.com/suffice-io/suffice/internal/picture"
-	"github.com/suffice-io/suffice/internal/simulate"
 )
 
 type simulation struct {

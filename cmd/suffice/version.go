@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/suffice-io/suffice/internal/demodata"
-	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
 	"github.com/suffice-io/suffice/internal/release"
 )
 

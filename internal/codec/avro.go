@@ -10,8 +10,8 @@ import (
 
 	"github.com/hamba/avro/v2"
 
-	"github.com/suffice-io/suffice/internal/kernels"
 	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
 	"github.com/suffice-io/suffice/procedures"
 )
 

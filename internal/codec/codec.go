@@ -10,10 +10,10 @@ import (
 	"github.com/hamba/avro/v2"
 
 	"github.com/suffice-io/suffice/internal/config"
-	"github.com/suffice-io/suffice/internal/decimal"
-	"github.com/suffice-io/suffice/internal/kernels"
 	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/internal/npy"
+	"github.com/suffice-io/suffice/internal/numeric/decimal"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
 	"github.com/suffice-io/suffice/procedures"
 )
 

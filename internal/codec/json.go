@@ -8,8 +8,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/suffice-io/suffice/internal/decimal"
 	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/internal/numeric/decimal"
 	"github.com/suffice-io/suffice/procedures"
 )
 

@@ -16,7 +16,7 @@ import (
 
 	"github.com/suffice-io/suffice/internal/axis"
 	"github.com/suffice-io/suffice/internal/datafile"
-	"github.com/suffice-io/suffice/internal/realdata"
+	"github.com/suffice-io/suffice/internal/test/realdata"
 )
 
 // Every made-up instrument file below holds this spectrum, at the positions 100 to 800.

@@ -16,8 +16,3 @@ var Chiaretti []byte
 //
 //go:embed chiaretti.LICENSE
 var Licence string
-
-// Studies is the config of the demo.
-//
-//go:embed studies.yaml
-var Studies []byte

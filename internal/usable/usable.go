@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
 )
 
 // ErrTooLarge matches the error of a finite value whose fourth power would overflow.

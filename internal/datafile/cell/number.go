@@ -8,7 +8,7 @@ import (
 	"strings"
 	"unsafe"
 
-	"github.com/suffice-io/suffice/internal/decimal"
+	"github.com/suffice-io/suffice/internal/numeric/decimal"
 )
 
 // Notation is how a file writes its numbers.

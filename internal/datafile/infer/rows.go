@@ -11,8 +11,8 @@ import (
 
 	"github.com/suffice-io/suffice/internal/datafile/cell"
 	"github.com/suffice-io/suffice/internal/datafile/formats"
-	"github.com/suffice-io/suffice/internal/decimal"
-	"github.com/suffice-io/suffice/internal/kernels"
+	"github.com/suffice-io/suffice/internal/numeric/decimal"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
 )
 
 // Row is one observation.

@@ -6,10 +6,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/suffice-io/suffice/stream/internal/deadletter"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/letter"
 )
 
 // letters is a shard's dead letters on their way to the rejected topic.
@@ -89,7 +89,7 @@ func (l *letters) add(fresh []journal.Message) {
 			continue
 		}
 		if size+message.Size() > wholeBytes {
-			letter.Shorten(&message.Record)
+			deadletter.Shorten(&message.Record)
 		}
 		size += message.Size()
 		l.waiting = append(l.waiting, message)
@@ -189,9 +189,9 @@ func (l *letters) close() {
 // refitLetter changes a dead letter that its topic has refused, and reports false if nothing is left to try.
 func refitLetter(record *kafka.Record, refusal error) bool {
 	if kafka.IsTooLarge(refusal) {
-		return letter.Shorten(record)
+		return deadletter.Shorten(record)
 	}
-	return letter.GiveKey(record)
+	return deadletter.GiveKey(record)
 }
 
 // dropLetter gives a dead letter up. The record itself is still in its input topic.

@@ -10,7 +10,7 @@ import (
 	"log/slog"
 	"slices"
 
-	"github.com/suffice-io/suffice/internal/spare"
+	"github.com/suffice-io/suffice/internal/numeric/pool"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
@@ -115,7 +115,7 @@ func (w *Writer) Put(key journal.Key, value journal.Sealed) (chunks int) {
 	return len(records)
 }
 
-// Recycle gives buffers to [spare.Bytes] once the next commit is done with them.
+// Recycle gives buffers to [pool.Bytes] once the next commit is done with them.
 func (w *Writer) Recycle(buffers ...[]byte) {
 	w.pending.buffers = append(w.pending.buffers, buffers...)
 }
@@ -181,7 +181,7 @@ func (w *Writer) Commit(ctx context.Context) error {
 	w.Checkpoint.Receipts = nil
 	w.events = nil
 	for _, buffer := range w.pending.buffers {
-		spare.Bytes.Give(buffer)
+		pool.Bytes.Give(buffer)
 	}
 	w.pending = pending{}
 	w.letters.deliver(ctx)

@@ -5,8 +5,7 @@ import (
 	"net/http"
 
 	"github.com/suffice-io/suffice/internal/codec"
-	"github.com/suffice-io/suffice/stream/internal/kept"
-	"github.com/suffice-io/suffice/stream/internal/scatter"
+	"github.com/suffice-io/suffice/stream/internal/history"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
@@ -14,7 +13,7 @@ import (
 type plotter struct {
 	registry *codec.Registry
 	turn     slots
-	last     *scatter.Plot
+	last     *history.Plot
 	lastOf   plotted
 }
 
@@ -31,7 +30,7 @@ func newPlotter(registry *codec.Registry) *plotter {
 }
 
 func (p *plotter) show(study *Study, r *http.Request) (any, error) {
-	var plot *scatter.Plot
+	var plot *history.Plot
 	err := p.turn.do(r.Context(), func() error {
 		run, err := findRun(study, r)
 		if err != nil {
@@ -42,14 +41,14 @@ func (p *plotter) show(study *Study, r *http.Request) (any, error) {
 			plot = p.last
 			return nil
 		}
-		plot, err = scatter.Of(r.Context(), kept.Reader{Cluster: study.Client, Topics: study.Topics, View: study.View, Registry: p.registry}, run)
+		plot, err = history.PlotOf(r.Context(), history.Reader{Cluster: study.Client, Topics: study.Topics, View: study.View, Registry: p.registry}, run)
 		if err == nil {
 			p.last = plot
 			p.lastOf = wanted
 		}
 		return err
 	})
-	if errors.Is(err, kept.ErrLost) {
+	if errors.Is(err, history.ErrLost) {
 		return nil, refuse(http.StatusNotFound, "%v", err)
 	}
 	return plot, err

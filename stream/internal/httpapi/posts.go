@@ -16,7 +16,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/outputs"
+	"github.com/suffice-io/suffice/stream/internal/scoring"
 )
 
 const (
@@ -110,7 +110,7 @@ func (s Service) receiveQuery(study *Study, r *http.Request) (any, error) {
 		err := s.store(study, r, settings.Encoding, record, &answer)
 		return answer, err
 	}
-	expected, err := outputs.Expect(r.Context(), study.Client, study.Topics, answer.Partition)
+	expected, err := scoring.Expect(r.Context(), study.Client, study.Topics, answer.Partition)
 	if err == nil {
 		err = s.store(study, r, settings.Encoding, record, &answer)
 	}
@@ -120,7 +120,7 @@ func (s Service) receiveQuery(study *Study, r *http.Request) (any, error) {
 	ctx, cancel := context.WithTimeout(r.Context(), patience)
 	defer cancel()
 	// Kafka has the query, so the reply must not be an error that would have it sent again.
-	_ = expected.Await(ctx, []int64{answer.Offset}, func(_ int, got outputs.Answer) {
+	_ = expected.Await(ctx, []int64{answer.Offset}, func(_ int, got scoring.Answer) {
 		if why := got.Rejection; why != nil {
 			answer.Fate = journal.FateRejected
 			answer.Reason = why.Reason

@@ -10,9 +10,9 @@ import (
 
 	"github.com/suffice-io/suffice/internal/advice"
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/history"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
-	"github.com/suffice-io/suffice/stream/internal/runlist"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
@@ -49,7 +49,7 @@ func stateOf(run view.Run) runState {
 	return runState{
 		Run: run.Name, Attempt: run.Attempt, Progress: status.Progress, Wanted: status.Progress.Wanted(),
 		Updated: status.Updated, Time: run.Time(), Verdict: status.Verdict, Summary: status.Summary,
-		Warnings: runlist.Warnings(run), Rejections: withRemedies(status.Rejections), Revisions: status.Revisions,
+		Warnings: history.Warnings(run), Rejections: withRemedies(status.Rejections), Revisions: status.Revisions,
 	}
 }
 
@@ -73,9 +73,9 @@ func strayRejections(v *view.View) []rejections {
 	return withRemedies(all)
 }
 
-func filterOf(r *http.Request) (runlist.Filter, error) {
+func filterOf(r *http.Request) (history.Filter, error) {
 	query := r.URL.Query()
-	filter := runlist.Filter{Contains: query.Get("contains"), Outcome: query.Get("outcome"), Verdict: query.Get("verdict"), Warning: query.Get("warning")}
+	filter := history.Filter{Contains: query.Get("contains"), Outcome: query.Get("outcome"), Verdict: query.Get("verdict"), Warning: query.Get("warning")}
 	if err := filter.Check(); err != nil {
 		return filter, refuse(http.StatusBadRequest, "%v", err)
 	}
@@ -116,7 +116,7 @@ func listRuns(study *Study, r *http.Request) (any, error) {
 func tabulateRuns(study *Study, r *http.Request) (any, error) {
 	filter, err := filterOf(r)
 	write := func(out io.Writer) error {
-		return runlist.WriteCSV(out, study.View, study.Topics.Study.PopulationNames(), filter)
+		return history.WriteRuns(out, study.View, study.Topics.Study.PopulationNames(), filter)
 	}
 	return table(write), err
 }

@@ -1,4 +1,4 @@
-// Package httpapi serves the page, the metrics and the API, which internal/web/page/openapi.json describes.
+// Package httpapi serves the page, the metrics and the API, which page/openapi.json describes.
 package httpapi
 
 import (
@@ -17,7 +17,6 @@ import (
 
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/config"
-	"github.com/suffice-io/suffice/internal/web"
 	"github.com/suffice-io/suffice/stream/internal/commit"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
@@ -134,7 +133,7 @@ func (s Service) routes() http.Handler {
 	handle := func(route string, handler http.Handler) {
 		mux.Handle(route, s.Count(route, admit(s.Config.HTTP, handler)))
 	}
-	handle("GET /", web.Handler())
+	handle("GET /", pageHandler())
 	handle("GET /metrics", promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{}))
 	// A probe has no token, and may use any name.
 	mux.HandleFunc("GET /-/healthy", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "healthy") })

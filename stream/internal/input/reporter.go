@@ -7,9 +7,9 @@ import (
 	"sync/atomic"
 
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/deadletter"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/letter"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/topics"
 )
@@ -88,12 +88,12 @@ const originBytes = 1000
 
 // DeadLetter returns a record's copy for the rejected topic, cut short only if that topic could not take it.
 func (r *Reporter) DeadLetter(from kafka.Partition, record *kafka.Record, why *procedures.Rejection) kafka.Record {
-	out := letter.Of(from, record, why)
+	out := deadletter.Of(from, record, why)
 	if r.mayComplain() {
 		r.Log.Warn("rejected a record", "reason", why.Reason, "partition", from.Index, "error", out.Header("error"))
 	}
 	if out.Size() > r.Topics.RecordLimit(r.Topics.Study.Topics.Rejected)-originBytes {
-		letter.Shorten(&out)
+		deadletter.Shorten(&out)
 	}
 	return out
 }

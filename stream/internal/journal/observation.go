@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/suffice-io/suffice/internal/kernels"
-	"github.com/suffice-io/suffice/internal/spare"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
+	"github.com/suffice-io/suffice/internal/numeric/pool"
 )
 
 // Observation is an admitted vector. It is stored as a line of JSON and then its values in
@@ -27,13 +27,13 @@ type Observation struct {
 	Values []float64 `json:"-"`
 }
 
-// Encode returns the observation as an entry's value, in memory that can be given to [spare.Bytes].
+// Encode returns the observation as an entry's value, in memory that can be given to [pool.Bytes].
 // asFloat32, if it is set, has the values ready.
 func (o Observation) Encode(asFloat32 []byte) []byte {
 	o.Narrow = asFloat32 != nil || isNarrow(o.Values)
 	var room [256]byte
 	head := o.appendHead(room[:0])
-	value := spare.Bytes.Room(len(head) + 1 + o.width()*len(o.Values))
+	value := pool.Bytes.Room(len(head) + 1 + o.width()*len(o.Values))
 	value = append(append(value, head...), '\n')
 	if asFloat32 != nil {
 		return append(value, asFloat32...)

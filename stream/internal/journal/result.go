@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/suffice-io/suffice/internal/kernels"
-	"github.com/suffice-io/suffice/internal/spare"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
+	"github.com/suffice-io/suffice/internal/numeric/pool"
 	"github.com/suffice-io/suffice/procedures"
 )
 
@@ -30,7 +30,7 @@ func EncodeResult(event procedures.Event) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	value = append(spare.Bytes.Room(len(value)+1+8*len(rows)*len(rows[0])), value...)
+	value = append(pool.Bytes.Room(len(value)+1+8*len(rows)*len(rows[0])), value...)
 	value = append(value, '\n')
 	for _, row := range rows {
 		value = appendFloat64s(value, row)

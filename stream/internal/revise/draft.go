@@ -8,10 +8,10 @@ import (
 
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/history"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/kept"
 	"github.com/suffice-io/suffice/stream/internal/shard"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
@@ -19,7 +19,7 @@ import (
 // draft is a run's next attempt, which is not yet in the journal.
 type draft struct {
 	study    *config.Study
-	reader   kept.Reader
+	reader   history.Reader
 	skipLost bool
 	old      view.Run
 	plans    view.Events // the old run's, which say what a selection's shorter vectors hold

@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/suffice-io/suffice/stream/internal/history"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/kept"
 )
 
 // This file finds a run's own records. Those that it admitted are known. Those that came after a
@@ -65,7 +65,7 @@ func (d *draft) gatherLater(ctx context.Context, population int, checkpoint *jou
 			continue
 		}
 		from, known := d.read[p]
-		stretch := kept.Stretch{Population: population, Partition: p, From: from, To: checkpoint.Position(p).Next}
+		stretch := history.Stretch{Population: population, Partition: p, From: from, To: checkpoint.Position(p).Next}
 		if stretch.From >= stretch.To {
 			continue
 		}

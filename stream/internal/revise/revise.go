@@ -15,9 +15,9 @@ import (
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/commit"
+	"github.com/suffice-io/suffice/stream/internal/history"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/kept"
 	"github.com/suffice-io/suffice/stream/internal/shard"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
@@ -56,7 +56,7 @@ var ErrNoRun = errors.New("there is no such run")
 
 type reviser struct {
 	env     commit.Env
-	reader  kept.Reader
+	reader  history.Reader
 	request Request
 	at      time.Time
 }
@@ -65,7 +65,7 @@ type reviser struct {
 func Apply(ctx context.Context, env commit.Env, registry *codec.Registry, request Request) (revised []Revised, _ error) {
 	r := &reviser{
 		env: env, request: request, at: time.Now().UTC(),
-		reader: kept.Reader{Cluster: env.Cluster, Topics: env.Topics, View: env.View, Registry: registry},
+		reader: history.Reader{Cluster: env.Cluster, Topics: env.Topics, View: env.View, Registry: registry},
 	}
 	shards := env.View.ShardsWith("")
 	states := make([]view.Shard, len(shards))
@@ -136,7 +136,7 @@ func (r *reviser) prepare(ctx context.Context, index int32, state view.Shard, dr
 		} else {
 			err = d.catchUp(ctx, run, &state.Checkpoint)
 		}
-		if errors.Is(err, kept.ErrLost) {
+		if errors.Is(err, history.ErrLost) {
 			return refuse("%w; nothing has been changed", err)
 		}
 		if err != nil {

@@ -16,13 +16,13 @@ import (
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/commit"
+	"github.com/suffice-io/suffice/stream/internal/commit/committest"
+	"github.com/suffice-io/suffice/stream/internal/history"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
-	"github.com/suffice-io/suffice/stream/internal/kept"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
-	"github.com/suffice-io/suffice/stream/internal/recorder"
 	"github.com/suffice-io/suffice/stream/internal/revise"
 	"github.com/suffice-io/suffice/stream/internal/shard"
 	"github.com/suffice-io/suffice/stream/internal/topics"
@@ -39,13 +39,13 @@ func must[T any](value T, err error) T {
 // lab is a study with a single run, on a cluster in memory. A's topic has two partitions. It must be used in a synctest bubble.
 type lab struct {
 	t       *testing.T
-	cluster *recorder.Cluster
+	cluster *committest.Cluster
 	set     *topics.Set
 	random  *rand.Rand
 }
 
 func newLab(t *testing.T, settings string) *lab {
-	l := &lab{t: t, cluster: recorder.New(), random: rand.New(rand.NewPCG(1, 1))}
+	l := &lab{t: t, cluster: committest.New(), random: rand.New(rand.NewPCG(1, 1))}
 	l.configure(settings)
 	return l
 }
@@ -148,7 +148,7 @@ func (l *lab) eventIDs() string {
 func (l *lab) ofA() (observations []journal.Observation) {
 	v := l.env().View
 	run, _ := v.Find(input.SingleRun)
-	must(0, kept.Reader{Cluster: l.cluster, Topics: l.set, View: v}.Admitted(l.t.Context(), run, func(o journal.Observation) error {
+	must(0, history.Reader{Cluster: l.cluster, Topics: l.set, View: v}.Admitted(l.t.Context(), run, func(o journal.Observation) error {
 		if o.Population == 0 {
 			observations = append(observations, journal.Observation{Source: o.Source, ID: slices.Clone(o.ID)})
 		}
@@ -178,7 +178,7 @@ func TestACrashAtAnyStepLeavesTheOldRunOrTheNew(t *testing.T) {
 			l.putBoth(6, false)
 			l.work()
 			steps := 0
-			step := func(recorder.Step) error {
+			step := func(committest.Step) error {
 				steps++
 				if steps >= crashAt {
 					return errors.New("the process has died")
@@ -188,7 +188,7 @@ func TestACrashAtAnyStepLeavesTheOldRunOrTheNew(t *testing.T) {
 			l.cluster.Before, l.cluster.After = step, step
 			_, _ = l.revise("A:2")
 			crashed = steps >= crashAt
-			l.cluster.Before = func(recorder.Step) error { return nil }
+			l.cluster.Before = func(committest.Step) error { return nil }
 			l.cluster.After = l.cluster.Before
 			l.work()
 			got := fmt.Sprint(l.eventIDs(), l.offsets()[:4])
@@ -212,7 +212,7 @@ func TestAWorkerThatCutsInLosesNothingAndNothingIsWithdrawnTwice(t *testing.T) {
 			l.work()
 			l.putBoth(1, false)
 			steps := 0
-			l.cluster.After = func(recorder.Step) error {
+			l.cluster.After = func(committest.Step) error {
 				steps++
 				if steps == cutAt {
 					l.work()
@@ -236,7 +236,7 @@ func TestARevisionThatAnotherOvertakesIsRefused(t *testing.T) {
 		l.putBoth(3, false)
 		l.work()
 		overtaken := false
-		l.cluster.Before = func(recorder.Step) error {
+		l.cluster.Before = func(committest.Step) error {
 			if !overtaken {
 				overtaken = true
 				must(l.revise("A:2"))

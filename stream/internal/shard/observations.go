@@ -3,7 +3,7 @@ package shard
 import (
 	"slices"
 
-	"github.com/suffice-io/suffice/internal/spare"
+	"github.com/suffice-io/suffice/internal/numeric/pool"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 )
 
@@ -68,7 +68,7 @@ func (s *Shard) putObservations(r *run) {
 func (s *Shard) dropObservations(r *run) {
 	for _, sealed := range r.admitted.unwritten {
 		s.uncommitted.unwritten -= len(sealed.Value)
-		spare.Bytes.Give(sealed.Value)
+		pool.Bytes.Give(sealed.Value)
 	}
 	r.admitted.unwritten = nil
 	for i, chunks := range r.admitted.chunks {

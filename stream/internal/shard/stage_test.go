@@ -21,12 +21,12 @@ import (
 
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/commit/committest"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
-	"github.com/suffice-io/suffice/stream/internal/recorder"
 	"github.com/suffice-io/suffice/stream/internal/topics"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
@@ -36,7 +36,7 @@ type stage struct {
 	t       *testing.T
 	out     strings.Builder
 	log     bytes.Buffer
-	cluster *recorder.Cluster
+	cluster *committest.Cluster
 	env     Env
 	metrics *prometheus.Registry
 	now     time.Time
@@ -57,7 +57,7 @@ type staged struct {
 }
 
 func newStage(t *testing.T) *stage {
-	s := &stage{t: t, cluster: recorder.New(), now: time.Unix(1e9, 0), workers: map[string]*staged{}, sent: map[string]int{}}
+	s := &stage{t: t, cluster: committest.New(), now: time.Unix(1e9, 0), workers: map[string]*staged{}, sent: map[string]int{}}
 	s.cluster.Before = s.before
 	s.cluster.After = s.after
 	return s
@@ -330,7 +330,7 @@ func (s *stage) logged(words []string) {
 }
 
 // nameOf returns a step's name in a scenario, such as "journal commit".
-func nameOf(step recorder.Step) string {
+func nameOf(step committest.Step) string {
 	if strings.Contains(step.TransactionalID, ".events-") {
 		return "events " + step.Action
 	}
@@ -340,7 +340,7 @@ func nameOf(step recorder.Step) string {
 	return "journal " + step.Action
 }
 
-func (s *stage) before(step recorder.Step) error {
+func (s *stage) before(step committest.Step) error {
 	name := nameOf(step)
 	if name == "journal commit" {
 		synctest.Wait() // anything that does not wait for this commit now shows up before it
@@ -357,7 +357,7 @@ func (s *stage) before(step recorder.Step) error {
 	return nil
 }
 
-func (s *stage) after(step recorder.Step) error {
+func (s *stage) after(step committest.Step) error {
 	name := nameOf(step)
 	switch name {
 	case "journal commit":

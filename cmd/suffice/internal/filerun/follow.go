@@ -1,0 +1,254 @@
+package filerun
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/suffice-io/suffice/cmd/suffice/internal/folder"
+	"github.com/suffice-io/suffice/internal/advice"
+	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream"
+)
+
+// Following says how to feed a study the files that an instrument saves.
+//
+// Each observation's id comes from its file, so one that is sent again after a crash counts once.
+// The ledger is for what ids cannot do: it keeps a file from coming back after a reset or a withdrawal.
+type Following struct {
+	Sending Sending
+	Options datafile.Options
+	Folder  string
+	Ledger  string        // the path of the list of files that have been sent, if not the usual one
+	Settle  time.Duration // how long a file must stay unchanged to be whole
+	// Tell is given a line about each file.
+	Tell func(text string)
+	// Signal is given a population that has been told to stop, or whose stop has been taken back.
+	Signal func(procedures.Tally)
+}
+
+// lookEvery is how often the folder and the run are looked at.
+const lookEvery = 250 * time.Millisecond
+
+type follower struct {
+	how       Following
+	watcher   *folder.Watcher
+	ledger    *folder.Ledger
+	sent      Sent
+	stopped   map[string]bool // as last signalled
+	inTrouble bool            // as last told
+}
+
+// Run follows the folder until the run has ended or, with Sending.All, until ctx ends.
+func (how Following) Run(ctx context.Context) (Sent, error) {
+	study := how.Sending.Study
+	watcher, err := folder.Watch(how.Folder, populationsOf(study), how.Settle, how.Tell)
+	if err != nil {
+		return Sent{}, err
+	}
+	ledger, err := folder.OpenLedger(cmp.Or(how.Ledger, filepath.Join(how.Folder, ".suffice-sent")), study.Name, how.Sending.Run)
+	if err != nil {
+		return Sent{}, err
+	}
+	defer ledger.Close()
+	f := &follower{how: how, watcher: watcher, ledger: ledger, sent: Sent{Counts: map[string]int{}}, stopped: map[string]bool{}}
+	how.Tell(fmt.Sprintf("following %s, for files of %s", how.Folder, strings.Join(populationsOf(study), ", ")))
+	for {
+		err := f.look(ctx)
+		if errors.Is(err, folder.ErrLedger) || stream.IsMisconfigured(err) {
+			return f.sent, err
+		}
+		if f.sent.Progress.Outcome != "" && !how.Sending.All && err == nil {
+			return f.sent, nil
+		}
+		select {
+		case <-ctx.Done():
+			return f.sent, ctx.Err()
+		case <-time.After(lookEvery):
+			f.noteTrouble(err)
+		}
+	}
+}
+
+// noteTrouble says when Kafka or the folder is lost, and when it is back.
+func (f *follower) noteTrouble(err error) {
+	switch {
+	case err != nil && !f.inTrouble:
+		f.inTrouble = true
+		f.how.Tell("NO STOP SIGNAL CAN COME for now; files wait in the folder until this has passed: " + err.Error())
+	case err == nil && f.inTrouble:
+		f.inTrouble = false
+		f.how.Tell("the trouble has passed, and files are being sent again")
+	}
+}
+
+// look sends the files that have become whole.
+func (f *follower) look(ctx context.Context) error {
+	if err := f.refresh(ctx); err != nil {
+		return err
+	}
+	files, err := f.watcher.Whole(time.Now())
+	if err != nil {
+		return err
+	}
+	for _, file := range files {
+		if f.sent.Progress.Outcome != "" && !f.how.Sending.All {
+			return nil
+		}
+		if err := f.send(ctx, file); err != nil {
+			return err
+		}
+		f.watcher.Done(file)
+	}
+	return nil
+}
+
+// refresh finds where the run stands, since another instrument or a revision may have moved it.
+func (f *follower) refresh(ctx context.Context) error {
+	const patience = 3 * time.Second
+	brief, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	progress, err := f.how.Sending.Client.Progress(brief, f.how.Sending.Run)
+	if progress.Populations != nil {
+		f.show(progress)
+		return nil // it is the latest there is, even if no worker has dealt with the last file
+	}
+	if errors.Is(err, context.DeadlineExceeded) {
+		return errors.New("there is no answer from Kafka")
+	}
+	return err
+}
+
+func (f *follower) show(progress procedures.Progress) {
+	before := f.sent.Progress
+	f.sent.Progress = progress
+	sameCounts := func(a, b procedures.Tally) bool {
+		return a.Collected == b.Collected && a.Held == b.Held && a.Required == b.Required && a.Stopped == b.Stopped
+	}
+	if slices.EqualFunc(before.Populations, progress.Populations, sameCounts) {
+		return
+	}
+	f.how.Sending.Progress(progress)
+	for _, tally := range progress.Populations {
+		if tally.Stopped != f.stopped[tally.Name] {
+			f.stopped[tally.Name] = tally.Stopped
+			f.how.Signal(tally)
+		}
+	}
+}
+
+// send deals with one file. An error means that it must be tried again.
+func (f *follower) send(ctx context.Context, file folder.File) error {
+	sum, err := file.Sum()
+	if err != nil {
+		f.passOver(file, err)
+		return nil
+	}
+	earlier := f.ledger.Sum(file.Name)
+	if earlier == sum {
+		return nil
+	}
+	observations, err := f.read(file)
+	if file.HasChanged() {
+		return nil // it will come again once it has settled
+	}
+	if err != nil {
+		f.passOver(file, err)
+		return nil
+	}
+	counted := false
+	for _, o := range observations {
+		receipt, err := f.observe(ctx, o)
+		if err != nil {
+			return err
+		}
+		f.tell(file, o, receipt, earlier != "")
+		counted = counted || receipt.Fate != "rejected" && (receipt.Fate != "repeated" || earlier == "")
+	}
+	if !counted {
+		return nil // so that it is sent again when it is next saved, or at the next start
+	}
+	return f.ledger.Add(file.Name, sum)
+}
+
+func (f *follower) observe(ctx context.Context, o procedures.Observation) (stream.Receipt, error) {
+	how := f.how.Sending
+	patience := how.Patience
+	if f.sent.Unanswered {
+		patience = min(patience, lookEvery)
+	}
+	receipt, err := how.Client.Observe(ctx, how.Run, o, patience)
+	if why, isRejection := errors.AsType[*procedures.Rejection](err); isRejection {
+		return stream.Receipt{Fate: "rejected", Reason: why.Reason, Message: why.Message, Progress: f.sent.Progress}, nil
+	}
+	if err == nil {
+		f.sent.Counts[o.Population]++
+		f.sent.Unanswered = receipt.Fate == ""
+	}
+	return receipt, err
+}
+
+func (f *follower) passOver(file folder.File, why error) {
+	f.how.Tell(fmt.Sprintf("%s: PASSED OVER, until it changes: %v", file.Name, why))
+}
+
+func (f *follower) tell(file folder.File, o procedures.Observation, receipt stream.Receipt, hasChanged bool) {
+	how := f.how.Sending
+	text := receipt.Fate
+	switch receipt.Fate {
+	case "":
+		text = "sent, but no worker has dealt with it, so NO STOP SIGNAL CAN COME until one does"
+	case "held":
+		text = "held until a plan says whether it is needed"
+	case "surplus":
+		text = "not needed: " + o.Population + " has had its STOP"
+		if !f.stopped[o.Population] {
+			text = "not needed"
+		}
+	case "rejected":
+		text = fmt.Sprintf("REJECTED (%s): %s", receipt.Reason, receipt.Message)
+	case "repeated":
+		text = fmt.Sprintf("not counted, since the run already has the id %.100q", o.ID)
+		if hasChanged {
+			text = "CHANGED since it was sent, and not counted again; to replace it, run `" +
+				advice.Revise(how.Study.Name, how.Run, o.Population+":"+o.ID) + "`, and then save it once more"
+		}
+	}
+	f.how.Tell(file.Name + ": " + text)
+	f.show(receipt.Progress)
+}
+
+// read returns a file's observations.
+func (f *follower) read(file folder.File) (observations []procedures.Observation, _ error) {
+	how := f.how.Sending
+	table, err := datafile.LoadOne(file.Path, file.Population, Input{Options: f.how.Options}.optionsFor(how.Study))
+	if err == nil && len(table.Rows) == 0 {
+		err = errors.New("it holds no observation")
+	}
+	if err != nil {
+		return nil, err
+	}
+	names, err := how.namesFor(table, f.sent.Progress, how.Study.Interpolate)
+	if err != nil {
+		return nil, err
+	}
+	stem := path.Join(path.Dir(file.Within), datafile.FileStem(file.Within))
+	for n, row := range table.Rows {
+		if row.Missing != nil {
+			return nil, row.Missing
+		}
+		id := stem
+		if len(table.Rows) > 1 {
+			id += "#" + cmp.Or(row.ID, fmt.Sprint(n+1)) // a row's own id may be the same in every file
+		}
+		observations = append(observations, procedures.Observation{Population: file.Population, ID: id, Values: row.Values, Names: names})
+	}
+	return observations, nil
+}

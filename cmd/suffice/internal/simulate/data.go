@@ -1,0 +1,299 @@
+package simulate
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
+	"github.com/suffice-io/suffice/internal/transform"
+	"github.com/suffice-io/suffice/procedures"
+)
+
+// The ways to make populations from a data file.
+const (
+	Twin    = "twin"    // Gaussian, with each class's mean and covariance
+	Rows    = "rows"    // its rows, drawn with replacement
+	Holdout = "holdout" // its rows in random order, with a quarter kept back to test a classifier
+)
+
+// class is one population of a data file.
+type class struct {
+	rows, centered [][]float64
+	mean           []float64
+	factor         [][]float64 // F, with covariance FF'
+	noise          noise
+}
+
+func newClass(rows [][]float64, from string) class {
+	c := class{rows: rows, mean: make([]float64, len(rows[0])), factor: kernels.Matrix(len(rows[0]), len(rows))}
+	for _, row := range rows {
+		floats.AddScaled(c.mean, 1/float64(len(rows)), row)
+	}
+	divisor := float64(len(rows)) - indicator(from == Twin)
+	for j, row := range rows {
+		c.centered = append(c.centered, floats.SubTo(make([]float64, len(row)), row, c.mean))
+		for v, deviation := range c.centered[j] {
+			c.factor[v][j] = deviation / math.Sqrt(divisor)
+		}
+	}
+	c.noise = resampled(c.centered)
+	if from == Twin {
+		c.noise = mixed(c.factor, (*rand.Rand).NormFloat64)
+	}
+	return c
+}
+
+func (c class) trace() float64 { return sumOfSquares(c.factor) }
+
+func (c class) covariance() *mat.SymDense {
+	return mat.NewSymDense(len(c.mean), slices.Concat(kernels.Cross(c.factor, c.factor)...))
+}
+
+func sumOfSquares(matrix [][]float64) (sum float64) {
+	for _, row := range matrix {
+		sum += floats.Dot(row, row)
+	}
+	return sum
+}
+
+// classesOf averages and transforms a file's rows as the study would, and returns the study
+// that is left to do on them.
+func classesOf(study procedures.Study, table *datafile.Table, from string, byVariable bool) (procedures.Study, []class, error) {
+	if name := study.Response.Name; name != "" {
+		study.Response = procedures.Variable{Number: 1 + slices.Index(table.Variables, name)}
+	}
+	response := study.Response.Number - 1
+	if study.Response != (procedures.Variable{}) && response >= table.Count {
+		return study, nil, fmt.Errorf("the response is variable %d, but there are %d", response+1, table.Count)
+	}
+	pipeline, err := pipelineFor(study, table)
+	if err != nil {
+		return study, nil, err
+	}
+	var all [][]float64
+	sizes := make([]int, len(study.Populations))
+	study.Populations = slices.Clone(study.Populations)
+	for i, p := range study.Populations {
+		var scans [][]float64
+		for _, row := range table.Rows {
+			if row.Population == p.Name || !table.Labelled && len(sizes) == 1 {
+				scans = append(scans, row.Values)
+				if row.Missing != nil {
+					return study, nil, row.Missing
+				}
+			}
+		}
+		average := max(p.Average, 1)
+		sizes[i] = len(scans) / average
+		study.Populations[i].Average = 0
+		if sizes[i] < 4 {
+			return study, nil, fmt.Errorf("the file has %d observations of %q; want at least 4", sizes[i], p.Name)
+		}
+		for group := range slices.Chunk(scans[:sizes[i]*average], average) {
+			x := make([]float64, table.Count)
+			for _, scan := range group {
+				floats.AddScaled(x, 1/float64(average), scan)
+			}
+			var explained []float64
+			if response >= 0 {
+				explained = []float64{x[response]}
+				x = slices.Delete(x, response, response+1)
+			}
+			if err := pipeline.Check(x); err != nil {
+				return study, nil, fmt.Errorf("an observation of %q: %w", p.Name, err)
+			}
+			all = append(all, slices.Concat(explained, pipeline.Apply(x)))
+		}
+	}
+	study.Transform = nil
+	study.Interpolate = false
+	study.Dimension = 0
+	study.Variables = nil
+	study.Response.Number = min(response+1, 1)
+	if !byVariable && study.Rule == "" && len(all) < len(all[0]) {
+		all = inSpan(all)
+	}
+	classes := make([]class, len(sizes))
+	for i, n := range sizes {
+		classes[i] = newClass(all[:n], from)
+		all = all[n:]
+	}
+	return study, classes, nil
+}
+
+// pipelineFor fits a study's transforms to a file's variables, the response apart.
+func pipelineFor(study procedures.Study, table *datafile.Table) (*transform.Pipeline, error) {
+	p := table.Count
+	names := table.Variables
+	if response := study.Response.Number; response > 0 {
+		p--
+		if names != nil {
+			names = slices.Concat(names[:response-1], names[response:])
+		}
+	}
+	return transform.New(study.Transform, p, names)
+}
+
+// inSpan returns rows, no longer than they are many, that lie as the given ones do about their mean.
+func inSpan(rows [][]float64) [][]float64 {
+	centered := newClass(rows, Rows).centered
+	return root(mat.NewSymDense(len(rows), slices.Concat(kernels.Cross(centered, centered)...)))
+}
+
+// FromData returns the experiments that show what a study would do on populations like a file's.
+func FromData(study procedures.Study, table *datafile.Table, from string) ([]Experiment, error) {
+	resolved, err := study.Resolved()
+	if err != nil {
+		return nil, err
+	}
+	info, _ := procedures.Describe(study.Procedure)
+	if name := study.Response.Name; name != "" && !slices.Contains(table.Variables, name) {
+		return nil, fmt.Errorf("no variable is named %q, as the response is", name)
+	}
+	study, classes, err := classesOf(study, table, from, info.ByVariable)
+	if err != nil {
+		return nil, err
+	}
+	actual := Experiment{Name: "as in the data", Study: study}
+	for _, c := range classes {
+		actual.populations = append(actual.populations, around(c.mean, 1, c.noise))
+	}
+	switch {
+	case from == Holdout && info.Kind != procedures.Classifier:
+		return nil, errors.New("only a classifier can be tried on held-out rows; use twin or rows")
+	case from == Holdout:
+		return holdoutExperiment(study, resolved.MaxObservations, classes)
+	case info.Kind == procedures.Selection:
+		return append([]Experiment{actual}, plantedExperiments(study, classes[0], classes[1])...), nil
+	case info.Kind == procedures.TestOfMeans:
+		return meanExperiments(study, resolved, classes[0], classes[1]), nil
+	case info.Kind == procedures.TestOfSpread:
+		a, b := classes[0], classes[1]
+		withGap := func(name string, gap float64) Experiment {
+			return Experiment{Name: name, Study: study, null: gap == 0, populations: []population{
+				around(a.mean, 1, a.noise), around(b.mean, math.Sqrt((a.trace()+gap)/b.trace()), b.noise),
+			}}
+		}
+		return []Experiment{withGap("equal spreads", 0), withGap("a gap of delta", float64(study.Delta))}, nil
+	case info.Kind == procedures.TestOfCorrelation:
+		apart := func(random *rand.Rand) func() []float64 {
+			draw := classes[0].noise(random)
+			other := classes[0].noise(random)
+			x := make([]float64, len(classes[0].mean))
+			return func() []float64 {
+				copy(x, draw())
+				x[0] = other()[0]
+				return x
+			}
+		}
+		return []Experiment{{Name: "no correlation", Study: study, null: true, populations: []population{around(classes[0].mean, 1, apart)}}, actual}, nil
+	}
+	return []Experiment{actual}, nil
+}
+
+// holdoutExperiment keeps a quarter of each class back. A classifier that may be unsure cannot
+// work with fewer than its α asks for, so for that one as little as one row is kept back.
+func holdoutExperiment(study procedures.Study, budget int, classes []class) ([]Experiment, error) {
+	smallest := len(slices.MinFunc(classes, func(a, b class) int { return len(a.rows) - len(b.rows) }).rows)
+	study.MaxObservations = min(budget, smallest-heldOut(smallest))
+	_, err := study.Resolved()
+	for err != nil && study.Unsure != 0 && study.MaxObservations < smallest-1 {
+		study.MaxObservations++
+		_, err = study.Resolved()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("some rows of each class are held out, which caps the budget: %w", err)
+	}
+	experiment := Experiment{Name: "on held-out rows", Study: study}
+	for _, c := range classes {
+		training := max(study.MaxObservations, len(c.rows)-heldOut(len(c.rows)))
+		experiment.populations = append(experiment.populations, shuffled(c.rows, training))
+	}
+	return []Experiment{experiment}, nil
+}
+
+// meanExperiments tries a test with equal means, and with means δ apart: in the direction in which
+// they really differ, and in the one in which the noise is largest.
+func meanExperiments(study, resolved procedures.Study, a, b class) []Experiment {
+	ca, cb := a.covariance(), b.covariance()
+	delta := cmp.Or(float64(study.Delta), study.Effect*study.Effect*(a.trace()+b.trace())/2)
+	// mix returns the covariance of the mean difference for a total sample of 1, and a share of it from a.
+	mix := func(share float64) [][]float64 {
+		var sum, second mat.SymDense
+		sum.ScaleSym(1/share, ca)
+		second.ScaleSym(1/(1-share), cb)
+		sum.AddSym(&sum, &second)
+		return root(&sum)
+	}
+	usual := 1 / (1 + math.Sqrt(mat.Norm(cb, 2)/mat.Norm(ca, 2)))
+	oracle := math.Inf(1)
+	for _, odds := range []float64{0.8, 1, 1.25} {
+		oracle = min(oracle, fixedSample(mix(odds*usual/(1-usual+odds*usual)), resolved.Alpha, resolved.Beta)/delta)
+	}
+	worst := make([]float64, len(a.mean))
+	for v, row := range mix(usual) {
+		worst[v] = row[len(row)-1]
+	}
+	apart := func(name string, direction []float64, times float64) Experiment {
+		mean := slices.Clone(a.mean)
+		if direction != nil {
+			floats.AddScaled(mean, math.Sqrt(times*delta)/floats.Norm(direction, 2), direction)
+		}
+		return Experiment{Name: name, Study: study, null: direction == nil, oracle: oracle, populations: []population{around(a.mean, 1, a.noise), around(mean, 1, b.noise)}}
+	}
+	actual := floats.SubTo(make([]float64, len(a.mean)), b.mean, a.mean)
+	if floats.Norm(actual, 2) == 0 {
+		actual = worst
+	}
+	experiments := []Experiment{
+		apart("equal means", nil, 0),
+		apart("delta apart, in the real direction", actual, 1),
+		apart("delta apart, in the worst direction", worst, 1),
+	}
+	if study.StopEarly {
+		experiments = append(experiments, apart("2 delta apart, in the real direction", actual, 2), apart("4 delta apart, in the real direction", actual, 4))
+	}
+	return experiments
+}
+
+// fixedSample returns the total, times δ, at which the squared distance between two sample means
+// has size α and power 1-β in the worst direction, if its covariance FF'/total is known. It draws
+// from the exact Gaussian law, and so owes nothing to the approximations of the calibrated test.
+func fixedSample(factor [][]float64, alpha, beta float64) float64 {
+	const draws = 40_000
+	values := make([]float64, len(factor[0]))
+	for _, row := range factor {
+		floats.Add(values, floats.MulTo(make([]float64, len(row)), row, row))
+	}
+	random := rand.New(rand.NewPCG(1, 1))
+	top := math.Sqrt(values[len(values)-1])
+	along := make([]float64, draws)
+	rest := make([]float64, draws)
+	null := make([]float64, draws)
+	for k := range draws {
+		for _, value := range values[:len(values)-1] {
+			g := random.NormFloat64()
+			rest[k] += value * g * g
+		}
+		along[k] = top * random.NormFloat64()
+		null[k] = rest[k] + along[k]*along[k]
+	}
+	slices.Sort(null)
+	// The shift along the top direction from which on each draw is rejected.
+	for k := range draws {
+		along[k] = math.Sqrt(max(0, null[int((1-alpha)*draws)]-rest[k])) - along[k]
+		if rest[k] > null[int((1-alpha)*draws)] {
+			along[k] = 0
+		}
+	}
+	slices.Sort(along)
+	return math.Pow(along[int((1-beta)*draws)], 2)
+}

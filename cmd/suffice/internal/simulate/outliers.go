@@ -1,0 +1,38 @@
+package simulate
+
+import (
+	"fmt"
+
+	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/internal/numeric/gram"
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
+	"github.com/suffice-io/suffice/procedures"
+)
+
+// heavyShare is the share of a population's variance from which its outliers are remarked on.
+const heavyShare = 0.2
+
+// TwinNotes says of which populations a Gaussian twin would be too kind a picture. A twin spreads
+// the variance of a few far rows evenly over all its draws, so that no pilot is misled by them.
+func TwinNotes(study procedures.Study, table *datafile.Table) ([]string, error) {
+	_, classes, err := classesOf(study, table, Rows, true)
+	if err != nil {
+		return nil, err
+	}
+	var notes []string
+	for i, c := range classes {
+		products := kernels.Cross(c.centered, c.centered)
+		outliers, _ := gram.Outliers(products)
+		total := sumOfSquares(c.centered)
+		share := 0.0
+		for _, outlier := range outliers {
+			share += products[outlier.Row][outlier.Row] / total
+		}
+		if share >= heavyShare {
+			notes = append(notes, fmt.Sprintf("outliers, %d of its %d observations, hold %.0f%% of the variance of %s. "+
+				"A Gaussian twin has none, so its error rates are too kind; try --from rows, and a larger pilot or a transform",
+				len(outliers), len(c.rows), 100*share, study.Populations[i].Name))
+		}
+	}
+	return notes, nil
+}

@@ -1,0 +1,106 @@
+package simulate
+
+import (
+	"image/color"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/suffice-io/suffice/cmd/suffice/internal/picture"
+)
+
+var (
+	blue   = color.NRGBA{0x1f, 0x66, 0xb3, 0xb0}
+	orange = color.NRGBA{0xd9, 0x5f, 0x02, 0xb0}
+	shades = []color.Color{blue, orange, color.NRGBA{0x1b, 0x9e, 0x77, 0xb0}, color.NRGBA{0x75, 0x70, 0xb3, 0xb0}}
+)
+
+// dots adds points to a plot, and to its legend unless there are none.
+func dots(p *plot.Plot, name string, points plotter.XYs, shade color.Color, shape draw.GlyphDrawer) {
+	if len(points) > 0 {
+		scatter := &plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: shade, Radius: 3.5, Shape: shape}}
+		p.Add(scatter)
+		p.Legend.Add(name, scatter)
+	}
+}
+
+// Draw writes a picture of the sample sizes of the first report, and of every rate beside its promise.
+func Draw(path string, reports []Report) error {
+	sizes, rates := plot.New(), plot.New()
+	sizes.Title.Text = "What it costs"
+	sizes.X.Label.Text = "observations needed"
+	sizes.Y.Label.Text = "runs"
+	sizes.Legend.Top = true
+	for i, size := range reports[0].Sizes {
+		width := 1 + int(size.All[len(size.All)-1]-size.All[0])/40
+		histogram := &plotter.Histogram{Width: float64(width), FillColor: shades[i%len(shades)]}
+		for _, n := range size.All {
+			low := float64(int(n)/width*width) - 0.5
+			if last := len(histogram.Bins) - 1; last < 0 || histogram.Bins[last].Min != low {
+				histogram.Bins = append(histogram.Bins, plotter.HistogramBin{Min: low, Max: low + float64(width)})
+			}
+			histogram.Bins[len(histogram.Bins)-1].Weight++
+		}
+		sizes.Add(histogram)
+		sizes.Legend.Add(size.Population, histogram)
+	}
+	var names []string
+	var delivered, promised plotter.XYs
+	for _, report := range reports {
+		for _, rate := range report.Rates {
+			if y := float64(len(names)); rate.Mean <= 1 {
+				names = append(names, rate.Name+"\n"+report.Name[strings.LastIndex(report.Name, ",")+1:])
+				delivered = append(delivered, plotter.XY{X: rate.Mean, Y: y})
+				rates.Add(&plotter.Line{XYs: plotter.XYs{{X: rate.Mean - 2*rate.SE, Y: y}, {X: rate.Mean + 2*rate.SE, Y: y}}, LineStyle: plotter.DefaultLineStyle})
+				if rate.Promise() != "" {
+					promised = append(promised, plotter.XY{X: rate.AtMost + rate.AtLeast, Y: y})
+				}
+			}
+		}
+	}
+	dots(rates, "delivered, ± 2 standard errors", delivered, blue, draw.CircleGlyph{})
+	dots(rates, "promised", promised, orange, draw.CrossGlyph{})
+	rates.Title.Text = "What it delivers"
+	rates.Legend.Top = true
+	rates.NominalY(append(names, "")...)
+	rates.X.Min = 0
+	rates.Y.Min = -0.5
+	rates.Y.Max = float64(len(names)) + 0.3
+	return picture.Save(path, sizes, rates)
+}
+
+// DrawSurvey writes a picture of every error rate of a survey over the one that was promised.
+func DrawSurvey(path string, cells []Cell) error {
+	p := plot.New()
+	p.Title.Text = "Delivered against promised: one dot for each data set and way of drawing from it"
+	p.X.Label.Text = "error rate delivered / error rate promised"
+	var names []string
+	points := map[string]plotter.XYs{}
+	for _, c := range cells {
+		for _, rate := range c.promised() {
+			name := c.Study.Procedure + ": " + rate.Name
+			ratio := (1 - rate.Mean) / (1 - rate.AtLeast)
+			if rate.AtMost > 0 {
+				ratio = rate.Mean / rate.AtMost
+			}
+			if strings.HasPrefix(rate.Name, "error") {
+				name = "classifiers: error"
+			}
+			if !slices.Contains(names, name) {
+				names = append(names, name)
+			}
+			if c.Reports[0].Outcomes["complete"] >= 0.1 {
+				y := float64(slices.Index(names, name)) + 0.15 - 0.3*indicator(c.Study.Method == "calibrated")
+				points[c.Study.Method] = append(points[c.Study.Method], plotter.XY{X: ratio, Y: y})
+			}
+		}
+	}
+	p.Add(&plotter.Line{XYs: plotter.XYs{{X: 1, Y: -0.5}, {X: 1, Y: float64(len(names)) - 0.5}}, LineStyle: plotter.DefaultLineStyle})
+	dots(p, "published", points["published"], orange, draw.CircleGlyph{})
+	dots(p, "calibrated", points["calibrated"], blue, draw.CircleGlyph{})
+	p.NominalY(append(names, "")...)
+	return picture.Save(path, p)
+}

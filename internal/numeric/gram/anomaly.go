@@ -1,0 +1,121 @@
+// Package gram finds outliers, drift and principal components from the Gram matrix of centred
+// observations, as suits far more variables than observations. Rows are in their order of arrival.
+package gram
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// OutlierRatio is how many times the typical squared distance an outlier lies from the others.
+const OutlierRatio = 6
+
+// Outlier is a row that lies far from the others.
+type Outlier struct {
+	Row        int     // from 0
+	DistanceSq float64 // the median of its squared distances to them
+}
+
+// Outliers takes each row's median squared distance to the others. The median of those is
+// typical, and a row whose own is over OutlierRatio times that is an outlier. With fewer than
+// four rows, or mostly equal ones, there are none and typical is 0.
+func Outliers(gram [][]float64) (outliers []Outlier, typical float64) {
+	if len(gram) < 4 {
+		return nil, 0
+	}
+	medians := make([]float64, len(gram))
+	distances := make([]float64, 0, len(gram))
+	for j, row := range gram {
+		distances = distances[:0]
+		for k, product := range row {
+			if k != j {
+				distances = append(distances, row[j]+gram[k][k]-2*product)
+			}
+		}
+		medians[j] = median(distances)
+	}
+	// Beside one enormous row, the distances among the others are lost in rounding.
+	const rounding = 1e-12
+	typical = max(median(slices.Clone(medians)), rounding*slices.Max(medians))
+	for j, distance := range medians {
+		if distance > OutlierRatio*typical {
+			outliers = append(outliers, Outlier{Row: j, DistanceSq: distance})
+		}
+	}
+	return outliers, typical
+}
+
+// median sorts values in place.
+func median(values []float64) float64 {
+	slices.Sort(values)
+	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+}
+
+// IsFlat reports whether all the values of a vector are equal, as in a blank or saturated scan.
+// Distances miss most such scans. A short vector can be flat by chance, and is never called so.
+func IsFlat(x []float64) bool {
+	const shortest = 10
+	return len(x) >= shortest && !slices.ContainsFunc(x, func(value float64) bool { return value != x[0] })
+}
+
+// The test for drift has the level asExtreme/(shuffles+1), which is 1%.
+const (
+	shuffles  = 499
+	asExtreme = 5
+	// driftRows is how many rows, evenly spaced, stand for a longer sample.
+	driftRows = 300
+)
+
+// Drifts reports whether the rows move steadily in some direction. With t the centred order of
+// arrival and G the Gram matrix less its diagonal, it sets t'Gt against seeded shuffles of t.
+func Drifts(gram [][]float64) bool {
+	gram = thinned(gram)
+	order := make([]float64, len(gram))
+	scale := 0.0
+	for j := range order {
+		order[j] = float64(j) - float64(len(order)-1)/2
+		scale += gram[j][j] * float64(len(order)*len(order))
+	}
+	// A shuffle that differs only by rounding counts as a tie.
+	observed := trend(gram, order) - 1e-12*scale
+	if math.IsNaN(observed) {
+		return false
+	}
+	random := rand.New(rand.NewPCG(1, 1))
+	extreme := 0
+	for range shuffles {
+		random.Shuffle(len(order), func(a, b int) { order[a], order[b] = order[b], order[a] })
+		if trend(gram, order) >= observed {
+			extreme++
+		}
+		if extreme == asExtreme {
+			return false // so that a sample with no drift takes a few dozen shuffles
+		}
+	}
+	return true
+}
+
+// trend returns half of t'Gt, leaving out the diagonal.
+func trend(gram [][]float64, t []float64) (sum float64) {
+	for j, row := range gram {
+		sum += t[j] * floats.Dot(row[:j], t[:j])
+	}
+	return sum
+}
+
+func thinned(gram [][]float64) [][]float64 {
+	if len(gram) <= driftRows {
+		return gram
+	}
+	few := make([][]float64, driftRows)
+	for j := range few {
+		row := gram[j*len(gram)/driftRows]
+		for k := range driftRows {
+			few[j] = append(few[j], row[k*len(gram)/driftRows])
+		}
+	}
+	return few
+}

@@ -1,0 +1,90 @@
+//go:build unix
+
+package e2e
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/suffice-io/suffice/internal/test/realdata"
+)
+
+// recipe runs a Python file of the manual, with the interpreter that PYTHON names.
+func recipe(t *testing.T, needs, name string, args ...string) string {
+	t.Helper()
+	python := tool(t, cmp.Or(os.Getenv("PYTHON"), "python3"))
+	if exec.Command(python, "-c", "import "+needs).Run() != nil && os.Getenv("PYTHON") == "" {
+		t.Skip("python3 lacks " + needs)
+	}
+	command := exec.CommandContext(t.Context(), python, append([]string{filepath.Join(realdata.Root(t), "docs", name)}, args...)...)
+	var log strings.Builder
+	command.Stderr = &log
+	output, err := command.Output()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s", name, err, log.String())
+	}
+	return string(output)
+}
+
+func TestTheKafkaInstrumentObeysStopsAndResets(t *testing.T) {
+	t.Parallel()
+	s := newStudy(t, classifier)
+	s.serve()
+	data := filepath.Join(s.dir, s.write("data.csv", s.csv(s.both("default", 0, 60))))
+	measure := func() (sent int64) {
+		contains(t, recipe(t, "confluent_kafka", "kafka_instrument.py", s.brokers[0], s.name, data), "A classifier was trained")
+		return s.ends(s.topic("A"))[0]
+	}
+	first := measure()
+	if again := measure(); again != first {
+		t.Errorf("it sent %d more after the stop", again-first)
+	}
+	s.run(0, "reset")
+	if afterReset := measure(); afterReset == first {
+		t.Error("it sent nothing after the reset")
+	}
+}
+
+func TestNumPyScoresAsClassifyDoes(t *testing.T) {
+	t.Parallel()
+	a, b := string(must(os.ReadFile(spectra(t, "A", 400)))), string(must(os.ReadFile(spectra(t, "B", 400))))
+	_, rowsOfB, _ := strings.Cut(b, "\n")
+	for _, settings := range []string{
+		`procedure: distance-classifier, delta: 1000, transform: snv`,
+		`procedure: geometric-classifier, delta: 1000, transform: ["savgol:7:2:1", "range:410:460"]`,
+		`procedure: distance-classifier, method: calibrated, unsure: 0.1, max_observations: 20, transform: ["range:400:410", snv]`,
+	} {
+		s := newStudy(t, settings+twoPopulations)
+		data := filepath.Join(s.dir, s.write("data.csv", a+rowsOfB))
+		model := filepath.Join(s.dir, "model.json")
+		s.run(0, "analyze", data, "--save-model", model)
+		var want strings.Builder
+		_, table, _ := strings.Cut(string(must(exec.Command(binary, "classify", "--model", model, data).Output())), "\n")
+		for line := range strings.Lines(table) {
+			fmt.Fprintln(&want, strings.Split(line, ",")[1])
+		}
+		if got := recipe(t, "numpy", "score.py", model, data); got != want.String() {
+			t.Errorf("%s: got %q, want %q", settings, got, want.String())
+		}
+	}
+}
+
+func TestTheRecipeForLots(t *testing.T) {
+	t.Parallel()
+	page := string(must(os.ReadFile(realdata.Root(t) + "/docs/recipes.md")))
+	var settings []string
+	for _, setting := range regexp.MustCompile(`(?m)^    (\w+: [\w.-]+)`).FindAllStringSubmatch(page, -1) {
+		settings = append(settings, setting[1])
+	}
+	s := newStudy(t, strings.Join(settings, ", ")+", populations: [{name: B}, {name: T}]")
+	s.serve()
+	s.run(0, "send", realdata.Path(t, "data/chiaretti.csv.gz"), "--run", "lot-17")
+	table, _ := s.run(0, "runs")
+	contains(t, table, "lot-17", "complete")
+}

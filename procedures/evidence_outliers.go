@@ -1,0 +1,124 @@
+package procedures
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/suffice-io/suffice/estimators"
+	"github.com/suffice-io/suffice/internal/advice"
+	"github.com/suffice-io/suffice/internal/numeric/gram"
+)
+
+// outlierWatch finds the observations of one population that are unlike the rest.
+//
+// Kept observations are compared with each other, as [gram.Outliers] says. A later one is held
+// to the same bound, by its distance from the running mean. That distance is read off the growth
+// of the sum of squares, so the watch holds no vector.
+type outlierWatch struct {
+	ids    []string // of the first observations
+	latest outlier  // the observation that has just come
+	found  []outlier
+
+	examined bool
+	typical  float64 // the usual squared distance between two observations
+	squares  float64 // the sum of squares about the mean, before the latest observation
+}
+
+type outlier struct {
+	number   int // in its population, from 1
+	id       string
+	distance float64 // from the others, not squared
+	flat     bool
+}
+
+// mostOutliers bounds what one population's watch remembers.
+const mostOutliers = 1000
+
+// arrive notes the next observation. The ids of the first keep are remembered.
+func (w *outlierWatch) arrive(id string, keep int) {
+	w.latest = outlier{number: w.latest.number + 1, id: id}
+	if w.latest.number <= keep {
+		w.ids = append(w.ids, id)
+	}
+}
+
+// judge looks at the latest observation, which the moments have taken in. The sample may be nil.
+func (w *outlierWatch) judge(x []float64, sample *estimators.Sample, moments *estimators.Moments) {
+	n := float64(moments.Count())
+	if !w.examined && sample != nil && sample.Moments().Count() < moments.Count() {
+		w.examine(sample) // the sample is full, and the procedure has not looked at it yet
+	}
+	var fromMean float64
+	if n > 1 {
+		squares := moments.Trace() * (n - 1)
+		fromMean = math.Sqrt(max(0, squares-w.squares) * n / (n - 1))
+		w.squares = squares
+	}
+	w.latest.distance = fromMean
+	w.latest.flat = gram.IsFlat(x)
+	if len(w.found) < mostOutliers && (w.latest.flat || w.isFar(fromMean, n-1)) {
+		w.found = append(w.found, w.latest)
+	}
+}
+
+// isFar reports whether an observation so far from the mean of n others is an outlier.
+func (w *outlierWatch) isFar(fromMean, n float64) bool {
+	// Earlier outliers have pulled the mean away from the honest observations, by this much at most.
+	pull := 0.0
+	for _, earlier := range w.found {
+		pull += earlier.distance / n
+	}
+	const rounding = 1.001
+	fromCenter := max(0, fromMean-rounding*pull)
+	// The others are themselves half the typical squared distance from the centre.
+	return w.typical > 0 && fromCenter*fromCenter+w.typical/2 > gram.OutlierRatio*w.typical
+}
+
+// examine judges the kept observations afresh.
+func (w *outlierWatch) examine(sample *estimators.Sample) {
+	kept := sample.Moments().Count()
+	w.found = slices.DeleteFunc(w.found, func(o outlier) bool { return o.number <= kept && !o.flat })
+	far, typical := gram.Outliers(sample.Gram())
+	for _, o := range far {
+		known := slices.ContainsFunc(w.found, func(flat outlier) bool { return flat.number == o.Row+1 })
+		if !known {
+			w.found = append(w.found, outlier{number: o.Row + 1, id: w.ids[o.Row], distance: math.Sqrt(o.DistanceSq)})
+		}
+	}
+	slices.SortFunc(w.found, func(a, b outlier) int { return a.number - b.number })
+	w.typical = typical
+	w.examined = true
+}
+
+// warnOfOutliers brings the warning up to date with what the watches have found.
+func (e *evidence) warnOfOutliers() {
+	var culprits, toWithdraw []string
+	for i, watch := range e.outliers {
+		population := e.Populations[i].Name
+		for _, o := range watch.found {
+			name := fmt.Sprintf("%q", o.id)
+			if o.id == "" {
+				name = fmt.Sprint("number ", o.number)
+			}
+			name += " of " + population
+			if o.flat {
+				name += " (all its values are equal)"
+			}
+			culprits = append(culprits, name)
+			toWithdraw = append(toWithdraw, population+":"+cmp.Or(o.id, strconv.Itoa(o.number)))
+		}
+	}
+	format := "The observation %s is unlike the rest of its population. If it is a bad scan, leave it out, or withdraw it from a served run with `%s`. "
+	if len(culprits) > 1 {
+		format = "The observations %s are unlike the rest of their population. If they are bad scans, leave them out, or withdraw them from a served run with `%s`. "
+	}
+	format += "If not, rare large values can break the promised error rates under any method, and a larger pilot helps."
+	command := ""
+	if culprits != nil {
+		command = advice.Revise(e.Name, e.key, toWithdraw[:min(len(toWithdraw), mostListed)]...)
+	}
+	e.warn(WarningOutlier, culprits, format, command)
+}

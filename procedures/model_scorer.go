@@ -1,0 +1,196 @@
+package procedures
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
+	"github.com/suffice-io/suffice/internal/transform"
+)
+
+// Scorer answers queries with a model, which it only reads. Each goroutine needs a Scorer of its own.
+type Scorer struct {
+	model    *Model
+	matcher  matcher
+	pipeline *transform.Pipeline
+	// These are reused from one query to the next.
+	transformed, centered, distances []float64
+}
+
+// NewScorer checks that a model is whole, as one read from a file may not be.
+func NewScorer(m *Model) (*Scorer, error) {
+	if m == nil {
+		return nil, errors.New("there is no model")
+	}
+	pipeline, err := transform.New(m.Transform, m.Dimension, m.Variables)
+	if err != nil {
+		return nil, err
+	}
+	if err := m.check(pipeline.Width(m.Dimension)); err != nil {
+		return nil, err
+	}
+	return &Scorer{model: m, pipeline: pipeline, matcher: matcher{interpolate: m.Interpolate}}, nil
+}
+
+// Score answers one query. If names is set, the values are matched by name and any that the
+// model does not use are passed over. The error is a [*Rejection].
+func (s *Scorer) Score(values []float64, names []string) (Prediction, error) {
+	if err := checkValues(values, names); err != nil {
+		return Prediction{}, err
+	}
+	x, err := s.prepare(values, names)
+	if err != nil {
+		return Prediction{}, err
+	}
+	if s.model.Kind == kindRegion {
+		return s.locate(x), nil
+	}
+	return s.classify(x)
+}
+
+// prepare returns a query transformed, and cut down to the model's columns.
+func (s *Scorer) prepare(x []float64, names []string) (_ []float64, err error) {
+	m := s.model
+	// The columns are picked first where the transform allows, so that the others may be missing.
+	var early, late []int
+	if m.Columns != nil && m.Transform.needsAll() {
+		late = renumber(m.Columns, -1)
+	} else if m.Columns != nil {
+		early = renumber(m.Columns, -1)
+	}
+	switch {
+	case names != nil:
+		x, err = s.matcher.match(x, names, m.Variables, early)
+	case len(x) != m.Dimension:
+		err = wrongLength(len(x), m.Dimension)
+	case early != nil:
+		x = pick(x, early)
+	}
+	if err != nil || m.Transform == nil {
+		return x, err
+	}
+	nameOf := func(place int) string { return nameAt(place, m.Variables, early) }
+	if err := checkTransformable(s.pipeline, x, nameOf); err != nil {
+		return nil, err
+	}
+	s.transformed = append(s.transformed[:0], x...)
+	x = s.pipeline.Apply(s.transformed)
+	if late != nil {
+		return pick(x, late), nil
+	}
+	return x, nil
+}
+
+// locate says whether a vector is inside a region.
+func (s *Scorer) locate(x []float64) Prediction {
+	m := s.model
+	distance := kernels.Distance(x, m.Centers[0])
+	answer := Prediction{Label: m.Labels[1], Scores: map[string]float64{"distance_sq": distance}}
+	if m.InnerSq <= distance && distance <= m.OuterSq {
+		answer.Label = m.Labels[0]
+	}
+	return answer
+}
+
+func (s *Scorer) classify(x []float64) (Prediction, error) {
+	m := s.model
+	scores := s.scores(x)
+	answer := Prediction{Label: m.Labels[m.winner(scores)], Scores: make(map[string]float64, len(scores))}
+	for i, score := range scores {
+		if math.IsNaN(score) || math.IsInf(score, 0) {
+			return Prediction{}, Reject(ReasonTooLarge, "its values are too large for the model to score")
+		}
+		answer.Scores[m.Labels[i]] = score
+	}
+	if possible := possibleClasses(scores, m.Thresholds); len(possible) > 1 {
+		answer.Label = ""
+		answer.Possible = pick(m.Labels, possible)
+	}
+	answer.Far = s.isFar(x)
+	return answer, nil
+}
+
+// scores takes a vector that is already transformed and cut down to the model's columns.
+func (s *Scorer) scores(x []float64) []float64 {
+	m := s.model
+	scores := make([]float64, len(m.Labels))
+	switch {
+	case m.Kind == kindLinear:
+		s.centered = slices.Grow(s.centered[:0], len(x))[:len(x)]
+		floats.SubTo(s.centered, x, m.Centers[0])
+		kernels.Dots(scores, s.centered, m.Weights)
+	case m.Weights == nil:
+		kernels.Distances(scores, x, m.Centers)
+		s.distances = append(s.distances[:0], scores...)
+	default:
+		for i, center := range m.Centers {
+			for v, weight := range m.Weights[i] {
+				scores[i] += weight * (x[v] - center[v]) * (x[v] - center[v])
+			}
+		}
+	}
+	if m.Scales != nil && m.Kind == kindDistance {
+		floats.Mul(scores, m.Scales)
+	}
+	floats.Add(scores, m.Offsets)
+	return scores
+}
+
+// isFar takes the vector that has just been scored.
+func (s *Scorer) isFar(x []float64) bool {
+	m := s.model
+	for i, bound := range m.FarSq {
+		var distance float64
+		if m.Weights == nil {
+			distance = s.distances[i] // its scores were made of these
+		} else {
+			distance = kernels.Distance(x, m.classMeans()[i])
+		}
+		if distance <= bound {
+			return false
+		}
+	}
+	return m.FarSq != nil
+}
+
+// winner returns the first class that beats every later one by the model's margin.
+func (m *Model) winner(scores []float64) int {
+	for i := range len(scores) - 1 {
+		wins := true
+		for j := i + 1; j < len(scores) && wins; j++ {
+			margin := 0.0
+			if m.Margins != nil {
+				margin = m.Margins[i][j]
+			}
+			wins = scores[i]-scores[j] < margin
+		}
+		if wins {
+			return i
+		}
+	}
+	return len(scores) - 1
+}
+
+// marginOf returns by how much a class beats the best of the others. It is negative if the class loses.
+func marginOf(class int, scores []float64) float64 {
+	best := math.Inf(1)
+	for other, score := range scores {
+		if other != class {
+			best = min(best, score)
+		}
+	}
+	return best - scores[class]
+}
+
+// possibleClasses returns those whose margins reach their thresholds.
+func possibleClasses(scores, thresholds []float64) (possible []int) {
+	for class, threshold := range thresholds {
+		if marginOf(class, scores) >= threshold {
+			possible = append(possible, class)
+		}
+	}
+	return possible
+}

@@ -1,0 +1,30 @@
+package procedures
+
+import "github.com/suffice-io/suffice/internal/numeric/pool"
+
+// Most of a keyed study's open runs are in their pilots. A small pilot's observations are therefore
+// only copied as they come, and are taken in when the last has. Until then the population needs no
+// moments, which would add a third to a pilot of ten. The arithmetic is the same, in the same order.
+
+// smallPilot is the most values that are put off, so that catching up cannot delay a stop by much.
+const smallPilot = 1 << 16
+
+// putOff copies an observation for later if it is of a small pilot, and not its last.
+func (r *Run) putOff(i int, s scan) bool {
+	state := &r.states[i]
+	if r.step.keep != everything || state.Used == state.Required || state.Required*r.p > smallPilot {
+		return false
+	}
+	state.putOff = append(state.putOff, scan{s.id, pool.Floats.Clone(s.values)})
+	return true
+}
+
+// catchUp takes in the observations of a population that were put off.
+func (r *Run) catchUp(i int) {
+	waiting := r.states[i].putOff
+	r.states[i].putOff = nil
+	for _, s := range waiting {
+		r.takeIn(i, s)
+		pool.Floats.Give(s.values)
+	}
+}

@@ -1,0 +1,106 @@
+package history
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/shard"
+	"github.com/suffice-io/suffice/stream/internal/view"
+)
+
+// Filter picks runs. A field that is not set lets all pass.
+type Filter struct {
+	Contains string // some text of the key
+	Outcome  string // or Open
+	Verdict  string
+	Warning  string // a code, or Any
+}
+
+// The values of a filter that stand for more than themselves.
+const (
+	Open = "open"
+	Any  = "any"
+)
+
+// Check refuses an outcome that no run can have.
+func (f Filter) Check() error {
+	outcomes := append([]string{Open}, view.Outcomes...)
+	if f.Outcome != "" && !slices.Contains(outcomes, f.Outcome) {
+		return fmt.Errorf("the outcome is %.40q, want one of %s", f.Outcome, outcomes)
+	}
+	return nil
+}
+
+// Keep returns the filter as [view.Listing] takes it.
+func (f Filter) Keep() func(view.Run) bool {
+	if f == (Filter{}) {
+		return nil
+	}
+	isWanted := func(w procedures.Warning) bool { return f.Warning == Any || w.Code == f.Warning }
+	return func(run view.Run) bool {
+		return strings.Contains(run.Name, f.Contains) &&
+			(f.Outcome == "" || f.Outcome == outcomeOf(run)) &&
+			(f.Verdict == "" || f.Verdict == run.Status.Verdict) &&
+			(f.Warning == "" || slices.ContainsFunc(Warnings(run), isWanted))
+	}
+}
+
+func outcomeOf(run view.Run) string {
+	if !run.Finished() {
+		return Open
+	}
+	return string(run.Status.Progress.Outcome)
+}
+
+// Warnings returns all of a run's.
+func Warnings(run view.Run) []procedures.Warning {
+	warnings := run.Status.AllWarnings()
+	if run.Split {
+		warnings = append(warnings, procedures.Warning{
+			Code: "split", Message: "The run's records are in more than one partition, so it cannot finish; " + shard.SplitCure + ".",
+		})
+	}
+	return warnings
+}
+
+// WriteRuns writes the runs that pass a filter, newest first.
+func WriteRuns(out io.Writer, v *view.View, populations []string, filter Filter) error {
+	table := datafile.NewTextWriter(out)
+	header := []any{"run", "time", "outcome", "verdict", "warnings", "revisions"}
+	for _, name := range populations {
+		header = append(header, "count of "+name)
+	}
+	if err := table.Write(append(header, "summary")...); err != nil {
+		return err
+	}
+	runs, _ := v.List(view.Listing{NewestFirst: true, Keep: filter.Keep(), Limit: math.MaxInt})
+	for _, run := range runs {
+		if err := table.Write(cellsOf(run, populations)...); err != nil {
+			return err
+		}
+	}
+	return table.Flush()
+}
+
+func cellsOf(run view.Run, populations []string) []any {
+	var codes []string
+	for _, warning := range Warnings(run) {
+		codes = append(codes, warning.Code)
+	}
+	status := run.Status
+	cells := []any{run.Name, run.Time().UTC().Truncate(time.Second), outcomeOf(run), status.Verdict, strings.Join(codes, " "), len(status.Revisions)}
+	for _, name := range populations {
+		count := 0
+		if i := slices.Index(run.Populations(), name); i >= 0 {
+			count = status.Progress.Populations[i].Collected
+		}
+		cells = append(cells, count)
+	}
+	return append(cells, status.Summary)
+}
