@@ -38,7 +38,7 @@ type assessment struct {
 
 // keepAtMost is how many observations of each population a calibrated run keeps.
 func (e *evidence) keepAtMost() int {
-	return max(keptInAll/len(e.Populations), slices.Max(e.pilotSizes()))
+	return max(keptInAll/len(e.study.Populations), slices.Max(e.pilotSizes()))
 }
 
 // inflation is a factor on an estimated spread that allows for its own noise, and for stopping as
@@ -78,7 +78,7 @@ func (e *evidence) decide(next step, found assessment) step {
 	}
 	if found.shares == nil {
 		found.shares = each(e, func(i int) float64 {
-			return math.Abs(cmp.Or(e.Populations[i].Weight, 1)) * fourthRoot(next.traceSq[i])
+			return math.Abs(cmp.Or(e.study.Populations[i].Weight, 1)) * fourthRoot(next.traceSq[i])
 		})
 	}
 	sizes := func(times float64) []float64 { return e.allot(found.growth(times), found.shares) }
@@ -86,7 +86,7 @@ func (e *evidence) decide(next step, found assessment) step {
 	next.announce = true
 	next.need = each(e, func(i int) int { return e.grown(i, wanted[i]) })
 	spent := slices.Equal(next.need, e.counts())
-	if spent || slices.Max(wanted) > farOverBudget*float64(e.MaxObservations) {
+	if spent || slices.Max(wanted) > farOverBudget*float64(e.study.MaxObservations) {
 		next.need = each(e, func(i int) int { return max(ceilSize(wanted[i]), e.moments[i].Count()) })
 		next.final = true
 		next.result = e.overBudget(next.need, next.delta, sizes)
@@ -111,7 +111,7 @@ func (e *evidence) allot(growth float64, shares []float64) []float64 {
 	sizes := each(e, func(i int) float64 { return shares[i] * floats.Sum(shares) / target })
 	// Keep to the present proportions if the cheapest ask for nothing new, or for more than the budget.
 	more := each(e, func(i int) float64 { return sizes[i] - e.n(i) })
-	if growth > 1 && (slices.Max(more) <= 0 || slices.Max(sizes) > float64(e.MaxObservations)) {
+	if growth > 1 && (slices.Max(more) <= 0 || slices.Max(sizes) > float64(e.study.MaxObservations)) {
 		return each(e, func(i int) float64 { return growth * e.n(i) })
 	}
 	return sizes
@@ -122,5 +122,5 @@ func (e *evidence) grown(i int, wanted float64) int {
 	if wanted <= e.n(i) {
 		return e.moments[i].Count()
 	}
-	return min(ceilSize(max(wanted, leastGrowth*e.n(i))), int(mostGrowth*e.n(i)), e.MaxObservations)
+	return min(ceilSize(max(wanted, leastGrowth*e.n(i))), int(mostGrowth*e.n(i)), e.study.MaxObservations)
 }

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/estimators"
+	"github.com/suffice-io/suffice/internal/numeric"
 	"github.com/suffice-io/suffice/internal/numeric/kernels"
 )
 
@@ -21,7 +22,7 @@ const (
 
 // pairs returns f(i, j) for every two populations, and zeros on the diagonal.
 func pairs(e *evidence, symmetric bool, f func(i, j int) float64) [][]float64 {
-	values := kernels.Matrix(len(e.Populations), len(e.Populations))
+	values := kernels.Matrix(len(e.study.Populations), len(e.study.Populations))
 	for i := range values {
 		for j := range values {
 			if symmetric && j < i {
@@ -72,10 +73,10 @@ func (e *evidence) warnIfOptimistic(s spread, sizes []int, gap func(i, j int) fl
 		// A pilot's estimate of d'Σd is often far too small. Classes tend to differ where they vary,
 		// so it is taken to be no less than along a direction picked in proportion to its variance.
 		along := max(s.directional[i][j], math.Abs(gap(i, j))*s.traceSq[i]/max(s.trace[i], 1e-150))
-		return tail(gap(i, j) / (2 * math.Sqrt(s.variance(i, j, sizes)+along)))
+		return numeric.Tail(gap(i, j) / (2 * math.Sqrt(s.variance(i, j, sizes)+along)))
 	})
 	var culprits []string
-	for i, population := range e.Populations {
+	for i, population := range e.study.Populations {
 		if predicted := min(floats.Sum(errors[i]), 1); predicted > population.Alpha {
 			culprits = append(culprits, fmt.Sprintf("%s of %s (promised %s)", percent(predicted), population.Name, percent(population.Alpha)))
 		}
@@ -92,7 +93,7 @@ func (e *evidence) classifierDemand(next step, sizes sizer, points []float64) st
 		return next
 	}
 	times := e.affordable(sizes)
-	rates := each(e, func(i int) float64 { return min(1, float64(len(points)-1)*tail(points[i]/times)) })
+	rates := each(e, func(i int) float64 { return min(1, float64(len(points)-1)*numeric.Tail(points[i]/times)) })
 	next.result.Findings["affordable_alpha"] = e.byName(rates)
 	if next.result.Findings["affordable_delta"] != nil {
 		next.result.Summary = fmt.Sprintf("%s or for error rates of %s.", strings.TrimSuffix(next.result.Summary, "."), e.rates(rates))
@@ -115,20 +116,20 @@ func (e *evidence) withFar(model *Model) *Model {
 // classifier ends the run with the procedure's own rule or, if the study asks, a diagonal baseline.
 func (e *evidence) classifier(own Model, findings map[string]any) step {
 	used := e.sizes(e.counts())
-	if e.Rule == "" {
+	if e.study.Rule == "" {
 		return complete(e.withFar(e.model(own)), findings,
 			"A classifier was trained on %s, sized for errors of at most %s.", used, e.rates(e.alphas()))
 	}
 	delete(findings, "predicted_error")
 	return complete(e.withFar(e.model(e.diagonal())), findings,
-		"A %s baseline, which promises no error rates, was trained on %s.", e.Rule, used)
+		"A %s baseline, which promises no error rates, was trained on %s.", e.study.Rule, used)
 }
 
 // diagonal returns a baseline: the smallest Σ (xᵥ-x̄ᵢᵥ)²/sᵥ with s the pooled variances, or the
 // smallest Σ ((xᵥ-x̄ᵢᵥ)²/sᵢᵥ + log sᵢᵥ). A variable that lacks variance in any class is left out of all.
 func (e *evidence) diagonal() Model {
 	variances := e.variances()
-	if e.Rule == diagonalLinear {
+	if e.study.Rule == diagonalLinear {
 		pooled := make([]float64, e.p)
 		freedom := 0.0
 		for i := range variances {
@@ -145,7 +146,7 @@ func (e *evidence) diagonal() Model {
 		}
 		for i, s := range variances {
 			model.Weights[i][v] = 1 / s[v]
-			if e.Rule == diagonalQuadratic {
+			if e.study.Rule == diagonalQuadratic {
 				model.Offsets[i] += math.Log(s[v])
 			}
 		}
@@ -165,3 +166,5 @@ func (e *evidence) floorSizes(points []float64) func([]float64) sizer {
 		}
 	}
 }
+
+func classifierVerdict(*Result) string { return "trained" }

@@ -14,20 +14,20 @@ func (e *evidence) setDeltaFromEffect() {
 		sumOfSquares += (e.n(i) - 1) * m.Trace()
 		freedom += e.n(i) - 1
 	}
-	e.Delta = Delta(e.Effect * e.Effect * sumOfSquares / freedom)
-	for i := range e.Populations {
-		e.Populations[i].Delta = e.Delta
+	e.study.Delta = Delta(e.study.Effect * e.study.Effect * sumOfSquares / freedom)
+	for i := range e.study.Populations {
+		e.study.Populations[i].Delta = e.study.Delta
 	}
 }
 
 // effectOf returns the effect that would have given another δ on this pilot.
 func (e *evidence) effectOf(delta float64) float64 {
-	return roundUp(e.Effect * math.Sqrt(delta/float64(e.Delta)))
+	return roundUp(e.study.Effect * math.Sqrt(delta/float64(e.study.Delta)))
 }
 
 // deltaInWords offers a δ to the user, with its effect if the study was given as one.
 func (e *evidence) deltaInWords(delta float64) string {
-	if e.Effect == 0 {
+	if e.study.Effect == 0 {
 		return "a delta of " + figure(delta)
 	}
 	return fmt.Sprintf("a delta of %s (an effect of %s)", figure(delta), figure(e.effectOf(delta)))

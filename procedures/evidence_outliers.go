@@ -97,7 +97,7 @@ func (w *outlierWatch) examine(sample *estimators.Sample) {
 func (e *evidence) warnOfOutliers() {
 	var culprits, toWithdraw []string
 	for i, watch := range e.outliers {
-		population := e.Populations[i].Name
+		population := e.study.Populations[i].Name
 		for _, o := range watch.found {
 			name := fmt.Sprintf("%q", o.id)
 			if o.id == "" {
@@ -118,7 +118,7 @@ func (e *evidence) warnOfOutliers() {
 	format += "If not, rare large values can break the promised error rates under any method, and a larger pilot helps."
 	command := ""
 	if culprits != nil {
-		command = advice.Revise(e.Name, e.key, toWithdraw[:min(len(toWithdraw), mostListed)]...)
+		command = advice.Revise(e.study.Name, e.key, toWithdraw[:min(len(toWithdraw), mostListed)]...)
 	}
 	e.warn(WarningOutlier, culprits, format, command)
 }

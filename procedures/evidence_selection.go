@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/suffice-io/suffice/internal/intake"
 )
 
 // This file holds what the procedures that select variables share.
@@ -20,8 +22,8 @@ type picks struct {
 func picksAt(places []int, means, variances [][]float64, sizes []int) picks {
 	chosen := picks{places: places, sizes: sizes}
 	for i := range means {
-		chosen.means = append(chosen.means, pick(means[i], places))
-		chosen.variances = append(chosen.variances, pick(variances[i], places))
+		chosen.means = append(chosen.means, intake.Pick(means[i], places))
+		chosen.variances = append(chosen.variances, intake.Pick(variances[i], places))
 	}
 	return chosen
 }
@@ -38,17 +40,17 @@ func (p picks) traces() []float64 {
 func (e *evidence) selectionFindings(chosen picks, overall [][]float64) map[string]any {
 	// For a picture: the largest difference in each of so many equal stretches of the variables.
 	const stretches = 500
-	profile := make([]float64, min(e.measured.p, stretches))
+	profile := make([]float64, min(e.intake.Measured().Count, stretches))
 	for v, first := range overall[0] {
 		d := first - overall[1][v]
-		at := (e.skipped + v) * len(profile) / e.measured.p
+		at := (e.intake.Skipped() + v) * len(profile) / e.intake.Measured().Count
 		if math.Abs(d) > math.Abs(profile[at]) {
 			profile[at] = d
 		}
 	}
 	findings := map[string]any{"selected": e.numbersOf(chosen.places), "differences": chosen.differences(), "profile": profile}
-	if e.names != nil {
-		findings["selected_names"] = pick(e.names, chosen.places)
+	if e.names() != nil {
+		findings["selected_names"] = intake.Pick(e.names(), chosen.places)
 	}
 	return findings
 }
@@ -71,8 +73,8 @@ func (e *evidence) regress(chosen picks, findings map[string]any) *Model {
 	c := floats.ScaleTo(make([]float64, len(d)), 2/length, d)
 	center := floats.AddScaledTo(make([]float64, len(d)), chosen.means[1], first, d)
 	regression := map[string]any{"coefficients": c, "intercept": first - second - floats.Dot(c, center)}
-	if !e.calibrated() {
-		regression["penalty"] = 4 * n * first * second * math.Sqrt(float64(e.Delta))
+	if !e.study.calibrated() {
+		regression["penalty"] = 4 * n * first * second * math.Sqrt(float64(e.study.Delta))
 	}
 	findings["regression"] = regression
 	model := e.model(Model{

@@ -7,6 +7,7 @@ import (
 
 	"github.com/suffice-io/suffice/internal/advice"
 	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/internal/numeric"
 )
 
 // This file holds the stages that the procedures are built from: a pilot, and a demand for more.
@@ -17,15 +18,15 @@ type sizer func(times float64) []float64
 // pilot takes the pilot, looks it over for warnings, and hands on to plan. If the populations have
 // floors on sqrt(tr Σ²), the pilot is the smallest of the sizes that fromFloors gives for them.
 func (e *evidence) pilot(fromFloors func(floors []float64) sizer, plan func() step) step {
-	if e.Populations[0].SigmaFloor != 0 {
-		floors := each(e, func(i int) float64 { return e.Populations[i].SigmaFloor })
+	if e.study.Populations[0].SigmaFloor != 0 {
+		floors := each(e, func(i int) float64 { return e.study.Populations[i].SigmaFloor })
 		sizes := atLeast(smallestPilot, fromFloors(floors))
 		pilot := ceilSize(slices.Min(sizes(1)))
-		if pilot > e.MaxObservations {
+		if pilot > e.study.MaxObservations {
 			return e.demand(step{}, sizes)
 		}
-		for i := range e.Populations {
-			e.Populations[i].Pilot = min(pilot, largestPilot)
+		for i := range e.study.Populations {
+			e.study.Populations[i].Pilot = min(pilot, largestPilot)
 		}
 	}
 	return step{need: e.pilotSizes(), keep: everything, then: e.checked(plan)}
@@ -47,7 +48,7 @@ func (e *evidence) checked(next func() step) func() step {
 		if end := e.degenerate(); end != nil {
 			return step{result: end}
 		}
-		if e.Effect != 0 {
+		if e.study.Effect != 0 {
 			e.setDeltaFromEffect()
 		}
 		e.diagnose()
@@ -76,7 +77,7 @@ func (e *evidence) demandAfterPilot(next step, sizes sizer) step {
 	}
 	e.warnIfDeltaLarge(func(times float64) bool {
 		for i, size := range sizes(times) {
-			if ceilSize(size) > e.Populations[i].Pilot {
+			if ceilSize(size) > e.study.Populations[i].Pilot {
 				return false
 			}
 		}
@@ -88,7 +89,7 @@ func (e *evidence) demandAfterPilot(next step, sizes sizer) step {
 // demand makes next the final plan, with Nᵢ = max(mᵢ, ⌈sizeᵢ⌉), or ends the run if that is over budget.
 func (e *evidence) demand(next step, sizes sizer) step {
 	exact := sizes(1)
-	next.need = each(e, func(i int) int { return max(e.Populations[i].Pilot, ceilSize(exact[i]), 1) })
+	next.need = each(e, func(i int) int { return max(e.study.Populations[i].Pilot, ceilSize(exact[i]), 1) })
 	next.announce = true
 	next.final = true
 	if next.review != nil {
@@ -97,7 +98,7 @@ func (e *evidence) demand(next step, sizes sizer) step {
 	if next.delta == nil {
 		next.delta = e.deltas()
 	}
-	if slices.Max(next.need) > e.MaxObservations {
+	if slices.Max(next.need) > e.study.MaxObservations {
 		next.result = e.overBudget(next.need, next.delta, sizes)
 	}
 	return next
@@ -105,24 +106,24 @@ func (e *evidence) demand(next step, sizes sizer) step {
 
 // affordable returns how many times the present δ the budget would buy, or +Inf if it buys none.
 func (e *evidence) affordable(sizes sizer) float64 {
-	return solve(1, func(times float64) bool { return ceilSize(slices.Max(sizes(times))) <= e.MaxObservations })
+	return numeric.Solve(1, func(times float64) bool { return ceilSize(slices.Max(sizes(times))) <= e.study.MaxObservations })
 }
 
 // overBudget returns the end of a run that needs too many, and says what δ the budget would buy.
 func (e *evidence) overBudget(need []int, delta []float64, sizes sizer) *Result {
 	worst := slices.Index(need, slices.Max(need))
 	summary := fmt.Sprintf("%s would need %s observations, more than the budget of %s",
-		e.Populations[worst].Name, limits.Count(need[worst]), limits.Count(e.MaxObservations))
-	findings := map[string]any{"max_observations": float64(e.MaxObservations)}
+		e.study.Populations[worst].Name, limits.Count(need[worst]), limits.Count(e.study.MaxObservations))
+	findings := map[string]any{"max_observations": float64(e.study.MaxObservations)}
 	if affordable := e.affordable(sizes) * slices.Max(delta); affordable < math.MaxFloat64/2 {
 		affordable = roundUp(affordable)
 		findings["affordable_delta"] = affordable
 		summary += ", which would be enough for " + e.deltaInWords(affordable)
-		if e.Effect != 0 {
+		if e.study.Effect != 0 {
 			findings["affordable_effect"] = e.effectOf(affordable)
 		}
 	}
-	summary += ". To go on, raise max_observations or ask for less; a served run then keeps its observations with `" + advice.Revise(e.Name, e.key) + "`."
+	summary += ". To go on, raise max_observations or ask for less; a served run then keeps its observations with `" + advice.Revise(e.study.Name, e.key) + "`."
 	return &Result{Outcome: OverBudget, Summary: summary, Findings: findings}
 }
 
@@ -135,7 +136,7 @@ func (e *evidence) degenerate() *Result {
 		if m.Count() > 1 && m.Trace() < leastTrace {
 			return &Result{Outcome: Degenerate, Summary: fmt.Sprintf(
 				"The %d observations of %s do not vary, so nothing can be estimated; "+
-					"check that the instrument is not repeating one reading.", m.Count(), e.Populations[i].Name)}
+					"check that the instrument is not repeating one reading.", m.Count(), e.study.Populations[i].Name)}
 		}
 	}
 	return nil
@@ -149,7 +150,7 @@ func (e *evidence) unestimable(traceSq []float64) *Result {
 		if !(t > rounding*math.Pow(e.moments[i].Trace(), 2)) {
 			return &Result{Outcome: Degenerate, Summary: fmt.Sprintf(
 				"The pilot of %s gives no estimate of its spread, as when observations are copies of each other, "+
-					"so no sample size can be worked out.", e.Populations[i].Name)}
+					"so no sample size can be worked out.", e.study.Populations[i].Name)}
 		}
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/suffice-io/suffice/estimators"
+	"github.com/suffice-io/suffice/internal/numeric"
 	"github.com/suffice-io/suffice/internal/numeric/gram"
 )
 
@@ -44,7 +45,7 @@ func (e *evidence) warn(code string, culprits []string, format string, args ...a
 func (e *evidence) culprits(guilty func(*estimators.Sample) bool) (names []string) {
 	for i, sample := range e.samples {
 		if guilty(sample) {
-			names = append(names, e.Populations[i].Name)
+			names = append(names, e.study.Populations[i].Name)
 		}
 	}
 	return names
@@ -52,7 +53,7 @@ func (e *evidence) culprits(guilty func(*estimators.Sample) bool) (names []strin
 
 // diagnose looks in the kept observations for what the procedures assume away.
 func (e *evidence) diagnose() {
-	if !e.calibrated() {
+	if !e.study.calibrated() {
 		e.warnIfSpiked()
 	}
 	e.warn(WarningSerial, e.culprits(func(s *estimators.Sample) bool { return s.Serial() > serialAbove }),
@@ -65,7 +66,7 @@ func (e *evidence) diagnose() {
 }
 
 func (e *evidence) warnIfSpiked() {
-	p, _ := find(e.Procedure) // the study has been checked
+	p, _ := find(e.study.Procedure) // the study has been checked
 	cure := "the error rates may be several times those promised; method: calibrated allows for that"
 	switch {
 	case p.Calibrated:
@@ -95,7 +96,7 @@ func (e *evidence) warnIfDeltaLarge(enough func(times float64) bool) {
 	if slices.Contains(deltas, float64(Auto)) || !enough(1.0/farSmaller) {
 		return
 	}
-	slack := solve(farSmaller, func(slack float64) bool { return !enough(1 / slack) })
+	slack := numeric.Solve(farSmaller, func(slack float64) bool { return !enough(1 / slack) })
 	e.warnOfSmallerDelta(slices.Max(deltas) / slack)
 }
 

@@ -51,16 +51,18 @@ func list(items []string) string {
 
 // rates writes one error rate for each population: "5% on A and 10% on B".
 func (e *evidence) rates(rates []float64) string {
-	return list(each(e, func(i int) string { return percent(rates[i]) + " on " + e.Populations[i].Name }))
+	return list(each(e, func(i int) string { return percent(rates[i]) + " on " + e.study.Populations[i].Name }))
 }
 
 // sizes writes one count for each population: "17 of A and 15 of B".
 func (e *evidence) sizes(counts []int) string {
-	return list(each(e, func(i int) string { return limits.Count(counts[i]) + " of " + e.Populations[i].Name }))
+	return list(each(e, func(i int) string { return limits.Count(counts[i]) + " of " + e.study.Populations[i].Name }))
 }
 
 // both names the two populations of a comparison.
-func (e *evidence) both() string { return e.Populations[0].Name + " and " + e.Populations[1].Name }
+func (e *evidence) both() string {
+	return e.study.Populations[0].Name + " and " + e.study.Populations[1].Name
+}
 
 // mostListed is the most items that a list names.
 const mostListed = 6

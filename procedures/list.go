@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// procedures lists them all. Each is defined in the file of its name.
+// procedures lists them all. Each is defined in a file whose name begins with method.
 var procedures []procedure
 
 // The list is not set where it is declared, because a procedure's own code looks things up in it.
@@ -47,6 +47,12 @@ type Info struct {
 	Calibrated bool
 	// ByVariable is true if it looks at single variables, and false if it sees only inner products.
 	ByVariable bool
+	// Narrows is true if its plans may name candidates, after which only those variables need be measured.
+	Narrows bool
+	// Audits is true if observations that come after its result check its model.
+	Audits bool
+	// Labels are those that its model answers with, if they are not the populations' names.
+	Labels []string
 	// Example is its settings under the published method, as commented YAML.
 	Example string
 }
@@ -59,12 +65,15 @@ type procedure struct {
 	reads func(*Study) keySet
 	// start returns the first step. The evidence has no observations yet, but knows their length.
 	start func(*evidence) step
+	// verdict puts a complete result of its own into a word or two.
+	verdict func(*Result) string
 }
 
 // info returns a description that the caller may change.
 func (p procedure) info() Info {
 	info := p.Info
 	info.Variants = slices.Clone(info.Variants)
+	info.Labels = slices.Clone(info.Labels)
 	return info
 }
 

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/suffice-io/suffice/internal/numeric/margins"
 )
 
 // ridgeSearch is the calibrated distance-classifier. It is this project's, not the papers'.
@@ -23,9 +25,9 @@ type ridgeSearch struct {
 	e       *evidence
 	frozen  *Scorer
 	penalty float64
-	fitted  float64   // how many observations the rule was fitted to
-	left    []margins // by leave-one-out
-	unseen  []margins // by the frozen rule
+	fitted  float64           // how many observations the rule was fitted to
+	left    []margins.Margins // by leave-one-out
+	unseen  []margins.Margins // by the frozen rule
 }
 
 func (s *ridgeSearch) lookAgain() step {
@@ -36,8 +38,8 @@ func (s *ridgeSearch) lookAgain() step {
 func (s *ridgeSearch) look() step {
 	e := s.e
 	next := step{then: s.lookAgain, keep: e.keepAtMost(), traceSq: e.uCentered(), announce: true}
-	next.vectors = ruleVectors(e)
-	next.each = func(i int, x []float64) { s.unseen[i].add(i, s.frozen.scores(x)) }
+	next.vectors = e.ruleVectors()
+	next.each = func(i int, x []float64) { s.unseen[i].Add(i, s.frozen.scores(x)) }
 	if end := e.unestimable(next.traceSq); end != nil {
 		return step{result: end}
 	}
@@ -45,22 +47,22 @@ func (s *ridgeSearch) look() step {
 	kept := floats.Sum(each(e, e.kept))
 	refit := kept > s.fitted
 	if refit {
-		fit := fitRidge(e, true)
+		fit, model := e.fitRidge(true)
 		if fit == nil {
 			return noRule()
 		}
-		s.frozen = &Scorer{model: fit.model}
-		s.penalty = fit.penalty
-		s.left = fit.left
+		s.frozen = &Scorer{model: model}
+		s.penalty = fit.Penalty
+		s.left = fit.Margins
 		s.fitted = kept
-		s.unseen = make([]margins, len(e.Populations))
+		s.unseen = make([]margins.Margins, len(e.study.Populations))
 	}
 	vouched := tested != nil
 	for i, alpha := range e.alphas() {
-		if s.unseen[i].n > s.left[i].n {
+		if s.unseen[i].Count > s.left[i].Count {
 			s.left[i] = s.unseen[i] // better evidence of the same rule
 		}
-		vouched = vouched && s.left[i].vouchFor(i, alpha) && tested[i].errors <= alpha*tested[i].n
+		vouched = vouched && s.left[i].VouchFor(i, alpha) && tested[i].Errors <= alpha*tested[i].Count
 	}
 	next.need = each(e, func(i int) int { return e.grown(i, math.Inf(1)) })
 	switch {
@@ -77,11 +79,11 @@ func noRule() step {
 }
 
 func (s *ridgeSearch) predicted() []float64 {
-	return each(s.e, func(i int) float64 { return s.left[i].likelyError(i) })
+	return each(s.e, func(i int) float64 { return s.left[i].LikelyError(i) })
 }
 
 func (s *ridgeSearch) made() []float64 {
-	return each(s.e, func(i int) float64 { return s.left[i].errors / s.left[i].n })
+	return each(s.e, func(i int) float64 { return s.left[i].Errors / s.left[i].Count })
 }
 
 func (s *ridgeSearch) findings() map[string]any {

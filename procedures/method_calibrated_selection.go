@@ -5,10 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/mathext"
-	"gonum.org/v1/gonum/stat/distuv"
-
+	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/internal/numeric/welch"
 )
 
 // screening is the calibrated variable-selection. It is this project's, not the papers'.
@@ -44,14 +43,14 @@ func startScreening(e *evidence) step {
 		for v := range e.p {
 			s.survivors = append(s.survivors, v)
 		}
-		warnIfPilotFindsLess(e, e.Alpha, e.Beta)
+		warnIfPilotFindsLess(e, e.study.Alpha, e.study.Beta)
 		return s.look()
 	})
 }
 
 // lookAgain merges in the moments of the new observations, which hold only the plan's candidates.
 func (s *screening) lookAgain() step {
-	s.survivors = s.e.candidates
+	s.survivors = s.e.intake.Candidates()
 	for i, fresh := range s.e.moments {
 		if fresh.Count() == 0 {
 			continue // this population was already at its budget
@@ -76,25 +75,25 @@ func (s *screening) lookAgain() step {
 
 func (s *screening) look() step {
 	e := s.e
-	smallest := math.Sqrt(float64(e.Delta))
+	smallest := math.Sqrt(float64(e.study.Delta))
 	s.survivors = slices.DeleteFunc(slices.Clone(s.survivors), func(v int) bool {
-		return s.welch(v).logRatio(smallest) <= math.Log(e.Beta)
+		return s.welch(v).LogRatio(smallest) <= math.Log(e.study.Beta)
 	})
 	next := step{then: s.lookAgain, announce: true, delta: e.deltas(), candidates: s.survivors}
 	next.vectors = len(s.means) + len(s.variances)
-	spent := slices.Min(s.counts) == e.MaxObservations
+	spent := slices.Min(s.counts) == e.study.MaxObservations
 	if spent || len(s.survivors) == 0 || slices.Min(s.counts) >= pickFrom {
 		picked, undecided := s.judge()
 		if spent || len(undecided) == 0 {
 			next.result = s.conclude(picked, undecided)
 			next.need = slices.Clone(s.counts)
-			next.announce = e.candidates == nil // a run that ends on its pilot has had no plan yet
+			next.announce = e.intake.Candidates() == nil // a run that ends on its pilot has had no plan yet
 			next.final = next.announce
 			return next
 		}
 	}
-	next.need = each(e, func(i int) int { return min(ceilSize(screeningGrowth*float64(s.counts[i])), e.MaxObservations) })
-	next.final = slices.Min(next.need) == e.MaxObservations
+	next.need = each(e, func(i int) int { return min(ceilSize(screeningGrowth*float64(s.counts[i])), e.study.MaxObservations) })
+	next.final = slices.Min(next.need) == e.study.MaxObservations
 	return next
 }
 
@@ -103,40 +102,29 @@ func (s *screening) judge() (picked, undecided []int) {
 	e := s.e
 	pValues := make([]float64, len(s.survivors))
 	for k, v := range s.survivors {
-		pValues[k] = s.welch(v).pValue()
+		pValues[k] = s.welch(v).PValue()
 	}
-	level := e.Alpha / float64(e.p)
-	if e.Control == controlFDR {
-		level *= float64(max(1, discoveries(pValues, level)))
+	level := e.study.Alpha / float64(e.p)
+	if e.study.Control == controlFDR {
+		level *= float64(max(1, welch.Discoveries(pValues, level)))
 	}
 	picked = []int{}
 	undecided = []int{}
 	for k, v := range s.survivors {
 		if pValues[k] <= level {
 			picked = append(picked, v)
-		} else if math.Sqrt(float64(e.Delta)) < s.welch(v).detectable(level, e.Beta) {
+		} else if math.Sqrt(float64(e.study.Delta)) < detectable(s.welch(v), level, e.study.Beta) {
 			undecided = append(undecided, v)
 		}
 	}
 	return picked, undecided
 }
 
-// discoveries is Benjamini and Hochberg's count: the largest R for which R of the p-values are within R·unit.
-func discoveries(pValues []float64, unit float64) int {
-	sorted := slices.Sorted(slices.Values(pValues))
-	for r := len(sorted); r > 0; r-- {
-		if sorted[r-1] <= unit*float64(r) {
-			return r
-		}
-	}
-	return 0
-}
-
-func (s *screening) welch(v int) welch {
-	w := newWelch(s.means[0][v]-s.means[1][v], s.variances[0][v], s.variances[1][v], s.counts)
+func (s *screening) welch(v int) welch.Test {
+	w := welch.New(s.means[0][v]-s.means[1][v], s.variances[0][v], s.variances[1][v], s.counts)
 	// A variable that does not vary is judged by its difference alone.
 	const leastVariance = 1e-12
-	w.se = math.Sqrt(w.se*w.se + leastVariance*float64(s.e.Delta))
+	w.StandardError = math.Sqrt(w.StandardError*w.StandardError + leastVariance*float64(s.e.study.Delta))
 	return w
 }
 
@@ -146,16 +134,16 @@ func (s *screening) conclude(picked, undecided []int) *Result {
 	findings := e.selectionFindings(chosen, s.means)
 	standardErrors := make([]float64, len(picked))
 	for k := range picked {
-		standardErrors[k] = newWelch(0, chosen.variances[0][k], chosen.variances[1][k], s.counts).se
+		standardErrors[k] = welch.New(0, chosen.variances[0][k], chosen.variances[1][k], s.counts).StandardError
 	}
 	findings["standard_errors"] = standardErrors
 	findings["undecided"] = e.numbersOf(undecided)
-	if e.names != nil {
-		findings["undecided_names"] = pick(e.names, undecided)
+	if e.names() != nil {
+		findings["undecided_names"] = intake.Pick(e.names(), undecided)
 	}
-	falsePicks := "On average at most " + percent(e.Alpha) + " of the picks are false."
-	if e.Control == controlFWER {
-		falsePicks = "The chance of any false pick is at most " + percent(e.Alpha) + "."
+	falsePicks := "On average at most " + percent(e.study.Alpha) + " of the picks are false."
+	if e.study.Control == controlFWER {
+		falsePicks = "The chance of any false pick is at most " + percent(e.study.Alpha) + "."
 	}
 	found, open := "picked", ""
 	if len(undecided) > 0 {
@@ -165,7 +153,7 @@ func (s *screening) conclude(picked, undecided []int) *Result {
 	return complete(e.regress(chosen, findings), findings,
 		"%s variables were selected from %s as differing between %s.%s %s A difference of %s or more is %s %s of the time, and smaller ones may be.",
 		limits.Count(len(picked)), limits.Count(e.p), e.both(), open, falsePicks,
-		figure(math.Sqrt(float64(e.Delta))), found, percent(1-e.Beta)).result
+		figure(math.Sqrt(float64(e.study.Delta))), found, percent(1-e.study.Beta)).result
 }
 
 // warnIfPilotFindsLess works out the difference that the pilot alone would find, even in the
@@ -173,50 +161,15 @@ func (s *screening) conclude(picked, undecided []int) *Result {
 func warnIfPilotFindsLess(e *evidence, alpha, beta float64) {
 	variances := e.variances()
 	counts := e.counts()
-	var noisiest welch
+	var noisiest welch.Test
 	for v := range e.p {
-		if w := newWelch(0, variances[0][v], variances[1][v], counts); w.se > noisiest.se {
+		if w := welch.New(0, variances[0][v], variances[1][v], counts); w.StandardError > noisiest.StandardError {
 			noisiest = w
 		}
 	}
-	e.warnOfSmallerDelta(math.Pow(noisiest.detectable(alpha/float64(e.p), beta), 2))
-}
-
-// welch is Welch's t test of one variable.
-type welch struct {
-	difference float64 // in size
-	se         float64
-	freedom    float64
-}
-
-func newWelch(difference, firstVariance, secondVariance float64, counts []int) welch {
-	n1 := float64(counts[0])
-	n2 := float64(counts[1])
-	variance := firstVariance/n1 + secondVariance/n2
-	share := 0.5
-	if variance > 0 {
-		share = firstVariance / n1 / variance
-	}
-	freedom := 1 / (share*share/(n1-1) + (1-share)*(1-share)/(n2-1))
-	return welch{difference: math.Abs(difference), se: math.Sqrt(variance), freedom: freedom}
-}
-
-// logRatio is the log of how much likelier the data are with a difference of this size than with none.
-func (w welch) logRatio(size float64) float64 {
-	none := w.difference / w.se
-	some := (size - w.difference) / w.se
-	return (w.freedom + 1) / 2 * (math.Log1p(none*none/w.freedom) - math.Log1p(some*some/w.freedom))
-}
-
-// pValue is two-sided.
-func (w welch) pValue() float64 {
-	t := w.difference / w.se
-	return mathext.RegIncBeta(w.freedom/2, 0.5, w.freedom/(w.freedom+t*t))
+	e.warnOfSmallerDelta(math.Pow(detectable(noisiest, alpha/float64(e.p), beta), 2))
 }
 
 // detectable returns the difference that a test at a level misses with probability beta/2. The
 // other half of beta is left for having dropped the variable at an earlier look.
-func (w welch) detectable(level, beta float64) float64 {
-	law := distuv.StudentsT{Sigma: 1, Nu: w.freedom}
-	return -w.se * (law.Quantile(level/2) + law.Quantile(beta/2))
-}
+func detectable(test welch.Test, level, beta float64) float64 { return test.Detectable(level, beta/2) }

@@ -15,7 +15,7 @@ import (
 func confidenceBall() procedure {
 	return procedure{
 		Info: Info{
-			Name: ConfidenceBall, Kind: Region, Calibrated: true,
+			Name: ConfidenceBall, Kind: Region, Labels: regionLabels(), Calibrated: true,
 			Question: "How many observations put the estimate of a mean, or of a difference of means, within a given distance of the truth?",
 			Example: `alpha: 0.05     # the chance that the ball misses the truth
 delta: 100      # the ball's radius SQUARED: the sum over the variables of (error)² that is allowed
@@ -25,9 +25,10 @@ populations:    # the ball is for the sum of weight × mean
   - {name: B, weight: -1}`,
 		},
 		fewest: 1, most: limits.Populations,
-		reads: regionKeys,
+		verdict: regionVerdict,
+		reads:   regionKeys,
 		start: func(e *evidence) step {
-			delta := float64(e.Delta)
+			delta := float64(e.study.Delta)
 			sizes := func(t []float64) sizer {
 				spreads := make([]float64, len(t))
 				total := 0.0
@@ -37,23 +38,23 @@ populations:    # the ball is for the sum of weight × mean
 						s = e.moments[i].Trace()
 					}
 					spreads[i] = math.Abs(b) * math.Sqrt(s)
-					total += spreads[i] + z(e.Alpha)*math.Sqrt2*math.Abs(b)*math.Sqrt(t[i]/s)
+					total += spreads[i] + z(e.study.Alpha)*math.Sqrt2*math.Abs(b)*math.Sqrt(t[i]/s)
 				}
 				return func(times float64) []float64 {
 					return floats.ScaleTo(make([]float64, len(t)), total/(times*delta), spreads)
 				}
 			}
 			finish := func() step { return e.region(0, delta) }
-			if !e.calibrated() {
+			if !e.study.calibrated() {
 				return e.twoStage(sizes, step{then: finish})
 			}
 			return e.calibrate(sizes, func() assessment {
 				// For a large α the point is negative, and inflating it would make the run less careful.
-				law := e.errorLaw(e.weights(), e.counts()).scaled(e.inflation(ballInflation))
-				radius := e.expectedError() + max(0, law.quantile(1-e.Alpha, 0))
+				law := e.errorLaw(e.weights(), e.counts()).Scaled(e.inflation(ballInflation))
+				radius := e.expectedError() + max(0, law.Quantile(1-e.study.Alpha, 0))
 				return assessment{
 					growth: func(times float64) float64 { return radius / (times * delta) }, finish: finish,
-					shares: each(e, func(i int) float64 { return math.Abs(e.Populations[i].Weight) * math.Sqrt(e.moments[i].Trace()) }),
+					shares: each(e, func(i int) float64 { return math.Abs(e.study.Populations[i].Weight) * math.Sqrt(e.moments[i].Trace()) }),
 				}
 			})
 		},

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/internal/numeric"
 )
 
 // confidenceRegion is [A] §2, a shell that holds Σ bᵢμᵢ with probability 1-α.
@@ -17,7 +18,7 @@ import (
 func confidenceRegion() procedure {
 	return procedure{
 		Info: Info{
-			Name: ConfidenceRegion, Kind: Region, Calibrated: true, Variants: []string{"chebyshev"},
+			Name: ConfidenceRegion, Kind: Region, Labels: regionLabels(), Calibrated: true, Variants: []string{"chebyshev"},
 			Question: "How far is the estimate of a mean, or of a difference of means, from the truth?",
 			Example: `alpha: 0.05     # the chance that the region misses the truth
 delta: 100      # how closely the estimate's squared error is to be known, in the data's units squared
@@ -27,26 +28,27 @@ populations:    # the region is for the sum of weight × mean
   - {name: B, weight: -1}`,
 		},
 		fewest: 1, most: limits.Populations,
-		reads: regionKeys,
+		verdict: regionVerdict,
+		reads:   regionKeys,
 		start: func(e *evidence) step {
-			point := z(e.Alpha / 2)
-			delta := float64(e.Delta)
-			if e.Variant == "chebyshev" {
-				point = 1 / math.Sqrt(e.Alpha)
+			point := z(e.study.Alpha / 2)
+			delta := float64(e.study.Delta)
+			if e.study.Variant == "chebyshev" {
+				point = 1 / math.Sqrt(e.study.Alpha)
 			}
 			sizes := func(t []float64) sizer {
-				r := each(e, func(i int) float64 { return math.Abs(e.Populations[i].Weight) * fourthRoot(t[i]) })
+				r := each(e, func(i int) float64 { return math.Abs(e.study.Populations[i].Weight) * fourthRoot(t[i]) })
 				return func(times float64) []float64 {
 					return each(e, func(i int) float64 { return point * math.Sqrt2 / (times * delta) * r[i] * floats.Sum(r) })
 				}
 			}
 			finish := func() step { return e.region(max(e.expectedError()-delta, 0), e.expectedError()+delta) }
-			if !e.calibrated() {
+			if !e.study.calibrated() {
 				return e.twoStage(sizes, step{then: finish})
 			}
 			return e.calibrate(sizes, func() assessment {
-				law := e.errorLaw(e.weights(), e.counts()).scaled(e.inflation(regionInflation))
-				width := solve(law.searchFrom(law.quantile(1-e.Alpha, 0)), func(w float64) bool { return law.above(w)+1-law.above(-w) <= e.Alpha })
+				law := e.errorLaw(e.weights(), e.counts()).Scaled(e.inflation(regionInflation))
+				width := numeric.Solve(law.SearchFrom(law.Quantile(1-e.study.Alpha, 0)), func(w float64) bool { return law.Above(w)+1-law.Above(-w) <= e.study.Alpha })
 				return assessment{growth: func(times float64) float64 { return width / (times * delta) }, finish: finish}
 			})
 		},
@@ -61,7 +63,7 @@ func regionKeys(*Study) keySet {
 }
 
 func (e *evidence) weights() []float64 {
-	return each(e, func(i int) float64 { return e.Populations[i].Weight })
+	return each(e, func(i int) float64 { return e.study.Populations[i].Weight })
 }
 
 // expectedError returns L, the estimate of the centre's expected squared error.
@@ -73,9 +75,13 @@ func (e *evidence) expectedError() float64 {
 func (e *evidence) region(inner, outer float64) step {
 	center := make([]float64, e.p)
 	for i, mean := range e.means() {
-		floats.AddScaled(center, e.Populations[i].Weight, mean)
+		floats.AddScaled(center, e.study.Populations[i].Weight, mean)
 	}
-	model := e.model(Model{Kind: kindRegion, Labels: []string{"inside", "outside"}, Centers: [][]float64{center}, InnerSq: inner, OuterSq: outer})
+	model := e.model(Model{Kind: kindRegion, Labels: regionLabels(), Centers: [][]float64{center}, InnerSq: inner, OuterSq: outer})
 	return complete(model, map[string]any{"center": center, "inner_sq": inner, "outer_sq": outer},
-		"With %s confidence, the squared distance from the estimated centre to the truth is between %s and %s.", percent(1-e.Alpha), figure(inner), figure(outer))
+		"With %s confidence, the squared distance from the estimated centre to the truth is between %s and %s.", percent(1-e.study.Alpha), figure(inner), figure(outer))
 }
+
+func regionLabels() []string { return []string{"inside", "outside"} }
+
+func regionVerdict(*Result) string { return "region" }

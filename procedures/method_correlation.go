@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/estimators"
+	"github.com/suffice-io/suffice/internal/numeric"
 )
 
 // correlationTest is [A] §8, a test that a response y is uncorrelated with every other variable,
@@ -27,6 +28,7 @@ populations:
   - name: A`,
 		},
 		fewest: 1, most: 1,
+		verdict: testVerdict("correlated", "no_correlation"),
 		reads: func(*Study) keySet {
 			return keySet{study: []string{"alpha", "size", "response"}, required: []string{"size", "response"}}
 		},
@@ -47,14 +49,14 @@ type correlation struct {
 }
 
 func startCorrelation(e *evidence) step {
-	c := &correlation{e: e, splitHalf: estimators.NewSplitHalf(e.Size)}
+	c := &correlation{e: e, splitHalf: estimators.NewSplitHalf(e.study.Size)}
 	c.products = [2][]float64{make([]float64, e.p-1), make([]float64, e.p-1)}
 	const accumulators = 13 // the means, variances, products and origin above
-	next := step{each: c.add, then: c.finish, vectors: c.firstHalf() + min(e.Size, warningSample) + accumulators}
-	return e.demand(next, func(float64) []float64 { return []float64{float64(e.Size)} })
+	next := step{each: c.add, then: c.finish, vectors: c.firstHalf() + min(e.study.Size, warningSample) + accumulators}
+	return e.demand(next, func(float64) []float64 { return []float64{float64(e.study.Size)} })
 }
 
-func (c *correlation) firstHalf() int { return (c.e.Size + 1) / 2 }
+func (c *correlation) firstHalf() int { return (c.e.study.Size + 1) / 2 }
 
 func (c *correlation) add(_ int, x []float64) {
 	last := len(x) - 1
@@ -84,12 +86,12 @@ func (c *correlation) finish() step {
 	}
 	e.samples = []*estimators.Sample{&c.start}
 	e.diagnose()
-	freedom := float64((c.firstHalf() - 1) * (e.Size - c.firstHalf() - 1))
+	freedom := float64((c.firstHalf() - 1) * (e.study.Size - c.firstHalf() - 1))
 	estimate := floats.Dot(c.products[0], c.products[1]) / freedom
 	statistic := estimate / responseVariance * math.Sqrt(freedom/t)
-	threshold := z(e.Alpha)
+	threshold := z(e.study.Alpha)
 	findings := map[string]any{
-		"estimate": estimate, "statistic": statistic, "threshold": threshold, "reject": statistic > threshold, "p_value": tail(statistic),
+		"estimate": estimate, "statistic": statistic, "threshold": threshold, "reject": statistic > threshold, "p_value": numeric.Tail(statistic),
 	}
 	if statistic > threshold {
 		return complete(nil, findings, "The response is correlated with the other variables: the statistic is %s, over the threshold of %s.",
@@ -97,5 +99,5 @@ func (c *correlation) finish() step {
 	}
 	return complete(nil, findings, "No correlation was found between the response and the other variables: the statistic is %s, "+
 		"under the threshold of %s. That rules none out, because the sample of %d was not sized to find any given correlation.",
-		figure(statistic), figure(threshold), e.Size)
+		figure(statistic), figure(threshold), e.study.Size)
 }

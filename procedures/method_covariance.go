@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/suffice-io/suffice/estimators"
+	"github.com/suffice-io/suffice/internal/numeric"
 )
 
 // covarianceTest is [A] §3.4, a test of tr Σ₁ = tr Σ₂ with power 1-β at a gap δ. With u > 0 such
@@ -30,25 +31,26 @@ populations:
   - name: B`,
 		},
 		fewest: 2, most: 2,
+		verdict: testVerdict(verdictDifferent, verdictNoDifference),
 		reads: func(*Study) keySet {
 			return floorKeys.and(keySet{study: []string{"alpha", "beta", "delta"}, required: []string{"delta"}})
 		},
 		start: func(e *evidence) step {
-			point := z(e.Alpha / 2)
-			u := solve(1e-6, func(u float64) bool { return tail(u-point)-tail(u+point) <= e.Beta })
+			point := z(e.study.Alpha / 2)
+			u := numeric.Solve(1e-6, func(u float64) bool { return numeric.Tail(u-point)-numeric.Tail(u+point) <= e.study.Beta })
 			sizes := func(t []float64) sizer {
 				return func(times float64) []float64 {
 					return each(e, func(i int) float64 {
-						return 2 * math.Pow(u/(times*float64(e.Delta)), 2) * math.Sqrt(t[i]) * (math.Sqrt(t[0]) + math.Sqrt(t[1]))
+						return 2 * math.Pow(u/(times*float64(e.study.Delta)), 2) * math.Sqrt(t[i]) * (math.Sqrt(t[0]) + math.Sqrt(t[1]))
 					})
 				}
 			}
-			if e.calibrated() {
+			if e.study.calibrated() {
 				return e.calibrate(sizes, func() assessment { return assessSpread(e, u) })
 			}
 			return e.twoStage(sizes, step{
 				review: func([]int) { warnIfHeavyTailed(e) },
-				then:   func() step { return e.spreadTested(point * float64(e.Delta) / u) },
+				then:   func() step { return e.spreadTested(point * float64(e.study.Delta) / u) },
 			})
 		},
 	}
@@ -76,10 +78,10 @@ func assessSpread(e *evidence, u float64) assessment {
 		return max(e.samples[i].TraceVariance(), 2*e.samples[i].UCentered()/(e.kept(i)-1)) * e.kept(i)
 	})
 	se := math.Sqrt(unit[0]/e.n(0) + unit[1]/e.n(1))
-	point := distuv.StudentsT{Sigma: 1, Nu: e.n(0) + e.n(1) - 2}.Quantile(1 - e.Alpha/2)
+	point := distuv.StudentsT{Sigma: 1, Nu: e.n(0) + e.n(1) - 2}.Quantile(1 - e.study.Alpha/2)
 	return assessment{
 		growth: func(times float64) float64 {
-			return math.Pow((u+point-z(e.Alpha/2))*se*e.inflation(spreadSizingInflation)/(times*float64(e.Delta)), 2)
+			return math.Pow((u+point-z(e.study.Alpha/2))*se*e.inflation(spreadSizingInflation)/(times*float64(e.study.Delta)), 2)
 		},
 		shares: []float64{math.Sqrt(unit[0]), math.Sqrt(unit[1])},
 		finish: func() step { return e.spreadTested(point * se * e.inflation(spreadTestInflation)) },
@@ -91,11 +93,11 @@ func (e *evidence) spreadTested(threshold float64) step {
 	rejected := math.Abs(statistic) > threshold
 	findings := map[string]any{"statistic": statistic, "threshold": threshold, "reject": rejected, "two_sided": true}
 	larger := floats.MaxIdx(e.traces())
-	gap := fmt.Sprintf("that of %s is above that of %s by %s", e.Populations[larger].Name, e.Populations[1-larger].Name, figure(math.Abs(statistic)))
+	gap := fmt.Sprintf("that of %s is above that of %s by %s", e.study.Populations[larger].Name, e.study.Populations[1-larger].Name, figure(math.Abs(statistic)))
 	if rejected {
 		return complete(nil, findings, "The total variances differ: %s, beyond the threshold of %s.", gap, figure(threshold))
 	}
 	return complete(nil, findings, "No difference in total variance was found: %s, within the threshold of %s. "+
 		"That rules out a gap of %s or more, which the test was sized to find %s of the time, but not a smaller one.",
-		gap, figure(threshold), figure(float64(e.Delta)), percent(1-e.Beta))
+		gap, figure(threshold), figure(float64(e.study.Delta)), percent(1-e.study.Beta))
 }

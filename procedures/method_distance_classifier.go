@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/internal/numeric"
 )
 
 // distanceClassifier is [B] §3 and §4, for any number k of classes. With qᵢ = z(αᵢ/(k-1)), Wᵢ the
@@ -22,7 +23,7 @@ import (
 func distanceClassifier() procedure {
 	return procedure{
 		Info: Info{
-			Name: DistanceClassifier, Kind: Classifier, Calibrated: true,
+			Name: DistanceClassifier, Kind: Classifier, Audits: true, Calibrated: true,
 			Question: "Which of two or more classes is a new sample from?",
 			Example: `alpha: 0.05     # the share of each class that may be got wrong; a population may give its own
 delta: auto     # or a lower bound on the squared distance between class means; calibrated needs none
@@ -32,6 +33,7 @@ populations:
   - name: B`,
 		},
 		fewest: 2, most: limits.Populations,
+		verdict: classifierVerdict,
 		reads: func(s *Study) keySet {
 			keys := keySet{study: []string{"alpha", "beta", "delta"}, population: []string{"alpha", "delta"}, autoDelta: true}
 			if s.calibrated() {
@@ -42,12 +44,12 @@ populations:
 		},
 		start: func(e *evidence) step {
 			switch {
-			case e.Unsure != 0:
+			case e.study.Unsure != 0:
 				return e.pilot(nil, (&unsureSearch{e: e}).look)
-			case e.calibrated():
+			case e.study.calibrated():
 				return e.pilot(nil, (&ridgeSearch{e: e}).look)
 			}
-			q := each(e, func(i int) float64 { return z(e.Populations[i].Alpha / float64(len(e.Populations)-1)) })
+			q := each(e, func(i int) float64 { return z(e.study.Populations[i].Alpha / float64(len(e.study.Populations)-1)) })
 			return e.pilot(e.floorSizes(q), func() step { return planDistance(e, q) })
 		},
 	}
@@ -60,15 +62,15 @@ func planDistance(e *evidence, q []float64) step {
 	w := s.traceSq
 	bounds := pairs(e, true, func(i, j int) float64 {
 		ni, nj := e.n(i), e.n(j)
-		return distances[i][j] - z(e.DeltaAlpha)*math.Sqrt(2*w[i]/(ni*(ni-1))+2*w[j]/(nj*(nj-1))+4*s.cross[i][j]/(ni*nj))
+		return distances[i][j] - z(e.study.DeltaAlpha)*math.Sqrt(2*w[i]/(ni*(ni-1))+2*w[j]/(nj*(nj-1))+4*s.cross[i][j]/(ni*nj))
 	})
-	for i, population := range e.Populations {
+	for i, population := range e.study.Populations {
 		if population.Delta == Auto {
 			bounds[i][i] = math.Inf(1)
 			delta[i] = slices.Min(bounds[i])
 			if !(delta[i] > 0) {
 				nearest := floats.MinIdx(bounds[i])
-				return notSeparated(population.Name+" and "+e.Populations[nearest].Name, distances[i][nearest])
+				return notSeparated(population.Name+" and "+e.study.Populations[nearest].Name, distances[i][nearest])
 			}
 		}
 	}
@@ -79,8 +81,10 @@ func planDistance(e *evidence, q []float64) step {
 		between := map[string]map[string]float64{}
 		distances = e.distances()
 		e.warnIfOptimistic(s, sizes, gap)
-		errors := pairs(e, false, func(i, j int) float64 { return tail(distances[i][j] / (2 * math.Sqrt(s.variance(i, j, sizes)))) })
-		for i, population := range e.Populations {
+		errors := pairs(e, false, func(i, j int) float64 {
+			return numeric.Tail(distances[i][j] / (2 * math.Sqrt(s.variance(i, j, sizes))))
+		})
+		for i, population := range e.study.Populations {
 			between[population.Name] = e.byName(distances[i])
 			delete(between[population.Name], population.Name)
 		}

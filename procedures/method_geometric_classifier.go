@@ -17,7 +17,7 @@ import (
 func geometricClassifier() procedure {
 	return procedure{
 		Info: Info{
-			Name: GeometricClassifier, Kind: Classifier,
+			Name: GeometricClassifier, Kind: Classifier, Audits: true,
 			Question: "Which of two classes is a new sample from, when they may differ in spread as well as in mean?",
 			Example: `alpha: 0.05     # the share of the first class that may be got wrong
 beta: 0.05      # the same for the second
@@ -28,6 +28,7 @@ populations:
   - name: B`,
 		},
 		fewest: 2, most: 2,
+		verdict: classifierVerdict,
 		reads: func(*Study) keySet {
 			return floorKeys.and(keySet{
 				study: []string{"alpha", "beta", "delta", "rule"}, population: []string{"alpha"},
@@ -35,7 +36,7 @@ populations:
 			})
 		},
 		start: func(e *evidence) step {
-			points := []float64{z(e.Populations[0].Alpha), z(e.Populations[1].Alpha)}
+			points := []float64{z(e.study.Populations[0].Alpha), z(e.study.Populations[1].Alpha)}
 			return e.pilot(e.floorSizes(points), func() step { return planGeometric(e, points) })
 		},
 	}
@@ -44,9 +45,9 @@ populations:
 func planGeometric(e *evidence, points []float64) step {
 	t := e.splitHalves()
 	s := e.spread(e.samples)
-	delta := float64(e.Delta)
+	delta := float64(e.study.Delta)
 	bigZ := points[0] + points[1]
-	if e.Delta == Auto {
+	if e.study.Delta == Auto {
 		delta = estimators.DistanceStar(e.moments[0], e.moments[1])
 		if !(delta > 0) {
 			return notSeparated("the classes", delta)

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/estimators"
+	"github.com/suffice-io/suffice/internal/numeric"
 )
 
 // meanTest is [A] §3.2, a test of equal means with power 1-β at a squared distance δ.
@@ -29,6 +30,7 @@ populations:
   - name: B`,
 		},
 		fewest: 2, most: 2,
+		verdict: meansVerdict,
 		reads: func(s *Study) keySet {
 			keys := floorKeys.and(keySet{study: []string{"alpha", "beta", "delta", "effect"}})
 			if s.calibrated() {
@@ -44,16 +46,16 @@ populations:
 var difference = []float64{1, -1}
 
 func startMeanTest(e *evidence) step {
-	bigZ := z(e.Alpha) + z(e.Beta)
+	bigZ := z(e.study.Alpha) + z(e.study.Beta)
 	sizes := func(t []float64) sizer {
 		directional := 0.0
 		for i := range t {
-			if e.Variant == "modified" && e.moments[i].Count() > 0 {
+			if e.study.Variant == "modified" && e.moments[i].Count() > 0 {
 				directional += estimators.Directional(e.samples[i], e.samples[1-i]) / fourthRoot(t[i])
 			}
 		}
 		return func(times float64) []float64 {
-			ratio := bigZ / (times * float64(e.Delta))
+			ratio := bigZ / (times * float64(e.study.Delta))
 			c := neymanSplit(t, math.Sqrt2*ratio)
 			if directional > 0 {
 				floats.Add(c, each(e, func(i int) float64 { return 2 * ratio * ratio * fourthRoot(t[i]) * directional }))
@@ -61,11 +63,11 @@ func startMeanTest(e *evidence) step {
 			return c
 		}
 	}
-	if e.calibrated() {
+	if e.study.calibrated() {
 		return e.calibrate(sizes, func() assessment { return assessMeans(e) })
 	}
 	// An effect sets δ only once the pilot is in.
-	threshold := func() float64 { return float64(e.Delta) * z(e.Alpha) / bigZ }
+	threshold := func() float64 { return float64(e.study.Delta) * z(e.study.Alpha) / bigZ }
 	return e.twoStage(sizes, step{
 		keep:   largestPilot,
 		review: func(need []int) { warnIfUnderpowered(e, need, threshold()) },
@@ -80,14 +82,14 @@ func finishMeanTest(e *evidence, threshold float64) step {
 	kappa := estimators.DistanceError(e.samples[0], e.samples[1], (*estimators.Sample).SplitHalf) *
 		(1/e.n(0) + 1/e.n(1)) / (1/e.kept(0) + 1/e.kept(1))
 	return e.meansTested(meansTest{
-		statistic: statistic, threshold: threshold, pValue: tail(statistic / kappa), deltaRuledOut: statistic <= threshold,
+		statistic: statistic, threshold: threshold, pValue: numeric.Tail(statistic / kappa), deltaRuledOut: statistic <= threshold,
 	})
 }
 
 // warnIfUnderpowered looks at the power of the planned test against the hardest difference of size δ.
 func warnIfUnderpowered(e *evidence, sizes []int, threshold float64) {
-	if e.errorLaw(difference, sizes).quantile(min(2*e.Beta, 0.5), float64(e.Delta)) < threshold {
-		e.warn(WarningUnderpowered, []string{percent(e.Beta)},
+	if e.errorLaw(difference, sizes).Quantile(min(2*e.study.Beta, 0.5), float64(e.study.Delta)) < threshold {
+		e.warn(WarningUnderpowered, []string{percent(e.study.Beta)},
 			"If the means differ along the direction in which the observations vary most, a difference of size delta "+
 				"is likely to be missed more than twice as often as the %s promised; method: calibrated allows for that.")
 	}
@@ -107,32 +109,32 @@ const earlyShare = 0.1
 // direction of the largest variance, where they are hardest to tell apart.
 func assessMeans(e *evidence) assessment {
 	lastShare := 1.0
-	if e.StopEarly {
+	if e.study.StopEarly {
 		lastShare -= earlyShare
 	}
-	alpha := lastShare * e.Alpha
+	alpha := lastShare * e.study.Alpha
 	law := e.errorLaw(difference, e.counts())
 	statistic := estimators.Distance(e.moments[0], e.moments[1])
-	testing := law.scaled(e.inflation(testInflation))
-	sizing := law.scaled(e.inflation(sizingInflation))
-	threshold := testing.quantile(1-alpha, 0)
-	detectable := solve(law.searchFrom(threshold), func(distance float64) bool {
-		return sizing.quantile(e.Beta, distance) >= sizing.quantile(1-alpha, 0)
+	testing := law.Scaled(e.inflation(testInflation))
+	sizing := law.Scaled(e.inflation(sizingInflation))
+	threshold := testing.Quantile(1-alpha, 0)
+	detectable := numeric.Solve(law.SearchFrom(threshold), func(distance float64) bool {
+		return sizing.Quantile(e.study.Beta, distance) >= sizing.Quantile(1-alpha, 0)
 	})
 	found := assessment{
-		growth: func(times float64) float64 { return detectable / (times * float64(e.Delta)) },
+		growth: func(times float64) float64 { return detectable / (times * float64(e.study.Delta)) },
 		finish: func() step {
 			return e.meansTested(meansTest{
 				statistic: statistic, threshold: threshold,
-				pValue:        min(1, testing.above(statistic)/lastShare), // so that it can be set against the whole α
-				deltaRuledOut: statistic < sizing.quantile(min(e.Alpha, e.Beta), float64(e.Delta)),
+				pValue:        min(1, testing.Above(statistic)/lastShare), // so that it can be set against the whole α
+				deltaRuledOut: statistic < sizing.Quantile(min(e.study.Alpha, e.study.Beta), float64(e.study.Delta)),
 			})
 		},
 	}
-	early := law.scaled(e.inflation(earlyInflation))
-	if e.StopEarly && early.above(statistic) < earlyShare*e.Alpha {
+	early := law.Scaled(e.inflation(earlyInflation))
+	if e.study.StopEarly && early.Above(statistic) < earlyShare*e.study.Alpha {
 		found.early = e.meansTested(meansTest{
-			statistic: statistic, threshold: early.quantile(1-earlyShare*e.Alpha, 0), pValue: early.above(statistic), early: true,
+			statistic: statistic, threshold: early.Quantile(1-earlyShare*e.study.Alpha, 0), pValue: early.Above(statistic), early: true,
 		}).result
 	}
 	return found
@@ -170,18 +172,18 @@ func (t meansTest) verdict(alpha float64) string {
 }
 
 func (e *evidence) meansTested(t meansTest) step {
-	verdict := t.verdict(e.Alpha)
+	verdict := t.verdict(e.study.Alpha)
 	findings := map[string]any{"statistic": t.statistic, "threshold": t.threshold, "reject": t.statistic > t.threshold, "verdict": verdict}
 	if !math.IsNaN(t.pValue) {
 		findings["p_value"] = t.pValue
 	}
-	if e.StopEarly {
+	if e.study.StopEarly {
 		findings["stopped_early"] = t.early
 	}
-	if e.Effect != 0 {
-		findings["delta"] = float64(e.Delta)
+	if e.study.Effect != 0 {
+		findings["delta"] = float64(e.study.Delta)
 	}
-	delta := figure(float64(e.Delta))
+	delta := figure(float64(e.study.Delta))
 	estimate := "their squared distance is " + aboutDistance(t.statistic)
 	var summary string
 	switch verdict {
@@ -194,10 +196,12 @@ func (e *evidence) meansTested(t meansTest) step {
 			"vary more than the pilot did, and chance could explain it (p = %.2g).", e.both(), estimate, figure(t.threshold), t.pValue)
 	default:
 		summary = fmt.Sprintf("No difference was found between the means of %s: %s. That rules out a squared distance of %s or more, "+
-			"which the test was sized to find %s of the time, but not a smaller one.", e.both(), estimate, delta, percent(1-e.Beta))
+			"which the test was sized to find %s of the time, but not a smaller one.", e.both(), estimate, delta, percent(1-e.study.Beta))
 	}
 	if t.early {
 		summary += " The run stopped early because that was plain, so the estimate is likely to overstate the distance."
 	}
 	return complete(nil, findings, "%s", summary)
 }
+
+func meansVerdict(result *Result) string { return result.Findings["verdict"].(string) }

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/estimators"
+	"github.com/suffice-io/suffice/internal/intake"
 )
 
 // screenedClassifier is [A] §7. It has no pilot: each class gives
@@ -18,7 +19,7 @@ import (
 func screenedClassifier() procedure {
 	return procedure{
 		Info: Info{
-			Name: ScreenedClassifier, Kind: Classifier, ByVariable: true,
+			Name: ScreenedClassifier, Kind: Classifier, Audits: true, ByVariable: true,
 			Question: "Which of two classes is a new sample from, when only a few variables tell them apart?",
 			Example: `delta: 4        # the smallest (mean difference)² / (sum of the two variances) of a variable that matters; no units
 alpha: 0.05     # the error rate that the audit holds each class to
@@ -27,12 +28,13 @@ populations:
   - name: B`,
 		},
 		fewest: 2, most: 2,
+		verdict: classifierVerdict,
 		reads: func(*Study) keySet {
 			return keySet{study: []string{"alpha", "beta", "delta", "zeta"}, population: []string{"alpha"}, required: []string{"delta"}}
 		},
 		start: func(e *evidence) step {
 			return e.oneStage(func(times float64) []float64 {
-				n := max(2, 8*math.Pow(math.Log(float64(e.p)), 1+e.Zeta)/(times*float64(e.Delta)))
+				n := max(2, 8*math.Pow(math.Log(float64(e.p)), 1+e.study.Zeta)/(times*float64(e.study.Delta)))
 				return []float64{n, n}
 			}, func() step { return finishScreened(e) })
 		},
@@ -44,7 +46,7 @@ func finishScreened(e *evidence) step {
 	variances := e.variances()
 	selected := []int{}
 	for v := range e.p {
-		if math.Abs(means[0][v]-means[1][v]) > math.Sqrt(float64(e.Delta)*(variances[0][v]+variances[1][v]))/2 {
+		if math.Abs(means[0][v]-means[1][v]) > math.Sqrt(float64(e.study.Delta)*(variances[0][v]+variances[1][v]))/2 {
 			selected = append(selected, v)
 		}
 	}
@@ -59,7 +61,7 @@ func finishScreened(e *evidence) step {
 		mean := e.samples[i].Moments().Mean()
 		for _, row := range e.samples[i].Centered() {
 			floats.Add(row, mean)
-			_ = sample.Add(pick(row, selected)) // it was usable before it was cut down
+			_ = sample.Add(intake.Pick(row, selected)) // it was usable before it was cut down
 		}
 		return sample
 	})

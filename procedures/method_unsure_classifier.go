@@ -9,6 +9,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/internal/numeric"
+	"github.com/suffice-io/suffice/internal/numeric/margins"
 )
 
 // unsureSearch is the calibrated distance-classifier that may answer "unsure". It is this project's,
@@ -93,7 +95,7 @@ func (s *unsureSearch) lookAgain() step {
 func (s *unsureSearch) look() step {
 	e := s.e
 	next := step{then: s.lookAgain, each: s.score, keep: e.keepAtMost(), traceSq: e.uCentered(), announce: true}
-	next.vectors = ruleVectors(e)
+	next.vectors = e.ruleVectors()
 	rule := s.newestRule()
 	if rule == nil {
 		return noRule()
@@ -107,8 +109,8 @@ func (s *unsureSearch) look() step {
 	if e.moments[0].Count() < next.keep {
 		need = min(need, next.keep) // so that the last rule is fitted to every observation that it has not met
 	}
-	next.need = slices.Repeat([]int{need}, len(e.Populations))
-	next.final = need == e.MaxObservations
+	next.need = slices.Repeat([]int{need}, len(e.study.Populations))
+	next.final = need == e.study.MaxObservations
 	return next
 }
 
@@ -118,11 +120,11 @@ func (s *unsureSearch) newestRule() *scoredRule {
 	if last := len(s.rules) - 1; last >= 0 && s.rules[last].fitted == kept {
 		return s.rules[last]
 	}
-	fit := fitRidge(s.e, false)
+	fit, model := s.e.fitRidge(false)
 	if fit == nil {
 		return nil
 	}
-	return &scoredRule{scorer: &Scorer{model: fit.model}, penalty: fit.penalty, fitted: kept, scores: fit.scores}
+	return &scoredRule{scorer: &Scorer{model: model}, penalty: fit.Penalty, fitted: kept, scores: fit.Scores}
 }
 
 // score tries the rules on a new observation.
@@ -138,13 +140,13 @@ func (s *unsureSearch) score(class int, x []float64) {
 func (s *unsureSearch) reasonToStop(rule *scoredRule) string {
 	e := s.e
 	switch n := e.moments[0].Count(); {
-	case n < e.fewestForThresholds():
+	case n < e.study.fewestForThresholds():
 		return ""
-	case rule.unsureShare(rule.thresholds(e.alphas(), strictShare)) <= e.Unsure:
+	case rule.unsureShare(rule.thresholds(e.alphas(), strictShare)) <= e.study.Unsure:
 		return stoppedByTarget
 	case n >= futileFrom && len(s.rules) == 2 && s.rules[0].expectedError()-rule.expectedError() < futileGain:
 		return stoppedByFutility
-	case n == e.MaxObservations:
+	case n == e.study.MaxObservations:
 		return stoppedByBudget
 	}
 	return ""
@@ -154,7 +156,7 @@ func (s *unsureSearch) reasonToStop(rule *scoredRule) string {
 func (r *scoredRule) ownMargins(class int) []float64 {
 	own := make([]float64, len(r.scores[class]))
 	for j, scores := range r.scores[class] {
-		own[j] = marginOf(class, scores)
+		own[j] = margins.Of(class, scores)
 	}
 	return own
 }
@@ -192,7 +194,7 @@ func (r *scoredRule) expectedError() float64 {
 	sum := 0.0
 	for class := range r.scores {
 		mean, deviation := stat.MeanStdDev(r.ownMargins(class), nil)
-		sum += tail(mean / max(deviation, 1e-9))
+		sum += numeric.Tail(mean / max(deviation, 1e-9))
 	}
 	return sum / float64(len(r.scores))
 }
@@ -206,7 +208,7 @@ func (s *unsureSearch) conclude(rule *scoredRule, stoppedBy string) *Result {
 	switch stoppedBy {
 	case stoppedByTarget:
 		ofAlpha = strictShare
-		why = fmt.Sprintf("That is within the %s asked for.", percent(e.Unsure))
+		why = fmt.Sprintf("That is within the %s asked for.", percent(e.study.Unsure))
 	case stoppedByFutility:
 		why = "The run stopped because more observations were no longer making it better."
 	}

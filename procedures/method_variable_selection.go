@@ -1,9 +1,11 @@
 package procedures
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
+	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/internal/limits"
 )
 
@@ -21,7 +23,7 @@ import (
 func variableSelection() procedure {
 	return procedure{
 		Info: Info{
-			Name: VariableSelection, Kind: Selection, Calibrated: true, ByVariable: true, Variants: []string{"fixed", "fixed-inclusive"},
+			Name: VariableSelection, Kind: Selection, Narrows: true, Calibrated: true, ByVariable: true, Variants: []string{"fixed", "fixed-inclusive"},
 			Question: "Which variables differ between two populations?",
 			Example: `delta: 4        # the cut on one variable's mean difference, SQUARED: 4 finds a quarter of the differences of 2, and most of those of 3
 pilot: 15       # observations of every variable; after them only the candidates need be measured
@@ -30,6 +32,7 @@ populations:
   - name: B`,
 		},
 		fewest: 2, most: 2,
+		verdict: selectionVerdict,
 		reads: func(s *Study) keySet {
 			keys := keySet{study: []string{"delta"}, required: []string{"delta"}}
 			switch {
@@ -42,9 +45,9 @@ populations:
 		},
 		start: func(e *evidence) step {
 			switch {
-			case e.calibrated():
+			case e.study.calibrated():
 				return startScreening(e)
-			case e.Variant != "":
+			case e.study.Variant != "":
 				return fixedSelection(e)
 			}
 			return e.pilot(nil, func() step { return planSelection(e) })
@@ -68,16 +71,16 @@ func planSelection(e *evidence) step {
 	pilot := e.pilotSizes()
 	pilotMeans := e.means()
 	variances := e.variances()
-	cut := math.Sqrt(float64(e.Delta))
+	cut := math.Sqrt(float64(e.study.Delta))
 	next := step{traceSq: e.splitHalves(), candidates: differing(pilotMeans, cut)}
 	next.then = func() step {
 		// The moments now hold only the candidates, and only the new observations.
 		fresh := e.means()
 		passed := differing(fresh, cut)
 		sizes := each(e, func(i int) int { return pilot[i] + e.moments[i].Count() })
-		chosen := picksAt(pick(e.candidates, passed), pilotMeans, variances, sizes)
+		chosen := picksAt(intake.Pick(e.intake.Candidates(), passed), pilotMeans, variances, sizes)
 		for i, mean := range chosen.means {
-			for k, value := range pick(fresh[i], passed) {
+			for k, value := range intake.Pick(fresh[i], passed) {
 				mean[k] += (value - mean[k]) * e.n(i) / float64(sizes[i])
 			}
 		}
@@ -85,16 +88,16 @@ func planSelection(e *evidence) step {
 		return complete(e.regress(chosen, findings), findings,
 			"%s variables were selected from %s candidates among %s: the means of %s differed by more than %s in the pilot, and again after it. "+
 				"A true difference of just that size passes both cuts one time in four, and it takes about %s to be found reliably.",
-			limits.Count(len(passed)), limits.Count(len(e.candidates)), limits.Count(e.p), e.both(), figure(cut), figure(reliableCuts*cut))
+			limits.Count(len(passed)), limits.Count(len(e.intake.Candidates())), limits.Count(e.p), e.both(), figure(cut), figure(reliableCuts*cut))
 	}
 	return e.demand(next, func(times float64) []float64 {
-		delta := times * float64(e.Delta)
+		delta := times * float64(e.study.Delta)
 		candidates := differing(pilotMeans, math.Sqrt(delta))
 		if len(candidates) == 0 {
 			return []float64{0, 0}
 		}
-		logs := max(math.Pow(math.Log(float64(len(candidates))), 1+e.Xi), math.Pow(math.Log(float64(e.p)), e.Epsilon))
-		s := each(e, func(i int) float64 { return math.Sqrt(slices.Max(pick(variances[i], candidates))) })
+		logs := max(math.Pow(math.Log(float64(len(candidates))), 1+e.study.Xi), math.Pow(math.Log(float64(e.p)), e.study.Epsilon))
+		s := each(e, func(i int) float64 { return math.Sqrt(slices.Max(intake.Pick(variances[i], candidates))) })
 		return each(e, func(i int) float64 { return float64(pilot[i]) + max(1, math.Ceil(2*logs/delta*s[i]*(s[0]+s[1]))) })
 	})
 }
@@ -105,15 +108,15 @@ const reliableCuts = 1.5
 
 func fixedSelection(e *evidence) step {
 	factor := 2.0
-	cut := math.Sqrt(float64(e.Delta))
-	if e.Variant == "fixed-inclusive" {
+	cut := math.Sqrt(float64(e.study.Delta))
+	if e.study.Variant == "fixed-inclusive" {
 		factor = 8
 		cut /= 2
 	}
-	v := each(e, func(i int) float64 { return math.Sqrt(e.Populations[i].MaxVariance) })
+	v := each(e, func(i int) float64 { return math.Sqrt(e.study.Populations[i].MaxVariance) })
 	return e.oneStage(func(times float64) []float64 {
 		return each(e, func(i int) float64 {
-			return factor * math.Pow(math.Log(float64(e.p)), 1+e.Zeta) / (times * float64(e.Delta)) * v[i] * (v[0] + v[1])
+			return factor * math.Pow(math.Log(float64(e.p)), 1+e.study.Zeta) / (times * float64(e.study.Delta)) * v[i] * (v[0] + v[1])
 		})
 	}, func() step {
 		means := e.means()
@@ -124,4 +127,9 @@ func fixedSelection(e *evidence) step {
 				"A true difference of just that size is found half the time, and one of twice that size nearly always.",
 			limits.Count(len(chosen.places)), limits.Count(e.p), e.both(), figure(cut))
 	})
+}
+
+func selectionVerdict(result *Result) string {
+	selected := result.Findings["selected"].([]int)
+	return fmt.Sprint(len(selected), " selected")
 }

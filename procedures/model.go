@@ -69,12 +69,12 @@ type Model struct {
 // model completes a model with what the run knows.
 func (e *evidence) model(m Model) *Model {
 	m.Format = formatPlain
-	m.Dimension = e.measured.p
-	m.Variables = e.measured.names
-	m.Transform = e.Transform
-	m.Interpolate = e.Interpolate
+	m.Dimension = e.intake.Measured().Count
+	m.Variables = e.intake.Measured().Names
+	m.Transform = e.study.Transform
+	m.Interpolate = e.study.Interpolate
 	if m.Labels == nil {
-		m.Labels = each(e, func(i int) string { return e.Populations[i].Name })
+		m.Labels = each(e, func(i int) string { return e.study.Populations[i].Name })
 	}
 	return &m
 }

@@ -7,17 +7,18 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/internal/numeric/kernels"
-	"github.com/suffice-io/suffice/internal/transform"
+	"github.com/suffice-io/suffice/internal/numeric/margins"
 )
 
 // Scorer answers queries with a model, which it only reads. Each goroutine needs a Scorer of its own.
 type Scorer struct {
-	model    *Model
-	matcher  matcher
-	pipeline *transform.Pipeline
+	model   *Model
+	queries *intake.Queries
+
 	// These are reused from one query to the next.
-	transformed, centered, distances []float64
+	centered, distances []float64
 }
 
 // NewScorer checks that a model is whole, as one read from a file may not be.
@@ -25,23 +26,27 @@ func NewScorer(m *Model) (*Scorer, error) {
 	if m == nil {
 		return nil, errors.New("there is no model")
 	}
-	pipeline, err := transform.New(m.Transform, m.Dimension, m.Variables)
+
+	var columns []int
+	if m.Columns != nil {
+		columns = renumber(m.Columns, -1)
+	}
+	settings := intake.Settings{Dimension: m.Dimension, Variables: m.Variables, Interpolate: m.Interpolate, Transform: m.Transform}
+	queries, err := intake.NewQueries(settings, columns)
 	if err != nil {
 		return nil, err
 	}
-	if err := m.check(pipeline.Width(m.Dimension)); err != nil {
+
+	if err := m.check(queries.Kept()); err != nil {
 		return nil, err
 	}
-	return &Scorer{model: m, pipeline: pipeline, matcher: matcher{interpolate: m.Interpolate}}, nil
+	return &Scorer{model: m, queries: queries}, nil
 }
 
 // Score answers one query. If names is set, the values are matched by name and any that the
 // model does not use are passed over. The error is a [*Rejection].
 func (s *Scorer) Score(values []float64, names []string) (Prediction, error) {
-	if err := checkValues(values, names); err != nil {
-		return Prediction{}, err
-	}
-	x, err := s.prepare(values, names)
+	x, err := s.queries.Prepare(values, names)
 	if err != nil {
 		return Prediction{}, err
 	}
@@ -49,39 +54,6 @@ func (s *Scorer) Score(values []float64, names []string) (Prediction, error) {
 		return s.locate(x), nil
 	}
 	return s.classify(x)
-}
-
-// prepare returns a query transformed, and cut down to the model's columns.
-func (s *Scorer) prepare(x []float64, names []string) (_ []float64, err error) {
-	m := s.model
-	// The columns are picked first where the transform allows, so that the others may be missing.
-	var early, late []int
-	if m.Columns != nil && m.Transform.needsAll() {
-		late = renumber(m.Columns, -1)
-	} else if m.Columns != nil {
-		early = renumber(m.Columns, -1)
-	}
-	switch {
-	case names != nil:
-		x, err = s.matcher.match(x, names, m.Variables, early)
-	case len(x) != m.Dimension:
-		err = wrongLength(len(x), m.Dimension)
-	case early != nil:
-		x = pick(x, early)
-	}
-	if err != nil || m.Transform == nil {
-		return x, err
-	}
-	nameOf := func(place int) string { return nameAt(place, m.Variables, early) }
-	if err := checkTransformable(s.pipeline, x, nameOf); err != nil {
-		return nil, err
-	}
-	s.transformed = append(s.transformed[:0], x...)
-	x = s.pipeline.Apply(s.transformed)
-	if late != nil {
-		return pick(x, late), nil
-	}
-	return x, nil
 }
 
 // locate says whether a vector is inside a region.
@@ -107,7 +79,7 @@ func (s *Scorer) classify(x []float64) (Prediction, error) {
 	}
 	if possible := possibleClasses(scores, m.Thresholds); len(possible) > 1 {
 		answer.Label = ""
-		answer.Possible = pick(m.Labels, possible)
+		answer.Possible = intake.Pick(m.Labels, possible)
 	}
 	answer.Far = s.isFar(x)
 	return answer, nil
@@ -174,21 +146,10 @@ func (m *Model) winner(scores []float64) int {
 	return len(scores) - 1
 }
 
-// marginOf returns by how much a class beats the best of the others. It is negative if the class loses.
-func marginOf(class int, scores []float64) float64 {
-	best := math.Inf(1)
-	for other, score := range scores {
-		if other != class {
-			best = min(best, score)
-		}
-	}
-	return best - scores[class]
-}
-
 // possibleClasses returns those whose margins reach their thresholds.
 func possibleClasses(scores, thresholds []float64) (possible []int) {
 	for class, threshold := range thresholds {
-		if marginOf(class, scores) >= threshold {
+		if margins.Of(class, scores) >= threshold {
 			possible = append(possible, class)
 		}
 	}

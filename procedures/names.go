@@ -1,5 +1,7 @@
 package procedures
 
+import "github.com/suffice-io/suffice/internal/intake"
+
 // The procedures, for [Study.Procedure].
 const (
 	GeometricClassifier = "geometric-classifier"
@@ -31,14 +33,14 @@ const (
 
 // The reasons for which a run or a model refuses a vector, for [Rejection.Reason].
 const (
-	ReasonEmpty             = "empty"
-	ReasonNotFinite         = "not_finite"
-	ReasonTooEarly          = "too_early" // see [ErrTooEarly]
-	ReasonTooLarge          = "too_large"
-	ReasonTransform         = "transform"
+	ReasonEmpty             = intake.ReasonEmpty
+	ReasonNotFinite         = intake.ReasonNotFinite
+	ReasonTooEarly          = intake.ReasonTooEarly // see [ErrTooEarly]
+	ReasonTooLarge          = intake.ReasonTooLarge
+	ReasonTransform         = intake.ReasonTransform
 	ReasonUnknownPopulation = "unknown_population"
-	ReasonWrongLength       = "wrong_length"
-	ReasonWrongNames        = "wrong_names"
+	ReasonWrongLength       = intake.ReasonWrongLength
+	ReasonWrongNames        = intake.ReasonWrongNames
 )
 
 // The further reasons for which the service refuses a record.

@@ -1,12 +1,15 @@
 package procedures
 
-import "github.com/suffice-io/suffice/internal/eventid"
+import (
+	"github.com/suffice-io/suffice/internal/eventid"
+	"github.com/suffice-io/suffice/internal/intake"
+)
 
 // This file turns a run's decisions into events.
 
 func (r *Run) planOf(next step) *Plan {
 	plan := &Plan{Final: next.final, Warnings: r.currentWarnings()}
-	for i, population := range r.Populations {
+	for i, population := range r.study.Populations {
 		demand := Demand{Name: population.Name, Pilot: population.Pilot, Required: next.need[i]}
 		if next.traceSq != nil {
 			demand.TraceSq = next.traceSq[i]
@@ -17,16 +20,16 @@ func (r *Run) planOf(next step) *Plan {
 		plan.Populations = append(plan.Populations, demand)
 	}
 	if next.candidates != nil {
-		plan.Candidates = r.numbersOf(next.candidates)
-		plan.CandidateNames = pick(r.names, next.candidates)
+		plan.Candidates = r.evidence.numbersOf(next.candidates)
+		plan.CandidateNames = intake.Pick(r.evidence.names(), next.candidates)
 	}
 	return plan
 }
 
 // currentWarnings returns a copy that is never nil, so that JSON has an empty list and not null.
 func (r *Run) currentWarnings() []Warning {
-	r.warnOfOutliers()
-	return append([]Warning{}, r.warnings...)
+	r.evidence.warnOfOutliers()
+	return append([]Warning{}, r.evidence.warnings...)
 }
 
 func (r *Run) announce(plan *Plan) {
@@ -45,11 +48,15 @@ func (r *Run) stop(i int) {
 		return
 	}
 	state.Stopped = true
-	// An audit goes on counting scans from where those that were held end.
-	state.Scans = (state.Scans + len(state.held)) % r.Populations[i].Average
+	r.intake.Stop(i)
+
+	for _, scan := range state.held {
+		r.intake.Add(i, intake.Scan{}) // an audit goes on counting scans from where these end
+		r.report(i, scan.Number, Surplus, 0)
+	}
 	state.held = nil
 	state.putOff = nil
-	state.sum = nil
+
 	r.emit(Event{Type: EventStop, Stop: &Stop{Population: state.Name, Count: state.Used}}, state.Name)
 }
 
@@ -64,8 +71,8 @@ func (r *Run) finish(result *Result) {
 	r.outcome = result.Outcome
 	r.result = result
 	r.letGo()
-	if r.procedure.Kind == Classifier && result.Model != nil {
-		r.scorer = &Scorer{model: result.Model, pipeline: r.pipeline}
+	if r.procedure.Audits && result.Model != nil {
+		r.audited = result.Model
 	} else {
 		for i := range r.states {
 			r.states[i].seen = nil // only an audit needs the ids
@@ -78,20 +85,20 @@ func (r *Run) finish(result *Result) {
 func (r *Run) letGo() {
 	r.step = step{}
 	r.dropSamples()
-	for _, moments := range r.moments {
+	for _, moments := range r.evidence.moments {
 		moments.Reset()
 	}
-	r.moments = nil
-	r.outliers = nil
-	r.candidateSets = nil
+	r.evidence.moments = nil
+	r.evidence.outliers = nil
+	r.intake.ForgetCandidates()
 	r.honored = nil
 }
 
 // emit queues an event. which tells it from the run's other events of that type.
 func (r *Run) emit(event Event, which ...any) {
-	event.Study = r.Name
+	event.Study = r.study.Name
 	event.Run = r.key
-	event.ID = eventid.Of(r.Name, r.key, event.Type, which...)
+	event.ID = eventid.Of(r.study.Name, r.key, event.Type, which...)
 	r.events = append(r.events, event)
 }
 

@@ -3,7 +3,8 @@ package procedures
 import (
 	"math"
 
-	"gonum.org/v1/gonum/mathext"
+	"github.com/suffice-io/suffice/internal/intake"
+	"github.com/suffice-io/suffice/internal/numeric/confseq"
 )
 
 // An audit may give a wrong verdict, however long it runs, in 5% of streams at most: so much for
@@ -15,11 +16,8 @@ const (
 
 // auditor audits one class of a frozen classifier.
 //
-// Its confidence sequence holds every rate q at which the likelihood of the errors, averaged over
-// a beta prior around α, is less than 1/risk times their likelihood at q. At the true q that ratio
-// is a martingale, so by Ville's inequality it ever passes 1/risk with probability at most risk.
-//
-// A long good past would hide a drift for a long time. So a second sequence runs over the
+// One confidence sequence runs over all its observations. But a long good past would hide a drift
+// for a long time. So a second sequence runs over the
 // observations since a CUSUM last stood at zero. One that starts after s observations is given
 // the risk recentRisk/((s+1)(s+2)); these sum to recentRisk, whichever start the CUSUM picks.
 type auditor struct {
@@ -34,40 +32,49 @@ type auditor struct {
 	Verdicts     int     `json:"verdicts"`
 }
 
-// audit deals with an observation that comes after its population's stop.
+// audit deals with a scan that comes after its population's stop.
 func (r *Run) audit(i int, o Observation, id digest) (Fate, error) {
-	x, err := r.conform(i, o)
+	x, err := r.intake.Conform(i, o.Values, o.Names)
 	if err != nil {
 		return "", err
 	}
-	state := &r.states[i]
-	population := r.Populations[i]
 	if o.ID != "" {
-		state.Tail.add(id)
+		r.states[i].Tail.add(id)
 	}
-	x = state.average(x, population.Average)
-	if r.scorer == nil {
-		state.sum = nil
+
+	if r.audited == nil {
+		r.intake.Add(i, intake.Scan{}) // there is no model yet, so the scan is only counted
 		return Surplus, nil
 	}
-	if x == nil {
-		return Audited, nil
+	if sample, _ := r.intake.Add(i, intake.Scan{Values: x}); sample.Values != nil {
+		r.check(i, sample.Values)
 	}
+	return Audited, nil
+}
+
+// check has the model answer an observation whose population is known.
+func (r *Run) check(i int, x []float64) {
+	state := &r.states[i]
+	population := r.study.Populations[i]
 	if state.Auditor == nil {
 		state.Auditor = new(auditor)
 	}
+	if r.scorer == nil {
+		r.scorer, _ = NewScorer(r.audited) // the run has made the model, or Restore has checked it
+	}
+
 	answer, err := r.scorer.Score(x, nil)
 	unsure := answer.Possible != nil
 	if unsure {
 		state.Auditor.Unsure++
 	}
+
 	// A sample that the model cannot score is not one that it got right.
-	wrong := err != nil || !unsure && answer.Label != population.Name
-	changed := state.Auditor.add(wrong, population.Alpha)
-	if changed {
-		r.emit(Event{Type: EventAudit, Audit: state.Auditor.report(population)}, population.Name, state.Auditor.Verdicts)
+	wrong := err != nil || (!unsure && answer.Label != population.Name)
+	if changed := state.Auditor.add(wrong, population.Alpha); changed {
+		event := Event{Type: EventAudit, Audit: state.Auditor.report(population)}
+		r.emit(event, population.Name, state.Auditor.Verdicts)
 	}
-	return Audited, nil
 }
 
 // add counts one observation, and reports whether the verdict has changed.
@@ -89,12 +96,12 @@ func (a *auditor) add(wrong bool, alpha float64) bool {
 		a.Drifted = false
 	}
 	all, recent := a.sequences(alpha)
-	a.Drifted = a.Drifted || recent.above(alpha)
+	a.Drifted = a.Drifted || recent.Above(alpha)
 	verdict := a.Verdict
 	switch {
-	case all.above(alpha), recent.above(alpha):
+	case all.Above(alpha), recent.Above(alpha):
 		verdict = "violated"
-	case all.excludes(alpha) && !a.Drifted:
+	case all.Excludes(alpha) && !a.Drifted:
 		verdict = "confirmed"
 	}
 	if verdict == a.Verdict {
@@ -105,10 +112,10 @@ func (a *auditor) add(wrong bool, alpha float64) bool {
 	return true
 }
 
-func (a *auditor) sequences(alpha float64) (all, recent sequence) {
+func (a *auditor) sequences(alpha float64) (all, recent confseq.Sequence) {
 	start := float64(a.Checked - a.Recent)
-	all = newSequence(a.Checked, a.Errors, alpha, overallRisk)
-	recent = newSequence(a.Recent, a.RecentErrors, alpha, recentRisk/((start+1)*(start+2)))
+	all = confseq.At(a.Checked, a.Errors, alpha, overallRisk)
+	recent = confseq.At(a.Recent, a.RecentErrors, alpha, recentRisk/((start+1)*(start+2)))
 	return all, recent
 }
 
@@ -118,45 +125,10 @@ func (a *auditor) report(population Population) *Audit {
 		Checked: a.Checked, Errors: a.Errors, Unsure: a.Unsure, Verdict: a.Verdict,
 	}
 	shown, recent := a.sequences(population.Alpha)
-	if a.Drifted && !shown.above(population.Alpha) {
+	if a.Drifted && !shown.Above(population.Alpha) {
 		shown = recent
 		audit.Recent = a.Recent
 	}
-	audit.Lower = shown.bound(0)
-	audit.Upper = shown.bound(1)
+	audit.Lower, audit.Upper = shown.Bounds()
 	return audit
-}
-
-// sequence is a confidence sequence at one moment.
-type sequence struct {
-	right, wrong, alpha float64
-	needed              float64 // the log of the likelihood ratio that rules a rate out
-}
-
-func newSequence(checked, errors int, alpha, risk float64) sequence {
-	return sequence{float64(checked - errors), float64(errors), alpha, -math.Log(risk)}
-}
-
-func (s sequence) excludes(q float64) bool {
-	// Pearson's χ² is never below the log ratio, and settles most cases at a fraction of its cost.
-	if expected := q * (s.right + s.wrong); (s.wrong-expected)*(s.wrong-expected) <= s.needed*expected*(1-q) {
-		return false
-	}
-	a, b := 0.5, 0.5*(1-s.alpha)/s.alpha
-	return mathext.Lbeta(a+s.wrong, b+s.right)-mathext.Lbeta(a, b)-s.wrong*math.Log(q)-s.right*math.Log1p(-q) >= s.needed
-}
-
-func (s sequence) above(q float64) bool { return s.wrong > q*(s.wrong+s.right) && s.excludes(q) }
-
-// bound returns the end of the interval on the side of 0 or of 1.
-func (s sequence) bound(outer float64) float64 {
-	inner := s.wrong / (s.wrong + s.right)
-	for math.Abs(outer-inner) > 1e-13 {
-		if middle := (inner + outer) / 2; s.excludes(middle) {
-			outer = middle
-		} else {
-			inner = middle
-		}
-	}
-	return outer
 }

@@ -1,15 +1,8 @@
 package procedures
 
 import (
-	"math"
 	"math/rand/v2"
-	"slices"
 	"testing"
-
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
-
-	"github.com/suffice-io/suffice/estimators"
 )
 
 func TestAnAuditAtExactlyThePromisedRateSeldomGivesAVerdict(t *testing.T) {
@@ -50,52 +43,5 @@ func TestDriftIsCaughtAfterALongGoodPast(t *testing.T) {
 	}
 	if _, n := until(0.01, "confirmed", 1); n > 2000 {
 		t.Errorf("it took %d observations to be confirmed again", n)
-	}
-}
-
-// The naive twin refits, with a p×p system, without each observation in turn.
-func TestRidgeLeaveOneOutEqualsRefitting(t *testing.T) {
-	const p, penalty = 7, 2.5
-	e, random := &evidence{Study: &Study{Populations: make([]Population, 3)}, variables: variables{p: p}}, rand.New(rand.NewPCG(1, 1))
-	var rows [][]float64
-	var classes []int
-	for class := range 3 {
-		e.samples = append(e.samples, new(estimators.Sample))
-		for range 4 + class {
-			x := make([]float64, p)
-			for v := range x {
-				x[v] = random.NormFloat64() + float64(class*v)
-			}
-			if rows, classes = append(rows, append(x, 1)), append(classes, class); e.samples[class].Add(x) != nil {
-				t.Fatal("refused")
-			}
-		}
-	}
-	r, _ := newRidge(e)
-	predict := func(class, without int, x []float64) float64 {
-		normal, moment := mat.NewDense(p+1, p+1, nil), mat.NewVecDense(p+1, nil)
-		for v := range p {
-			normal.Set(v, v, penalty)
-		}
-		for j, row := range rows {
-			if vector := mat.NewVecDense(p+1, row); j != without {
-				normal.RankOne(normal, 1, vector, vector)
-				moment.AddScaledVec(moment, r.target(class, classes[j]), vector)
-			}
-		}
-		var w mat.VecDense
-		if err := w.SolveVec(normal, moment); err != nil {
-			t.Fatal(err)
-		}
-		return floats.Dot(w.RawVector().Data, x)
-	}
-	scorer := &Scorer{model: r.rule(penalty, make([]float64, 3))}
-	for j, scores := range r.leaveOneOut(penalty) {
-		fitted := scorer.scores(slices.Clone(rows[j][:p]))
-		for class, score := range scores {
-			if math.Abs(score-predict(class, j, rows[j]))+math.Abs(fitted[class]-predict(class, -1, rows[j])) > 1e-9 {
-				t.Errorf("observation %d, class %d: left out %v, fitted %v", j, class, score, fitted[class])
-			}
-		}
 	}
 }

@@ -13,10 +13,7 @@ func (r *Run) Footprint() int64 {
 	vectors := r.step.vectors
 	size := int64(fixedBytes)
 	for i, state := range r.states {
-		average := r.Populations[i].Average
-		if average > 1 {
-			vectors++ // the sum of the scans
-		}
+		average := r.study.Populations[i].Average
 		if r.outcome != "" {
 			vectors += 2 // the model
 			size += idBytes * int64(len(state.seen))
@@ -32,11 +29,10 @@ func (r *Run) Footprint() int64 {
 			size += bytesPerValue * int64(kept) * int64(kept+1) / 2
 		}
 	}
-	for count := range r.candidateSets {
-		size += bytesPerValue * int64(count)
-	}
+
+	size += bytesPerValue * int64(r.intake.Values())
 	if r.plan != nil {
 		size += bytesPerValue * int64(len(r.plan.Candidates))
 	}
-	return size + bytesPerValue*int64(vectors)*int64(r.measured.p)
+	return size + bytesPerValue*int64(vectors)*int64(r.intake.Measured().Count)
 }

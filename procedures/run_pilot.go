@@ -10,12 +10,12 @@ import "github.com/suffice-io/suffice/internal/numeric/pool"
 const smallPilot = 1 << 16
 
 // putOff copies an observation for later if it is of a small pilot, and not its last.
-func (r *Run) putOff(i int, s scan) bool {
+func (r *Run) putOff(i int, s counted) bool {
 	state := &r.states[i]
-	if r.step.keep != everything || state.Used == state.Required || state.Required*r.p > smallPilot {
+	if r.step.keep != everything || state.Used == state.Required || state.Required*r.evidence.p > smallPilot {
 		return false
 	}
-	state.putOff = append(state.putOff, scan{s.id, pool.Floats.Clone(s.values)})
+	state.putOff = append(state.putOff, counted{s.id, pool.Floats.Clone(s.values)})
 	return true
 }
 

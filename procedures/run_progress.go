@@ -21,7 +21,7 @@ type Tally struct {
 
 // Progress returns where the run stands.
 func (r *Run) Progress() Progress {
-	progress := Progress{Stage: "pilot", Outcome: r.outcome, Dimension: r.measured.p, Named: r.measured.names != nil}
+	progress := Progress{Stage: "pilot", Outcome: r.outcome, Dimension: r.intake.Measured().Count, Named: r.intake.Measured().Names != nil}
 	if r.outcome != "" {
 		progress.Stage = "done"
 	} else if r.plans > 0 {
@@ -31,7 +31,7 @@ func (r *Run) Progress() Progress {
 	for i, state := range r.states {
 		tally := Tally{Demand: state.Demand, Collected: state.Used, Held: len(state.held), Stopped: state.Stopped}
 		if state.Auditor != nil {
-			tally.Audit = state.Auditor.report(r.Populations[i])
+			tally.Audit = state.Auditor.report(r.study.Populations[i])
 		}
 		progress.Populations[i] = tally
 	}

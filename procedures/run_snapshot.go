@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+
+	"github.com/suffice-io/suffice/internal/intake"
 )
 
 const snapshotFormat = 1
@@ -22,19 +24,20 @@ type snapshot struct {
 
 type storedPopulation struct {
 	populationState
-	Seen idWindow  `json:"seen,omitempty"`
-	Sum  []float64 `json:"sum,omitempty"`
+	Scans int       `json:"scans,omitempty"` // toward the next observation
+	Seen  idWindow  `json:"seen,omitempty"`
+	Sum   []float64 `json:"sum,omitempty"`
 }
 
 // Snapshot returns, as JSON, whatever a replay of the admitted observations would not bring back:
 // what has happened to each population since its stop. Later releases will read it.
 func (r *Run) Snapshot() ([]byte, error) {
-	stored := snapshot{Format: snapshotFormat, Outcome: r.outcome, Dimension: r.measured.p, Named: r.measured.names != nil}
-	for _, state := range r.states {
-		population := storedPopulation{populationState: state}
-		if r.scorer != nil {
+	stored := snapshot{Format: snapshotFormat, Outcome: r.outcome, Dimension: r.intake.Measured().Count, Named: r.intake.Measured().Names != nil}
+	for i, state := range r.states {
+		population := storedPopulation{populationState: state, Scans: r.intake.Partial(i).Scans}
+		if r.audited != nil {
 			population.Seen = slices.SortedFunc(maps.Keys(state.seen), func(a, b digest) int { return bytes.Compare(a[:], b[:]) })
-			population.Sum = state.sum
+			population.Sum = r.intake.Partial(i).Sum
 		}
 		stored.Populations = append(stored.Populations, population)
 	}
@@ -51,32 +54,47 @@ func (r *Run) Restore(text []byte, model *Model) error {
 	if stored.Format != snapshotFormat || len(stored.Populations) != len(r.states) {
 		return errors.New("the snapshot is of another format or another study")
 	}
-	for i, from := range stored.Populations {
-		if !from.Stopped {
-			continue
+
+	for i, population := range stored.Populations {
+		if population.Stopped {
+			r.restoreStopped(i, population)
 		}
-		from.sum = from.Sum
-		from.seen = r.states[i].seen
-		for _, id := range from.Seen {
-			from.seen[id] = true
-		}
-		r.states[i] = from.populationState
 	}
 	if stored.Outcome == "" {
 		return nil
 	}
+	return r.restoreFinished(stored, model)
+}
+
+func (r *Run) restoreStopped(i int, stored storedPopulation) {
+	stored.seen = r.states[i].seen
+	for _, id := range stored.Seen {
+		stored.seen[id] = true
+	}
+	r.states[i] = stored.populationState
+
+	r.intake.Stop(i)
+	r.intake.SetPartial(i, intake.Partial{Scans: stored.Scans, Sum: stored.Sum})
+}
+
+func (r *Run) restoreFinished(stored snapshot, model *Model) (err error) {
 	r.outcome = stored.Outcome
-	r.measured.p = stored.Dimension
+	measured := intake.Variables{Count: stored.Dimension}
 	if stored.Named {
-		r.measured.names = []string{} // only an audit needs the names themselves
+		measured.Names = []string{} // only an audit needs the names themselves
 	}
-	if r.procedure.Kind != Classifier || model == nil {
-		return nil
+
+	if r.procedure.Audits && model != nil {
+		r.scorer, err = NewScorer(model)
+		if err != nil {
+			return err
+		}
+		r.audited = model
+		measured.Names = model.Variables
 	}
-	r.measured.names = model.Variables
-	var err error
-	r.scorer, err = NewScorer(model)
-	return err
+
+	r.intake.Resume(measured)
+	return nil
 }
 
 // digest stands for an id. At 96 bits, two ids of a run never share one by chance.

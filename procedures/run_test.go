@@ -240,7 +240,7 @@ func TestNamedVariablesAreMatchedByNameOrRefused(t *testing.T) {
 		}
 	}
 	result.Model.Variables = nil
-	if second(scorer.Score(x, names)) == nil {
+	if second(scorerOf(t, result.Model).Score(x, names)) == nil {
 		t.Error("names were matched with a model that has none")
 	}
 }

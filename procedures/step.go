@@ -3,8 +3,6 @@ package procedures
 import (
 	"fmt"
 	"math"
-
-	"github.com/suffice-io/suffice/estimators"
 )
 
 // step is what a procedure wants next: more observations, or to end. A procedure is a chain of
@@ -46,85 +44,12 @@ func complete(model *Model, findings map[string]any, format string, args ...any)
 	return step{result: &Result{Outcome: Complete, Summary: summary, Findings: findings, Model: model}}
 }
 
-// evidence is what a procedure works from.
-type evidence struct {
-	*Study
-	key        string    // of the run
-	measured   variables // those that an observation has
-	variables            // those that the procedure sees, which a range makes fewer
-	skipped    int       // how many measured variables come before those
-	samples    []*estimators.Sample
-	moments    []*estimators.Moments
-	outliers   []outlierWatch
-	candidates []int
-	warnings   []Warning
-}
-
-type variables struct {
-	p     int
-	names []string
-}
-
-// numbersOf returns the numbers, from 1, that some of the procedure's variables have among those measured.
-func (e *evidence) numbersOf(places []int) []int { return renumber(places, 1+e.skipped) }
-
-// each returns f(i) for every population i.
-func each[T any](e *evidence, f func(i int) T) []T {
-	values := make([]T, len(e.Populations))
-	for i := range values {
-		values[i] = f(i)
+// testVerdict returns the verdict of a test that either rejects its hypothesis or does not.
+func testVerdict(rejected, kept string) func(*Result) string {
+	return func(result *Result) string {
+		if result.Findings["reject"].(bool) {
+			return rejected
+		}
+		return kept
 	}
-	return values
-}
-
-func (e *evidence) byName(values []float64) map[string]float64 {
-	named := map[string]float64{}
-	for i, population := range e.Populations {
-		named[population.Name] = values[i]
-	}
-	return named
-}
-
-// n returns how many observations are in the moments of population i.
-func (e *evidence) n(i int) float64 { return float64(e.moments[i].Count()) }
-
-// kept returns how many observations are in the sample of population i.
-func (e *evidence) kept(i int) float64 { return float64(e.samples[i].Moments().Count()) }
-
-func (e *evidence) counts() []int {
-	return each(e, func(i int) int { return e.moments[i].Count() })
-}
-
-func (e *evidence) means() [][]float64 {
-	return each(e, func(i int) []float64 { return e.moments[i].Mean() })
-}
-
-func (e *evidence) variances() [][]float64 {
-	return each(e, func(i int) []float64 { return e.moments[i].Variances() })
-}
-
-func (e *evidence) traces() []float64 {
-	return each(e, func(i int) float64 { return e.moments[i].Trace() })
-}
-
-func (e *evidence) pilotSizes() []int {
-	return each(e, func(i int) int { return e.Populations[i].Pilot })
-}
-
-func (e *evidence) alphas() []float64 {
-	return each(e, func(i int) float64 { return e.Populations[i].Alpha })
-}
-
-func (e *evidence) deltas() []float64 {
-	return each(e, func(i int) float64 { return float64(e.Populations[i].Delta) })
-}
-
-// splitHalves returns the published estimates of tr Σ².
-func (e *evidence) splitHalves() []float64 {
-	return each(e, func(i int) float64 { return e.samples[i].SplitHalf() })
-}
-
-// uCentered returns the estimates of tr Σ² that the calibrated procedures use.
-func (e *evidence) uCentered() []float64 {
-	return each(e, func(i int) float64 { return e.samples[i].UCentered() })
 }

@@ -13,6 +13,8 @@ package procedures
 import (
 	"encoding/json"
 	"fmt"
+
+	"github.com/suffice-io/suffice/internal/intake"
 )
 
 // Study is a procedure, its targets and its populations. A zero field takes its default, and a
@@ -118,3 +120,15 @@ func (v *Variable) UnmarshalJSON(text []byte) error {
 
 // isNull reports whether JSON says null, which leaves a field as it was.
 func isNull(text []byte) bool { return string(text) == "null" }
+
+// intakeSettings returns the part of a resolved study that says how its scans are taken in.
+func (s *Study) intakeSettings() intake.Settings {
+	settings := intake.Settings{
+		Dimension: s.Dimension, Variables: s.Variables, Interpolate: s.Interpolate,
+		Transform: s.Transform, Response: intake.Response(s.Response),
+	}
+	for _, population := range s.Populations {
+		settings.Averages = append(settings.Averages, population.Average)
+	}
+	return settings
+}

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/internal/transform"
 )
@@ -182,13 +183,15 @@ func (s *Study) checkCombinations(p procedure) error {
 }
 
 func (s *Study) checkVariables() error {
+	canPlaceResponse := s.Dimension > 0 && (s.Variables != nil || s.Response.Name == "")
+
 	switch {
 	case len(s.Variables) > limits.Variables:
 		return fmt.Errorf("variables lists %w", limits.ErrVariables)
 	case s.Variables != nil && len(s.Variables) != s.Dimension:
 		return fmt.Errorf("dimension is %d, but variables lists %d names", s.Dimension, len(s.Variables))
-	case s.Response != Variable{} && s.Dimension > 0 && (s.Variables != nil || s.Response.Name == ""):
-		_, err := s.Response.position(s.Dimension, s.Variables)
+	case s.Response != Variable{} && canPlaceResponse:
+		_, err := intake.Response(s.Response).Place(intake.Variables{Count: s.Dimension, Names: s.Variables})
 		return err
 	case s.Response.Number < 0:
 		return fmt.Errorf("response is %d, but variables are numbered from 1", s.Response.Number)

@@ -27,28 +27,3 @@ func (t *Transforms) UnmarshalJSON(text []byte) error {
 	}
 	return nil
 }
-
-func (t Transforms) needsAll() bool { return transform.NeedsAll(t) }
-
-// checkTransformable refuses a vector that cannot be transformed. nameOf returns "" for a variable with no name.
-func checkTransformable(pipeline *transform.Pipeline, x []float64, nameOf func(place int) string) error {
-	err := pipeline.Check(x)
-	if bad, ok := errors.AsType[*transform.BadValue](err); ok && nameOf(bad.Place) != "" {
-		return Reject(ReasonTransform, "value %d (%.60q) %s", bad.Place+1, nameOf(bad.Place), bad.Fault)
-	}
-	if err != nil {
-		return Reject(ReasonTransform, "%v", err)
-	}
-	return nil
-}
-
-// nameAt returns the name of a value in a vector that has all the variables, or only those at some places.
-func nameAt(place int, names []string, places []int) string {
-	if places != nil {
-		place = places[place]
-	}
-	if place >= len(names) {
-		return ""
-	}
-	return names[place]
-}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/stream/internal/broker"
@@ -42,9 +43,9 @@ type Client struct {
 	embedded *broker.Broker // if it had to start one
 	follower *view.Follower
 
-	namesDropped sync.Once
-	mu           sync.Mutex
-	lastPut      map[kafka.Partition]int64 // the offset of the last observation that was put there
+	names   codec.NamePacker
+	mu      sync.Mutex
+	lastPut map[kafka.Partition]int64 // the offset of the last observation that was put there
 }
 
 // Connect reaches a study's topics, and makes those that are missing.

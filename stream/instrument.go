@@ -3,7 +3,6 @@ package stream
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"maps"
@@ -45,7 +44,7 @@ func (c *Client) put(ctx context.Context, run string, o procedures.Observation, 
 		}
 		sent.Partition, _ = v.PartitionFor(source.Topic, key)
 	}
-	record, err = c.encode(source.Topic, source.Encoding, record, Query{ID: o.ID, Values: o.Values, Names: o.Names})
+	record, err = c.encode(ctx, source.Topic, source.Encoding, key, record, Query{ID: o.ID, Values: o.Values, Names: o.Names})
 	if err != nil {
 		return sent, err
 	}
@@ -70,7 +69,7 @@ type Receipt struct {
 	Progress procedures.Progress
 }
 
-// Observe is Put, but then waits so long for a service to deal with the observation.
+// Observe is Put, and then waits up to patience for a service to say what became of the observation.
 func (c *Client) Observe(ctx context.Context, run string, o procedures.Observation, patience time.Duration) (Receipt, error) {
 	key, err := c.runKey(run)
 	if err != nil {
@@ -80,15 +79,13 @@ func (c *Client) Observe(ctx context.Context, run string, o procedures.Observati
 	if err != nil {
 		return Receipt{}, err
 	}
-	token := rand.Text()
-	sent, err := c.put(ctx, key, o, kafka.Header{Key: journal.ReceiptHeader, Value: []byte(token)})
+
+	delivery, err := v.Deliver(ctx, patience, func(ask kafka.Header) (journal.Mark, error) { return c.put(ctx, key, o, ask) })
 	if err != nil {
 		return Receipt{}, err
 	}
-	waiting, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	receipt, _ := v.AwaitReceipt(waiting, sent, token)
-	return Receipt{Fate: receipt.Fate, Reason: receipt.Reason, Message: receipt.Message, Progress: v.Progress(key)}, nil
+	receipt := delivery.Receipt
+	return Receipt{Fate: string(receipt.Fate), Reason: receipt.Reason, Message: receipt.Message, Progress: v.Progress(key)}, nil
 }
 
 func (c *Client) population(name string) (int, error) {

@@ -2,7 +2,6 @@ package stream
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 
@@ -10,7 +9,6 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/commit"
 	"github.com/suffice-io/suffice/stream/internal/history"
-	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/revise"
 	"github.com/suffice-io/suffice/stream/internal/shard"
@@ -24,7 +22,7 @@ func (c *Client) reader(ctx context.Context) (history.Reader, error) {
 		return history.Reader{}, err
 	}
 	journalView, err := view.Open(ctx, c.kafka, c.topics)
-	return history.Reader{Cluster: c.kafka, Topics: c.topics, View: journalView, Registry: registry}, err
+	return history.Reader{Cluster: c.kafka, Topics: c.topics, View: journalView, Registry: registry, Limits: c.config.Limits}, err
 }
 
 func (c *Client) writing(journalView *view.View) commit.Env {
@@ -73,7 +71,8 @@ type Revision struct {
 	Open, All bool
 	// Without names observations of Run to withdraw, each as POPULATION:ID or, if it has no id, as POPULATION:NUMBER.
 	Without []string
-	// SkipLost goes on without records that came after a stop, if retention has deleted them.
+	// SkipLost goes on without records that came after a stop, if their topics no longer have them. With
+	// All, it also leaves as they are the finished runs whose own observations are gone.
 	SkipLost bool
 }
 
@@ -84,6 +83,8 @@ type Revised struct {
 	Kept     int // how many of its records the run has again
 	Unusable int // how many it has left out, since it could not use them
 	Progress procedures.Progress
+	// Lost is true if SkipLost has left the run as it was. Only Run and Progress are then set.
+	Lost bool
 }
 
 // Revise starts runs again from their own observations, in order, those that came after their stops
@@ -104,9 +105,9 @@ func (c *Client) Revise(ctx context.Context, revision Revision) (revised []Revis
 	if err != nil {
 		return nil, err
 	}
-	runs, err := revise.Apply(ctx, c.writing(reader.View), reader.Registry, request)
+	runs, err := revise.Apply(ctx, c.writing(reader.View), reader, request)
 	for _, run := range runs {
-		revised = append(revised, Revised{Run: run.Run, Revision: run.Revision, Kept: run.Kept, Unusable: run.Unusable, Progress: run.Progress})
+		revised = append(revised, Revised{Run: run.Run, Revision: run.Revision, Kept: run.Kept, Unusable: run.Unusable, Progress: run.Progress, Lost: run.Lost})
 	}
 	return revised, err
 }
@@ -144,8 +145,6 @@ func (c *Client) EarlierRecords(ctx context.Context) (count int64, exact bool, _
 }
 
 func (c *Client) reset(ctx context.Context, reset shard.Reset) (removed int, _ error) {
-	// A worker that restores just then fences the reset off in its turn.
-	const mostTries = 10
 	journalView, err := view.Open(ctx, c.kafka, c.topics)
 	if err != nil {
 		return 0, err
@@ -154,13 +153,7 @@ func (c *Client) reset(ctx context.Context, reset shard.Reset) (removed int, _ e
 		return 0, fmt.Errorf("there is no run %q", reset.Only)
 	}
 	for _, index := range journalView.ShardsWith(reset.Only) {
-		var n int
-		for range mostTries {
-			n, err = reset.Apply(ctx, c.writing(journalView), index)
-			if !errors.Is(err, kafka.ErrFenced) {
-				break
-			}
-		}
+		n, err := reset.Apply(ctx, c.writing(journalView), index)
 		if err != nil {
 			return removed, err
 		}

@@ -2,16 +2,10 @@ package stream
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
 	"math"
 	"time"
 
-	"github.com/suffice-io/suffice/internal/config"
-	"github.com/suffice-io/suffice/internal/limits"
-	"github.com/suffice-io/suffice/internal/usable"
 	"github.com/suffice-io/suffice/procedures"
-	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/scoring"
 )
@@ -34,7 +28,7 @@ func (c *Client) Submit(ctx context.Context, run string, q Query) error {
 
 func (c *Client) submit(ctx context.Context, key string, q Query) (offset int64, _ error) {
 	p, recordKey := c.topics.Home(c.study.Topics.Queries, key)
-	record, err := c.encode(p.Topic, c.study.Encoding, kafka.Record{Key: recordKey}, q)
+	record, err := c.encode(ctx, p.Topic, c.study.Encoding, key, kafka.Record{Key: recordKey}, q)
 	if err != nil {
 		return 0, err
 	}
@@ -92,56 +86,4 @@ func (c *Client) AskAll(ctx context.Context, run string, queries []Query, patien
 		err = ctx.Err()
 	}
 	return answers, err
-}
-
-func checkVector(vector Query) error {
-	switch {
-	case len(vector.Values) == 0:
-		return procedures.Reject(procedures.ReasonEmpty, "it has no values")
-	case vector.Names != nil && len(vector.Names) != len(vector.Values):
-		return procedures.Reject(procedures.ReasonWrongNames, "%d names for %d values", len(vector.Names), len(vector.Values))
-	}
-	if err := usable.Check(vector.Values); err != nil && !errors.Is(err, usable.ErrTooLarge) {
-		return procedures.Reject(procedures.ReasonNotFinite, "%v", err)
-	}
-	return nil
-}
-
-// encode completes a record with a vector: as JSON with its names or, where the topic could not take that, in binary without them.
-func (c *Client) encode(topic string, encoding config.Encoding, base kafka.Record, vector Query) (kafka.Record, error) {
-	if err := checkVector(vector); err != nil {
-		return base, err
-	}
-	limit := c.topics.RecordLimit(topic)
-	record := func(contentType string, value []byte) kafka.Record {
-		headers := []kafka.Header{{Key: "id", Value: []byte(vector.ID)}, {Key: "content-type", Value: []byte(contentType)}}
-		return kafka.Record{Key: base.Key, Value: value, Headers: append(headers, base.Headers...)}
-	}
-	const leastBytesAsText = 2
-	if encoding.ValuesPath == "" && leastBytesAsText*len(vector.Values) < limit {
-		text, err := json.Marshal(struct {
-			ID        string    `json:"id"`
-			Variables []string  `json:"variables,omitempty"`
-			Values    []float64 `json:"values"`
-		}{vector.ID, vector.Names, vector.Values})
-		asJSON := record("application/json", text)
-		if err != nil || asJSON.Size() <= limit {
-			return asJSON, err
-		}
-	}
-	value, narrow := journal.AppendValues(nil, vector.Values)
-	binary := record("application/x-float64", value)
-	if narrow {
-		binary = record("application/x-float32", value)
-	}
-	if binary.Size() > limit {
-		return binary, procedures.Reject(procedures.ReasonTooLarge, "at %s bytes it is past the message limit of %s, %s bytes; raise that topic's max.message.bytes, or save the values as float32",
-			limits.Count(binary.Size()), topic, limits.Count(limit))
-	}
-	if vector.Names != nil {
-		c.namesDropped.Do(func() {
-			c.log.Warn("the records go in binary, without the variables' names, and are taken by position")
-		})
-	}
-	return binary, nil
 }

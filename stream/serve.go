@@ -128,12 +128,12 @@ func (s *service) work(ctx context.Context, process *worker.Process, at Addresse
 	return group.Wait()
 }
 
-func (s *service) study(i int) *httpapi.Study {
+func (s *service) study(i int) (*httpapi.Study, error) {
 	w := s.supervisors[i].Current()
 	if w == nil {
-		return nil
+		return nil, s.supervisors[i].Absence()
 	}
-	return &httpapi.Study{Topics: w.Topics, View: w.View, Client: w.Client, Writing: w.Writing()}
+	return &httpapi.Study{Topics: w.Topics, View: w.View, Client: w.Client, Writing: w.Writing()}, nil
 }
 
 // unready says what is not yet restored, or is nil.

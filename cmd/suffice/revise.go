@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -37,6 +38,7 @@ func newRevise() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			revised = slices.DeleteFunc(revised, func(run stream.Revised) bool { return run.Lost })
 			return reportOutcome(cmd, client, study.Name, revised)
 		})
 	}
@@ -45,12 +47,17 @@ func newRevise() *cobra.Command {
 	cmd.Flags().BoolVar(&revision.Open, "open", false, "revise every open run, with runs: by-key")
 	cmd.Flags().BoolVar(&revision.All, "all", false, "revise every run, with runs: by-key")
 	cmd.Flags().StringArrayVar(&revision.Without, "without", nil, "withdraw the observation `POPULATION:ID`, or POPULATION:NUMBER if it has no id; may be repeated")
-	cmd.Flags().BoolVar(&revision.SkipLost, "skip-lost", false, "go on without records that came after a stop, if retention has deleted them")
+	cmd.Flags().BoolVar(&revision.SkipLost, "skip-lost", false, "go on without records that came after a stop, if they are lost; with --all, also pass over finished runs whose observations are")
 	return cmd
 }
 
 func reportRevised(out io.Writer, study string, run stream.Revised) {
 	name := runName(study, run.Run)
+	if run.Lost {
+		say(out, "%s: left as it was, since its observations are no longer in their topics", name)
+		return
+	}
+
 	for _, change := range run.Revision.Changes {
 		say(out, "%s: %s", name, change)
 	}

@@ -55,15 +55,17 @@ func Remedy(reason string) string {
 }
 
 var remedies = map[string]string{
-	"wrong_length":    "Send the variables that the run has. If a bad first record has set their number, give dimension in the config and reset the run.",
-	"wrong_names":     "Send the variables under the names that the run has, or with no names and in the run's order.",
-	"not_finite":      "Measure it again, or leave the variables that can be missing out of every record.",
-	"unparseable":     "Check that the record is in the format that the config or its content-type names.",
-	"empty":           "Check that the instrument sends its values, and that values_path points at them.",
-	"tombstone":       "Check that the producer gives each record a value.",
-	"too_large":       "Check the record's format and units; raw floats read at the wrong width look like this.",
-	"transform":       "Measure it again, or change transform in the config and revise the run.",
-	"unknown_schema":  "Register the schema, or give the population a format if its records are not Avro.",
+	"wrong_length": "Send the variables that the run has. If a bad first record has set their number, give dimension in the config, reset the run, " +
+		"restart the service, and send its records again.",
+	"wrong_names": "Send the variables under the names that the run has, or with no names and in the run's order.",
+	"not_finite":  "Measure it again, or leave the variables that can be missing out of every record.",
+	"unparseable": "Check that the record is in the format that the config or its content-type names.",
+	"empty":       "Check that the instrument sends its values, and that values_path points at them.",
+	"tombstone":   "Check that the producer gives each record a value.",
+	"too_large":   "Check the record's format and units; raw floats read at the wrong width look like this.",
+	"transform": "Measure it again. Or change transform in the config, revise the run, restart the service, and then send it again, " +
+		"since a revision does not take up rejected records.",
+	"unknown_schema":  "Register the schema, or give the population a format if its records are not Avro. Then send it again.",
 	"bad_key":         "Give each record the key of its run.",
 	"wrong_partition": "Have every producer place keys alike: set partitioner=murmur2_random in librdkafka and kcat. Then send it again.",
 	"too_many_runs":   "Raise limits.max_open_runs, set expire_after or add workers. Then send it again.",

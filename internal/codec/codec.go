@@ -27,6 +27,11 @@ type Vector struct {
 	Float32 []byte
 }
 
+// Observation returns the vector as a run takes it.
+func (v Vector) Observation(population string) procedures.Observation {
+	return procedures.Observation{Population: population, ID: v.ID, Values: v.Values, Names: v.Names}
+}
+
 // Decoder reads the records of one topic, and reuses its memory. It serves one goroutine.
 type Decoder struct {
 	format             string
@@ -40,6 +45,9 @@ type Decoder struct {
 	// The last list of names, as it came and as it was read: most records repeat it.
 	namesText []byte
 	names     []string
+	// The same for the last header of names.
+	packed   []byte
+	unpacked []string
 	// The last Avro record schema, and where its vector is.
 	lastRecord *avro.RecordSchema
 	lastPath   []string
@@ -75,6 +83,7 @@ type Record struct {
 	ContentType string
 	ID          string
 	SchemaID    []byte // the header __value_schema_id
+	Names       []byte // the header NamesHeader
 }
 
 // Decode reads one record. The error is a *procedures.Rejection, unless the schema registry
@@ -83,7 +92,12 @@ func (d *Decoder) Decode(ctx context.Context, record Record) (Vector, error) {
 	d.Vector = Vector{ID: record.ID, Values: d.Values[:0]}
 	d.view = nil
 	d.found = false
+
 	err := d.read(ctx, record)
+	if err == nil && len(record.Names) > 0 {
+		err = d.unpackNames(record.Names)
+	}
+
 	vector := d.Vector
 	if d.view != nil {
 		vector.Values = d.view

@@ -3,7 +3,6 @@ package commit
 import (
 	"context"
 
-	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 )
 
@@ -16,9 +15,10 @@ type Producer interface {
 
 // Cluster is as much of [kafka.Client] as taking a shard over and writing to it needs. Tests give a recorder in its place.
 type Cluster interface {
-	journal.Scanner
+	kafka.Scanner
 	Fence(ctx context.Context, transactionalID string, outputs ...kafka.Partition) (Producer, error)
 	PositionAt(ctx context.Context, p kafka.Partition, offset int64) (kafka.Position, error)
+	Rewinds(ctx context.Context, p kafka.Partition, from kafka.Position) (to int64, rewinds bool, _ error)
 	WritesAreThrottled() bool
 	Start(ctx context.Context, p kafka.Partition) (int64, error)
 	End(ctx context.Context, p kafka.Partition) (int64, error)

@@ -33,7 +33,7 @@ func (w *Writer) Announce(key journal.Key, event procedures.Event) {
 		w.Put(key, journal.Seal(text))
 		return
 	}
-	value, err := journal.EncodeResult(event)
+	value, err := journal.EncodeEvent(event)
 	w.FailIf(err)
 	w.Put(key, journal.Seal(value))
 	w.Recycle(text, value)

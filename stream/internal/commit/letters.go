@@ -136,7 +136,7 @@ func (l *letters) publish(ctx context.Context, publisher *Publisher, messages []
 		messages, err = publisher.unpublished(ctx, messages, searchFrom)
 	}
 	if err == nil {
-		err = publisher.Begin(ctx, messages).Commit(ctx)
+		err = publisher.Publish(ctx, messages)
 	}
 	return publisher, err
 }

@@ -13,17 +13,22 @@ import (
 // stores as an entry is only referred to.
 func (w *Writer) outbox() []journal.Message {
 	outbox := slices.Concat(w.events, w.letters.waiting)
-	for i := range outbox {
-		if outbox[i].Kind != "" {
-			outbox[i].Value = nil
+	toReferences(outbox)
+	return outbox
+}
+
+// toReferences drops the values of the messages that the journal has as entries.
+func toReferences(messages []journal.Message) {
+	for i := range messages {
+		if messages[i].Kind != "" {
+			messages[i].Value = nil
 		}
 	}
-	return outbox
 }
 
 // takeOverOutbox finds what the last owner did not publish. That goes out with the first commit,
 // which fails if the shard has been taken over meanwhile.
-func (w *Writer) takeOverOutbox(ctx context.Context, from journal.Partition) (err error) {
+func (w *Writer) takeOverOutbox(ctx context.Context) (err error) {
 	var waiting []journal.Message
 	for _, message := range w.Checkpoint.Outbox {
 		if message.Rejected {
@@ -39,34 +44,54 @@ func (w *Writer) takeOverOutbox(ctx context.Context, from journal.Partition) (er
 	}
 	isRejected := func(mark journal.Mark) bool { return mark.Topic == w.env.Topics.Study.Topics.Rejected }
 	w.events, err = w.publisher.unpublished(ctx, w.events, slices.DeleteFunc(slices.Clone(w.Checkpoint.Marks), isRejected))
+	return err
+}
+
+// isReference reports whether a message's value is only in the journal.
+func isReference(message journal.Message) bool { return message.Kind != "" && message.Value == nil }
+
+// writeEvents adds the events to their transaction, once the journal has committed them. Those that are
+// only referred to are fetched a few at a time, since there may be more than fit in memory.
+func (w *Writer) writeEvents(ctx context.Context) error {
+	const atOnce = 16
+	if !slices.ContainsFunc(w.events, isReference) {
+		return w.publisher.writeAll(ctx, w.events)
+	}
+
+	state, err := w.env.View.CatchUp(ctx, w.shard, w.env.Cluster.End)
 	if err != nil {
 		return err
 	}
-	return w.fetchEvents(ctx, from)
+	for some := range slices.Chunk(w.events, atOnce) {
+		some, err := w.fetchEvents(ctx, state.Journal, slices.Clone(some))
+		if err != nil {
+			return err
+		}
+		if err := w.publisher.writeAll(ctx, some); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-// fetchEvents gives the messages that refer to entries their values. From then on they stand by
-// themselves, since the commit that takes them over may be a reset that deletes those entries.
-func (w *Writer) fetchEvents(ctx context.Context, from journal.Partition) error {
-	messages := map[journal.Key]*journal.Message{}
+// fetchEvents gives the references among some messages their values.
+func (w *Writer) fetchEvents(ctx context.Context, from journal.Partition, messages []journal.Message) ([]journal.Message, error) {
+	byKey := map[journal.Key]*journal.Message{}
 	var locations []journal.Location
-	for i := range w.events {
-		if at, found := w.locate(w.events[i]); found {
-			messages[at.Key] = &w.events[i]
+	for i, message := range messages {
+		if at, found := w.locate(message); found && isReference(message) {
+			byKey[at.Key] = &messages[i]
 			locations = append(locations, at)
 		}
 	}
 	slices.SortFunc(locations, func(a, b journal.Location) int { return cmp.Compare(a.Offset, b.Offset) })
+
 	fill := func(entry journal.Entry) error {
 		locations = locations[1:]
 		text, err := entry.EventText()
-		if err != nil {
-			return err
+		if err == nil {
+			byKey[entry.Key].Value, err = w.fit(text)
 		}
-		message := messages[entry.Key]
-		message.Kind = ""
-		message.Index = 0
-		message.Value, err = w.fit(text)
 		return err
 	}
 	for len(locations) > 0 {
@@ -74,11 +99,21 @@ func (w *Writer) fetchEvents(ctx context.Context, from journal.Partition) error 
 		if errors.Is(err, journal.ErrGone) {
 			locations = locations[1:]
 		} else if err != nil {
-			return err
+			return nil, err
 		}
 	}
-	w.dropUnfetched()
-	return nil
+	return w.withoutUnfetched(messages), nil
+}
+
+// withoutUnfetched gives up the events whose entries are gone. Either a later owner has removed their
+// runs, and this one will not get to publish, or the journal is damaged and a reset must still work.
+func (w *Writer) withoutUnfetched(messages []journal.Message) []journal.Message {
+	for _, message := range messages {
+		if isReference(message) {
+			w.env.Log.Error("an event that was yet to be published is no longer in the journal", "run", string(message.Key), "kind", message.Kind)
+		}
+	}
+	return slices.DeleteFunc(messages, isReference)
 }
 
 // locate finds the entry that a message refers to, if it refers to one.
@@ -93,15 +128,4 @@ func (w *Writer) locate(message journal.Message) (_ journal.Location, found bool
 		}
 	}
 	return journal.Location{}, false
-}
-
-// dropUnfetched gives up the events whose entries are gone. Either a later owner has removed their
-// runs, and this one will not get to commit, or the journal is damaged and a reset must still work.
-func (w *Writer) dropUnfetched() {
-	w.events = slices.DeleteFunc(w.events, func(message journal.Message) bool {
-		if message.Kind != "" {
-			w.env.Log.Error("an event that was yet to be published is no longer in the journal", "run", string(message.Key), "kind", message.Kind)
-		}
-		return message.Kind != ""
-	})
 }

@@ -102,45 +102,52 @@ func (p *Publisher) unpublished(ctx context.Context, messages []journal.Message,
 	return slices.DeleteFunc(slices.Clone(messages), func(m journal.Message) bool { return published[m.Token] }), err
 }
 
-// Transaction is messages on their way out. Nothing is written until Commit.
-type Transaction struct {
-	publisher *Publisher
-	records   [][]kafka.Record // for each of its marks
-	enlisted  chan error
-}
-
-// Begin opens a transaction for messages in the background, so that the caller can do something else meanwhile.
-func (p *Publisher) Begin(ctx context.Context, messages []journal.Message) *Transaction {
-	t := &Transaction{publisher: p, records: make([][]kafka.Record, len(p.marks)), enlisted: make(chan error, 1)}
-	var outputs []kafka.Partition
-	for _, message := range messages {
-		to := 0
-		if message.Rejected {
-			to = len(p.marks) - 1
-		}
-		if t.records[to] == nil {
-			outputs = append(outputs, p.marks[to].Partition)
-		}
-		origin := kafka.Header{Key: topics.OriginHeader, Value: strconv.AppendInt([]byte(p.origin+"/"), message.Token, 10)}
-		message.Headers = append(slices.Clip(message.Headers), origin)
-		t.records[to] = append(t.records[to], message.Record)
-	}
-	go func() { t.enlisted <- p.producer.Enlist(ctx, outputs...) }()
-	return t
-}
-
-// Commit writes the messages and commits them.
-func (t *Transaction) Commit(ctx context.Context) error {
-	if err := <-t.enlisted; err != nil {
+// Publish writes messages in one transaction.
+func (p *Publisher) Publish(ctx context.Context, messages []journal.Message) error {
+	if err := p.enlist(ctx, messages); err != nil {
 		return err
 	}
-	p := t.publisher
-	for i, records := range t.records {
+	if err := p.writeAll(ctx, messages); err != nil {
+		return err
+	}
+	return p.producer.Commit(ctx)
+}
+
+// outputOf returns the place, among the marks, of the partition that a message goes to.
+func (p *Publisher) outputOf(message journal.Message) int {
+	if message.Rejected {
+		return len(p.marks) - 1
+	}
+	return 0
+}
+
+// enlist opens a transaction on the partitions that some messages go to.
+func (p *Publisher) enlist(ctx context.Context, messages []journal.Message) error {
+	var outputs []kafka.Partition
+	for _, message := range messages {
+		if output := p.marks[p.outputOf(message)].Partition; !slices.Contains(outputs, output) {
+			outputs = append(outputs, output)
+		}
+	}
+	return p.producer.Enlist(ctx, outputs...)
+}
+
+// writeAll adds messages to the transaction, each with its token.
+func (p *Publisher) writeAll(ctx context.Context, messages []journal.Message) error {
+	byOutput := make([][]kafka.Record, len(p.marks))
+	for _, message := range messages {
+		origin := kafka.Header{Key: topics.OriginHeader, Value: strconv.AppendInt([]byte(p.origin+"/"), message.Token, 10)}
+		message.Headers = append(slices.Clip(message.Headers), origin)
+		to := p.outputOf(message)
+		byOutput[to] = append(byOutput[to], message.Record)
+	}
+
+	for i, records := range byOutput {
 		if err := p.write(ctx, &p.marks[i], records); err != nil {
 			return err
 		}
 	}
-	return p.producer.Commit(ctx)
+	return nil
 }
 
 // write writes records to a mark's partition, and moves the mark. A topic's settings can change at

@@ -72,7 +72,7 @@ func Open(ctx context.Context, env Env, shard int32, board *holdup.Board, check 
 		return nil, view.Shard{}, err
 	}
 	w.Checkpoint = state.Checkpoint.Clone()
-	return w, state, w.takeOverOutbox(ctx, state.Journal)
+	return w, state, w.takeOverOutbox(ctx)
 }
 
 func (w *Writer) fence(ctx context.Context, shard int32, board *holdup.Board) (err error) {
@@ -162,7 +162,6 @@ func (w *Writer) Commit(ctx context.Context) error {
 	w.letters.poll()
 	w.letters.add(w.pending.letters)
 	w.Checkpoint.Commit++
-	w.Checkpoint.Settings = w.env.Topics.Settings
 	w.Checkpoint.Index = w.env.View.Index(w.shard)
 	w.Checkpoint.Outbox = w.outbox()
 	w.Checkpoint.Marks = slices.Concat(w.publisher.Marks(), w.letters.marks)
@@ -180,9 +179,7 @@ func (w *Writer) Commit(ctx context.Context) error {
 	w.Checkpoint.Outbox = nil
 	w.Checkpoint.Receipts = nil
 	w.events = nil
-	for _, buffer := range w.pending.buffers {
-		pool.Bytes.Give(buffer)
-	}
+	w.recycle()
 	w.pending = pending{}
 	w.letters.deliver(ctx)
 	return nil
@@ -192,11 +189,50 @@ func (w *Writer) commit(ctx context.Context) error {
 	if w.pending.err != nil {
 		return w.pending.err
 	}
-	outbox := w.publisher.Begin(ctx, w.events)
+
+	// Opening the events' transaction writes nothing, and need not wait for the journal.
+	enlisted := make(chan error, 1)
+	go func(events []journal.Message) { enlisted <- w.publisher.enlist(ctx, events) }(w.events)
 	if err := w.commitJournal(ctx); err != nil {
 		return err
 	}
-	return outbox.Commit(ctx)
+
+	if err := <-enlisted; err != nil {
+		return err
+	}
+	if err := w.writeEvents(ctx); err != nil {
+		return err
+	}
+	return w.publisher.producer.Commit(ctx)
+}
+
+// Spill writes what has been queued for the journal into the next commit's transaction, and frees it.
+// None of it counts until that commit.
+func (w *Writer) Spill(ctx context.Context) error {
+	if w.pending.err != nil {
+		return w.pending.err
+	}
+	if err := w.writeJournal(ctx, w.pending.records); err != nil {
+		return err
+	}
+
+	toReferences(w.events)
+	w.recycle()
+	w.pending.records = nil
+	w.pending.size = 0
+	return nil
+}
+
+func (w *Writer) recycle() {
+	for _, buffer := range w.pending.buffers {
+		pool.Bytes.Give(buffer)
+	}
+	w.pending.buffers = nil
+}
+
+func (w *Writer) writeJournal(ctx context.Context, records []kafka.Record) error {
+	_, err := w.producer.Write(ctx, w.journal, records, w.env.Topics.BatchLimit(w.journal.Topic))
+	return err
 }
 
 func (w *Writer) commitJournal(ctx context.Context) error {
@@ -210,7 +246,7 @@ func (w *Writer) commitJournal(ctx context.Context) error {
 	stale := key.Delete(w.chunks)[min(len(checkpoint), w.chunks):]
 	w.chunks = len(checkpoint)
 	records := slices.Concat(w.pending.records, stale, checkpoint)
-	if _, err := w.producer.Write(ctx, w.journal, records, w.env.Topics.BatchLimit(w.journal.Topic)); err != nil {
+	if err := w.writeJournal(ctx, records); err != nil {
 		return err
 	}
 	w.env.View.Expect(w.shard, records)

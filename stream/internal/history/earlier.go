@@ -41,8 +41,8 @@ func (r Reader) firstRecords(ctx context.Context, checkpoint journal.Checkpoint)
 	}
 	if run, found := r.View.Find(input.SingleRun); found {
 		// A reset is also the cure for a damaged journal, so that must not stop it.
-		_ = r.Admitted(ctx, run, func(o journal.Observation) error {
-			source, err := r.SourceOf(run, o.Population)
+		_ = r.View.Shard(run.Shard).Journal.Replay(ctx, []*journal.Run{run.Run}, func(_ string, o journal.Observation) error {
+			source, err := r.SourceOf(run.Run, o.Population)
 			p := kafka.Partition{Topic: source.Topic, Index: o.Partition}
 			first[p] = min(first[p], o.Offset)
 			return err

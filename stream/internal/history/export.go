@@ -4,72 +4,82 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"math"
-	"slices"
 
 	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/internal/intake"
+	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
-	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
-// Export writes a run's observations as they came: before any averaging or transform. Variables that a
-// selection no longer measured are left empty. It returns how many rows it wrote.
-func Export(ctx context.Context, reader Reader, key string, out io.Writer) (rows int, err error) {
+// Export writes the scans that a run has used, as they came: before any averaging or transform. Variables
+// that a selection no longer measured are left empty. It returns how many rows it wrote.
+func Export(ctx context.Context, reader Reader, key string, out io.Writer) (rows int, _ error) {
 	run, found := reader.View.Find(key)
 	if !found {
 		return 0, fmt.Errorf("run %q has had no observation", key)
 	}
-	checkpoint := reader.View.Checkpoint(run.Shard)
-	e := &exporter{run: run, settings: checkpoint.SettingsOf(run.Attempt), variables: reader.Variables(run), taken: map[int]int{}}
-	e.events, err = reader.View.Events(ctx, run)
-	if err == nil && e.variables == nil && run.Status.Progress.Named {
-		// The run's names are those of its first observation that has any.
-		err = reader.Admitted(ctx, run, func(o journal.Observation) error {
-			if e.variables == nil {
-				e.variables = slices.Clone(o.Names)
-			}
-			return nil
-		})
-	}
+
+	in, err := reader.Intake(ctx, run)
 	if err != nil {
 		return 0, err
 	}
-	e.writer = datafile.NewWriter(out, e.variables, run.Status.Progress.Dimension)
-	if err := reader.Admitted(ctx, run, e.write); err != nil {
+	spool := reader.NewSpool()
+	defer spool.Close()
+	admitted, err := reader.Admitted(ctx, run, spool)
+	if err != nil {
+		return 0, err
+	}
+
+	// The first pass learns the variables' names too, which need not come with the first scan.
+	e := &exporter{tallies: run.Status.Progress.Populations, intake: in, used: map[int]bool{}}
+	if err := admitted(e.sort); err != nil {
+		return 0, err
+	}
+
+	e.scans = 0
+	e.writer = datafile.NewWriter(out, in.Measured().Names, run.Status.Progress.Dimension)
+	if err := admitted(e.write); err != nil {
 		return e.rows, err
 	}
 	return e.rows, e.writer.Flush()
 }
 
 type exporter struct {
-	run       view.Run
-	settings  journal.Settings // the run's, which may not be the config's
-	events    view.Events
-	variables []string
-	writer    *datafile.Writer
-	taken     map[int]int // by population
-	rows      int
+	tallies []procedures.Tally
+	intake  *intake.Intake
+	writer  *datafile.Writer
+
+	scans int          // how many this pass has had
+	used  map[int]bool // by their numbers in a pass
+	rows  int
+}
+
+// sort finds the scans of the observations that the run has counted.
+func (e *exporter) sort(o journal.Observation) error {
+	e.scans++
+	if _, err := e.intake.Whole(o.Population, o.Values, o.Names); err != nil {
+		return nil // a revision has kept it, though the run had no use for it
+	}
+
+	made, complete := e.intake.Add(o.Population, intake.Scan{Number: e.scans})
+	if complete && made.Number <= e.tallies[o.Population].Collected {
+		for _, scan := range made.Scans {
+			e.used[scan] = true
+		}
+	}
+	return nil
 }
 
 func (e *exporter) write(o journal.Observation) error {
-	tally := e.run.Status.Progress.Populations[o.Population]
-	e.taken[o.Population]++
-	if e.taken[o.Population] > tally.Collected*e.settings.Average(o.Population) {
-		return nil // it was held, and is not used
+	e.scans++
+	if !e.used[e.scans] {
+		return nil
+	}
+
+	values, err := e.intake.Whole(o.Population, o.Values, o.Names)
+	if err != nil {
+		return err
 	}
 	e.rows++
-	return e.writer.Write(datafile.Row{ID: string(o.ID), Population: tally.Name, Values: e.inOrder(o)})
-}
-
-// inOrder returns a value for each of the run's variables, with NaN for those that were not measured.
-func (e *exporter) inOrder(o journal.Observation) []float64 {
-	p := e.run.Status.Progress.Dimension
-	if o.Names != nil || len(o.Values) == p {
-		return ByName(o, e.variables, e.settings)
-	}
-	values := slices.Repeat([]float64{math.NaN()}, p)
-	for i, number := range e.events.Candidates(len(o.Values)) {
-		values[number-1] = o.Values[i]
-	}
-	return values
+	return e.writer.Write(datafile.Row{ID: string(o.ID), Population: e.tallies[o.Population].Name, Values: values})
 }

@@ -2,12 +2,12 @@ package history
 
 import (
 	"context"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/internal/numeric/gram"
-	"github.com/suffice-io/suffice/internal/transform"
+	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
@@ -41,125 +41,85 @@ const (
 
 // PlotOf reads a run's observations back, and plots them.
 func PlotOf(ctx context.Context, reader Reader, run view.Run) (*Plot, error) {
-	progress := run.Status.Progress
-	c := &collector{
-		reader: reader, run: run, plot: &Plot{Attempt: run.Attempt, Points: []Point{}},
-		each:        max(1, min(mostPoints, mostValues/max(1, progress.Dimension))/len(progress.Populations)),
-		populations: make([]population, len(progress.Populations)),
-	}
-	checkpoint := reader.View.Checkpoint(run.Shard)
-	c.settings = checkpoint.SettingsOf(run.Attempt)
-	if err := reader.Admitted(ctx, run, c.add); err != nil {
+	in, err := reader.Intake(ctx, run)
+	if err != nil {
 		return nil, err
 	}
-	products := gram.Of(c.vectors)
-	var scores [][2]float64
-	scores, c.plot.Shares = gram.FirstTwo(products)
-	for j, score := range scores {
-		c.plot.Points[j].X = score[0]
-		c.plot.Points[j].Y = score[1]
-	}
-	for _, p := range c.populations {
-		c.markOutliers(products, p.rows)
-	}
-	return c.plot, nil
-}
-
-type collector struct {
-	reader      Reader
-	run         view.Run
-	settings    journal.Settings
-	each        int // how many of a population are shown
-	names       []string
-	populations []population
-	vectors     [][]float64
-	plot        *Plot
-}
-
-type population struct {
-	scans int
-	id    string    // of the first scan of the observation that is under way
-	sum   []float64 // of its scans, or nil if it is not to be shown
-	rows  []int     // of its points
-}
-
-func (c *collector) add(o journal.Observation) error {
-	p := &c.populations[o.Population]
-	average := c.settings.Average(o.Population)
-	number := p.scans/average + 1
-	tally := c.run.Status.Progress.Populations[o.Population]
-	if tally.Stopped && number > tally.Collected {
-		return nil
-	}
-	values := c.inOrder(o)
-	switch {
-	case number > c.each || values == nil:
-		p.sum = nil
-	case p.scans%average == 0:
-		p.id = string(o.ID)
-		p.sum = slices.Clone(values)
-	case p.sum != nil:
-		floats.Add(p.sum, values)
-	}
-	p.scans++
-	if p.scans%average != 0 {
-		return nil
-	}
-	if p.sum == nil {
-		c.plot.Omitted++
-		return nil
-	}
-	floats.Scale(1/float64(average), p.sum)
-	x := withoutResponse(c, p.sum)
-	p.sum = nil
-	isFlat := gram.IsFlat(x)
-	pipeline, err := transform.New(c.settings.Transform(), len(x), withoutResponse(c, slices.Clone(c.names)))
+	spool := reader.NewSpool()
+	defer spool.Close()
+	admitted, err := reader.Admitted(ctx, run, spool)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	x = pipeline.Apply(x)
-	p.rows = append(p.rows, len(c.vectors))
-	c.vectors = append(c.vectors, x)
-	c.plot.Points = append(c.plot.Points, Point{Population: tally.Name, Number: number, ID: p.id, Outlier: isFlat, Held: number > tally.Collected})
+
+	progress := run.Status.Progress
+	shown := min(mostPoints, mostValues/max(1, progress.Dimension))
+	p := &plotter{
+		tallies: progress.Populations, intake: in, each: max(1, shown/len(progress.Populations)),
+		rows: make([][]int, len(progress.Populations)), plot: &Plot{Attempt: run.Attempt, Points: []Point{}},
+	}
+	if err := admitted(p.add); err != nil {
+		return nil, err
+	}
+
+	p.place()
+	return p.plot, nil
+}
+
+type plotter struct {
+	tallies []procedures.Tally
+	intake  *intake.Intake
+	each    int // how many of a population are shown
+
+	vectors [][]float64 // of the points
+	rows    [][]int     // each population's places among those
+	plot    *Plot
+}
+
+func (p *plotter) add(o journal.Observation) error {
+	values, err := p.intake.Whole(o.Population, o.Values, o.Names)
+	if err != nil {
+		return nil // a revision has kept it, though the run had no use for it
+	}
+	made, complete := p.intake.Add(o.Population, intake.Scan{ID: string(o.ID), Values: values})
+
+	tally := p.tallies[o.Population]
+	isCounted := made.Number <= tally.Collected
+	switch {
+	case !complete, tally.Stopped && !isCounted:
+		return nil
+	case made.Number > p.each, floats.HasNaN(made.Values):
+		p.plot.Omitted++
+		return nil
+	}
+
+	x := p.intake.Predictors(made.Values)
+	p.rows[o.Population] = append(p.rows[o.Population], len(p.vectors))
+	p.vectors = append(p.vectors, x)
+	p.plot.Points = append(p.plot.Points, Point{
+		Population: tally.Name, Number: made.Number, ID: made.ID, Outlier: gram.IsFlat(x), Held: !isCounted,
+	})
 	return nil
 }
 
-// inOrder returns an observation's values in the order of the run's variables, or nil if it lacks some.
-func (c *collector) inOrder(o journal.Observation) []float64 {
-	if len(o.Values) != c.run.Status.Progress.Dimension && !c.settings.Interpolates() {
-		return nil
+// place gives the points their coordinates, and marks the outliers of each population.
+func (p *plotter) place() {
+	products := gram.Of(p.vectors)
+	scores, shares := gram.FirstTwo(products)
+	p.plot.Shares = shares
+	for j, score := range scores {
+		p.plot.Points[j].X = score[0]
+		p.plot.Points[j].Y = score[1]
 	}
-	if c.names == nil {
-		c.names = c.reader.Variables(c.run)
-	}
-	if c.names == nil {
-		c.names = o.Names
-	}
-	return ByName(o, c.names, c.settings)
-}
 
-// withoutResponse drops the variable that a correlation test explains, which has units of its own.
-func withoutResponse[T any](c *collector, x []T) []T {
-	response := c.reader.Topics.Study.Response
-	place := response.Number - 1
-	if response.Name != "" {
-		place = slices.Index(c.names, response.Name)
-	}
-	if place < 0 || place >= len(x) {
-		return x
-	}
-	return slices.Delete(x, place, place+1)
-}
-
-func (c *collector) markOutliers(products [][]float64, rows []int) {
-	own := make([][]float64, len(rows))
-	for j, row := range rows {
-		for _, column := range rows {
-			own[j] = append(own[j], products[row][column])
+	for _, rows := range p.rows {
+		own := make([][]float64, len(rows))
+		for j, row := range rows {
+			own[j] = intake.Pick(products[row], rows)
 		}
-	}
-	outliers, _ := gram.Outliers(own)
-	for _, outlier := range outliers {
-		c.plot.Points[rows[outlier.Row]].Outlier = true
+		outliers, _ := gram.Outliers(own)
+		for _, outlier := range outliers {
+			p.plot.Points[rows[outlier.Row]].Outlier = true
+		}
 	}
 }

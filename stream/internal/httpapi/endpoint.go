@@ -7,15 +7,16 @@ import (
 	"io"
 	"net/http"
 
+	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // refusal is an error with an HTTP status.
 type refusal struct {
 	status  int
-	Message string `json:"error"`
-	Reason  string `json:"reason,omitempty"`
-	Fate    string `json:"fate,omitempty"`
+	Message string          `json:"error"`
+	Reason  string          `json:"reason,omitempty"`
+	Fate    procedures.Fate `json:"fate,omitempty"`
 }
 
 func (r *refusal) Error() string { return r.Message }

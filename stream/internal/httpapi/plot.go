@@ -4,17 +4,16 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/stream/internal/history"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // plotter draws one run's observations at a time, since each reads them all back, and remembers the last.
 type plotter struct {
-	registry *codec.Registry
-	turn     slots
-	last     *history.Plot
-	lastOf   plotted
+	service Service
+	turn    slots
+	last    *history.Plot
+	lastOf  plotted
 }
 
 // plotted is all that a plot depends on.
@@ -25,8 +24,8 @@ type plotted struct {
 	finished          bool
 }
 
-func newPlotter(registry *codec.Registry) *plotter {
-	return &plotter{registry: registry, turn: make(slots, 1)}
+func newPlotter(service Service) *plotter {
+	return &plotter{service: service, turn: make(slots, 1)}
 }
 
 func (p *plotter) show(study *Study, r *http.Request) (any, error) {
@@ -41,7 +40,7 @@ func (p *plotter) show(study *Study, r *http.Request) (any, error) {
 			plot = p.last
 			return nil
 		}
-		plot, err = history.PlotOf(r.Context(), history.Reader{Cluster: study.Client, Topics: study.Topics, View: study.View, Registry: p.registry}, run)
+		plot, err = history.PlotOf(r.Context(), p.service.history(study), run)
 		if err == nil {
 			p.last = plot
 			p.lastOf = wanted

@@ -2,7 +2,6 @@ package httpapi
 
 import (
 	"context"
-	"crypto/rand"
 	"io"
 	"net/http"
 	"strconv"
@@ -10,8 +9,8 @@ import (
 
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/internal/limits"
-	"github.com/suffice-io/suffice/internal/usable"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
@@ -46,7 +45,7 @@ type receipt struct {
 	journal.Mark
 	Run string `json:"run"`
 	// Fate is absent if the record had not been dealt with in time.
-	Fate       string            `json:"fate,omitempty"`
+	Fate       procedures.Fate   `json:"fate,omitempty"`
 	Audited    bool              `json:"audited,omitempty"`
 	Reason     string            `json:"reason,omitempty"`
 	Message    string            `json:"message,omitempty"`
@@ -76,23 +75,25 @@ func (s Service) receiveObservation(study *Study, r *http.Request) (any, error) 
 		return nil, err
 	}
 	source := settings.Sources[population]
-	token := rand.Text()
 	answer := receipt{Run: run}
-	record := kafka.Record{Headers: []kafka.Header{{Key: journal.ReceiptHeader, Value: []byte(token)}}}
-	answer.Partition, record.Key = study.View.PartitionFor(source.Topic, run)
-	if err := s.store(study, r, source.Encoding, record, &answer); err != nil {
+	delivery, err := study.View.Deliver(r.Context(), patience, func(ask kafka.Header) (journal.Mark, error) {
+		record := kafka.Record{Headers: []kafka.Header{ask}}
+		answer.Partition, record.Key = study.View.PartitionFor(source.Topic, run)
+		err := s.store(study, r, source.Encoding, record, &answer)
+		return answer.Mark, err
+	})
+	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(r.Context(), patience)
-	defer cancel()
-	dealt, current := study.View.AwaitReceipt(ctx, answer.Mark, token)
-	answer.Fate = dealt.Fate
-	answer.Audited = dealt.Audited
-	answer.Reason = dealt.Reason
-	answer.Message = dealt.Message
+
+	answer.Fate = delivery.Receipt.Fate
+	answer.Audited = delivery.Receipt.Audited
+	answer.Reason = delivery.Receipt.Reason
+	answer.Message = delivery.Receipt.Message
+
 	progress := study.View.Progress(run)
 	tally := progress.Populations[population]
-	answer.standing = &standing{Stop: tally.Stopped, Current: current, Collected: tally.Collected, Required: tally.Required, Wanted: progress.Wanted()}
+	answer.standing = &standing{Stop: tally.Stopped, Current: delivery.DealtWith, Collected: tally.Collected, Required: tally.Required, Wanted: progress.Wanted()}
 	return answer, nil
 }
 
@@ -200,19 +201,35 @@ func readRecord(r *http.Request, record kafka.Record, topic string, limit int) (
 // inspect finds what is plainly wrong with a vector while its sender can still be told. Whatever
 // only its run can judge goes to the rejected topic later.
 func inspect(ctx context.Context, study *Study, key string, vector codec.Vector) error {
-	if err := usable.Check(vector.Values); err != nil {
-		return procedures.Reject(procedures.ReasonNotFinite, "%v", err)
+	if err := intake.Check(vector.Values, vector.Names); err != nil || vector.Names != nil {
+		return err
 	}
-	got := len(vector.Values)
-	want := max(study.Topics.Study.Dimension, study.View.Progress(key).Dimension)
-	if want == 0 || got == want || vector.Names != nil {
+	if checkLength(ctx, study, key, len(vector.Values)) == nil {
 		return nil
 	}
-	if run, found := study.View.Find(key); found {
-		events, err := study.View.Events(ctx, run)
-		if err != nil || events.Candidates(got) != nil {
-			return err
-		}
+
+	// The sender may have heard of a plan or a reset that the view has yet to see.
+	if err := study.View.Refresh(ctx); err != nil {
+		return err
 	}
-	return procedures.Reject(procedures.ReasonWrongLength, "%s values, want %s", limits.Count(got), limits.Count(want))
+	return checkLength(ctx, study, key, len(vector.Values))
+}
+
+func checkLength(ctx context.Context, study *Study, key string, length int) error {
+	in := study.Topics.Settings.Intake(nil)
+	run, found := study.View.Find(key)
+	if !found {
+		return in.CheckLength(length)
+	}
+
+	in.Resume(intake.Variables{Count: run.Status.Progress.Dimension})
+	if in.CheckLength(length) == nil {
+		return nil
+	}
+	events, err := study.View.Events(ctx, run)
+	if err != nil {
+		return err
+	}
+	events.Narrow(in)
+	return in.CheckLength(length)
 }

@@ -17,7 +17,7 @@ func (s Service) listStudies(*http.Request) (any, error) {
 	var studies []map[string]any
 	for i, study := range s.Config.Studies {
 		info, _ := procedures.Describe(study.Procedure) // the config has been checked
-		served := s.Study(i)
+		served, _ := s.Study(i)
 		studies = append(studies, map[string]any{
 			"name":        study.Name,
 			"procedure":   study.Procedure,

@@ -41,7 +41,7 @@ func (s Service) revise(study *Study, r *http.Request) (any, error) {
 	request := revise.Request{Run: r.PathValue("run"), Without: body.Without, Attempt: body.Attempt, SkipLost: body.SkipLost}
 	var revised []revise.Revised
 	err := s.revisions.do(r.Context(), func() (err error) {
-		revised, err = revise.Apply(ctx, study.Writing, s.Registry, request)
+		revised, err = revise.Apply(ctx, study.Writing, s.history(study), request)
 		return err
 	})
 	if errors.Is(err, revise.ErrNoRun) {

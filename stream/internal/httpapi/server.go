@@ -18,6 +18,7 @@ import (
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/stream/internal/commit"
+	"github.com/suffice-io/suffice/stream/internal/history"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/topics"
@@ -32,8 +33,8 @@ type Service struct {
 	Log      *slog.Logger
 	// Count adds a route's requests to the metrics.
 	Count func(route string, handler http.Handler) http.Handler
-	// Study returns one of the config's studies, known by its place, or nil while it is being restored.
-	Study func(i int) *Study
+	// Study returns one of the config's studies, known by its place, or says why it is not being served.
+	Study func(i int) (*Study, error)
 	// Unready says what is not yet restored, or is nil.
 	Unready func() error
 	// HeldUp returns whatever is holding a study up.
@@ -48,6 +49,11 @@ type Study struct {
 	View    *view.View
 	Client  *kafka.Client
 	Writing commit.Env
+}
+
+// history returns a reader of the study's runs.
+func (s Service) history(study *Study) history.Reader {
+	return history.Reader{Cluster: study.Client, Topics: study.Topics, View: study.View, Registry: s.Registry, Limits: s.Config.Limits}
 }
 
 // Server is a running HTTP server.
@@ -146,7 +152,7 @@ func (s Service) routes() http.Handler {
 	handle("GET "+run+"/result", s.ofStudy(showResult))
 	handle("GET "+run+"/model", s.ofStudy(showModel))
 	handle("GET "+run+"/predictions", s.ofStudy(showPredictions))
-	handle("GET "+run+"/observations", s.ofStudy(newPlotter(s.Registry).show))
+	handle("GET "+run+"/observations", s.ofStudy(newPlotter(s).show))
 	handle("POST "+study+"/populations/{population}/observations", guard(s.Config.HTTP, s.ofStudy(s.receiveObservation)))
 	handle("POST "+study+"/queries", guard(s.Config.HTTP, s.ofStudy(s.receiveQuery)))
 	handle("POST "+run+"/revise", guard(s.Config.HTTP, s.ofStudy(s.revise)))
@@ -193,9 +199,9 @@ func (s Service) ofStudy(handle func(*Study, *http.Request) (any, error)) endpoi
 			if configured.Name != name {
 				continue
 			}
-			study := s.Study(i)
-			if study == nil {
-				return nil, refuse(http.StatusServiceUnavailable, "study %q is being restored; try again", name)
+			study, err := s.Study(i)
+			if err != nil {
+				return nil, refuse(http.StatusServiceUnavailable, "%v", err)
 			}
 			return handle(study, r)
 		}

@@ -27,7 +27,7 @@ studies: [{name: s, procedure: mean-test, delta: 1, populations: [{name: A}, {na
 		Config:  c,
 		Metrics: prometheus.NewRegistry(),
 		Count:   func(_ string, handler http.Handler) http.Handler { return handler },
-		Study:   func(int) *Study { return nil },
+		Study:   func(int) (*Study, error) { return nil, errors.New("it is not being served") },
 		Unready: func() error { return nil },
 		HeldUp:  func(int) []holdup.Holdup { return []holdup.Holdup{{What: "a shard", Detail: "the reason"}} },
 	}

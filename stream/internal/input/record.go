@@ -42,7 +42,8 @@ func RunOf(study *config.Study, record *kafka.Record) (string, error) {
 // Decode reads a record's vector, which is valid until the decoder's next call.
 func Decode(ctx context.Context, decoder *codec.Decoder, record *kafka.Record) (codec.Vector, error) {
 	return decoder.Decode(ctx, codec.Record{
-		Value: record.Value, ContentType: record.Header("content-type"), ID: record.Header("id"), SchemaID: []byte(record.Header("__value_schema_id")),
+		Value: record.Value, ContentType: record.Header("content-type"), ID: record.Header("id"),
+		SchemaID: []byte(record.Header("__value_schema_id")), Names: []byte(record.Header(codec.NamesHeader)),
 	})
 }
 

@@ -8,8 +8,9 @@
 // reading the old one too.
 //
 // Version 2 stores a model's vectors in binary, lets an outbox refer to entries in place of
-// repeating them, and has an index. An entry of version 1 is a valid one of version 2, so the two
-// may lie side by side, and nothing is rewritten.
+// repeating them, and has an index. Version 3 stores the resolved study in entries of its own, where
+// the others had a list of settings in every checkpoint, and has another index. Entries of all three
+// may lie side by side.
 package journal
 
 import (
@@ -24,10 +25,10 @@ import (
 )
 
 // Version is the format that this release writes.
-const Version = "2"
+const Version = "3"
 
 // versions are those that it reads.
-var versions = []string{"1", Version}
+var versions = []string{"1", "2", Version}
 
 // chunkSize keeps every record well inside a default broker's message limit.
 const chunkSize = 512 << 10
@@ -44,9 +45,10 @@ type Kind string
 // The kinds of entry.
 const (
 	KindCheckpoint  Kind = "checkpoint"  // a Checkpoint; the last entry of every commit
+	KindSettings    Kind = "settings"    // Settings; Attempt is the first that was made under them
 	KindObservation Kind = "observation" // an Observation; Index counts the run's admitted ones
 	KindEvent       Kind = "event"       // a plan or a stop as published; Index counts them
-	KindResult      Kind = "result"      // the result event; see EncodeResult
+	KindResult      Kind = "result"      // the result event; see EncodeEvent
 	KindStatus      Kind = "status"      // a Status; the last of its run's entries in every commit
 	KindSources     Kind = "sources"     // Sources, once a run's observations are deleted
 	KindBookmark    Kind = "bookmark"    // a Bookmark; Index is the query partition
@@ -56,10 +58,10 @@ const (
 
 // Key identifies an entry. A later entry replaces an earlier one with the same key.
 type Key struct {
-	Kind    Kind
-	Attempt int // how often runs had been removed from the shard when the run began
-	Index   int
-	Run     string
+	Kind    Kind   `json:"kind"`
+	Attempt int    `json:"attempt"` // how often runs had been removed from the shard when the run began
+	Index   int    `json:"index"`
+	Run     string `json:"run,omitempty"`
 }
 
 func (k Key) record(chunk int, headers []kafka.Header, value []byte) kafka.Record {

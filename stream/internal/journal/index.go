@@ -1,9 +1,8 @@
 package journal
 
 import (
-	"bytes"
 	"context"
-	"encoding/gob"
+	"encoding/json"
 	"maps"
 	"slices"
 
@@ -16,8 +15,7 @@ import (
 //
 // Its runs lie in pages, in the order of the offsets of their statuses. A run that changes moves
 // to the end, so runs only ever leave a page, and a page that has kept its count is still true.
-// A later index refers to such a page in place of writing it again. The root and the pages are in
-// Go's gob encoding, which reads several times as fast as JSON.
+// A later index refers to such a page in place of writing it again.
 
 // IndexRef says where the root of an index lies. It is zero for none.
 type IndexRef struct {
@@ -27,20 +25,6 @@ type IndexRef struct {
 
 func (ref IndexRef) location() Location {
 	return Location{Key: Key{Kind: KindIndex, Attempt: int(ref.AsOf)}, Offset: ref.Offset}
-}
-
-type root struct {
-	Removed   int64 // as the checkpoint then had it
-	Bookmarks map[int32]Bookmark
-	Pages     []page
-	// Entries has the chunks of its pages, and of whatever earlier indexes had left to be deleted.
-	Entries map[Key]int
-}
-
-type page struct {
-	At     Location
-	Runs   int
-	Before int64 // an offset that all its runs' statuses lie before, and none of a later page
 }
 
 const runsInPage = 256
@@ -77,21 +61,27 @@ type Draft struct {
 	previous IndexRef
 	runs     func(yield func(*Run) bool)
 	root     root
+	entries  map[Key]int // the chunks of each root and page that has not been deleted
 }
 
 // Draft returns an index of the state as it is. The state must not be in the middle of a commit.
 func (s *State) Draft() *Draft {
-	return &Draft{
-		asOf: s.Next, previous: s.index.latest, runs: s.Runs(),
-		root: root{Removed: s.Checkpoint.Removed, Bookmarks: maps.Clone(s.Bookmarks), Entries: maps.Clone(s.index.entries)},
+	d := &Draft{asOf: s.Next, previous: s.index.latest, runs: s.Runs(), entries: maps.Clone(s.index.entries)}
+	d.root = root{Version: indexVersion, Removed: s.Checkpoint.Removed, Bookmarks: maps.Clone(s.Bookmarks)}
+
+	for _, period := range s.Periods {
+		if period.IsStored() {
+			d.root.Settings = append(d.root.Settings, Location{Key: period.Key(), Offset: period.Stored.Offset})
+		}
 	}
+	return d
 }
 
 // AppendFunc writes a record outside any transaction, as [kafka.Client.Append] does.
 type AppendFunc func(context.Context, kafka.Partition, kafka.Record) (offset int64, err error)
 
 // Write stores the index, deletes what it does not use of earlier ones, and returns how many bytes it stored.
-func (d *Draft) Write(ctx context.Context, scanner Scanner, id kafka.Partition, write AppendFunc) (size int64, _ error) {
+func (d *Draft) Write(ctx context.Context, scanner kafka.Scanner, id kafka.Partition, write AppendFunc) (size int64, _ error) {
 	w := &indexWriter{draft: d, id: id, write: write}
 	var previous root
 	if d.previous != (IndexRef{}) {
@@ -100,7 +90,15 @@ func (d *Draft) Write(ctx context.Context, scanner Scanner, id kafka.Partition, 
 	if err := w.writePages(ctx, slices.Collect(d.runs), previous.Pages); err != nil {
 		return 0, err
 	}
-	if _, _, err := w.store(ctx, Key{Kind: KindIndex, Attempt: int(d.asOf)}, d.root); err != nil {
+
+	for key, chunks := range d.entries {
+		d.root.Entries = append(d.root.Entries, indexEntry{Key: key, Chunks: chunks})
+	}
+	value, err := json.Marshal(d.root)
+	if err != nil {
+		return 0, err
+	}
+	if _, _, err := w.store(ctx, Key{Kind: KindIndex, Attempt: int(d.asOf)}, value); err != nil {
 		return 0, err
 	}
 	return w.size, w.deleteUnused(ctx)
@@ -122,7 +120,7 @@ func (w *indexWriter) writePages(ctx context.Context, runs []*Run, old []page) e
 			n++
 		}
 		hasRoom := i == len(old)-1 && n < runsInPage
-		_, isStored := w.draft.root.Entries[p.At.Key]
+		_, isStored := w.draft.entries[p.At.Key]
 		if n != p.Runs || hasRoom || !isStored {
 			loose = append(loose, runs[:n]...)
 		} else {
@@ -141,23 +139,23 @@ func (w *indexWriter) addPages(ctx context.Context, runs []*Run) error {
 	root := &w.draft.root
 	for some := range slices.Chunk(runs, runsInPage) {
 		key := Key{Kind: KindPage, Attempt: int(w.draft.asOf), Index: len(root.Pages)}
-		at, chunks, err := w.store(ctx, key, some)
+		value, err := encodePage(some)
 		if err != nil {
 			return err
 		}
-		root.Entries[key] = chunks
+		at, chunks, err := w.store(ctx, key, value)
+		if err != nil {
+			return err
+		}
+		w.draft.entries[key] = chunks
 		root.Pages = append(root.Pages, page{At: at, Runs: len(some), Before: some[len(some)-1].StatusAt + 1})
 	}
 	return nil
 }
 
-func (w *indexWriter) store(ctx context.Context, key Key, value any) (at Location, chunks int, _ error) {
-	var encoded bytes.Buffer
-	if err := gob.NewEncoder(&encoded).Encode(value); err != nil {
-		return at, 0, err
-	}
-	w.size += int64(encoded.Len())
-	records := key.Put(encoded.Bytes())
+func (w *indexWriter) store(ctx context.Context, key Key, value []byte) (at Location, chunks int, _ error) {
+	w.size += int64(len(value))
+	records := key.Put(value)
 	for i, record := range records {
 		offset, err := w.write(ctx, w.id, record)
 		if err != nil {
@@ -171,7 +169,7 @@ func (w *indexWriter) store(ctx context.Context, key Key, value any) (at Locatio
 }
 
 func (w *indexWriter) deleteUnused(ctx context.Context) error {
-	unused := maps.Clone(w.draft.root.Entries)
+	unused := maps.Clone(w.draft.entries)
 	for _, p := range w.draft.root.Pages {
 		delete(unused, p.At.Key)
 	}

@@ -1,9 +1,7 @@
 package journal
 
 import (
-	"bytes"
 	"context"
-	"encoding/gob"
 	"errors"
 	"fmt"
 	"maps"
@@ -34,7 +32,7 @@ func (p Partition) Load(ctx context.Context, end EndFunc, distrust func(error)) 
 		distrust(err)
 	}
 	state := NewState()
-	err = p.readOn(ctx, state, end)
+	err = p.ReadOn(ctx, state, end)
 	// An index that was met on the way may be of another log, of which this is a copy with other offsets.
 	state.index.latest = IndexRef{}
 	if ref != (IndexRef{}) {
@@ -81,15 +79,18 @@ func (p Partition) loadFrom(ctx context.Context, ref IndexRef, end EndFunc) (*St
 	state.Next = ref.AsOf
 	state.midCommit = true // until it has read a checkpoint
 	maps.Copy(state.Bookmarks, root.Bookmarks)
-	maps.Copy(state.index.entries, root.Entries)
-	var pages []Location
-	for _, page := range root.Pages {
-		pages = append(pages, page.At)
+	for _, entry := range root.Entries {
+		state.index.entries[entry.Key] = entry.Chunks
 	}
-	if err := p.Fetch(ctx, pages, state.addPage); err != nil {
+
+	indexed := root.Settings
+	for _, page := range root.Pages {
+		indexed = append(indexed, page.At)
+	}
+	if err := p.Fetch(ctx, indexed, state.addIndexed); err != nil {
 		return nil, err
 	}
-	if err := p.readOn(ctx, state, end); err != nil {
+	if err := p.ReadOn(ctx, state, end); err != nil {
 		return nil, err
 	}
 	// Compaction drops tombstones after a day or so. A run that was removed since the index was made
@@ -100,59 +101,57 @@ func (p Partition) loadFrom(ctx context.Context, ref IndexRef, end EndFunc) (*St
 	return state, nil
 }
 
-func (p Partition) readRoot(ctx context.Context, ref IndexRef) (root, error) {
-	var r root
-	err := p.Fetch(ctx, []Location{ref.location()}, func(entry Entry) error { return entry.decodeGob(&r) })
-	if err != nil {
-		return root{}, err
-	}
-	return r, nil
+func (p Partition) readRoot(ctx context.Context, ref IndexRef) (r root, _ error) {
+	err := p.Fetch(ctx, []Location{ref.location()}, func(entry Entry) (err error) {
+		r, err = entry.root()
+		return err
+	})
+	return r, err
 }
 
-func (s *State) addPage(entry Entry) error {
-	var runs []*Run
-	if err := entry.decodeGob(&runs); err != nil {
-		return err
+// addIndexed takes one of the entries that an index's root refers to.
+func (s *State) addIndexed(entry Entry) error {
+	if entry.Kind == KindSettings {
+		return s.addEntry(entry)
 	}
+
+	runs, err := entry.page()
 	for _, run := range runs {
-		if run.Status == nil {
-			return fmt.Errorf("%w: the index has no status of run %q", ErrFormat, run.Name)
-		}
-		run.shrink()
-		for _, places := range [][]Place{run.Places, run.Observations} {
-			for i := range places {
-				places[i].Kind = shared(places[i].Kind)
-			}
-		}
 		s.runs[run.Name] = run
 		s.byAge.Set(run)
 	}
-	return nil
+	return err
 }
 
-func (e Entry) decodeGob(into any) error {
-	if err := gob.NewDecoder(bytes.NewReader(e.Value)).Decode(into); err != nil {
-		return fmt.Errorf("%w: the %s at offset %d: %w", ErrFormat, e.Kind, e.Offset, err)
-	}
-	return nil
+// Follower takes a partition's records in order, as a [State] does.
+type Follower interface {
+	Reached() (next int64, midCommit bool)
+	Add(*kafka.Record) error
+	PassTo(offset int64)
 }
 
-// readOn reads from where a state stands up to the end.
+// ReadOn reads from where a follower stands up to the end, and on to the end of a commit.
 //
-// While it reads, a writer may add a checkpoint and the log cleaner remove the one that it replaces.
-// What lay before the first end is then only part of a state, so it reads on until it has a whole one.
-func (p Partition) readOn(ctx context.Context, state *State, end EndFunc) error {
+// While it reads, a writer may add a checkpoint and the log cleaner remove the one that it replaces. Or
+// somebody else may give the follower the start of a newer commit. So it reads on for as long as the
+// follower has only a part of a commit and is still moving.
+func (p Partition) ReadOn(ctx context.Context, follower Follower, end EndFunc) error {
 	for {
-		before := state.Next
+		from, _ := follower.Reached()
 		to, err := end(ctx)
-		if err == nil {
-			to, err = p.Scanner.Scan(ctx, p.ID, before, to, state.Add)
-		}
 		if err != nil {
 			return err
 		}
-		state.Next = to
-		if !state.midCommit || to == before {
+		if to < from {
+			return fmt.Errorf("%s ends at offset %d, but has been read up to %d", p.ID, to, from)
+		}
+
+		if _, err := p.Scanner.Scan(ctx, p.ID, from, to, follower.Add); err != nil {
+			return err
+		}
+		follower.PassTo(to)
+
+		if reached, midCommit := follower.Reached(); !midCommit || reached == from {
 			return nil
 		}
 	}

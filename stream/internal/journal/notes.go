@@ -85,18 +85,14 @@ const ReceiptHeader = "suffice-receipt"
 type Receipt struct {
 	Token string `json:"token"`
 	// Fate is used, held, surplus, repeated or rejected.
-	Fate    string `json:"fate"`
-	Audited bool   `json:"audited,omitempty"` // it is surplus, but has checked the classifier
-	Reason  string `json:"reason,omitempty"`  // of a rejection
-	Message string `json:"message,omitempty"`
+	Fate    procedures.Fate `json:"fate"`
+	Audited bool            `json:"audited,omitempty"` // it is surplus, but has checked the classifier
+	Reason  string          `json:"reason,omitempty"`  // of a rejection
+	Message string          `json:"message,omitempty"`
 }
 
-// The fates that a run has no word for.
-const (
-	FateUsed     = "used"
-	FateHeld     = "held"
-	FateRejected = "rejected"
-)
+// FateRejected is the one fate that a run has no word for.
+const FateRejected procedures.Fate = "rejected"
 
 // keptReceipts is how many a State remembers, at least. A sender waits only a moment for its own.
 const keptReceipts = 4096

@@ -12,6 +12,8 @@ import (
 
 	"github.com/suffice-io/suffice/internal/numeric/kernels"
 	"github.com/suffice-io/suffice/internal/numeric/pool"
+	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
 )
 
 // Observation is an admitted vector. It is stored as a line of JSON and then its values in
@@ -25,6 +27,21 @@ type Observation struct {
 	Names  []string  `json:"names,omitempty"`
 	Narrow bool      `json:"float32,omitempty"`
 	Values []float64 `json:"-"`
+}
+
+// SourceOf returns where a population's record lies, in a shard that has had some rewinds.
+func SourceOf(population int, p kafka.Partition, record *kafka.Record, rewinds Rewinds) Source {
+	return Source{Population: population, Partition: p.Index, Offset: record.Offset, Time: record.Time, Rewinds: len(rewinds)}
+}
+
+// ObservationOf returns what a run is given in the form that the journal stores.
+func ObservationOf(source Source, o procedures.Observation) Observation {
+	return Observation{Source: source, ID: []byte(o.ID), Named: o.Names != nil, Names: o.Names, Values: o.Values}
+}
+
+// For returns the observation as a run takes it, given the name of its population.
+func (o Observation) For(population string) procedures.Observation {
+	return procedures.Observation{Population: population, ID: string(o.ID), Values: o.Values, Names: o.Names}
 }
 
 // Encode returns the observation as an entry's value, in memory that can be given to [pool.Bytes].
@@ -48,6 +65,10 @@ func (o Observation) appendHead(text []byte) []byte {
 	text = strconv.AppendInt(append(text, `,"partition":`...), int64(o.Partition), 10)
 	text = strconv.AppendInt(append(text, `,"offset":`...), o.Offset, 10)
 	text = strconv.AppendInt(append(text, `,"time":`...), o.Time, 10)
+	if o.Rewinds > 0 {
+		text = strconv.AppendInt(append(text, `,"rewinds":`...), int64(o.Rewinds), 10)
+	}
+
 	if len(o.ID) > 0 {
 		text = base64.StdEncoding.AppendEncode(append(text, `,"id":"`...), o.ID)
 		text = append(text, '"')

@@ -2,7 +2,6 @@ package journal
 
 import (
 	"bytes"
-	"encoding/json"
 	"fmt"
 	"slices"
 
@@ -11,11 +10,11 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 )
 
-// EncodeResult returns a result event as an entry's value. That is a line of JSON in which the
-// model's centers, weights and means have empty rows, and then those rows as little-endian float64.
+// EncodeEvent returns an event as an entry's value. That is a line of JSON. If the event has a model, its
+// centers, weights and means have empty rows there, and those rows follow as little-endian float64.
 // Version 1 had only the line, with its rows in it.
-func EncodeResult(event procedures.Event) ([]byte, error) {
-	if event.Result.Model == nil {
+func EncodeEvent(event procedures.Event) ([]byte, error) {
+	if event.Result == nil || event.Result.Model == nil {
 		return event.MarshalJSON()
 	}
 	result := *event.Result
@@ -64,18 +63,29 @@ func widthOf(m *procedures.Model, size int) int {
 
 // EventText returns an entry that holds a plan, a stop or a result as the JSON that was published.
 func (e Entry) EventText() ([]byte, error) {
-	head, rows, hasRows := bytes.Cut(e.Value, []byte{'\n'})
-	if !hasRows {
-		return bytes.Clone(head), nil
+	if !bytes.Contains(e.Value, []byte{'\n'}) {
+		return bytes.Clone(e.Value), nil
 	}
-	var event procedures.Event
-	if err := json.Unmarshal(head, &event); err != nil || event.Result == nil {
-		return nil, fmt.Errorf("%w: the result of run %q is not one", ErrFormat, e.Run)
-	}
-	if err := e.fillRows(event.Result.Model, rows); err != nil {
+
+	event, err := e.Event()
+	if err != nil {
 		return nil, err
 	}
 	return event.MarshalJSON()
+}
+
+// Event reads an entry that holds a plan, a stop or a result.
+func (e Entry) Event() (event procedures.Event, _ error) {
+	head, rows, hasRows := bytes.Cut(e.Value, []byte{'\n'})
+	e.Value = head
+	if err := e.Decode(&event); err != nil || !hasRows {
+		return event, err
+	}
+
+	if event.Result == nil {
+		return event, fmt.Errorf("%w: the result of run %q is not one", ErrFormat, e.Run)
+	}
+	return event, e.fillRows(event.Result.Model, rows)
 }
 
 // Model returns the model in an entry that holds a result, or nil if it has none.

@@ -10,109 +10,159 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/procedures"
 )
 
 // ErrSettings means that a study's statistical settings are not those of its journaled runs.
 var ErrSettings = errors.New("the study's settings differ from those of its journaled run")
 
-// Settings are the config keys that decide a run's outcome, each with its value as JSON, or
-// with a hash if that is long. Unset keys are absent, so that a later release can add some.
-type Settings map[string]string
+// Settings are all that decides a run's outcome. They are never changed.
+type Settings struct {
+	Study      procedures.Study `json:"study"` // resolved
+	Runs       string           `json:"runs"`
+	Partitions int              `json:"partitions"`
+	// Former is set if they come from a journal of version 1 or 2, and is all that it said of them.
+	Former Keys `json:"former,omitempty"`
+
+	keys Keys
+}
+
+// Keys are settings as a flat list, for comparing them. Each key has its value as JSON, or a hash if
+// that is long. Unset keys are absent, so that a later release can add some.
+type Keys map[string]string
+
+// longestValue is the most bytes of a value that Keys hold in full.
+const longestValue = 400
 
 // SettingsOf returns the settings of a study that has so many shards. Writing out a default changes nothing.
-func SettingsOf(study procedures.Study, runs string, shards int) (Settings, error) {
+func SettingsOf(study procedures.Study, runs string, shards int) (*Settings, error) {
 	study, err := study.Resolved()
 	if err != nil {
 		return nil, err
 	}
+
+	s := &Settings{Study: study, Runs: runs, Partitions: shards}
+	return s, s.listKeys()
+}
+
+// Settings reads an entry of that kind.
+func (e Entry) Settings() (*Settings, error) {
+	s := new(Settings)
+	if err := e.Decode(s); err != nil {
+		return nil, err
+	}
+	return s, s.listKeys()
+}
+
+func (s *Settings) listKeys() (err error) {
+	if s.Former != nil {
+		s.keys = s.Former
+		return nil
+	}
+
+	s.keys = Keys{"runs": strconv.Quote(s.Runs), "partitions": strconv.Itoa(s.Partitions)}
+	for i, population := range s.Study.Populations {
+		err = errors.Join(err, s.keys.add(population, populationPrefix(i)))
+	}
+
+	// The name decides nothing, and the rest have been handed down to the populations.
+	study := s.Study
 	study.Name = ""
-	// These have been handed down to the populations.
+	study.Populations = nil
 	study.Alpha = 0
 	study.Delta = 0
 	study.Pilot = 0
 	if info, _ := procedures.Describe(study.Procedure); info.Kind == procedures.Classifier {
 		study.Beta = 0
 	}
-	settings := Settings{"runs": strconv.Quote(runs), "partitions": strconv.Itoa(shards)}
-	for i, population := range study.Populations {
-		err = errors.Join(err, settings.add(population, populationPrefix(i)))
-	}
-	study.Populations = nil
-	return settings, errors.Join(err, settings.add(study, ""))
+	return errors.Join(err, s.keys.add(study, ""))
 }
 
-func (s Settings) add(fields any, prefix string) error {
-	var values map[string]json.RawMessage
+// add lists the fields of a struct that are set.
+func (k Keys) add(fields any, prefix string) error {
 	text, err := json.Marshal(fields)
-	if err == nil {
-		err = json.Unmarshal(text, &values)
+	if err != nil {
+		return err
 	}
+	var values map[string]json.RawMessage
+	if err := json.Unmarshal(text, &values); err != nil {
+		return err
+	}
+
 	delete(values, "populations")
 	for key, value := range values {
-		s[prefix+key] = string(value)
-		if len(value) > 400 {
-			s[prefix+key] = fmt.Sprintf("(sha256 %x)", sha256.Sum256(value))
+		k[prefix+key] = string(value)
+		if len(value) > longestValue {
+			k[prefix+key] = fmt.Sprintf("(sha256 %x)", sha256.Sum256(value))
 		}
 	}
-	return err
+	return nil
 }
 
-// Changes lists every difference from the journaled settings.
-func (s Settings) Changes(journaled Settings) []string {
-	all := maps.Clone(s)
-	maps.Copy(all, journaled)
+func populationPrefix(i int) string { return fmt.Sprintf("population %d's ", i+1) }
+
+func (k Keys) show(key string) string {
+	if value, set := k[key]; set {
+		return value
+	}
+	return "unset"
+}
+
+// Equal reports whether runs come out the same under both settings.
+func (s *Settings) Equal(other *Settings) bool { return maps.Equal(s.keys, other.keys) }
+
+// SameLayout reports whether records go to the same runs and shards under both settings.
+func (s *Settings) SameLayout(other *Settings) bool {
+	return s.Runs == other.Runs && s.Partitions == other.Partitions
+}
+
+// Changes lists every difference from some earlier settings.
+func (s *Settings) Changes(earlier *Settings) []string {
+	all := maps.Clone(s.keys)
+	maps.Copy(all, earlier.keys)
+
 	changes := []string{}
 	for _, key := range slices.Sorted(maps.Keys(all)) {
-		if s[key] != journaled[key] {
-			changes = append(changes, fmt.Sprintf("%s was %s and is now %s", key, journaled.show(key), s.show(key)))
+		if s.keys[key] != earlier.keys[key] {
+			changes = append(changes, fmt.Sprintf("%s was %s and is now %s", key, earlier.keys.show(key), s.keys.show(key)))
 		}
 	}
 	return changes
 }
 
-// Check returns an ErrSettings that lists every difference from the journaled settings, if there is one.
-func (s Settings) Check(journaled Settings) error {
-	if maps.Equal(s, journaled) {
-		return nil
-	}
-	cure := "put them back"
+// Mismatch is the error of a config whose settings are not those of the journaled runs. It matches [ErrSettings].
+type Mismatch struct{ Config, Journaled *Settings }
+
+func (m *Mismatch) Unwrap() error { return ErrSettings }
+
+func (m *Mismatch) Error() string {
+	var cure string
 	switch {
-	case !s.SameLayout(journaled):
-	case s["runs"] == `"by-key"`:
+	case !m.Config.SameLayout(m.Journaled):
+		cure = "put them back"
+	case m.Config.Runs == "by-key":
 		cure = "keep what has been measured with `suffice revise -c CONFIG --open` (or --all, for the finished runs too), put them back"
 	default:
 		cure = "keep what has been measured with `suffice revise -c CONFIG`, put them back"
 	}
-	return fmt.Errorf("%w: %s; %s, give the study a new name, or start afresh with `suffice reset`",
-		ErrSettings, strings.Join(s.Changes(journaled), ", "), cure)
+	return fmt.Sprintf("%v: %s; %s, give the study a new name, or start afresh with `suffice reset`",
+		ErrSettings, strings.Join(m.Config.Changes(m.Journaled), ", "), cure)
 }
 
-// SameLayout reports whether records go to the same runs and shards under both settings.
-func (s Settings) SameLayout(other Settings) bool {
-	return s["runs"] == other["runs"] && s["partitions"] == other["partitions"]
-}
-
-// Average returns how many scans make one observation of a population, which is known by its place.
-func (s Settings) Average(population int) int {
-	average, _ := strconv.Atoi(s[populationPrefix(population)+"average"]) // it may be unset
-	return max(1, average)
-}
-
-// Transform returns the study's transforms.
-func (s Settings) Transform() (transforms []string) {
-	_ = json.Unmarshal([]byte(s["transform"]), &transforms) // it may be unset
-	return transforms
-}
-
-// Interpolates reports whether the study takes vectors from other axes.
-func (s Settings) Interpolates() bool { return s["interpolate"] == "true" }
-
-func populationPrefix(i int) string { return fmt.Sprintf("population %d's ", i+1) }
-
-func (s Settings) show(key string) string {
-	if value, set := s[key]; set {
-		return value
+// Intake returns one that takes scans in as a run under these settings does. It knows the populations
+// by their places among the given names.
+func (s *Settings) Intake(populations []string) *intake.Intake {
+	study := s.Study
+	settings := intake.Settings{
+		Dimension: study.Dimension, Variables: study.Variables, Interpolate: study.Interpolate,
+		Transform: study.Transform, Response: intake.Response(study.Response),
+		Averages: make([]int, len(populations)),
 	}
-	return "unset"
+	for _, population := range study.Populations {
+		if i := slices.Index(populations, population.Name); i >= 0 {
+			settings.Averages[i] = population.Average
+		}
+	}
+	return intake.New(settings)
 }

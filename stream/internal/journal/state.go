@@ -14,6 +14,7 @@ import (
 // State is what one partition of a journal says. It leaves observations and results where they lie.
 type State struct {
 	Checkpoint Checkpoint
+	Periods    Periods
 	Bookmarks  map[int32]Bookmark
 	// Next is the offset up to which the partition has been read.
 	Next int64
@@ -69,6 +70,12 @@ func (s *State) Run(name string) *Run { return s.runs[name] }
 // them costs nothing, and they can be gone through while the state moves on.
 func (s *State) Runs() func(yield func(*Run) bool) { return s.byAge.Copy().Scan }
 
+// Reached says how far the state has come.
+func (s *State) Reached() (next int64, midCommit bool) { return s.Next, s.midCommit }
+
+// PassTo notes that the partition has no more committed records before an offset.
+func (s *State) PassTo(offset int64) { s.Next = max(s.Next, offset) }
+
 // MidCommit reports whether the state has only a part of a commit.
 func (s *State) MidCommit() bool { return s.midCommit }
 
@@ -94,17 +101,21 @@ func (s *State) Add(record *kafka.Record) error {
 	return nil
 }
 
-func (s *State) addEntry(entry Entry) error {
+func (s *State) addEntry(entry Entry) (err error) {
 	switch {
 	case isOfIndex(entry.Key):
 		s.index.add(entry)
 		return nil
+	case entry.Kind == KindSettings:
+		s.Periods, err = s.Periods.after(entry)
+		return err
 	case entry.Value == nil:
 		s.delete(entry.Key)
 		return nil
 	case entry.Kind == KindCheckpoint:
 		s.Checkpoint = Checkpoint{}
 		err := entry.Decode(&s.Checkpoint)
+		s.Periods = s.Periods.afterCheckpoint(&s.Checkpoint)
 		s.keepReceipts()
 		return err
 	case entry.Kind == KindBookmark:
@@ -169,15 +180,20 @@ func (s *State) tell(name string) {
 	}
 }
 
-// Check refuses settings other than those under which the runs were made.
-func (s *State) Check(settings Settings) error {
-	if s.byAge.Len() == 0 {
+// Check refuses settings other than those under which runs now begin, if there are any runs.
+func (s *State) Check(config *Settings) error {
+	journaled := s.Periods.Latest()
+	switch {
+	case s.byAge.Len() == 0:
 		return nil
-	}
-	if s.Checkpoint.Commit == 0 {
+	case s.Checkpoint.Commit == 0:
 		return Lacking(errors.New("there are runs but no checkpoint"))
+	case journaled == nil:
+		return Lacking(errors.New("there are runs but no settings"))
+	case !config.Equal(journaled):
+		return &Mismatch{Config: config, Journaled: journaled}
 	}
-	return settings.Check(s.Checkpoint.Settings)
+	return nil
 }
 
 // CheckPopulations refuses populations other than those of the runs, or in another order.

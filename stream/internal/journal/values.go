@@ -15,66 +15,58 @@ import (
 
 // Checkpoint is a shard's own state after a commit.
 type Checkpoint struct {
-	Commit   int64    `json:"commit"` // counts commits, whoever made them
-	Resets   int      `json:"resets"` // counts the commits that have removed runs
-	Settings Settings `json:"settings"`
-	Inputs   []Input  `json:"inputs"`
+	Commit int64   `json:"commit"` // counts commits, whoever made them
+	Resets int     `json:"resets"` // counts the commits that have removed runs
+	Inputs []Input `json:"inputs"`
+	// Edits are the tokens of the last few resets and revisions, by which each can tell that it is in the journal.
+	Edits []string `json:"edits,omitempty"`
+
 	// Loss is what was deleted unread. It concerns every run whose first record is older than LossAt.
-	Loss   Loss      `json:"loss,omitzero"`
-	LossAt time.Time `json:"loss_at,omitzero"`
+	Loss    Loss      `json:"loss,omitzero"`
+	LossAt  time.Time `json:"loss_at,omitzero"`
+	Rewinds Rewinds   `json:"rewinds,omitempty"`
+
 	// Since holds, for a run that was reset by itself, the ends of the inputs at that moment.
 	// Earlier records do not belong to its next attempt.
 	Since map[string][]Mark `json:"since,omitempty"`
-
-	// Start is where the inputs ended when every run was last reset. What lies before is of earlier attempts.
-	// StartResets is what Resets then became.
+	// Start is where the inputs ended when every run was last reset, so that what lies before it is of
+	// earlier attempts. StartResets is what Resets then became.
 	Start       []Mark `json:"start,omitempty"`
 	StartResets int    `json:"start_resets,omitempty"`
-	// Earlier has the settings of finished runs that a revision has left as they were, the oldest first.
-	Earlier []EarlierSettings `json:"earlier,omitempty"`
+
 	// Rejections are of the records that had no run to count against.
 	Rejections Rejections `json:"rejections,omitempty"`
 	// Receipts are for the records of this commit that asked for one.
 	Receipts []Receipt `json:"receipts,omitempty"`
 
 	// Index is the latest index that the writer knew of, and Removed counts the runs that have ever
-	// been removed. An index is checked against that.
+	// been removed. An index is checked against that count.
 	Index   IndexRef `json:"index,omitzero"`
 	Removed int64    `json:"removed,omitempty"`
 
-	// Outbox is what this commit decided to publish. It may or may not have gone out; whatever did
+	// Outbox is what this commit decided to publish. It may or may not have gone out. Whatever did
 	// lies at or after Marks.
 	Outbox    []Message `json:"outbox,omitempty"`
 	Marks     []Mark    `json:"marks,omitempty"`
 	LastToken int64     `json:"last_token"`
+
+	// Versions 1 and 2 had the settings here: the latest, and those of the finished runs that a revision
+	// had left as they were.
+	Former        Keys             `json:"settings,omitempty"`
+	FormerEarlier []FormerSettings `json:"earlier,omitempty"`
 }
 
 // Clone returns a checkpoint whose inputs and resets can be changed without changing these.
 func (c Checkpoint) Clone() Checkpoint {
 	c.Inputs = slices.Clone(c.Inputs)
-	c.Earlier = slices.Clone(c.Earlier)
+	c.Edits = slices.Clone(c.Edits)
+	c.Rewinds = slices.Clone(c.Rewinds)
 	c.Receipts = nil
 	c.Since = maps.Clone(c.Since)
 	for run, marks := range c.Since {
 		c.Since[run] = slices.Clone(marks)
 	}
 	return c
-}
-
-// EarlierSettings are those of the runs whose attempt is before some number.
-type EarlierSettings struct {
-	Settings Settings `json:"settings"`
-	Before   int      `json:"before"`
-}
-
-// SettingsOf returns the settings under which an attempt was made.
-func (c *Checkpoint) SettingsOf(attempt int) Settings {
-	for _, earlier := range c.Earlier {
-		if attempt < earlier.Before {
-			return earlier.Settings
-		}
-	}
-	return c.Settings
 }
 
 // Position returns how far an input has been dealt with.
@@ -111,6 +103,8 @@ type Mark struct {
 	Offset int64 `json:"offset"`
 	// TopicID, if it is known, is that of the topic in which the offset was taken.
 	TopicID string `json:"topic_id,omitempty"`
+	// Rewinds is, for a mark in an input, how many the shard had had.
+	Rewinds int `json:"rewinds,omitempty"`
 }
 
 // Message is a record on its way to an output topic. Its token is never used again by its sender.
@@ -134,7 +128,13 @@ type Status struct {
 	Warnings  []procedures.Warning `json:"warnings,omitempty"`  // of the latest plan or the result
 
 	// Since says where the run's records may begin, in each input in which it has admitted none after that.
-	Since      []Mark                `json:"since,omitempty"`
+	Since []Mark `json:"since,omitempty"`
+	// Excluded are records that came after a stop, and that no revision may take up.
+	Excluded []Excluded `json:"excluded,omitempty"`
+	// Adapted is true if a revision has stored some observations otherwise than they lie in the inputs.
+	// They then stay in the journal when the run has finished.
+	Adapted bool `json:"adapted,omitempty"`
+
 	Rejections Rejections            `json:"rejections,omitempty"`
 	Clashes    *Clashes              `json:"clashes,omitempty"`
 	Revisions  []procedures.Revision `json:"revisions,omitempty"`
@@ -175,6 +175,13 @@ func (s *Status) AllWarnings() []procedures.Warning {
 	})
 }
 
+// Excluded is an input record that was withdrawn, or is a copy of another.
+type Excluded struct {
+	kafka.Partition
+	Offset int64 `json:"offset"`
+	Time   int64 `json:"time"`
+}
+
 // Sources says where the admitted observations of a run lie in its input topics.
 type Sources struct {
 	Observations []Source `json:"observations"`
@@ -193,6 +200,7 @@ type Source struct {
 	Partition  int32 `json:"partition"`
 	Offset     int64 `json:"offset"`
 	Time       int64 `json:"time"`
+	Rewinds    int   `json:"rewinds,omitempty"` // how many the shard had had
 }
 
 // Bookmark is a point from which the scoring of a query partition can safely be taken up: every

@@ -15,7 +15,7 @@ import (
 
 // These label values are served from the start, so that a rate sees a counter's first step.
 var (
-	fates   = []string{journal.FateUsed, journal.FateRejected, string(procedures.Surplus), string(procedures.Repeated), string(procedures.Audited)}
+	fates   = []procedures.Fate{procedures.Used, journal.FateRejected, procedures.Surplus, procedures.Repeated, procedures.Audited}
 	reasons = []string{
 		procedures.ReasonBadKey, procedures.ReasonEmpty, procedures.ReasonFailed, procedures.ReasonHeldMemory, procedures.ReasonNoModel,
 		procedures.ReasonNotFinite, procedures.ReasonTombstone, procedures.ReasonTooEarly, procedures.ReasonTooLarge,
@@ -131,8 +131,8 @@ func (m *Metrics) Add(study *config.Study, snapshot func() Snapshot) *Study {
 func labelsOf(study *config.Study) []string {
 	info, _ := procedures.Describe(study.Procedure) // the config has been checked
 	switch {
-	case info.Kind == procedures.Region:
-		return []string{"inside", "outside"}
+	case info.Labels != nil:
+		return info.Labels
 	case study.Unsure != 0:
 		return append(study.PopulationNames(), "")
 	}
@@ -140,8 +140,8 @@ func labelsOf(study *config.Study) []string {
 }
 
 // Observations counts the records of a population, known by its place, that met a fate.
-func (s *Study) Observations(population int, fate string) prometheus.Counter {
-	return s.all.observations.WithLabelValues(s.config.Name, s.config.Sources[population].Name, fate)
+func (s *Study) Observations(population int, fate procedures.Fate) prometheus.Counter {
+	return s.all.observations.WithLabelValues(s.config.Name, s.config.Sources[population].Name, string(fate))
 }
 
 // Rejected counts the records that were rejected for a reason.

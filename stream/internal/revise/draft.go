@@ -1,183 +1,157 @@
 package revise
 
 import (
-	"context"
+	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 
 	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/history"
-	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
-	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/shard"
-	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // draft is a run's next attempt, which is not yet in the journal.
 type draft struct {
-	study    *config.Study
-	reader   history.Reader
-	skipLost bool
-	old      view.Run
-	plans    view.Events // the old run's, which say what a selection's shorter vectors hold
+	study *config.Study
+	spool *history.Spool
+	past  *history.Past
+	// before takes scans in as the old run did.
+	before   *intake.Intake
 	revision procedures.Revision
 
-	read     map[kafka.Partition]int64 // all the old run's records before these offsets have been gathered
-	seen     map[identity]bool
-	gathered []int      // by population
-	queues   [][]record // that are yet to be given to the new run
+	// queues are the old run's records, by population, without copies and without what is withdrawn.
+	queues [][]record
+	taken  int // how many of the past's later records have been put there
+	copies copies
+	// excluded are the later records that must stay out of every later revision too.
+	excluded []journal.Excluded
 
-	next     shard.Restart
-	unusable int
+	trial *trial
 }
 
-func inOrder(drafts map[string]*draft) (ordered []*draft) {
-	for _, name := range slices.Sorted(maps.Keys(drafts)) {
-		ordered = append(ordered, drafts[name])
-	}
-	return ordered
+// record is one of the old run's, with its population numbered as the config has it.
+type record struct {
+	history.Record
+	admitted bool
 }
 
-// newDraft takes a new run through all that an old one had had by a checkpoint.
-func (r *reviser) newDraft(ctx context.Context, old view.Run, checkpoint *journal.Checkpoint) (_ *draft, err error) {
-	study := r.env.Topics.Study
-	settings := checkpoint.SettingsOf(old.Attempt)
+func newDraft(study *config.Study, spool *history.Spool, past *history.Past, revision procedures.Revision) (*draft, error) {
 	d := &draft{
-		study: study, reader: r.reader, skipLost: r.request.SkipLost, old: old,
-		revision: procedures.Revision{At: r.at, Changes: r.env.Topics.Settings.Changes(settings)},
-		read:     map[kafka.Partition]int64{}, seen: map[identity]bool{},
-		gathered: make([]int, len(study.Sources)), queues: make([][]record, len(study.Sources)),
+		study: study, spool: spool, past: past, revision: revision, before: past.Settings.Intake(study.PopulationNames()),
+		queues: make([][]record, len(study.Sources)), copies: newCopies(), excluded: slices.Clone(past.Run.Status.Excluded),
 	}
-	d.next.Controller, _ = procedures.NewRun(study.Study, old.Name) // the config has been checked
-	d.plans, err = r.env.View.Events(ctx, old)
-	if err != nil {
-		return nil, err
-	}
-	if err := d.gather(ctx, checkpoint); err != nil {
-		return nil, err
-	}
-	if old.Name == r.request.Run {
-		averageOf := func(population string) int { return settings.Average(slices.Index(old.Populations(), population)) }
-		if err := d.withdraw(r.request.Without, averageOf); err != nil {
+	past.Events.Narrow(d.before)
+
+	names := past.Run.Populations()
+	for _, admitted := range past.Admitted {
+		admitted.Population = study.Source(names[admitted.Population])
+		if err := d.learnVariables(admitted); err != nil {
+			return nil, err
+		}
+		if err := d.add(record{Record: admitted, admitted: true}); err != nil {
 			return nil, err
 		}
 	}
-	return d, d.feed()
+	return d, d.addLater()
 }
 
-// catchUp adds what a worker has dealt with since the draft was made.
-func (d *draft) catchUp(ctx context.Context, old view.Run, checkpoint *journal.Checkpoint) error {
-	d.old = old
-	for population := range d.study.Sources {
-		if err := d.gatherLater(ctx, population, checkpoint, 0); err != nil {
-			return err
-		}
-	}
-	d.passTo(checkpoint)
-	return d.feed()
-}
-
-// feed empties the queues. Each population is given only what it asks for while any asks, as an
-// instrument would, since a selection's shorter vectors mean nothing before their plan.
-func (d *draft) feed() (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("run %q met a fault in suffice itself, and nothing has been changed: %v", d.old.Name, cause)
-		}
-	}()
-	for {
-		i := d.nextPopulation()
-		if i < 0 {
-			return nil
-		}
-		r := d.queues[i][0]
-		d.queues[i] = d.queues[i][1:]
-		if err := d.give(r); err != nil {
-			return err
-		}
-	}
-}
-
-// nextPopulation returns the one whose record should go next, or -1 if none has any.
-func (d *draft) nextPopulation() int {
-	next := -1
-	progress := d.next.Controller.Progress()
-	for _, name := range progress.Wanted() {
-		i := d.study.Source(name)
-		if len(d.queues[i]) > 0 && (next < 0 || progress.Populations[i].Collected < progress.Populations[next].Collected) {
-			next = i
-		}
-	}
-	if next < 0 {
-		next = slices.IndexFunc(d.queues, func(queue []record) bool { return len(queue) > 0 })
-	}
-	return next
-}
-
-// give hands one record to the new run. It is kept even if it is surplus, for a later revision.
-func (d *draft) give(r record) error {
-	// A vector from another axis may have any length.
-	fits := len(r.Values) == d.old.Status.Progress.Dimension || r.Names != nil && d.study.Interpolate
-	isPartial := !fits && len(r.Values) < d.old.Status.Progress.Dimension
-	if isPartial && !d.narrow(&r) {
-		d.unusable++
+// learnVariables shows the old intake each population's first record, since only those fix the run's variables.
+func (d *draft) learnVariables(admitted history.Record) error {
+	if len(d.queues[admitted.Population]) > 0 {
 		return nil
 	}
-	population := d.study.Sources[r.Population].Name
-	if !isPartial && !fits {
-		d.unusable++
-		return nil
+	o, err := d.spool.Load(admitted)
+	if err == nil {
+		_, _ = d.before.Whole(o.Population, o.Values, o.Names) // one that it refuses fixed nothing
 	}
-	_, events, err := d.next.Controller.Observe(procedures.Observation{Population: population, ID: string(r.ID), Values: r.Values, Names: r.Names})
-	switch {
-	case err == nil:
-		d.next.Observations = append(d.next.Observations, r.Observation)
-		d.next.Events = append(d.next.Events, events...)
-	case r.admitted && !isPartial && input.AsRejection(err).Reason != procedures.ReasonTooEarly:
-		return refuse("under these settings, the observation of %s with the id %.100q (offset %d) cannot be used: %w; withdraw it, or change the settings",
-			population, r.ID, r.Offset, err)
-	default:
-		d.unusable++
+	return err
+}
+
+// addLater queues the later records that have been gathered since it was last called.
+func (d *draft) addLater() error {
+	later := d.past.Later[d.taken:]
+	d.taken = len(d.past.Later)
+
+	for _, r := range inTurn(later) {
+		if err := d.add(record{Record: r}); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
-// narrow cuts a vector that has only an old plan's candidates down to the new plan's, and reports
-// false if it lacks any. By its length alone it could be taken for other variables.
-func (d *draft) narrow(r *record) bool {
-	plan := d.next.Controller.Plan()
-	if plan == nil || len(plan.Candidates) == 0 {
-		return false
+// inTurn merges the records of several partitions by time, keeping each partition's own order.
+func inTurn(records []history.Record) []history.Record {
+	type partition struct {
+		population int
+		index      int32
 	}
-	if r.Names != nil {
-		return true
+	times := map[journal.Source]int64{}
+	latest := map[partition]int64{}
+	for _, r := range records {
+		p := partition{r.Population, r.Partition}
+		latest[p] = max(latest[p], r.Time)
+		times[r.Source] = latest[p]
 	}
-	measured := d.plans.Candidates(len(r.Values))
-	values := make([]float64, len(plan.Candidates))
-	for k, variable := range plan.Candidates {
-		i, found := slices.BinarySearch(measured, variable)
-		if !found {
-			return false
+
+	byTime := func(a, b history.Record) int { return cmp.Compare(times[a.Source], times[b.Source]) }
+	return slices.SortedStableFunc(slices.Values(records), byTime)
+}
+
+// exclude keeps a record out of later revisions. One that was admitted lies before where they look.
+func (d *draft) exclude(r record) {
+	if r.admitted {
+		return
+	}
+	at := r.Mark(d.study.Sources[r.Population].Topic)
+	d.excluded = append(d.excluded, journal.Excluded{Partition: at.Partition, Offset: r.Offset, Time: r.Time})
+}
+
+// try takes the new run through the records that it has not had. If its controller has been let go, it begins again.
+func (d *draft) try() (err error) {
+	if d.trial != nil && d.trial.hasHadAll() {
+		return nil
+	}
+	if d.trial == nil || d.trial.controller == nil {
+		d.trial = newTrial(d)
+	}
+
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("run %q met a fault in suffice itself, and nothing has been changed: %v", d.past.Run.Name, cause)
 		}
-		values[k] = r.Values[i]
+	}()
+	return d.trial.feed()
+}
+
+// restart returns the draft as its shard stores it.
+func (d *draft) restart() shard.Restart {
+	old := d.past.Run
+	d.revision.AfterResult = old.Finished()
+
+	next := d.trial.restart()
+	next.Old = old.Run
+	next.Status.Revisions = append(slices.Clone(old.Status.Revisions), d.revision)
+	next.Status.Excluded = d.excluded
+	next.Status.Adapted = next.Status.Adapted || old.Status.Adapted
+
+	next.Status.Since = d.past.Since
+	if d.journalsAll() {
+		next.Status.Since = d.past.Reached()
 	}
-	r.Values = values
-	return true
+	return next
 }
 
-func (d *draft) restart() *shard.Restart {
-	d.revision.AfterResult = d.old.Finished()
-	d.next.Old = d.old.Run
-	d.next.Revisions = append(slices.Clone(d.old.Status.Revisions), d.revision)
-	return &d.next
-}
+// journalsAll reports whether later records go into the journal even if they are surplus. They must if the
+// old run had candidates, since only its plans say which variables such a record has.
+func (d *draft) journalsAll() bool { return d.before.Candidates() != nil }
 
-func (d *draft) report() Revised {
+func (d *draft) report(attempt int) Revised {
 	return Revised{
-		Run: d.old.Name, Attempt: d.next.Attempt, Revision: d.revision,
-		Kept: len(d.next.Observations), Unusable: d.unusable, Progress: d.next.Controller.Progress(),
+		Run: d.past.Run.Name, Attempt: attempt, Revision: d.revision,
+		Kept: d.trial.usable, Unusable: d.trial.unusable, Progress: d.trial.status.Progress,
 	}
 }

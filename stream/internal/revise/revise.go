@@ -3,6 +3,8 @@
 // All that takes time is done first, and changes nothing: reading the observations back, and taking
 // a new run through them. Only then is a shard taken over. One commit removes the old run and stores
 // the new one with all its events, so a crash leaves either the one or the other.
+//
+// Records and events wait in a spool, and only so many of the new controllers are kept as fit in memory.
 package revise
 
 import (
@@ -12,12 +14,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/commit"
 	"github.com/suffice-io/suffice/stream/internal/history"
 	"github.com/suffice-io/suffice/stream/internal/journal"
-	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/shard"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
@@ -30,7 +30,8 @@ type Request struct {
 	Without []string
 	// Attempt, if set, is the one of Run that the caller has seen. Any other is not revised.
 	Attempt *int
-	// SkipLost goes on without records that came after a stop and have since been deleted.
+	// SkipLost goes on without records that came after a stop and are lost. It also lets All pass over
+	// a finished run whose own observations are.
 	SkipLost bool
 }
 
@@ -42,6 +43,7 @@ type Revised struct {
 	Kept     int // records that the new run has
 	Unusable int // records that it could not use, and has left out
 	Progress procedures.Progress
+	Lost     bool // it has been passed over
 }
 
 // Refusal is a request that cannot be carried out as it stands. Nothing has been changed.
@@ -57,45 +59,41 @@ var ErrNoRun = errors.New("there is no such run")
 type reviser struct {
 	env     commit.Env
 	reader  history.Reader
+	spool   *history.Spool
 	request Request
 	at      time.Time
+	room    int64 // for more controllers
 }
 
 // Apply carries a request out. It is safe while workers run: they are fenced off, and restore.
-func Apply(ctx context.Context, env commit.Env, registry *codec.Registry, request Request) (revised []Revised, _ error) {
-	r := &reviser{
-		env: env, request: request, at: time.Now().UTC(),
-		reader: history.Reader{Cluster: env.Cluster, Topics: env.Topics, View: env.View, Registry: registry},
-	}
-	shards := env.View.ShardsWith("")
-	states := make([]view.Shard, len(shards))
-	for _, index := range shards {
+func Apply(ctx context.Context, env commit.Env, reader history.Reader, request Request) (revised []Revised, _ error) {
+	r := &reviser{env: env, reader: reader, spool: reader.NewSpool(), request: request, at: time.Now().UTC(), room: reader.Memory()}
+	defer r.spool.Close()
+
+	var shards []*shardDrafts
+	for _, index := range env.View.ShardsWith("") {
 		state, err := env.View.CatchUp(ctx, index, env.Cluster.StableEnd)
 		if err != nil {
 			return nil, err
 		}
-		states[index] = state
+		shards = append(shards, &shardDrafts{reviser: r, index: index, first: state, drafts: map[string]*draft{}, lost: map[string]*journal.Run{}})
 	}
 	if err := r.checkRun(); err != nil {
 		return nil, err
 	}
-	drafts := make([]map[string]*draft, len(shards))
-	for _, index := range shards {
-		drafts[index] = map[string]*draft{}
-		if err := r.prepare(ctx, index, states[index], drafts[index]); err != nil {
+
+	for _, s := range shards {
+		if err := s.prepare(ctx, s.first); err != nil {
 			return nil, err
 		}
 	}
-	for _, index := range shards {
-		if len(drafts[index]) == 0 && states[index].Mismatch == nil {
-			continue
-		}
-		if err := r.commit(ctx, index, drafts[index]); err != nil {
+
+	for _, s := range shards {
+		done, err := s.commit(ctx)
+		if err != nil {
 			return revised, err
 		}
-		for _, d := range inOrder(drafts[index]) {
-			revised = append(revised, d.report())
-		}
+		revised = append(revised, done...)
 	}
 	return revised, nil
 }
@@ -116,58 +114,24 @@ func (r *reviser) checkRun() error {
 	return nil
 }
 
-// prepare brings the drafts of a shard up to a state of it.
-func (r *reviser) prepare(ctx context.Context, index int32, state view.Shard, drafts map[string]*draft) error {
-	runs, err := r.choose(state)
-	if err != nil {
-		return err
-	}
-	chosen := map[string]bool{}
-	for _, stored := range runs {
-		chosen[stored.Name] = true
-		d := drafts[stored.Name]
-		if d != nil && d.old.Attempt != stored.Attempt {
-			return refuse("run %q was reset or revised by someone else meanwhile; look at it again", stored.Name)
-		}
-		run := view.Run{Run: stored, Shard: index}
-		if d == nil {
-			d, err = r.newDraft(ctx, run, &state.Checkpoint)
-			drafts[stored.Name] = d
-		} else {
-			err = d.catchUp(ctx, run, &state.Checkpoint)
-		}
-		if errors.Is(err, history.ErrLost) {
-			return refuse("%w; nothing has been changed", err)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	for name := range drafts {
-		if !chosen[name] && name == r.request.Run {
-			return refuse("run %q was removed meanwhile", name)
-		}
-		if !chosen[name] {
-			delete(drafts, name) // it has finished or been removed meanwhile
-		}
-	}
-	return nil
-}
-
 // choose returns the runs of a shard that are asked for. If the settings have changed, it refuses to
 // leave any run that could not go on under them.
 func (r *reviser) choose(state view.Shard) (runs []*journal.Run, _ error) {
-	changed := state.Mismatch != nil
-	now := r.env.Topics.Settings
-	if changed && !now.SameLayout(state.Checkpoint.Settings) {
+	changed := errors.Is(state.Mismatch, journal.ErrSettings)
+	if state.Mismatch != nil && !changed {
+		return nil, state.Mismatch
+	}
+	if changed && !r.env.Topics.Settings.SameLayout(state.Periods.Latest()) {
 		return nil, refuse("runs and partitions cannot be changed by a revision; put them back, or start afresh with `suffice reset`")
 	}
+
 	for run := range state.Runs {
+		isAskedFor := r.request.All || run.Name == r.request.Run || (r.request.Open && !run.Finished())
 		switch {
-		case r.request.All, run.Name == r.request.Run, r.request.Open && !run.Finished():
+		case isAskedFor:
 			runs = append(runs, run)
 		case !changed:
-		case !slices.Equal(run.Populations(), r.env.Topics.Study.PopulationNames()):
+		case !r.hasConfigsPopulations(run):
 			return nil, refuse("the populations have changed, and all runs must have the same; revise every run with --all")
 		case !run.Finished():
 			return nil, refuse("the settings have changed, and run %q is still open under the old ones; "+
@@ -177,39 +141,26 @@ func (r *reviser) choose(state view.Shard) (runs []*journal.Run, _ error) {
 	return runs, nil
 }
 
-// commit stores the drafts of one shard.
-func (r *reviser) commit(ctx context.Context, index int32, drafts map[string]*draft) (err error) {
-	// A worker that restores just then fences the revision off in its turn.
-	const mostTries = 10
-	for range mostTries {
-		err = shard.Rewrite(ctx, r.env, index, func(state view.Shard) (restarts []*shard.Restart, _ error) {
-			if err := r.prepare(ctx, index, state, drafts); err != nil {
-				return nil, err
-			}
-			for _, d := range inOrder(drafts) {
-				restarts = append(restarts, d.restart())
-			}
-			return restarts, nil
-		})
-		if !errors.Is(err, kafka.ErrFenced) {
-			return err
-		}
-		if _, err := r.env.View.CatchUp(ctx, index, r.env.Cluster.End); err != nil {
-			return err
-		}
-		if r.isInJournal(index, drafts) {
-			return nil // and whoever has fenced us off publishes the events
-		}
-	}
-	return fmt.Errorf("the workers kept taking the study back before the revision was stored; stop them, and try again: %w", err)
+func (r *reviser) hasConfigsPopulations(run *journal.Run) bool {
+	return slices.Equal(run.Populations(), r.env.Topics.Study.PopulationNames())
 }
 
-func (r *reviser) isInJournal(index int32, drafts map[string]*draft) bool {
-	isOurs := func(revision procedures.Revision) bool { return revision.At.Equal(r.at) }
-	for name := range drafts {
-		if run, found := r.env.View.FindIn(index, name); found && slices.ContainsFunc(run.Status.Revisions, isOurs) {
-			return true
-		}
+// try brings a draft's trial up to date. It keeps the controller if there is room, so that records which
+// come while the revision is being prepared can be added quickly, with the worker fenced off.
+func (r *reviser) try(d *draft) error {
+	wasKept := d.trial != nil && d.trial.controller != nil
+	if err := d.try(); err != nil {
+		return err
 	}
-	return false
+	if wasKept || d.trial.controller == nil {
+		return nil
+	}
+
+	size := d.trial.size()
+	if size > r.room {
+		d.trial.controller = nil
+		return nil
+	}
+	r.room -= size
+	return nil
 }

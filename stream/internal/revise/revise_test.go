@@ -124,7 +124,13 @@ func (l *lab) work() {
 }
 
 func (l *lab) revise(without ...string) ([]revise.Revised, error) {
-	return revise.Apply(l.t.Context(), l.env(), nil, revise.Request{Run: input.SingleRun, Without: without})
+	env := l.env()
+	return revise.Apply(l.t.Context(), env, l.reader(env.View), revise.Request{Run: input.SingleRun, Without: without})
+}
+
+// reader has no memory to spare, so that records go through the spool's file and no controller is kept.
+func (l *lab) reader(v *view.View) history.Reader {
+	return history.Reader{Cluster: l.cluster, Topics: l.set, View: v}
 }
 
 func (l *lab) events() (events []procedures.Event) {
@@ -148,7 +154,8 @@ func (l *lab) eventIDs() string {
 func (l *lab) ofA() (observations []journal.Observation) {
 	v := l.env().View
 	run, _ := v.Find(input.SingleRun)
-	must(0, history.Reader{Cluster: l.cluster, Topics: l.set, View: v}.Admitted(l.t.Context(), run, func(o journal.Observation) error {
+	admitted := must(l.reader(v).Admitted(l.t.Context(), run, nil))
+	must(0, admitted(func(o journal.Observation) error {
 		if o.Population == 0 {
 			observations = append(observations, journal.Observation{Source: o.Source, ID: slices.Clone(o.ID)})
 		}

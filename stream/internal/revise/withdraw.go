@@ -1,75 +1,151 @@
 package revise
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/suffice-io/suffice/internal/intake"
 )
 
-// withdraw takes observations out of the queues. With averaging, all the scans of an observation go,
-// since the later ones would otherwise be paired with scans of other samples.
-func (d *draft) withdraw(names []string, averageOf func(population string) int) error {
-	gone := make([]map[int]bool, len(d.queues)) // the numbers of the observations, from 0
-	for i := range gone {
-		gone[i] = map[int]bool{}
+// withdraw takes observations out of the queues. All the scans of an observation go, since the later ones
+// would otherwise be averaged with scans of other samples. That holds for the observations as the old run
+// had them, and as the new settings would make them.
+func (d *draft) withdraw(names []string, after *intake.Intake) error {
+	if len(names) == 0 {
+		return nil
 	}
+	old, err := d.number(d.before)
+	if err != nil {
+		return err
+	}
+
+	gone := map[scanAt]bool{}
 	for _, name := range names {
-		population, number, err := d.find(name, averageOf)
+		at, err := d.find(name, old)
 		if err != nil {
 			return err
 		}
-		gone[population][number] = true
+		gone[at] = true
 	}
+	old.addFellows(gone)
+
+	d.past.Events.Narrow(after)
+	if measured := d.before.Measured(); d.study.Variables == nil {
+		after.Resume(measured)
+	}
+	renumbered, err := d.number(after)
+	if err != nil {
+		return err
+	}
+	renumbered.addFellows(gone)
+
+	d.remove(gone, old)
+	return nil
+}
+
+// scanAt is a place in the queues.
+type scanAt struct{ population, place int }
+
+// numbering has, for each place in the queues, the number of the observation that the scan there is part
+// of. That is 0 if the scan is refused.
+type numbering [][]int
+
+// number sorts the queues into observations, as an intake does.
+func (d *draft) number(in *intake.Intake) (numbering, error) {
+	numbers := make(numbering, len(d.queues))
+	for i, queue := range d.queues {
+		numbers[i] = make([]int, len(queue))
+		for place, r := range queue {
+			o, err := d.spool.Load(r.Record)
+			if err != nil {
+				return nil, err
+			}
+			if _, err := in.Whole(i, o.Values, o.Names); err != nil {
+				continue
+			}
+			made, _ := in.Add(i, intake.Scan{Number: place})
+			numbers[i][place] = made.Number
+		}
+	}
+	return numbers, nil
+}
+
+// addFellows adds to some scans all the others of the same observations.
+func (n numbering) addFellows(scans map[scanAt]bool) {
+	for _, at := range slices.Collect(maps.Keys(scans)) {
+		numbers := n[at.population]
+		for place, number := range numbers {
+			if number != 0 && number == numbers[at.place] {
+				scans[scanAt{at.population, place}] = true
+			}
+		}
+	}
+}
+
+// remove takes scans out of the queues, and lists them in the revision.
+func (d *draft) remove(gone map[scanAt]bool, old numbering) {
 	for i, source := range d.study.Sources {
-		average := averageOf(source.Name)
 		var rest []record
-		for j, r := range d.queues[i] {
-			switch {
-			case !gone[i][j/average]:
+		for place, r := range d.queues[i] {
+			if !gone[scanAt{i, place}] {
 				rest = append(rest, r)
-			case len(r.ID) > 0:
-				d.revision.Withdrawn = append(d.revision.Withdrawn, source.Name+":"+string(r.ID))
-			case j%average == 0:
-				d.revision.Withdrawn = append(d.revision.Withdrawn, source.Name+":"+strconv.Itoa(j/average+1))
+				continue
+			}
+
+			d.excludeWithCopies(r)
+			name := source.Name + ":" + cmp.Or(r.ID, strconv.Itoa(old[i][place]))
+			if !slices.Contains(d.revision.Withdrawn, name) {
+				d.revision.Withdrawn = append(d.revision.Withdrawn, name)
 			}
 		}
 		d.queues[i] = rest
 	}
-	return nil
 }
 
-// find returns which observation of which population POPULATION:ID or POPULATION:NUMBER means.
-// Either part may hold colons of its own.
-func (d *draft) find(name string, averageOf func(string) int) (population, number int, _ error) {
-	var missing error
+// find returns a scan of the observation that POPULATION:ID or POPULATION:NUMBER means. Either part may
+// hold colons of its own.
+func (d *draft) find(name string, numbers numbering) (scanAt, error) {
+	missing := refuse("%.100q is not POPULATION:ID; the populations are %q", name, d.study.PopulationNames())
 	for i, source := range d.study.Sources {
 		id, isOfSource := strings.CutPrefix(name, source.Name+":")
 		if !isOfSource || id == "" {
 			continue
 		}
-		queue := d.queues[i]
-		average := averageOf(source.Name)
-		if j := slices.IndexFunc(queue, func(r record) bool { return string(r.ID) == id }); j >= 0 {
-			return i, j / average, nil
+
+		place, err := d.findIn(i, id, numbers[i])
+		if err == nil {
+			return scanAt{i, place}, nil
 		}
-		missing = refuse("%s has no observation %.100q in run %q; `suffice export` lists those that it has used", source.Name, id, d.old.Name)
-		n, err := strconv.Atoi(id)
-		if err != nil || n < 1 || n > (len(queue)+average-1)/average {
-			continue
-		}
-		if first := queue[(n-1)*average]; len(first.ID) > 0 {
-			missing = refuse("%s has no observation with the id %q; its observation number %d has the id %.100q, so name it by that", source.Name, id, n, first.ID)
-			continue
-		}
-		return i, n - 1, nil
+		missing = err
 	}
-	for _, earlier := range d.old.Status.Revisions {
+
+	for _, earlier := range d.past.Run.Status.Revisions {
 		if slices.Contains(earlier.Withdrawn, name) {
-			return 0, 0, refuse("%.100q has been withdrawn already", name)
+			return scanAt{}, refuse("%.100q has been withdrawn already", name)
 		}
 	}
-	if missing == nil {
-		missing = refuse("%.100q is not POPULATION:ID; the populations are %q", name, d.study.PopulationNames())
+	return scanAt{}, missing
+}
+
+// findIn returns the place in a population's queue of the scan with an id, or else of the observation with that number.
+func (d *draft) findIn(population int, id string, numbers []int) (int, error) {
+	queue := d.queues[population]
+	if place := slices.IndexFunc(queue, func(r record) bool { return r.ID == id }); place >= 0 {
+		return place, nil
 	}
-	return 0, 0, missing
+
+	name := d.study.Sources[population].Name
+	number, err := strconv.Atoi(id)
+	place := slices.Index(numbers, number)
+	switch {
+	case err != nil || number < 1 || place < 0:
+		return 0, refuse("%s has no observation %.100q in run %q; `suffice export` lists those that it has used", name, id, d.past.Run.Name)
+	case queue[place].ID != "":
+		return 0, refuse("%s has no observation with the id %q; its observation number %d has the id %.100q, so name it by that",
+			name, id, number, queue[place].ID)
+	}
+	return place, nil
 }

@@ -52,7 +52,7 @@ func (u *Unit) publishAll(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if err := u.publisher.Begin(graceful, batch.messages).Commit(graceful); err != nil {
+		if err := u.publisher.Publish(graceful, batch.messages); err != nil {
 			return err
 		}
 		for _, counter := range batch.counters {

@@ -52,6 +52,9 @@ type Unit struct {
 	// Every query before the offset horizon was there at horizonAt, and waits for its model from then.
 	horizon   int64
 	horizonAt time.Time
+
+	// fresh has the shards on which the view has caught up since the latest batch was fetched.
+	fresh map[int32]bool
 }
 
 // batchesAhead is how many batches may be scored and waiting to be published.
@@ -68,7 +71,7 @@ func Open(ctx context.Context, env Env, p kafka.Partition) (*Unit, error) {
 	if err != nil {
 		return nil, err
 	}
-	u := &Unit{env: env, study: study, publisher: publisher, scored: make(chan answers, batchesAhead)}
+	u := &Unit{env: env, study: study, publisher: publisher, scored: make(chan answers, batchesAhead), fresh: map[int32]bool{}}
 	if err := u.findPlace(ctx, p); err != nil {
 		return nil, err
 	}
@@ -85,7 +88,7 @@ const bookmarkWait = time.Second
 func (u *Unit) findPlace(ctx context.Context, p kafka.Partition) error {
 	brief, cancel := context.WithTimeout(ctx, bookmarkWait)
 	defer cancel()
-	_ = u.env.View.RefreshShard(brief, u.env.Topics.ShardOf(p)) // an older one only makes the search longer
+	_ = u.env.View.RefreshShard(brief, u.env.Topics.ShardOf(p), u.env.Client.End) // an older one only makes the search longer
 	bookmark := u.env.View.Bookmark(p)
 	u.answered = answered{byOffset: map[int64][]earlierAnswer{}, orphans: bookmark.Topic != p.Topic}
 	if u.answered.orphans {
@@ -154,6 +157,7 @@ func (u *Unit) turn(ctx context.Context) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	case fetched := <-batches:
+		clear(u.fresh)
 		if err := u.work(ctx, fetched.Batch); err != nil {
 			return err
 		}
@@ -209,9 +213,13 @@ func (u *Unit) resolve(ctx context.Context, q *query) bool {
 	if q.err != nil {
 		return true
 	}
-	run, found := u.env.View.Find(q.run)
+
+	run, found, err := u.findFinished(ctx, q.run)
 	switch {
-	case !found || !run.Finished():
+	case err != nil:
+		q.err = err
+		return true
+	case !found:
 		return false
 	case !run.Status.HasModel:
 		q.err = procedures.Reject(procedures.ReasonNoModel, "run %q ended %s with no model to answer queries", q.run, run.Status.Progress.Outcome)

@@ -28,7 +28,7 @@ const (
 
 // admit deals with one record, or reports false if it must wait.
 func (s *Shard) admit(ctx context.Context, in *populationInput, record *kafka.Record) bool {
-	fate, err := s.offer(ctx, in, record)
+	outcome, err := s.offer(ctx, in, record)
 	if s.broken != nil {
 		return false
 	}
@@ -40,15 +40,15 @@ func (s *Shard) admit(ctx context.Context, in *populationInput, record *kafka.Re
 		}
 		s.lastShed = s.env.Now()
 	}
-	s.noteReceipt(in, record, fate, why)
+	s.noteReceipt(in, record, outcome.fate, why)
 	switch {
 	case why != nil:
 		s.noteRejection(in, record, why)
 		s.writer.Reject(s.env.Reporter.DeadLetter(in.partition.ID, record, why))
 		s.uncommitted.counts = append(s.uncommitted.counts, s.env.Metrics.Rejected(why.Reason).Inc)
-		s.count(in.population, journal.FateRejected, 1)
-	case fate != procedures.Admitted: // which is counted once it is used or found surplus
-		s.count(in.population, string(fate), 1)
+		s.count(in.population, journal.FateRejected)
+	case !outcome.admitted: // an admitted scan is counted once its run reports it as used or surplus
+		s.count(in.population, outcome.fate)
 	}
 	return true
 }
@@ -70,63 +70,92 @@ func (s *Shard) shouldShed(in *populationInput) bool {
 	return s.since(in.blockedSince) >= shedAfter || s.since(s.lastShed) <= sheddingLasts
 }
 
-// count adds to a metric at the next commit.
-func (s *Shard) count(population int, fate string, n int) {
-	if n > 0 {
-		counter := s.env.Metrics.Observations(population, fate)
-		s.uncommitted.counts = append(s.uncommitted.counts, func() { counter.Add(float64(n)) })
-	}
+// count adds one record to a metric at the next commit.
+func (s *Shard) count(population int, fate procedures.Fate) {
+	s.uncommitted.counts = append(s.uncommitted.counts, s.env.Metrics.Observations(population, fate).Inc)
 }
 
-// offer hands a record to its run.
-func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Record) (procedures.Fate, error) {
+// offered is what has become of a usable record so far.
+type offered struct {
+	fate     procedures.Fate
+	admitted bool
+}
+
+// offer finds a record's run, and hands the record over if the run wants it and there is room.
+func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Record) (offered, error) {
 	key, err := input.RunOf(s.study, record)
 	if err != nil {
-		return "", err
+		return offered{}, err
 	}
 	r, isOver, err := s.find(ctx, key)
 	if err != nil {
 		s.broken = err
-		return "", err
+		return offered{}, err
 	}
-	population := s.study.Sources[in.population].Name
-	if isOver || s.precedesReset(key, in, record) || r != nil && !r.controller.Wants(population) {
-		return procedures.Surplus, nil
+
+	isUnwanted := r != nil && !r.controller.Wants(s.study.Sources[in.population].Name)
+	if isOver || isUnwanted || s.precedesReset(key, in, record) {
+		return offered{fate: procedures.Surplus}, nil
 	}
 	if err := cmp.Or(s.checkHome(key, r), s.checkCaps(r, in.population)); err != nil {
-		return "", err
+		return offered{}, err
 	}
+
 	var vector codec.Vector
 	err = s.env.Reporter.Contain(key, func() (err error) {
 		vector, err = input.Decode(ctx, in.decoder, record)
 		return err
 	})
 	if err != nil {
-		return "", err
+		return offered{}, err
 	}
+
 	if r == nil {
 		r = s.beginRun(key, record)
 	}
+	return s.give(r, in, record, vector)
+}
+
+// give hands a record's vector to its run, and queues whatever comes of that.
+func (s *Shard) give(r *run, in *populationInput, record *kafka.Record, vector codec.Vector) (offered, error) {
 	s.conclude(r) // an audit must not overtake the result
-	fate, events, err := s.observe(r, procedures.Observation{Population: population, ID: vector.ID, Values: vector.Values, Names: vector.Names})
+
+	population := s.study.Sources[in.population].Name
+	fate, events, err := s.observe(r, vector.Observation(population))
 	if fate == procedures.Repeated {
 		s.noteRepeat(r, in.population, vector.ID, vector.Values)
+		return offered{fate: fate}, nil
 	}
-	// A rejected record changes nothing, unless it has made the run fail.
-	if err != nil && events == nil || fate == procedures.Repeated {
-		return fate, err
+	if hasFailed := events != nil; err != nil && !hasFailed {
+		return offered{}, err // a rejected record changes nothing
 	}
-	s.runs[key] = r
+
+	s.runs[r.name] = r
 	s.uncommitted.touched[r] = true
 	r.status.Updated = s.env.Now()
 	r.status.Rejections = r.status.Rejections.Passed(population)
+
+	outcome := offered{fate: fate}
 	if fate == procedures.Admitted {
-		source := journal.Source{Population: in.population, Partition: in.partition.ID.Index, Offset: record.Offset, Time: record.Time}
-		s.noteObservation(r, journal.Observation{Source: source, ID: []byte(vector.ID), Values: vector.Values, Names: vector.Names}, vector.Float32)
-		r.tallies[in.population].Held++ // until tally finds what became of it
+		source := journal.SourceOf(in.population, in.partition.ID, record, s.writer.Checkpoint.Rewinds)
+		s.noteObservation(r, journal.ObservationOf(source, vector.Observation(population)), vector.Float32)
+		outcome = offered{fate: latestFate(r.controller.Reports()), admitted: true}
 	}
+
+	s.countReports(r)
 	s.announce(r, events, in.current.At)
-	return fate, err
+	return outcome, err
+}
+
+// latestFate returns the fate of the scan that a run has just admitted. That scan is the first to be
+// reported, and is reported again if it was held and has already been let go.
+func latestFate(reports []procedures.Report) (fate procedures.Fate) {
+	for _, report := range reports {
+		if report.Population == reports[0].Population && report.Scan == reports[0].Scan {
+			fate = report.Fate
+		}
+	}
+	return fate
 }
 
 // observe hands an observation to a run. If the run panics it is ended as failed: the events are
@@ -183,7 +212,7 @@ func (s *Shard) beginRun(key string, first *kafka.Record) *run {
 func (s *Shard) marksFor(key string) []journal.Mark {
 	marks := make([]journal.Mark, len(s.inputs))
 	for i, in := range s.inputs {
-		marks[i] = journal.Mark{Partition: in.partition.ID, Offset: in.partition.Position.Next}
+		marks[i] = journal.Mark{Partition: in.partition.ID, Offset: in.partition.Position.Next, Rewinds: len(s.writer.Checkpoint.Rewinds)}
 		for _, reset := range s.writer.Checkpoint.Since[key] {
 			if reset.Partition == in.partition.ID {
 				marks[i].Offset = max(marks[i].Offset, reset.Offset)

@@ -4,9 +4,7 @@ import (
 	"container/list"
 	"context"
 	"fmt"
-	"maps"
 
-	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
@@ -89,8 +87,11 @@ func (s *Shard) find(ctx context.Context, key string) (_ *run, isOver bool, _ er
 // audits reports whether a finished run goes on taking records. One that was made under earlier
 // settings cannot be held to the present ones.
 func (s *Shard) audits(stored view.Run) bool {
-	settings := s.writer.Checkpoint.SettingsOf(stored.Attempt)
-	return s.info.Kind == procedures.Classifier && stored.Status.HasModel && maps.Equal(settings, s.env.Topics.Settings)
+	if !s.info.Audits || !stored.Status.HasModel {
+		return false
+	}
+	settings, err := s.env.View.Settings(stored)
+	return err == nil && settings.Equal(s.env.Topics.Settings)
 }
 
 // revive brings a finished classifier back for its audit.

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/suffice-io/suffice/internal/codec"
-	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
@@ -27,7 +26,7 @@ type populationInput struct {
 }
 
 func (s *Shard) newInput(p kafka.Partition) *populationInput {
-	population := slices.IndexFunc(s.study.Sources, func(source config.Source) bool { return source.Topic == p.Topic })
+	population := s.env.Topics.PopulationOf(p)
 	return &populationInput{
 		partition:  input.NewPartition(p, s.writer.Checkpoint.Position(p)),
 		population: population,
@@ -112,10 +111,11 @@ func (s *Shard) beginBatch(in *populationInput, batch *kafka.Batch) {
 	in.next = 0
 	in.caughtUp = false
 	in.awaited = false
-	in.partition.Position = batch.From
+
 	if batch.Lost > 0 || batch.Rewound {
 		s.lose(in, batch)
 	}
+	in.partition.Position = batch.From
 }
 
 func (s *Shard) finishBatch(in *populationInput, batch *kafka.Batch) {
@@ -135,6 +135,8 @@ func (s *Shard) lose(in *populationInput, batch *kafka.Batch) {
 	s.env.Reporter.Loss(in.partition.ID, batch)
 	checkpoint := &s.writer.Checkpoint
 	if batch.Rewound {
+		rewind := journal.Rewind{Partition: in.partition.ID, From: in.partition.Position.Next, To: batch.From.Next}
+		checkpoint.Rewinds = append(checkpoint.Rewinds, rewind)
 		rewindResets(checkpoint.Since, in.partition.ID, batch.From)
 	}
 	loss := journal.Loss{Records: batch.Lost, Rewound: batch.Rewound}

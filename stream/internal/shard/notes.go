@@ -36,36 +36,22 @@ func (s *Shard) noteReceipt(in *populationInput, record *kafka.Record, fate proc
 	if token == "" || len(token) > longestToken {
 		return
 	}
-	receipt := journal.Receipt{Token: token, Fate: string(fate)}
+	receipt := journal.Receipt{Token: token, Fate: fate}
 	switch {
 	case why != nil:
 		receipt.Fate = journal.FateRejected
 		receipt.Reason = why.Reason
 		receipt.Message = brief(why) + ". " + advice.Remedy(why.Reason)
 	case fate == procedures.Audited:
-		receipt.Fate = string(procedures.Surplus)
+		receipt.Fate = procedures.Surplus
 		receipt.Audited = true
 	case fate == procedures.Repeated:
 		receipt.Message = "The run has had this id, so the record is not counted. To replace that observation, first withdraw it with `suffice revise`."
 		if s.study.Sources[in.population].Average > 1 {
 			receipt.Message += " With average, each scan needs an id of its own."
 		}
-	case fate == procedures.Admitted:
-		key, _ := input.RunOf(s.study, record)
-		receipt.Fate = s.fateOfLatest(s.runs[key], in.population)
 	}
 	s.writer.Checkpoint.Receipts = append(s.writer.Checkpoint.Receipts, receipt)
-}
-
-// fateOfLatest tells what has become of the observation that a run has just admitted.
-func (s *Shard) fateOfLatest(r *run, population int) string {
-	switch tally := r.tallies[population]; {
-	case tally.Held > 0:
-		return journal.FateHeld
-	case tally.Stopped && tally.Collected == 0: // the run was over budget before it began
-		return string(procedures.Surplus)
-	}
-	return journal.FateUsed
 }
 
 // identity is an id within its population.

@@ -30,17 +30,23 @@ func (s *Shard) noteObservation(r *run, o journal.Observation, asFloat32 []byte)
 	value := o.Encode(asFloat32)
 	r.admitted.unwritten = append(r.admitted.unwritten, journal.Seal(value))
 	s.uncommitted.unwritten += len(value)
+	s.noteSource(r, o.Source)
+}
+
+// noteSource counts an admitted observation, and remembers where it came from.
+func (s *Shard) noteSource(r *run, source journal.Source) {
+	r.admitted.sources = append(r.admitted.sources, source)
 	r.status.Admitted++
-	isPassed := func(mark journal.Mark) bool {
-		return mark.Topic == s.study.Sources[o.Population].Topic && mark.Index == o.Partition && mark.Offset <= o.Offset
-	}
+
+	at := source.Mark(s.study.Sources[source.Population].Topic)
+	isPassed := func(since journal.Mark) bool { return since.Partition == at.Partition && !since.IsAfter(at) }
 	if slices.ContainsFunc(r.status.Since, isPassed) {
 		r.status.Since = slices.DeleteFunc(slices.Clone(r.status.Since), isPassed)
 	}
 }
 
+// remember keeps what later records are compared with.
 func (a *admitted) remember(o journal.Observation) {
-	a.sources = append(a.sources, o.Source)
 	if o.Named {
 		a.names = o.Names
 	}
@@ -63,6 +69,9 @@ func (s *Shard) putObservations(r *run) {
 	}
 	r.admitted.unwritten = nil
 }
+
+// dropsObservations reports whether a run's observations leave the journal once it has finished.
+func (s *Shard) dropsObservations(r *run) bool { return s.study.ByKey() && !r.status.Adapted }
 
 // dropObservations leaves only a note of where a finished keyed run's observations came from.
 func (s *Shard) dropObservations(r *run) {

@@ -7,7 +7,6 @@ import (
 	"github.com/suffice-io/suffice/internal/eventid"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/commit"
-	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/view"
@@ -20,36 +19,35 @@ type Reset struct {
 	FromStart bool
 }
 
-// Apply removes runs from one shard, and returns how many there were. It takes the shard over as a
-// worker would, so it is safe while workers run: they are fenced off, and restore.
+// Apply removes runs from one shard, and returns how many there were.
 func (reset Reset) Apply(ctx context.Context, env commit.Env, index int32) (removed int, _ error) {
-	set := env.Topics
-	writer, state, err := commit.Open(ctx, env, index, holdup.NewBoard(), func(state view.Shard) error {
-		if reset.Only != "" {
-			return state.Mismatch // the other runs stay
+	othersStay := reset.Only != ""
+	var edit commit.Edit
+	if othersStay {
+		edit.Check = func(state view.Shard) error { return state.Mismatch }
+	}
+
+	edit.Queue = func(writer *commit.Writer, state view.Shard) error {
+		starts, err := reset.starts(ctx, env.Cluster, env.Topics.Inputs(index))
+		if err != nil {
+			return err
 		}
+
+		removed = 0
+		for run := range state.Runs {
+			if !othersStay || reset.Only == run.Name {
+				removed++
+				remove(writer, env.Topics.Study.Name, run)
+			}
+		}
+		reset.moveInputs(&writer.Checkpoint, starts)
+		writer.AdoptSettings(state.Periods, othersStay)
 		return nil
-	})
-	if err != nil {
+	}
+
+	if err := edit.Apply(ctx, env, index); err != nil {
 		return 0, err
 	}
-	defer writer.Close()
-	starts, err := reset.starts(ctx, env.Cluster, set.Inputs(index))
-	if err != nil {
-		return 0, err
-	}
-	for run := range state.Runs {
-		if reset.Only != "" && reset.Only != run.Name {
-			continue
-		}
-		removed++
-		remove(writer, set.Study.Name, run)
-	}
-	reset.moveInputs(&writer.Checkpoint, starts)
-	if err := writer.Commit(ctx); err != nil {
-		return 0, err
-	}
-	clearOutbox(ctx, writer)
 	return removed, nil
 }
 
@@ -58,13 +56,6 @@ func remove(writer *commit.Writer, study string, run *journal.Run) {
 	writer.Remove(run)
 	id := eventid.Of(study, run.Name, procedures.EventReset)
 	writer.Publish(run.Attempt, procedures.Event{ID: id, Type: procedures.EventReset, Study: study, Run: run.Name})
-}
-
-// clearOutbox follows a writer's last commit. If it fails, the shard's next owner will do it.
-func clearOutbox(ctx context.Context, writer *commit.Writer) {
-	if writer.CheckpointStale() {
-		_ = writer.Commit(ctx)
-	}
 }
 
 // starts returns where in each input the next attempt begins.
@@ -92,7 +83,7 @@ func (reset Reset) moveInputs(checkpoint *journal.Checkpoint, starts []journal.I
 	if reset.Only == "" {
 		checkpoint.Since = nil
 		checkpoint.Loss = journal.Loss{}
-		checkpoint.Earlier = nil
+		checkpoint.Rewinds = nil
 		checkpoint.Rejections = nil
 		checkpoint.Inputs = starts
 		if !reset.FromStart {

@@ -24,9 +24,12 @@ func (s *Shard) restore(ctx context.Context, state view.Shard) error {
 	if state.Mismatch != nil {
 		return state.Mismatch
 	}
+
 	var open []*journal.Run
+	hasRuns := false
 	progress := map[string]*restoring{}
 	for stored := range state.Runs {
+		hasRuns = true
 		if stored.Finished() {
 			continue
 		}
@@ -47,6 +50,8 @@ func (s *Shard) restore(ctx context.Context, state view.Shard) error {
 		open = append(open, stored)
 		progress[r.name] = &restoring{announced: announced}
 	}
+	s.writer.AdoptSettings(state.Periods, hasRuns)
+
 	err := state.Journal.Replay(ctx, open, func(key string, o journal.Observation) error {
 		return s.replay(s.runs[key], progress[key], o)
 	})
@@ -83,12 +88,13 @@ func (r *run) honorPlans(events [][]byte) (map[string]bool, error) {
 }
 
 func (s *Shard) replay(r *run, progress *restoring, o journal.Observation) error {
+	r.admitted.sources = append(r.admitted.sources, o.Source)
 	r.admitted.remember(o)
 	if progress.failed {
 		return nil
 	}
 	population := s.study.Sources[o.Population].Name
-	_, events, err := s.observe(r, procedures.Observation{Population: population, ID: string(o.ID), Values: o.Values, Names: o.Names})
+	_, events, err := s.observe(r, o.For(population))
 	for _, event := range events {
 		if !progress.announced[eventid.Again(event.ID, r.attempt)] {
 			progress.missing = append(progress.missing, event)

@@ -6,68 +6,101 @@ import (
 
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/commit"
-	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
-// Restart is a run's next attempt, as far as it has come on the records that its shard has read.
+// Restart is a run's next attempt, as far as it has come on the records that its shard has read. What is
+// large is only loaded when its turn comes.
 type Restart struct {
-	Old          *journal.Run
-	Revisions    []procedures.Revision
-	Controller   *procedures.Run
-	Observations []journal.Observation // in the order in which the controller had them
-	Events       []procedures.Event
+	Old *journal.Run
+	// Status has all that the new controller and the revision know. The rest is filled in.
+	Status  journal.Status
+	Verdict string
 
-	// Attempt is set by Rewrite.
-	Attempt int
+	// Sources are of the observations to journal, in the order in which the controller had them.
+	Sources     []journal.Source
+	Observation func(i int) (journal.Observation, error)
+	Events      func() ([]procedures.Event, error)
 }
 
-// Rewrite takes a shard over as a worker would, and in one commit replaces the runs that prepare
-// returns. If the config's settings are new, they become the shard's; prepare must then have left no
-// open run out.
-func Rewrite(ctx context.Context, env commit.Env, index int32, prepare func(view.Shard) ([]*Restart, error)) error {
-	writer, state, err := commit.Open(ctx, env, index, holdup.NewBoard(), func(view.Shard) error { return nil })
+// Rewrite replaces the runs that prepare returns, in one commit, and returns their new attempt. If the
+// config's settings are new they become the shard's, and prepare must then have left no open run out.
+func Rewrite(ctx context.Context, env commit.Env, index int32, prepare func(view.Shard) ([]Restart, error)) (attempt int, _ error) {
+	queue := func(writer *commit.Writer, state view.Shard) error {
+		restarts, err := prepare(state)
+		if err != nil {
+			return err
+		}
+
+		writer.Checkpoint.Resets++
+		attempt = writer.Checkpoint.Resets
+		writer.AdoptSettings(state.Periods, true)
+
+		s := newShard(Env{Topics: env.Topics, Now: time.Now}, index, writer)
+		for _, restart := range restarts {
+			remove(writer, env.Topics.Study.Name, restart.Old)
+			if err := s.restart(ctx, restart, attempt); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+
+	err := commit.Edit{Queue: queue}.Apply(ctx, env, index)
+	return attempt, err
+}
+
+// restart queues the whole of a run, as if its shard had just taken it so far.
+func (s *Shard) restart(ctx context.Context, next Restart, attempt int) error {
+	r := &run{name: next.Old.Name, attempt: attempt, status: next.Status, verdict: next.Verdict}
+	r.status.Updated = s.env.Now()
+	r.status.Loss = next.Old.Status.Loss
+	r.status.Compacted = next.Old.Status.Compacted
+
+	if err := s.restartObservations(ctx, r, next); err != nil {
+		return err
+	}
+
+	events, err := next.Events()
 	if err != nil {
 		return err
 	}
-	s := newShard(Env{
-		Topics: env.Topics, Cluster: env.Cluster, View: env.View, Caps: new(Caps), Metrics: env.Metrics, Log: env.Log, Now: time.Now,
-	}, index, writer)
-	defer writer.Close()
-	restarts, err := prepare(state)
-	if err != nil {
-		return err
-	}
-	checkpoint := &writer.Checkpoint
-	checkpoint.Resets++
-	if state.Mismatch != nil {
-		checkpoint.Earlier = append(checkpoint.Earlier, journal.EarlierSettings{Settings: checkpoint.Settings, Before: checkpoint.Resets})
-	}
-	for _, restart := range restarts {
-		restart.Attempt = checkpoint.Resets
-		remove(writer, env.Topics.Study.Name, restart.Old)
-		s.restart(restart)
-	}
-	if err := s.commit(ctx); err != nil {
-		return err
-	}
-	clearOutbox(ctx, writer)
-	return nil
-}
-
-func (s *Shard) restart(next *Restart) {
-	old := next.Old
-	r := s.newRun(old.Name, next.Attempt, journal.Status{
-		Updated: s.env.Now(), Loss: old.Status.Loss, Compacted: old.Status.Compacted, Revisions: next.Revisions, Since: s.marksFor(old.Name),
-	})
-	r.controller = next.Controller
-	for _, o := range next.Observations {
-		s.noteObservation(r, o, nil)
-	}
-	s.uncommitted.touched[r] = true
-	for _, event := range next.Events {
+	for _, event := range events {
 		s.announceOne(r, event, time.Time{})
 		s.conclude(r)
 	}
+
+	s.writer.PutJSON(r.key(journal.KindStatus, 0), &r.status)
+	delete(s.uncommitted.touched, r)
+	return s.spillIfLarge(ctx)
+}
+
+func (s *Shard) restartObservations(ctx context.Context, r *run, next Restart) error {
+	isFinished := r.status.Progress.Outcome != ""
+	for i, source := range next.Sources {
+		if isFinished && s.dropsObservations(r) {
+			s.noteSource(r, source)
+			continue
+		}
+
+		o, err := next.Observation(i)
+		if err != nil {
+			return err
+		}
+		s.noteObservation(r, o, nil)
+		s.putObservations(r)
+		if err := s.spillIfLarge(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Shard) spillIfLarge(ctx context.Context) error {
+	const large = 4 << 20
+	if s.writer.Size() < large {
+		return nil
+	}
+	return s.writer.Spill(ctx)
 }

@@ -2,7 +2,6 @@ package shard
 
 import (
 	"container/list"
-	"fmt"
 	"slices"
 	"time"
 
@@ -16,10 +15,11 @@ type run struct {
 	attempt    int
 	status     journal.Status
 	controller *procedures.Run
-	tallies    []procedures.Tally // as last counted
+	tallies    []procedures.Tally // as they last were
 	admitted   admitted
 	events     int               // how many plans and stops are in the journal
 	result     *procedures.Event // if it is yet to be written
+	verdict    string            // of that result
 	commit     int64             // that last stored its status
 
 	share
@@ -43,26 +43,22 @@ func (r *run) wouldHold(population int) bool {
 	return !tally.Stopped && tally.Collected >= tally.Required
 }
 
-// tally brings a run's counts up to date. Whatever was held, and is neither held nor used now, was surplus.
-func (s *Shard) tally(r *run) procedures.Progress {
-	progress := r.controller.Progress()
-	for i, now := range progress.Populations {
-		before := r.tallies[i]
-		used := before.Held - now.Held
-		if collected := (now.Collected - before.Collected) * max(1, s.study.Sources[i].Average); now.Stopped && used > collected {
-			s.count(i, string(procedures.Surplus), used-collected)
-			used = collected
+// countReports counts the scans that a run has just used, or found to be surplus.
+func (s *Shard) countReports(r *run) {
+	for _, report := range r.controller.Reports() {
+		if report.Fate != procedures.Held {
+			s.count(s.study.Source(report.Population), report.Fate)
 		}
-		s.count(i, journal.FateUsed, used)
 	}
-	r.tallies = progress.Populations
-	s.account(r, progress)
-	return progress
 }
 
 // announce journals and publishes a run's events. fetched is when their cause was, if it was a record.
 func (s *Shard) announce(r *run, events []procedures.Event, fetched time.Time) {
-	progress := s.tally(r)
+	progress := r.controller.Progress()
+	r.tallies = progress.Populations
+	r.verdict = r.controller.Verdict()
+	s.account(r, progress)
+
 	for _, event := range events {
 		s.announceOne(r, event, fetched)
 		if event.Result != nil && s.resultCanWait(progress) {
@@ -122,45 +118,23 @@ func (s *Shard) conclude(r *run) {
 	r.status.Warnings = result.Warnings
 	r.status.Summary = result.Summary
 	r.status.HasModel = result.Model != nil
-	r.status.Verdict = verdictOf(result, s.info.Kind)
+	r.status.Verdict = r.verdict
 	result.Warnings = r.status.AllWarnings()
 	result.Revisions = r.status.Revisions
 	event.Result = &result
-	if s.study.ByKey() {
+
+	if s.dropsObservations(r) {
 		s.dropObservations(r)
 	} else {
 		s.putObservations(r)
+	}
+	if !s.study.ByKey() {
 		r.status.Figures = figuresOf(result)
 	}
 	s.writer.Announce(r.key(journal.KindResult, 0), event)
 	r.result = nil
 	r.admitted = admitted{}
 	s.uncommitted.touched[r] = true
-}
-
-// verdictOf returns a complete run's answer in a word or two.
-func verdictOf(result procedures.Result, kind procedures.Kind) string {
-	rejected, _ := result.Findings["reject"].(bool)
-	selected, _ := result.Findings["selected"].([]int)
-	switch {
-	case result.Outcome != procedures.Complete:
-		return ""
-	case kind == procedures.TestOfMeans:
-		return fmt.Sprint(result.Findings["verdict"])
-	case kind == procedures.TestOfSpread && rejected:
-		return "different"
-	case kind == procedures.TestOfSpread:
-		return "no_difference"
-	case kind == procedures.TestOfCorrelation && rejected:
-		return "correlated"
-	case kind == procedures.TestOfCorrelation:
-		return "no_correlation"
-	case kind == procedures.Selection:
-		return fmt.Sprint(len(selected), " selected")
-	case kind == procedures.Region:
-		return "region"
-	}
-	return "trained"
 }
 
 func figuresOf(result procedures.Result) map[string]float64 {

@@ -5,6 +5,7 @@ package topics
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/suffice-io/suffice/internal/config"
@@ -25,7 +26,7 @@ func configErrorf(format string, args ...any) error { return ConfigError{fmt.Err
 type Set struct {
 	Study    *config.Study
 	Shards   int
-	Settings journal.Settings
+	Settings *journal.Settings
 
 	prefix     string         // of groups and transactional ids
 	partitions map[string]int // by topic
@@ -119,6 +120,9 @@ func (s *Set) Inputs(shard int32) (inputs []kafka.Partition) {
 	}
 	return inputs
 }
+
+// PopulationOf returns the place of the population that an input partition is of.
+func (s *Set) PopulationOf(p kafka.Partition) int { return slices.Index(inputNames(s.Study), p.Topic) }
 
 // Home returns where the records of a run go, and their key.
 func (s *Set) Home(topic, run string) (kafka.Partition, []byte) {

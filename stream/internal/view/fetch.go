@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 )
@@ -97,15 +98,6 @@ func (v *View) Status(ctx context.Context, run Run) (status journal.Status, _ er
 	return status, err
 }
 
-// Sources returns where the observations of a finished keyed run lie in the input topics.
-func (v *View) Sources(ctx context.Context, run Run) ([]journal.Source, error) {
-	entry, err := v.fetchOne(ctx, run, journal.KindSources)
-	if err != nil {
-		return nil, err
-	}
-	return entry.Sources()
-}
-
 // Events are a run's plans and stops, as they were published.
 type Events [][]byte
 
@@ -134,13 +126,18 @@ func (events Events) Plan() []byte {
 	return nil
 }
 
-// Candidates returns those of the plan that named so many, or nil if none did.
-func (events Events) Candidates(count int) []int {
-	for _, text := range slices.Backward(events) {
+// Narrow gives an intake the candidates of every plan, in order.
+func (events Events) Narrow(in *intake.Intake) {
+	for _, text := range events {
 		var plan struct{ Candidates []int }
-		if json.Unmarshal(text, &plan) == nil && len(plan.Candidates) == count {
-			return plan.Candidates
+		if json.Unmarshal(text, &plan) != nil || len(plan.Candidates) == 0 {
+			continue
 		}
+
+		// Scans have just the candidates only where no transform skips variables.
+		for i := range plan.Candidates {
+			plan.Candidates[i]--
+		}
+		in.SetCandidates(plan.Candidates)
 	}
-	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/suffice-io/suffice/stream/internal/holdup"
+	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 )
 
@@ -98,34 +99,32 @@ func (v *View) IsCurrent() bool {
 type EndFunc func(context.Context, kafka.Partition) (int64, error)
 
 // CatchUp reads a shard's partition up to its end, whether or not the view is following, and returns
-// what it then says.
-//
-// While it reads, a writer may add a checkpoint and the log cleaner remove the one that it replaces,
-// or the follower may fetch the start of a newer commit. So it reads on for as long as it has only a
-// part of a commit and the view is still moving.
+// what it says at the end of a commit.
 func (v *View) CatchUp(ctx context.Context, shard int32, end EndFunc) (Shard, error) {
-	p := v.topics.Journal(shard)
-	add := func(record *kafka.Record) error { return v.apply(shard, []kafka.Record{*record}, record.Offset+1) }
-	for {
-		from := v.ReadUpTo(shard)
-		to, err := end(ctx, p)
-		if err != nil {
-			return Shard{}, err
-		}
-		if to < from {
-			return Shard{}, fmt.Errorf("%s ends at offset %d, but has been read up to %d", p, to, from)
-		}
-		if _, err := v.cluster.Scan(ctx, p, from, to, add); err != nil {
-			return Shard{}, err
-		}
-		if err := v.apply(shard, nil, to); err != nil {
-			return Shard{}, err
-		}
-		state := v.Shard(shard)
-		if !state.midCommit || state.Journal.End == from {
-			return state, nil
-		}
-	}
+	p := journal.Partition{Scanner: v.cluster, ID: v.topics.Journal(shard)}
+	reader := &catchingUp{view: v, shard: shard}
+	err := p.ReadOn(ctx, reader, func(ctx context.Context) (int64, error) { return end(ctx, p.ID) })
+	return reader.last, err
+}
+
+// catchingUp is one shard of a view as a [journal.Follower].
+type catchingUp struct {
+	view  *View
+	shard int32
+	last  Shard // as it was when it was last asked how far it had come
+}
+
+func (c *catchingUp) Reached() (next int64, midCommit bool) {
+	c.last = c.view.Shard(c.shard)
+	return c.last.Journal.End, c.last.midCommit
+}
+
+func (c *catchingUp) Add(record *kafka.Record) error {
+	return c.view.apply(c.shard, []kafka.Record{*record}, record.Offset+1)
+}
+
+func (c *catchingUp) PassTo(offset int64) {
+	_ = c.view.apply(c.shard, nil, offset) // only a record can fail
 }
 
 // Changed returns a channel that is closed at the next change.
@@ -154,20 +153,20 @@ func (v *View) Await(ctx context.Context, holds func() bool) bool {
 // caller who has just heard of an event might be ahead of the view.
 func (v *View) Refresh(ctx context.Context) error {
 	for _, p := range v.partitions() {
-		if err := v.RefreshShard(ctx, p.Index); err != nil {
+		if err := v.RefreshShard(ctx, p.Index, v.cluster.End); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// RefreshShard is Refresh for one partition of the journal.
-func (v *View) RefreshShard(ctx context.Context, shard int32) error {
-	end, err := v.cluster.End(ctx, v.topics.Journal(shard))
+// RefreshShard is Refresh for one partition of the journal, up to one of its ends.
+func (v *View) RefreshShard(ctx context.Context, shard int32, end EndFunc) error {
+	offset, err := end(ctx, v.topics.Journal(shard))
 	if err != nil {
 		return err
 	}
-	if !v.Await(ctx, func() bool { return v.ReadUpTo(shard) >= end }) {
+	if !v.Await(ctx, func() bool { return v.ReadUpTo(shard) >= offset }) {
 		return ctx.Err()
 	}
 	return nil

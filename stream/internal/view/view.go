@@ -20,7 +20,7 @@ import (
 
 // Cluster is as much of [kafka.Client] as a view needs, unless it is to follow.
 type Cluster interface {
-	journal.Scanner
+	kafka.Scanner
 	End(ctx context.Context, p kafka.Partition) (int64, error)
 	StableEnd(ctx context.Context, p kafka.Partition) (int64, error)
 }
@@ -111,6 +111,7 @@ func (v *View) checkEach(check func(*journal.State) error) error {
 type Shard struct {
 	Journal    journal.Partition
 	Checkpoint journal.Checkpoint // it must not be changed
+	Periods    journal.Periods
 	// Runs yields those that have been left alone the longest first.
 	Runs func(yield func(*journal.Run) bool)
 	// Mismatch is set if the config's settings are not those of the runs.
@@ -127,7 +128,7 @@ func (v *View) Shard(shard int32) Shard {
 	state := v.states[shard]
 	return Shard{
 		Journal:    journal.Partition{Scanner: v.cluster, ID: v.topics.Journal(shard), End: state.Next},
-		Checkpoint: state.Checkpoint, Runs: state.Runs(), Mismatch: state.Check(v.topics.Settings),
+		Checkpoint: state.Checkpoint, Periods: state.Periods, Runs: state.Runs(), Mismatch: state.Check(v.topics.Settings),
 		midCommit: state.MidCommit(),
 	}
 }
@@ -144,6 +145,18 @@ func (v *View) Checkpoint(shard int32) journal.Checkpoint {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
 	return v.states[shard].Checkpoint
+}
+
+// Settings returns those under which a run was made, which may not be the config's.
+func (v *View) Settings(run Run) (*journal.Settings, error) {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+
+	settings := v.states[run.Shard].Periods.Of(run.Attempt)
+	if settings == nil {
+		return nil, ErrRemoved // with every run, by a reset
+	}
+	return settings.CompletedFrom(v.topics.Settings), nil
 }
 
 // Index returns a shard's latest index.
@@ -170,26 +183,6 @@ func (v *View) Bookmark(queries kafka.Partition) journal.Bookmark {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
 	return v.states[v.topics.ShardOf(queries)].Bookmarks[queries.Index]
-}
-
-// Passed reports whether a population's record has been dealt with.
-func (v *View) Passed(record journal.Mark) bool {
-	checkpoint := v.Checkpoint(v.topics.ShardOf(record.Partition))
-	return checkpoint.Position(record.Partition).Next > record.Offset
-}
-
-// AwaitReceipt waits until a record has been dealt with, and reports false if ctx ends first. The
-// receipt is empty if a worker of the first release has dealt with it, since those give none.
-func (v *View) AwaitReceipt(ctx context.Context, record journal.Mark, token string) (receipt journal.Receipt, dealtWith bool) {
-	dealtWith = v.Await(ctx, func() bool {
-		passed := v.Passed(record)
-		v.mu.RLock()
-		defer v.mu.RUnlock()
-		var found bool
-		receipt, found = v.states[v.topics.ShardOf(record.Partition)].Receipt(token)
-		return found || passed
-	})
-	return receipt, dealtWith
 }
 
 // Progress returns where a run stands, even one that has not begun.

@@ -81,6 +81,10 @@ func (l *log) append(records ...kafka.Record) {
 	}
 }
 
+func (l *log) storeSettings() {
+	l.append(journal.Period{}.Key().Put(must(json.Marshal(l.topics.Settings)))...)
+}
+
 func (l *log) commit() {
 	l.checkpoint.Commit++
 	l.checkpoint.Index = l.view.Index(0)
@@ -133,7 +137,7 @@ func resultOf(name string) procedures.Event {
 }
 
 func (l *log) finish(name string) {
-	l.append(l.key(journal.KindResult, name).Put(must(journal.EncodeResult(resultOf(name))))...)
+	l.append(l.key(journal.KindResult, name).Put(must(journal.EncodeEvent(resultOf(name))))...)
 	l.putStatus(name, procedures.Complete, procedures.Tally{Stopped: true})
 }
 
@@ -344,7 +348,7 @@ func TestRunsAreListedByPage(t *testing.T) {
 
 func TestAJournalThatHasLostItsCheckpointIsRefusedAsSuch(t *testing.T) {
 	l := newLog(t)
-	l.checkpoint.Settings = l.topics.Settings
+	l.storeSettings()
 	l.finishMany(0, 3)
 	if err := l.open().CheckSettings(); err != nil {
 		t.Fatal(err)
@@ -358,7 +362,7 @@ func TestAJournalThatHasLostItsCheckpointIsRefusedAsSuch(t *testing.T) {
 func TestCatchingUpNeverEndsOnHalfACommit(t *testing.T) {
 	l := newLog(t)
 	reader := l.open()
-	l.checkpoint.Settings = l.topics.Settings
+	l.storeSettings()
 	l.finishMany(0, 3)
 
 	// The broker says that the journal is empty. Before that answer arrives, the first commit is
@@ -376,5 +380,16 @@ func TestCatchingUpNeverEndsOnHalfACommit(t *testing.T) {
 	state := must(reader.CatchUp(t.Context(), 0, lateEnd))
 	if state.Mismatch != nil || state.Checkpoint.Commit != 1 {
 		t.Errorf("the state is that of commit %d, and is refused with %v", state.Checkpoint.Commit, state.Mismatch)
+	}
+}
+
+func TestAnIndexBringsTheSettingsWithIt(t *testing.T) {
+	l := newLog(t)
+	l.storeSettings()
+	l.finishMany(0, 3)
+	l.index()
+
+	if v := l.open(); v.CheckSettings() != nil || v.Distrusted()[0] != nil {
+		t.Errorf("the settings give %v, and the index %v", v.CheckSettings(), v.Distrusted()[0])
 	}
 }

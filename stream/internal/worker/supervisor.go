@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
+	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/topics"
 	"github.com/suffice-io/suffice/stream/internal/wait"
@@ -22,6 +24,8 @@ type Supervisor struct {
 	board   *holdup.Board
 	log     *slog.Logger
 	current atomic.Pointer[Worker]
+	// mistake is why the last worker failed, if somebody must mend that.
+	mistake atomic.Pointer[error]
 }
 
 // NewSupervisor adds a study to the metrics, and does nothing else until Run.
@@ -48,9 +52,20 @@ const wholeStudy = "the whole study"
 // Current returns the worker, or nil while there is none.
 func (s *Supervisor) Current() *Worker { return s.current.Load() }
 
+// Absence says why there is no worker, and what to do about it.
+func (s *Supervisor) Absence() error {
+	if mistake := s.mistake.Load(); mistake != nil {
+		return fmt.Errorf("study %q is not being served: %w", s.study.Name, *mistake)
+	}
+	return fmt.Errorf("study %q is being restored; try again", s.study.Name)
+}
+
 // Unready says what is not yet restored, or is nil.
 func (s *Supervisor) Unready() error {
 	w := s.Current()
+	if w == nil && s.mistake.Load() != nil {
+		return s.Absence()
+	}
 	if w == nil {
 		return fmt.Errorf("study %q has not read its topics", s.study.Name)
 	}
@@ -80,8 +95,13 @@ func (s *Supervisor) Run(ctx context.Context, process *Process) error {
 		case isFatal(err) && !process.Started.Load():
 			return fmt.Errorf("study %q: %w", s.study.Name, err)
 		case isFatal(err):
+			err = whileServing(err)
+			s.mistake.Store(&err)
 			pause = retryFatalAfter
+		default:
+			s.mistake.Store(nil)
 		}
+
 		s.log.Error("the study is interrupted, and will be taken up again", "error", err)
 		s.metrics.Restarts.Inc()
 		s.board.Set(wholeStudy, causeOf(err), err)
@@ -96,7 +116,19 @@ func (s *Supervisor) runWorker(ctx context.Context, process *Process) error {
 	if err != nil {
 		return err
 	}
+
+	s.mistake.Store(nil)
 	s.current.Store(w)
 	defer s.current.Store(nil)
 	return w.run(ctx)
+}
+
+// whileServing rewords a mismatch for a process that has been ready. Its config has not changed, so the journal has.
+func whileServing(err error) error {
+	mismatch, isMismatch := errors.AsType[*journal.Mismatch](err)
+	if !isMismatch {
+		return err
+	}
+	changes := strings.Join(mismatch.Journaled.Changes(mismatch.Config), ", ")
+	return topics.ConfigError{Err: fmt.Errorf("it has been given other settings (%s); restart this service with the config that has them", changes)}
 }

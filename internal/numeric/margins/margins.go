@@ -1,0 +1,102 @@
+// Package margins estimates and bounds a class's error rate, from the scores that its observations got
+// from rules that had not seen them. The smallest score wins.
+package margins
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mathext"
+
+	"github.com/suffice-io/suffice/internal/numeric"
+)
+
+// Margins sums up the scores of one class's observations. The zero value has none.
+type Margins struct {
+	Count, Errors float64
+	// sums and squares are of each other class's score less this one's, so that positive is right.
+	sums, squares []float64
+}
+
+const (
+	// normalBoundAt is how many standard errors below its estimate a standardized margin is taken
+	// to be. That gives a 95% bound.
+	normalBoundAt = 1.645
+	// countConfidence is that of the bound from the count of errors. That bound is a second chance
+	// to stop at every look, so it is stricter.
+	countConfidence = 0.99
+)
+
+// Of returns by how much a class beats the best of the others. It is negative if the class loses.
+func Of(class int, scores []float64) float64 {
+	best := math.Inf(1)
+	for other, score := range scores {
+		if other != class {
+			best = min(best, score)
+		}
+	}
+	return best - scores[class]
+}
+
+// Add takes the scores of one observation of the class.
+func (m *Margins) Add(class int, scores []float64) {
+	if m.Count == 0 {
+		m.sums = make([]float64, len(scores))
+		m.squares = make([]float64, len(scores))
+	}
+
+	m.Count++
+	if floats.MinIdx(scores) != class {
+		m.Errors++
+	}
+
+	for j, score := range scores {
+		margin := score - scores[class]
+		m.sums[j] += margin
+		m.squares[j] += margin * margin
+	}
+}
+
+// Deviation returns the standard deviation of the margins over class j.
+func (m *Margins) Deviation(j int) float64 {
+	return math.Sqrt(max(0, m.squares[j]-m.sums[j]*m.sums[j]/m.Count) / (m.Count - 1))
+}
+
+// NormalError returns the error rate that normal margins would give, if each mean over its standard
+// deviation were so many standard errors lower than it was found to be.
+func (m *Margins) NormalError(class int, standardErrors float64) (rate float64) {
+	for j, sum := range m.sums {
+		if j == class {
+			continue
+		}
+		ratio := sum / m.Count / max(m.Deviation(j), 1e-9)
+		standardError := math.Sqrt(1/m.Count + ratio*ratio/(2*(m.Count-1)))
+		rate += numeric.Tail(ratio - standardErrors*standardError)
+	}
+	return min(rate, 1)
+}
+
+// countBound is Clopper and Pearson's upper bound on the error rate, which assumes nothing of the margins.
+func (m *Margins) countBound() float64 {
+	if m.Errors == m.Count {
+		return 1
+	}
+	return mathext.InvRegIncBeta(m.Errors+1, m.Count-m.Errors, countConfidence)
+}
+
+// VouchFor reports whether the margins show an error rate of at most alpha. Either bound will do: the
+// normal one needs fewer observations, but skewed margins can keep it too high for ever.
+func (m *Margins) VouchFor(class int, alpha float64) bool {
+	if m.Errors > alpha*m.Count {
+		return false
+	}
+	return min(m.NormalError(class, normalBoundAt), m.countBound()) <= alpha
+}
+
+// LikelyError is the normal formula's error rate, unless the count rules that out.
+func (m *Margins) LikelyError(class int) float64 {
+	if normal := m.NormalError(class, 0); normal <= m.countBound() {
+		return normal
+	}
+	return (m.Errors + 0.5) / (m.Count + 1) // Jeffreys's estimate, which is never 0
+}

@@ -1,0 +1,62 @@
+// Package welch is Welch's t test of one variable, and Benjamini and Hochberg's count over many.
+package welch
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mathext"
+	"gonum.org/v1/gonum/stat/distuv"
+)
+
+// Test is what two samples show of one variable.
+type Test struct {
+	Difference    float64 // of the means, without its sign
+	StandardError float64
+	Freedom       float64
+}
+
+// New takes the difference of two means, and each sample's variance and size.
+func New(difference, firstVariance, secondVariance float64, counts []int) Test {
+	n1 := float64(counts[0])
+	n2 := float64(counts[1])
+	variance := firstVariance/n1 + secondVariance/n2
+
+	share := 0.5
+	if variance > 0 {
+		share = firstVariance / n1 / variance
+	}
+	freedom := 1 / (share*share/(n1-1) + (1-share)*(1-share)/(n2-1))
+
+	return Test{Difference: math.Abs(difference), StandardError: math.Sqrt(variance), Freedom: freedom}
+}
+
+// LogRatio is the log of how much likelier the data are with a difference of this size than with none.
+func (t Test) LogRatio(size float64) float64 {
+	none := t.Difference / t.StandardError
+	some := (size - t.Difference) / t.StandardError
+	return (t.Freedom + 1) / 2 * (math.Log1p(none*none/t.Freedom) - math.Log1p(some*some/t.Freedom))
+}
+
+// PValue is two-sided.
+func (t Test) PValue() float64 {
+	statistic := t.Difference / t.StandardError
+	return mathext.RegIncBeta(t.Freedom/2, 0.5, t.Freedom/(t.Freedom+statistic*statistic))
+}
+
+// Detectable returns the difference that a two-sided test at a level misses with some probability.
+func (t Test) Detectable(level, miss float64) float64 {
+	law := distuv.StudentsT{Sigma: 1, Nu: t.Freedom}
+	return -t.StandardError * (law.Quantile(level/2) + law.Quantile(miss))
+}
+
+// Discoveries returns the largest R for which R of the p-values are within R·unit.
+func Discoveries(pValues []float64, unit float64) int {
+	sorted := slices.Sorted(slices.Values(pValues))
+	for r := len(sorted); r > 0; r-- {
+		if sorted[r-1] <= unit*float64(r) {
+			return r
+		}
+	}
+	return 0
+}

@@ -1,0 +1,24 @@
+package procedures
+
+import "github.com/suffice-io/suffice/internal/numeric/ridge"
+
+// fitRidge fits a ridge rule to the kept observations, and returns it as a model too. Both are nil if
+// no rule fits. With favor, a class with a smaller α gets more of the room between it and the others.
+func (e *evidence) fitRidge(favor bool) (*ridge.Fit, *Model) {
+	classes := each(e, func(i int) ridge.Class {
+		return ridge.Class{Mean: e.samples[i].Moments().Mean(), Centered: e.samples[i].Centered()}
+	})
+	regression, ok := ridge.New(classes)
+	if !ok {
+		return nil, nil
+	}
+
+	fit := regression.Best(e.alphas(), favor)
+	if fit == nil {
+		return nil, nil
+	}
+	return fit, e.model(Model{Kind: kindLinear, Centers: [][]float64{fit.Center}, Weights: fit.Weights, Offsets: fit.Offsets})
+}
+
+// ruleVectors returns how many vectors a ridge rule and its scorer hold.
+func (e *evidence) ruleVectors() int { return len(e.study.Populations) + 2 }

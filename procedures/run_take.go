@@ -1,0 +1,68 @@
+package procedures
+
+import (
+	"github.com/suffice-io/suffice/estimators"
+	"github.com/suffice-io/suffice/internal/intake"
+)
+
+// This file shows a run's scans to all that learn from them.
+
+// take counts one scan toward the current step.
+func (r *Run) take(i int, scan intake.Scan) {
+	made, complete := r.intake.AddNarrowed(i, scan)
+	r.report(i, scan.Number, Used, made.Number)
+	if !complete {
+		return
+	}
+
+	observation := counted{id: made.ID, values: r.intake.Prepare(made.Values)}
+	r.states[i].Used++
+	if r.putOff(i, observation) {
+		return
+	}
+	r.catchUp(i)
+	r.takeIn(i, observation)
+}
+
+// takeIn shows an observation that has been counted to all that learn from it.
+func (r *Run) takeIn(i int, observation counted) {
+	x := observation.values
+	r.accumulate(i, x)
+	r.evidence.outliers[i].arrive(observation.id, max(r.step.keep, warningSample))
+	if r.intake.Candidates() == nil && r.study.Response == (Variable{}) {
+		r.evidence.outliers[i].judge(x, r.sample(i), r.evidence.moments[i])
+	}
+	if r.step.each != nil {
+		r.step.each(i, x)
+	}
+}
+
+// sample returns the kept observations of a population, or nil once they have been let go.
+func (r *Run) sample(i int) *estimators.Sample {
+	if r.evidence.samples == nil {
+		return nil
+	}
+	return r.evidence.samples[i]
+}
+
+// dropSamples hands the memory of the kept observations on to other runs.
+func (r *Run) dropSamples() {
+	samples := r.evidence.samples
+	r.evidence.samples = nil
+	for _, sample := range samples {
+		sample.Reset()
+	}
+}
+
+// accumulate adds the latest observation to its population's sample or, past what is kept, only
+// to its moments. The intake has checked all that Add checks.
+func (r *Run) accumulate(i int, x []float64) {
+	if r.states[i].Used <= r.step.keep {
+		_ = r.evidence.samples[i].Add(x)
+		return
+	}
+	if r.evidence.samples != nil && r.evidence.moments[i] == r.evidence.samples[i].Moments() {
+		r.evidence.moments[i] = r.evidence.moments[i].Clone()
+	}
+	_ = r.evidence.moments[i].Add(x)
+}

@@ -1,0 +1,110 @@
+package stream
+
+import (
+	"context"
+	"encoding/json"
+
+	"github.com/suffice-io/suffice/internal/codec"
+	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/internal/intake"
+	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/view"
+)
+
+// encode completes a record with a vector, in the first form that its topic can take:
+//
+//  1. JSON, unless the study looks for values at a path of its own;
+//  2. binary, with any names packed into a header;
+//  3. binary with no names, and the values put in the order of the run's variables.
+//
+// Names are never just dropped, since the values might then be taken for other variables.
+func (c *Client) encode(ctx context.Context, topic string, encoding config.Encoding, run string, base kafka.Record, vector Query) (kafka.Record, error) {
+	if err := intake.Check(vector.Values, vector.Names); err != nil {
+		return base, err
+	}
+	limit := c.topics.RecordLimit(topic)
+
+	const leastBytesAsText = 2
+	if encoding.ValuesPath == "" && leastBytesAsText*len(vector.Values) < limit {
+		record, err := asJSON(base, vector)
+		if err != nil || record.Size() <= limit {
+			return record, err
+		}
+	}
+
+	record := asBinary(base, vector)
+	if record.Size() > limit {
+		return record, procedures.Reject(procedures.ReasonTooLarge, "at %s bytes it is past the message limit of %s, %s bytes; "+
+			"raise that topic's max.message.bytes, or save the values as float32", limits.Count(record.Size()), topic, limits.Count(limit))
+	}
+	if vector.Names == nil {
+		return record, nil
+	}
+
+	record.Headers = append(record.Headers, kafka.Header{Key: codec.NamesHeader, Value: c.names.Pack(vector.Names)})
+	if record.Size() <= limit {
+		return record, nil
+	}
+	return c.inRunsOrder(ctx, topic, run, base, vector)
+}
+
+func asJSON(base kafka.Record, vector Query) (kafka.Record, error) {
+	text, err := json.Marshal(struct {
+		ID        string    `json:"id"`
+		Variables []string  `json:"variables,omitempty"`
+		Values    []float64 `json:"values"`
+	}{vector.ID, vector.Names, vector.Values})
+	return withValue(base, vector.ID, "application/json", text), err
+}
+
+func asBinary(base kafka.Record, vector Query) kafka.Record {
+	value, isFloat32 := journal.AppendValues(nil, vector.Values)
+	if isFloat32 {
+		return withValue(base, vector.ID, "application/x-float32", value)
+	}
+	return withValue(base, vector.ID, "application/x-float64", value)
+}
+
+func withValue(base kafka.Record, id, contentType string, value []byte) kafka.Record {
+	headers := []kafka.Header{{Key: "id", Value: []byte(id)}, {Key: "content-type", Value: []byte(contentType)}}
+	return kafka.Record{Key: base.Key, Value: value, Headers: append(headers, base.Headers...)}
+}
+
+// inRunsOrder returns a record that needs no names, or refuses a vector whose run does not list its variables.
+func (c *Client) inRunsOrder(ctx context.Context, topic, run string, base kafka.Record, vector Query) (kafka.Record, error) {
+	study, err := c.studyOf(ctx, run)
+	if err != nil {
+		return base, err
+	}
+	if study.Variables == nil {
+		return base, procedures.Reject(procedures.ReasonTooLarge, "with the names of its variables it is past the message limit of %s, %s bytes; "+
+			"list the study's variables in the config, or raise that topic's max.message.bytes", topic, limits.Count(c.topics.RecordLimit(topic)))
+	}
+
+	order, err := intake.NewQueries(intake.Settings{Dimension: study.Dimension, Variables: study.Variables, Interpolate: study.Interpolate}, nil)
+	if err != nil {
+		return base, err
+	}
+	vector.Values, err = order.Prepare(vector.Values, vector.Names)
+	return asBinary(base, vector), err
+}
+
+// studyOf returns the study as a run has it, which may not be as this client's config does.
+func (c *Client) studyOf(ctx context.Context, key string) (study procedures.Study, _ error) {
+	study = c.topics.Settings.Study
+	err := c.read(ctx, key, func(v *view.View, key string) (done bool, _ error) {
+		run, found := v.Find(key)
+		if !found {
+			return true, nil
+		}
+		settings, err := v.Settings(run)
+		if err == nil {
+			study = settings.Study
+		}
+		return true, err
+	})
+	return study, err
+}

@@ -1,0 +1,203 @@
+package history
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/suffice-io/suffice/internal/codec"
+	"github.com/suffice-io/suffice/internal/intake"
+	"github.com/suffice-io/suffice/stream/internal/input"
+	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
+)
+
+// inputScan reads one input partition for all the runs that need it. It is a [kafka.Skimmer].
+type inputScan struct {
+	gathering  *gathering
+	partition  kafka.Partition
+	population int // as the config numbers it
+	decode     func(*kafka.Record) (codec.Vector, error)
+
+	// rewinds are the shard's, and any that it has yet to notice.
+	rewinds journal.Rewinds
+	// The partition has the offsets from start, and the shard has dealt with those before dealtWith.
+	start, dealtWith int64
+
+	wanted   []wantedRecord         // admitted ones, in order once the scan has begun
+	followed map[string]followedRun // by key
+	next     int64                  // the next offset that may hold a later record
+}
+
+type wantedRecord struct {
+	past   *Past
+	record *Record
+}
+
+// followedRun wants its records from an offset on, unless they are older than some time.
+type followedRun struct {
+	past      *Past
+	from      int64
+	notBefore int64
+}
+
+// scanOf returns the scan of a partition, and on the first call finds out what that still has.
+func (g *gathering) scanOf(ctx context.Context, p kafka.Partition) (*inputScan, error) {
+	if scan := g.inputs[p]; scan != nil {
+		return scan, nil
+	}
+
+	position := g.state.Checkpoint.Position(p)
+	scan := &inputScan{
+		gathering: g, partition: p, population: g.Topics.PopulationOf(p), followed: map[string]followedRun{},
+		rewinds: g.state.Checkpoint.Rewinds, dealtWith: position.Next, next: math.MaxInt64,
+	}
+	decoder := codec.NewDecoder(g.Topics.Study.Sources[scan.population].Encoding, g.Registry)
+	scan.decode = func(record *kafka.Record) (codec.Vector, error) { return input.Decode(ctx, decoder, record) }
+
+	to, rewinds, err := g.Cluster.Rewinds(ctx, p, position)
+	if err != nil {
+		return nil, err
+	}
+	if rewinds {
+		// The shard will read what lies past that offset, so none of it may be taken now.
+		scan.rewinds = append(slices.Clip(scan.rewinds), journal.Rewind{Partition: p, From: position.Next, To: to})
+		scan.dealtWith = min(position.Next, to)
+	}
+
+	scan.start, err = g.Cluster.Start(ctx, p)
+	g.inputs[p] = scan
+	return scan, err
+}
+
+// want has the values of an admitted record read.
+func (s *inputScan) want(past *Past, record *Record, at journal.Mark) {
+	wanted := wantedRecord{past: past, record: record}
+	if s.rewinds.Took(at) {
+		s.lose(wanted)
+		return
+	}
+	s.wanted = append(s.wanted, wanted)
+}
+
+func (s *inputScan) lose(wanted wantedRecord) {
+	if wanted.past.Lost == nil {
+		wanted.past.Lost = fmt.Errorf("%w: %s no longer has offset %d, and the journal does not keep a finished keyed run's observations",
+			ErrLost, s.partition, wanted.record.Offset)
+	}
+}
+
+// follow has a run's later records read from a mark on, and returns the offset at which those that are left begin.
+func (s *inputScan) follow(past *Past, from journal.Mark, notBefore int64) int64 {
+	const where = "where any that came after the run's stop would be"
+	isKnown := notBefore == 0 // else there is no telling where the run began
+	from, rewound := s.rewinds.Follow(from)
+
+	if s.gathering.state.Checkpoint.HasUnlistedRewind(past.began) {
+		rewound = true
+		from.Offset = s.dealtWith
+	}
+	if rewound {
+		past.LaterLost = fmt.Errorf("%w: %s was made again or cut back, and no longer has the part %s", ErrLost, s.partition, where)
+	}
+
+	if kept := min(s.start, s.dealtWith); kept > from.Offset {
+		if isKnown {
+			past.LaterLost = fmt.Errorf("%w: retention has deleted the offsets %d to %d of %s, %s", ErrLost, from.Offset, kept-1, s.partition, where)
+		}
+		from.Offset = kept
+	}
+
+	s.followed[past.Run.Name] = followedRun{past: past, from: from.Offset, notBefore: notBefore}
+	s.next = min(s.next, from.Offset)
+	return from.Offset
+}
+
+func (s *inputScan) run(ctx context.Context) error {
+	slices.SortFunc(s.wanted, func(a, b wantedRecord) int { return cmp.Compare(a.record.Offset, b.record.Offset) })
+	end, err := s.gathering.Cluster.StableEnd(ctx, s.partition)
+	if err != nil {
+		return err
+	}
+	if err := kafka.Skim(ctx, s.gathering.Cluster, s.partition, end, s); err != nil {
+		return err
+	}
+
+	for _, wanted := range s.wanted {
+		s.lose(wanted)
+	}
+	return nil
+}
+
+func (s *inputScan) Wanted() (offset int64, more bool) {
+	offset = math.MaxInt64
+	if s.next < s.dealtWith {
+		offset = s.next
+	}
+	if len(s.wanted) > 0 {
+		offset = min(offset, s.wanted[0].record.Offset)
+	}
+	return offset, offset < math.MaxInt64
+}
+
+func (s *inputScan) Take(record *kafka.Record) error {
+	for len(s.wanted) > 0 && s.wanted[0].record.Offset <= record.Offset {
+		if err := s.takeAdmitted(s.wanted[0], record); err != nil {
+			return err
+		}
+		s.wanted = s.wanted[1:]
+	}
+
+	if record.Offset < s.next {
+		return nil
+	}
+	s.next = record.Offset + 1
+	if record.Offset >= s.dealtWith {
+		return nil
+	}
+	return s.takeLater(record)
+}
+
+// takeAdmitted is given the first record at or after a wanted one's offset.
+func (s *inputScan) takeAdmitted(wanted wantedRecord, record *kafka.Record) error {
+	source := wanted.record.Source
+	if record.Offset != source.Offset || record.Time != source.Time {
+		s.lose(wanted)
+		return nil
+	}
+
+	vector, err := s.decode(record)
+	if err != nil {
+		return fmt.Errorf("%s offset %d: %w", s.partition, record.Offset, err)
+	}
+	*wanted.record, err = s.gathering.spool.Store(journal.ObservationOf(source, vector.Observation("")))
+	return err
+}
+
+// takeLater keeps a record if it is usable, and of a run that is followed.
+func (s *inputScan) takeLater(record *kafka.Record) error {
+	g := s.gathering
+	key, _ := input.RunOf(g.Topics.Study, record) // no run has the key of a record that is refused
+	run, isFollowed := s.followed[key]
+	if !isFollowed || record.Offset < run.from || (run.notBefore > 0 && record.Time < run.notBefore) {
+		return nil
+	}
+	if slices.Contains(run.past.Run.Status.Excluded, journal.Excluded{Partition: s.partition, Offset: record.Offset, Time: record.Time}) {
+		return nil
+	}
+
+	vector, err := s.decode(record)
+	if input.IsOutage(err) {
+		return err
+	}
+	if err != nil || intake.Check(vector.Values, vector.Names) != nil {
+		return nil
+	}
+
+	source := journal.SourceOf(s.population, s.partition, record, g.state.Checkpoint.Rewinds)
+	stored, err := g.spool.Store(journal.ObservationOf(source, vector.Observation("")))
+	run.past.Later = append(run.past.Later, stored)
+	return err
+}

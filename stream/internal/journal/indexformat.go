@@ -1,0 +1,116 @@
+package journal
+
+import (
+	"bytes"
+	"encoding/gob"
+	"encoding/json"
+	"fmt"
+	"slices"
+)
+
+// This file is the stored form of an index. Its structs are frozen: gob matches fields by their names, and
+// would read a renamed one as zero. To change any, raise indexVersion. An index of another version is passed
+// over, and a new one is written.
+
+const indexVersion = 3
+
+// root is stored as JSON.
+type root struct {
+	Version   int                `json:"version"`
+	Removed   int64              `json:"removed"` // as the checkpoint then had it
+	Bookmarks map[int32]Bookmark `json:"bookmarks"`
+	Settings  []Location         `json:"settings"`
+	Pages     []page             `json:"pages"`
+	// Entries are its pages, and whatever earlier indexes had left to be deleted.
+	Entries []indexEntry `json:"entries"`
+}
+
+type page struct {
+	At     Location `json:"at"`
+	Runs   int      `json:"runs"`
+	Before int64    `json:"before"` // an offset that all its runs' statuses lie before, and none of a later page
+}
+
+type indexEntry struct {
+	Key    Key `json:"key"`
+	Chunks int `json:"chunks"`
+}
+
+// indexedRun is one of the list that a page is, in Go's gob encoding.
+type indexedRun struct {
+	Name         string
+	Attempt      int
+	Status       []byte // as JSON, like its entry, so that a status can gain fields
+	StatusAt     int64
+	Events       [][]byte
+	Observations []indexedPlace
+	Places       []indexedPlace
+}
+
+type indexedPlace struct {
+	Kind   string
+	Index  int32
+	Chunks int32
+	Offset int64
+}
+
+func (e Entry) root() (r root, _ error) {
+	if json.Unmarshal(e.Value, &r) != nil || r.Version != indexVersion {
+		return root{}, fmt.Errorf("%w: the index at offset %d is not of version %d", ErrFormat, e.Offset, indexVersion)
+	}
+	return r, nil
+}
+
+func encodePage(runs []*Run) ([]byte, error) {
+	indexed := make([]indexedRun, len(runs))
+	for i, run := range runs {
+		status, err := json.Marshal(run.Status)
+		if err != nil {
+			return nil, err
+		}
+		indexed[i] = indexedRun{
+			Name: run.Name, Attempt: run.Attempt, Status: status, StatusAt: run.StatusAt, Events: run.Events,
+			Observations: indexPlaces(run.Observations), Places: indexPlaces(run.Places),
+		}
+	}
+
+	var encoded bytes.Buffer
+	err := gob.NewEncoder(&encoded).Encode(indexed)
+	return encoded.Bytes(), err
+}
+
+// page reads an entry of that kind.
+func (e Entry) page() ([]*Run, error) {
+	var indexed []indexedRun
+	if err := gob.NewDecoder(bytes.NewReader(e.Value)).Decode(&indexed); err != nil {
+		return nil, fmt.Errorf("%w: the page at offset %d: %w", ErrFormat, e.Offset, err)
+	}
+
+	runs := make([]*Run, len(indexed))
+	for i, from := range indexed {
+		runs[i] = &Run{
+			Name: from.Name, Attempt: from.Attempt, Status: new(Status), StatusAt: from.StatusAt, Events: from.Events,
+			Observations: readPlaces(from.Observations), Places: readPlaces(from.Places),
+		}
+		if err := json.Unmarshal(from.Status, runs[i].Status); err != nil {
+			return nil, fmt.Errorf("%w: the index has no status of run %q: %w", ErrFormat, from.Name, err)
+		}
+		runs[i].shrink()
+	}
+	return runs, nil
+}
+
+func indexPlaces(places []Place) (indexed []indexedPlace) {
+	for _, p := range places {
+		indexed = append(indexed, indexedPlace{Kind: string(p.Kind), Index: p.Index, Chunks: p.Chunks, Offset: p.Offset})
+	}
+	return indexed
+}
+
+func readPlaces(indexed []indexedPlace) []Place {
+	places := slices.Grow([]Place(nil), len(indexed))
+	for _, p := range indexed {
+		places = append(places, Place{Kind: shared(Kind(p.Kind)), Index: p.Index, Chunks: p.Chunks, Offset: p.Offset})
+	}
+	return places
+}
