@@ -31,6 +31,8 @@ func fetchKafka() (string, error) {
 	if _, err := os.Stat(jars); err == nil {
 		return filepath.Join(jars, "*"), nil
 	}
+
+	// The jars are fetched into another folder and then renamed, so that a failure leaves no half of them.
 	if err := os.MkdirAll(filepath.Dir(jars), 0o755); err != nil {
 		return "", err
 	}
@@ -39,6 +41,7 @@ func fetchKafka() (string, error) {
 		return "", err
 	}
 	defer os.RemoveAll(work)
+
 	if err := os.WriteFile(filepath.Join(work, "pom.xml"), pom, 0o644); err != nil {
 		return "", err
 	}
@@ -57,21 +60,43 @@ type node struct {
 	process *exec.Cmd
 }
 
+// format writes the node's config, and prepares its storage.
+func (n *node) format(settings string, secured bool) error {
+	if err := os.WriteFile(n.config, []byte(settings), 0o600); err != nil {
+		return err
+	}
+
+	const clusterID = "c3VmZmljZS10ZXN0cy0wMQ"
+	args := append(slices.Clone(n.java), "kafka.tools.StorageTool", "format", "-t", clusterID, "-c", n.config)
+	if secured {
+		for _, mechanism := range []string{"SCRAM-SHA-256", "SCRAM-SHA-512"} {
+			args = append(args, "--add-scram", fmt.Sprintf("%s=[name=%s,password=%s]", mechanism, User, Password))
+		}
+	}
+	if output, err := exec.Command("java", args...).CombinedOutput(); err != nil {
+		return fmt.Errorf("formatting Kafka's storage: %w\n%s", err, output)
+	}
+	return nil
+}
+
 func (n *node) start() error {
 	log, err := os.OpenFile(n.config+".log", os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o644)
 	if err != nil {
 		return err
 	}
 	defer log.Close()
+
 	n.process = exec.Command("java", append(slices.Clone(n.java), "kafka.Kafka", n.config)...)
-	n.process.Stdout, n.process.Stderr = log, log
+	n.process.Stdout = log
+	n.process.Stderr = log
 	DieWithParent(n.process)
 	return n.process.Start()
 }
 
 func (n *node) kill() {
 	if n.process != nil && n.process.Process != nil {
-		_, _ = n.process.Process.Kill(), n.process.Wait() // both fail only for a process that has ended
+		_ = n.process.Process.Kill() // it fails only if the process has ended
+		_ = n.process.Wait()         // it fails because the process was killed
 	}
 	n.process = nil
 }
@@ -93,6 +118,23 @@ broker.session.timeout.ms=4000
 replica.lag.time.max.ms=5000
 `
 
+// nodeSettings takes a node's id, its config's path, its listeners, its controller's address and the voters.
+const nodeSettings = `node.id=%[1]d
+log.dirs=%[2]s.data
+listeners=%[3]s,CONTROLLER://%[4]s
+advertised.listeners=%[3]s
+controller.quorum.voters=%[5]s
+`
+
+// replicaSettings takes the number of replicas, and how many of them must be in sync.
+const replicaSettings = `default.replication.factor=%[1]d
+offsets.topic.replication.factor=%[1]d
+transaction.state.log.replication.factor=%[1]d
+min.insync.replicas=%[2]d
+transaction.state.log.min.isr=%[2]d
+`
+
+// securedSettings takes the folder of the certificates.
 const securedSettings = `authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
 super.users=User:ANONYMOUS;User:` + Admin + `;User:CN=localhost
 ssl.keystore.type=PEM
@@ -117,45 +159,33 @@ func (c *Cluster) startApache(brokers int, secured bool, extra []string) error {
 	if brokers > 1 || secured {
 		java = append(java, "-XX:TieredStopAtLevel=1") // it starts sooner; benchmarks get the full compiler
 	}
+
 	var controllers, voters []string
 	for i := range brokers {
 		c.Brokers = append(c.Brokers, FreeAddress())
 		controllers = append(controllers, FreeAddress())
 		voters = append(voters, fmt.Sprint(i, "@", controllers[i]))
 	}
+
 	var group errgroup.Group
 	for i, address := range c.Brokers {
 		n := &node{java: java, config: filepath.Join(c.dir, fmt.Sprint(i, ".properties"))}
+		c.nodes = append(c.nodes, n)
+
 		listeners := "PLAINTEXT://" + address
 		settings := brokerSettings
-		format := []string{"kafka.tools.StorageTool", "format", "-t", "c3VmZmljZS10ZXN0cy0wMQ", "-c", n.config}
 		if secured {
 			c.TLS = FreeAddress()
 			c.MutualTLS = FreeAddress()
 			c.SASL = FreeAddress()
-			listeners = fmt.Sprintf("%s,TLS://%s,MUTUAL://%s,SASL://%s", listeners, c.TLS, c.MutualTLS, c.SASL)
-			settings = settings + fmt.Sprintf(securedSettings, c.dir)
-			for _, mechanism := range []string{"SCRAM-SHA-256", "SCRAM-SHA-512"} {
-				format = append(format, "--add-scram", fmt.Sprintf("%s=[name=%s,password=%s]", mechanism, User, Password))
-			}
+			listeners += fmt.Sprintf(",TLS://%s,MUTUAL://%s,SASL://%s", c.TLS, c.MutualTLS, c.SASL)
+			settings += fmt.Sprintf(securedSettings, c.dir)
 		}
-		settings += fmt.Sprintf("node.id=%d\nlog.dirs=%s.data\nlisteners=%s,CONTROLLER://%s\nadvertised.listeners=%[3]s\ncontroller.quorum.voters=%[5]s\n",
-			i, n.config, listeners, controllers[i], strings.Join(voters, ","))
-		for _, key := range []string{"default", "offsets.topic", "transaction.state.log"} {
-			settings += fmt.Sprintf("%s.replication.factor=%d\n", key, brokers)
-		}
-		settings += fmt.Sprintf("min.insync.replicas=%d\ntransaction.state.log.min.isr=%[1]d\n", brokers/2+1)
+		settings += fmt.Sprintf(nodeSettings, i, n.config, listeners, controllers[i], strings.Join(voters, ","))
+		settings += fmt.Sprintf(replicaSettings, brokers, brokers/2+1)
 		settings += strings.Join(extra, "\n")
-		c.nodes = append(c.nodes, n)
-		group.Go(func() error {
-			if err := os.WriteFile(n.config, []byte(settings), 0o600); err != nil {
-				return err
-			}
-			if output, err := exec.Command("java", slices.Concat(java, format)...).CombinedOutput(); err != nil {
-				return fmt.Errorf("formatting Kafka's storage: %w\n%s", err, output)
-			}
-			return nil
-		})
+
+		group.Go(func() error { return n.format(settings, secured) })
 	}
 	if err := group.Wait(); err != nil {
 		return err
@@ -170,27 +200,42 @@ func (c *Cluster) Heal() (err error) {
 			err = errors.Join(err, n.start())
 		}
 	}
+	if err != nil {
+		return err
+	}
+
 	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Minute)
 	defer cancel()
-	for i := 0; i < len(c.nodes) && err == nil; {
-		if c.inSync(ctx, c.Brokers[i]) {
-			i++
-		} else if time.Sleep(200 * time.Millisecond); ctx.Err() != nil {
-			log, _ := os.ReadFile(c.nodes[i].config + ".log")
-			return fmt.Errorf("broker %d did not come up:\n%s", i, log[max(0, len(log)-4000):])
+	for i, n := range c.nodes {
+		for !c.inSync(ctx, c.Brokers[i]) {
+			time.Sleep(200 * time.Millisecond)
+			if ctx.Err() != nil {
+				log, _ := os.ReadFile(n.config + ".log")
+				return fmt.Errorf("broker %d did not come up:\n%s", i, log[max(0, len(log)-4000):])
+			}
 		}
 	}
-	return err
+	return nil
 }
 
+// inSync reports whether a broker knows of all the others, and of no replica that lags.
 func (c *Cluster) inSync(ctx context.Context, broker string) bool {
 	client, err := kgo.NewClient(kgo.SeedBrokers(broker))
 	if err != nil {
 		return false
 	}
 	defer client.Close()
+
 	metadata, err := kmsg.NewPtrMetadataRequest().RequestWith(ctx, client.SeedBrokers()[0])
-	return err == nil && len(metadata.Brokers) == len(c.nodes) && !slices.ContainsFunc(metadata.Topics, func(topic kmsg.MetadataResponseTopic) bool {
-		return slices.ContainsFunc(topic.Partitions, func(p kmsg.MetadataResponseTopicPartition) bool { return len(p.ISR) < len(p.Replicas) })
-	})
+	if err != nil || len(metadata.Brokers) != len(c.nodes) {
+		return false
+	}
+	for _, topic := range metadata.Topics {
+		for _, p := range topic.Partitions {
+			if len(p.ISR) < len(p.Replicas) {
+				return false
+			}
+		}
+	}
+	return true
 }

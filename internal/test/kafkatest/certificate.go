@@ -22,26 +22,42 @@ func WriteCertificate(dir string) error {
 	if err != nil {
 		return err
 	}
+	private, err := x509.MarshalPKCS8PrivateKey(key)
+	if err != nil {
+		return err
+	}
+
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: "localhost"}, DNSNames: []string{"localhost"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
-		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(24 * time.Hour),
-		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign | x509.KeyUsageDigitalSignature,
+		Subject:               pkix.Name{CommonName: "localhost"},
+		DNSNames:              []string{"localhost"},
+		IPAddresses:           []net.IP{net.IPv4(127, 0, 0, 1)},
+		NotBefore:             time.Now().Add(-time.Hour),
+		NotAfter:              time.Now().Add(24 * time.Hour),
+		IsCA:                  true,
+		BasicConstraintsValid: true,
+		KeyUsage:              x509.KeyUsageCertSign | x509.KeyUsageDigitalSignature,
 	}
 	signed, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	private, other := x509.MarshalPKCS8PrivateKey(key)
+	if err != nil {
+		return err
+	}
+
 	certPEM := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: signed})
 	keyPEM := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})
-	for name, text := range map[string][]byte{"cert.pem": certPEM, "key.pem": keyPEM, "both.pem": slices.Concat(keyPEM, certPEM)} {
-		err = errors.Join(err, os.WriteFile(filepath.Join(dir, name), text, 0o600))
-	}
-	return errors.Join(err, other)
+	return errors.Join(
+		os.WriteFile(filepath.Join(dir, "cert.pem"), certPEM, 0o600),
+		os.WriteFile(filepath.Join(dir, "key.pem"), keyPEM, 0o600),
+		os.WriteFile(filepath.Join(dir, "both.pem"), slices.Concat(keyPEM, certPEM), 0o600),
+	)
 }
 
+// serverTLS returns a server's settings for TLS and for mutual TLS, from a folder that WriteCertificate has filled.
 func serverTLS(dir string) (plain, mutual *tls.Config, _ error) {
 	pair, err := tls.LoadX509KeyPair(filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem"))
 	if err != nil {
 		return nil, nil, err
 	}
+
 	plain = &tls.Config{Certificates: []tls.Certificate{pair}}
 	mutual = plain.Clone()
 	mutual.ClientAuth = tls.RequireAndVerifyClientCert

@@ -21,7 +21,7 @@ type Cluster struct {
 	options []kfake.Opt // of fake
 	nodes   []*node
 	dir     string
-	others  []*kfake.Cluster
+	others  []*kfake.Cluster // behind the secured listeners
 
 	// A secured cluster also listens for TLS, for mutual TLS and for SASL. Its users are Admin, who
 	// may do anything, and User, who needs ACLs; both have the Password.
@@ -37,27 +37,34 @@ const (
 	Password = "correct-horse"
 )
 
-// Start starts a cluster of Apache Kafka or of the embedded broker. The settings, each key=value, are for Apache Kafka.
+// Start starts a cluster of Apache Kafka or of the embedded broker. The settings, each key=value, are
+// for Apache Kafka.
 func Start(apache bool, brokers int, secured bool, settings ...string) (c *Cluster, err error) {
 	c = new(Cluster)
 	c.dir, err = os.MkdirTemp("", "kafkatest-")
 	if err != nil {
 		return nil, err
 	}
-	if secured {
-		c.Certificates = c.dir
-		err = WriteCertificate(c.dir)
-	}
-	if err == nil && apache {
-		err = c.startApache(brokers, secured, settings)
-	} else if err == nil {
-		err = c.startFake(brokers, secured)
-	}
-	if err != nil {
+
+	if err := c.start(apache, brokers, secured, settings); err != nil {
 		c.Close()
 		return nil, err
 	}
 	return c, nil
+}
+
+func (c *Cluster) start(apache bool, brokers int, secured bool, settings []string) error {
+	if secured {
+		c.Certificates = c.dir
+		if err := WriteCertificate(c.dir); err != nil {
+			return err
+		}
+	}
+
+	if apache {
+		return c.startApache(brokers, secured, settings)
+	}
+	return c.startFake(brokers, secured)
 }
 
 func (c *Cluster) startFake(brokers int, secured bool) (err error) {
@@ -71,7 +78,8 @@ func (c *Cluster) startFake(brokers int, secured bool) (err error) {
 	if !secured {
 		return nil
 	}
-	// It has one kind of listener at a time, so each kind is a cluster of its own.
+
+	// kfake has one kind of listener at a time, so each kind is a cluster of its own.
 	login := []kfake.Opt{kfake.EnableSASL(), kfake.EnableACLs(), kfake.Superuser("PLAIN", Admin, Password)}
 	for _, mechanism := range []string{"PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"} {
 		login = append(login, kfake.User(mechanism, User, Password))
@@ -80,7 +88,13 @@ func (c *Cluster) startFake(brokers int, secured bool) (err error) {
 	if err != nil {
 		return err
 	}
-	for address, options := range map[*string][]kfake.Opt{&c.TLS: {kfake.TLS(plain)}, &c.MutualTLS: {kfake.TLS(mutual)}, &c.SASL: login} {
+
+	listeners := map[*string][]kfake.Opt{
+		&c.TLS:       {kfake.TLS(plain)},
+		&c.MutualTLS: {kfake.TLS(mutual)},
+		&c.SASL:      login,
+	}
+	for address, options := range listeners {
 		other, err := kfake.NewCluster(append(options, usual...)...)
 		if err != nil {
 			return err
@@ -107,8 +121,12 @@ func (c *Cluster) Close() {
 // FreeAddress returns a loopback address that nothing listens on. Its port lies below those that
 // the system hands out to clients, so that it stays free while a server is restarted.
 func FreeAddress() string {
+	const firstPort, ports = 10_000, 20_000
+	start := os.Getpid() * 499 // processes that run side by side begin far apart
+
 	for {
-		address := fmt.Sprint("127.0.0.1:", 10_000+(os.Getpid()*499+int(portsTaken.Add(1)))%20_000)
+		port := firstPort + (start+int(portsTaken.Add(1)))%ports
+		address := fmt.Sprint("127.0.0.1:", port)
 		if listener, err := net.Listen("tcp", address); err == nil {
 			listener.Close()
 			return address

@@ -17,6 +17,7 @@ func (c *Cluster) Compact(ctx context.Context) bool {
 	if c.fake == nil {
 		return true
 	}
+
 	client, err := kgo.NewClient(kgo.SeedBrokers(c.Brokers...))
 	if err != nil {
 		return false
@@ -26,6 +27,7 @@ func (c *Cluster) Compact(ctx context.Context) bool {
 	if err != nil {
 		return false
 	}
+
 	compacted := make(chan bool, 1)
 	// The broker handles no request while a control function runs, so no transaction can begin meanwhile.
 	c.fake.Control(func(kmsg.Request) (kmsg.Response, error, bool) {
@@ -37,6 +39,7 @@ func (c *Cluster) Compact(ctx context.Context) bool {
 		compacted <- isSafe
 		return nil, nil, false
 	})
+
 	if err := client.Ping(ctx); err != nil { // any request sets the function off
 		return false
 	}
@@ -52,6 +55,7 @@ func (c *Cluster) isUnsafeToCompact(topic kmsg.MetadataResponseTopic) bool {
 	if policy == nil || !strings.Contains(*policy, "compact") {
 		return false
 	}
+
 	hasOpenTransaction := func(p *kfake.PartitionInfo) bool { return p.LastStableOffset < p.HighWatermark }
 	return slices.ContainsFunc(c.fake.PartitionInfos(info.Topic), hasOpenTransaction)
 }

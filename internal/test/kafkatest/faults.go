@@ -19,6 +19,7 @@ func (c *Cluster) Disrupt(broker int) error {
 		c.fake.RehashCoordinators()
 		return nil
 	}
+
 	err := c.Heal()
 	c.nodes[broker%len(c.nodes)].kill()
 	return err
@@ -29,25 +30,28 @@ func (c *Cluster) Move(broker int) error {
 	if err := c.Disrupt(broker); err != nil || c.fake != nil {
 		return err
 	}
+
 	n := c.nodes[broker]
 	settings, err := os.ReadFile(n.config)
 	if err != nil {
 		return err
 	}
+
 	address := FreeAddress()
 	moved := strings.ReplaceAll(string(settings), c.Brokers[broker], address)
 	c.Brokers[broker] = address
 	return errors.Join(os.WriteFile(n.config, []byte(moved), 0o600), n.start())
 }
 
-// Remember notes what the first partitions of some topics hold, in a cluster of one broker. powerCut
-// then restarts the broker without whatever has been written to them since.
+// Remember notes what the first partitions of some topics hold, in a cluster of one broker. Calling
+// powerCut later restarts the broker, which has then lost whatever was written to them in between.
 func (c *Cluster) Remember(topics ...string) (powerCut func() error, _ error) {
 	logs := filepath.Join(c.dir, "0.properties.data")
 	if c.fake != nil {
 		logs = filepath.Join(c.dir, "log", "partitions")
 	}
-	saved := map[string]string{} // by the folder that it is a copy of
+
+	saved := map[string]string{} // from a partition's folder to its copy
 	for _, topic := range topics {
 		folder := filepath.Join(logs, topic+"-0")
 		saved[folder] = filepath.Join(c.dir, "saved-"+topic)
@@ -55,6 +59,7 @@ func (c *Cluster) Remember(topics ...string) (powerCut func() error, _ error) {
 			return nil, fmt.Errorf("copying a partition: %w", err)
 		}
 	}
+
 	putBack := func() (err error) {
 		for folder, earlier := range saved {
 			err = errors.Join(err, os.RemoveAll(folder), os.Rename(earlier, folder))
@@ -70,6 +75,7 @@ func (c *Cluster) whileDown(do func() error) (err error) {
 		c.nodes[0].kill()
 		return errors.Join(do(), c.Heal())
 	}
+
 	c.fake.Close()
 	if err := do(); err != nil {
 		return err

@@ -12,14 +12,15 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
-// Proxy stands before a single broker, and passes itself off as that broker. All its fields are optional.
+// Proxy stands in front of a single broker, and passes itself off as that broker. All its fields are optional.
 type Proxy struct {
 	// Deliver is shown each request once the broker has answered it, and may take its time. If it
 	// returns false, the answer is lost and the connection dropped.
 	Deliver func(key kmsg.Key, request []byte) bool
 	// Newest makes the broker seem older: it is the last version offered of each request that is listed.
 	Newest map[kmsg.Key]int16
-	// Certificates is a folder as WriteCertificate fills it. It turns mutual TLS on, and is read for each connection.
+	// Certificates, if set, turns mutual TLS on. It is a folder that WriteCertificate has filled, and is
+	// read again for each connection.
 	Certificates string
 
 	listener net.Listener
@@ -35,12 +36,19 @@ func (p *Proxy) Start(broker string) (err error) {
 	if p.Certificates != "" {
 		p.listener = tls.NewListener(p.listener, &tls.Config{GetConfigForClient: p.currentTLS})
 	}
-	go func() {
-		for client, err := p.listener.Accept(); err == nil; client, err = p.listener.Accept() {
-			go p.relay(client, broker)
-		}
-	}()
+
+	go p.accept(broker)
 	return nil
+}
+
+func (p *Proxy) accept(broker string) {
+	for {
+		client, err := p.listener.Accept()
+		if err != nil {
+			return
+		}
+		go p.relay(client, broker)
+	}
 }
 
 func (p *Proxy) currentTLS(*tls.ClientHelloInfo) (*tls.Config, error) {
@@ -64,49 +72,71 @@ func (p *Proxy) Close() {
 	p.HangUp()
 }
 
+// A frame begins with its length. In a request, the key and the version come next.
+const (
+	lengthBytes = 4
+	atKey       = 4
+	atVersion   = 6
+)
+
+// relay passes one client's requests to the broker, and the responses back, until either side hangs up.
 func (p *Proxy) relay(client net.Conn, broker string) {
 	p.clients.Store(client, nil)
 	defer p.clients.Delete(client)
 	defer client.Close()
+
 	server, err := net.Dial("tcp", broker)
 	if err != nil {
 		return
 	}
 	defer server.Close()
-	for err == nil {
+
+	for {
 		request := readFrame(client)
-		if len(request) < 8 {
+		if len(request) < atVersion+2 {
 			return
 		}
-		key := kmsg.Key(binary.BigEndian.Uint16(request[4:]))
-		version := int16(binary.BigEndian.Uint16(request[6:]))
+		key := kmsg.Key(binary.BigEndian.Uint16(request[atKey:]))
+		version := int16(binary.BigEndian.Uint16(request[atVersion:]))
 		if newest, limited := p.Newest[key]; limited && version > newest {
 			return // as a broker does with a version that it does not know
 		}
-		_, err = server.Write(request)
-		if err != nil {
+		if _, err := server.Write(request); err != nil {
 			return
 		}
+
 		response := readFrame(server)
-		if response == nil || p.Deliver != nil && !p.Deliver(key, request) {
+		if response == nil {
 			return
 		}
+		if p.Deliver != nil && !p.Deliver(key, request) {
+			return
+		}
+
 		switch {
 		case key == kmsg.Metadata, key == kmsg.FindCoordinator:
 			response = bytes.ReplaceAll(response, onWire(broker), onWire(p.Address()))
 		case key == kmsg.ApiVersions && version == 0:
 			p.lowerVersions(response)
 		}
-		_, err = client.Write(response)
+		if _, err := client.Write(response); err != nil {
+			return
+		}
 	}
 }
 
-// lowerVersions edits an ApiVersions response. After its length, correlation id, error code and
-// count, that has a key, an oldest version and a newest one for each request.
+// lowerVersions edits an ApiVersions response, so that it offers nothing newer than Newest.
 func (p *Proxy) lowerVersions(response []byte) {
-	for entry := response[14:]; len(entry) >= 6; entry = entry[6:] {
-		if newest, limited := p.Newest[kmsg.Key(binary.BigEndian.Uint16(entry))]; limited {
-			binary.BigEndian.PutUint16(entry[4:], uint16(newest))
+	const (
+		atEntries  = 14 // after the length, the correlation id, the error code and the count
+		entryBytes = 6  // a request's key, its oldest version and its newest
+		atNewest   = 4  // within an entry
+	)
+
+	for entry := response[atEntries:]; len(entry) >= entryBytes; entry = entry[entryBytes:] {
+		key := kmsg.Key(binary.BigEndian.Uint16(entry))
+		if newest, limited := p.Newest[key]; limited {
+			binary.BigEndian.PutUint16(entry[atNewest:], uint16(newest))
 		}
 	}
 }
@@ -119,12 +149,13 @@ func onWire(address string) []byte {
 
 // readFrame returns a request or a response with its length, or nil if the connection has ended.
 func readFrame(conn net.Conn) []byte {
-	frame := make([]byte, 4)
+	frame := make([]byte, lengthBytes)
 	if _, err := io.ReadFull(conn, frame); err != nil {
 		return nil
 	}
+
 	frame = append(frame, make([]byte, binary.BigEndian.Uint32(frame))...)
-	if _, err := io.ReadFull(conn, frame[4:]); err != nil {
+	if _, err := io.ReadFull(conn, frame[lengthBytes:]); err != nil {
 		return nil
 	}
 	return frame
