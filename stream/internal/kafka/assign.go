@@ -11,16 +11,18 @@ import (
 	"github.com/segmentio/kafka-go/protocol/syncgroup"
 )
 
-// share divides each topic's units evenly among the members, moving as few as it can from
-// those who claim them, because a moved shard has to be restored.
+// share divides each topic's units evenly among the members. A member keeps as many of the units
+// that it claims as it can, because a shard that moves has to be restored.
 func share(units []Partition, claims map[string][]Partition) map[string][]Partition {
 	members := slices.Sorted(maps.Keys(claims))
 	shares := map[string][]Partition{}
+
 	for _, topic := range byTopic(units) {
-		var free []Partition
-		held := map[string]int{}
+		// each is every member's even share of this topic, and extra is how many may have one more.
 		each := len(topic.Partitions) / len(members)
 		extra := len(topic.Partitions) % len(members)
+		held := map[string]int{}
+		hasRoom := func(member string) bool { return held[member] < each || (held[member] == each && extra > 0) }
 		give := func(member string, unit Partition) {
 			shares[member] = append(shares[member], unit)
 			held[member]++
@@ -28,21 +30,21 @@ func share(units []Partition, claims map[string][]Partition) map[string][]Partit
 				extra--
 			}
 		}
+
+		var free []Partition
 		for _, index := range topic.Partitions {
 			unit := Partition{topic.Topic, index}
-			i := slices.IndexFunc(members, func(m string) bool {
-				return slices.Contains(claims[m], unit) && (held[m] < each || held[m] == each && extra > 0)
-			})
-			if i < 0 {
-				free = append(free, unit)
-			} else {
+			mayKeep := func(member string) bool { return slices.Contains(claims[member], unit) && hasRoom(member) }
+			if i := slices.IndexFunc(members, mayKeep); i >= 0 {
 				give(members[i], unit)
+			} else {
+				free = append(free, unit)
 			}
 		}
+
+		byLoad := func(a, b string) int { return cmp.Or(held[a]-held[b], len(shares[a])-len(shares[b])) }
 		for _, unit := range free {
-			give(slices.MinFunc(members, func(a, b string) int {
-				return cmp.Or(held[a]-held[b], len(shares[a])-len(shares[b]))
-			}), unit)
+			give(slices.MinFunc(members, byLoad), unit)
 		}
 	}
 	return shares
@@ -86,6 +88,7 @@ func encodeShares(units []Partition, members []joingroup.ResponseMember) ([]sync
 	if len(members) == 0 {
 		return nil, nil
 	}
+
 	claims := map[string][]Partition{}
 	for _, member := range members {
 		var claim consumer.Subscription
@@ -94,10 +97,12 @@ func encodeShares(units []Partition, members []joingroup.ResponseMember) ([]sync
 		}
 		claims[member.MemberID] = flatten(claim.OwnedPartitions)
 	}
+
 	shares := share(units, claims)
 	var assignments []syncgroup.RequestAssignment
 	for member := range claims {
-		encoded, err := protocol.Marshal(consumerProtocol, consumer.Assignment{Version: consumerProtocol, AssignedPartitions: byTopic(shares[member])})
+		assignment := consumer.Assignment{Version: consumerProtocol, AssignedPartitions: byTopic(shares[member])}
+		encoded, err := protocol.Marshal(consumerProtocol, assignment)
 		if err != nil {
 			return nil, err
 		}

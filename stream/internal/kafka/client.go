@@ -86,6 +86,7 @@ func Dial(ctx context.Context, options Options) (*Client, error) {
 
 		throttledUntil: map[lane]time.Time{},
 	}
+
 	err := retry(ctx, func() error {
 		_, err := c.metadata(ctx, []string{})
 		return err
@@ -101,6 +102,7 @@ func Dial(ctx context.Context, options Options) (*Client, error) {
 func (c *Client) Close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+
 	c.closed = true
 	for _, conns := range c.idle {
 		for _, conn := range conns {
@@ -111,7 +113,9 @@ func (c *Client) Close() {
 }
 
 // ask sends one request to the broker at addr.
-func ask[R protocol.Message](ctx context.Context, c *Client, addr string, timeout time.Duration, request protocol.Message) (R, error) {
+func ask[R protocol.Message](
+	ctx context.Context, c *Client, addr string, timeout time.Duration, request protocol.Message,
+) (R, error) {
 	var response R
 	err := c.use(ctx, addr, request.ApiKey(), timeout, func(conn *conn) (err error) {
 		response, err = roundTrip[R](conn, request)
@@ -125,14 +129,11 @@ func askAny[R protocol.Message](ctx context.Context, c *Client, request protocol
 	c.mu.Lock()
 	known := slices.Clone(c.known)
 	c.mu.Unlock()
+
 	for _, addr := range known {
 		response, err = ask[R](ctx, c, addr, requestTimeout, request)
 		if err == nil {
-			c.mu.Lock()
-			if i := slices.Index(c.known, addr); i > 0 {
-				c.known[0], c.known[i] = addr, c.known[0]
-			}
-			c.mu.Unlock()
+			c.prefer(addr)
 			break
 		}
 		if IsDenied(err) {
@@ -142,12 +143,22 @@ func askAny[R protocol.Message](ctx context.Context, c *Client, request protocol
 	return response, err
 }
 
+// prefer makes a broker the first that askAny tries.
+func (c *Client) prefer(addr string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if i := slices.Index(c.known, addr); i > 0 {
+		c.known[0], c.known[i] = addr, c.known[0]
+	}
+}
+
 // metadata describes topics, and remembers their leaders.
 func (c *Client) metadata(ctx context.Context, topics []string) (*metadata.Response, error) {
 	response, err := askAny[*metadata.Response](ctx, c, &metadata.Request{TopicNames: topics})
 	if err != nil {
 		return nil, err
 	}
+
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	addrs := map[int32]string{}
@@ -158,9 +169,11 @@ func (c *Client) metadata(ctx context.Context, topics []string) (*metadata.Respo
 			c.known = append(c.known, addr)
 		}
 	}
-	// A broker that has moved is not looked for at its old address, unless the config names that.
+
+	// Forget the old address of a broker that has moved, unless the config names it.
 	current := slices.AppendSeq(slices.Clone(c.options.Brokers), maps.Values(addrs))
 	c.known = slices.DeleteFunc(c.known, func(addr string) bool { return !slices.Contains(current, addr) })
+
 	for _, topic := range response.Topics {
 		for _, p := range topic.Partitions {
 			c.routes[Partition{topic.Name, p.PartitionIndex}] = addrs[p.LeaderID]
@@ -173,8 +186,8 @@ func address(host string, port int32) string {
 	return net.JoinHostPort(host, strconv.Itoa(int(port)))
 }
 
-// routed calls work with the address of a partition's leader or of a coordinator,
-// and looks the address up afresh after any failure.
+// routed calls work with the address of a partition's leader or of a coordinator: to is a Partition
+// or a coordinator. If work fails, the next call looks the address up again.
 func (c *Client) routed(ctx context.Context, to any, work func(addr string) error) error {
 	addr := c.route(to)
 	if addr == "" {
@@ -184,8 +197,10 @@ func (c *Client) routed(ctx context.Context, to any, work func(addr string) erro
 			return unsent{err}
 		}
 	}
+
 	err := work(addr)
-	if err != nil && !errors.Is(err, concurrentTransactions) && !errors.Is(err, ErrThrottled) {
+	onlyBusy := errors.Is(err, concurrentTransactions) || errors.Is(err, ErrThrottled)
+	if err != nil && !onlyBusy {
 		c.mu.Lock()
 		delete(c.routes, to)
 		c.mu.Unlock()
@@ -201,36 +216,46 @@ func (c *Client) route(to any) string {
 
 func (c *Client) locate(ctx context.Context, to any) (string, error) {
 	if p, ok := to.(Partition); ok {
-		response, err := c.metadata(ctx, []string{p.Topic})
-		if err != nil {
-			return "", err
-		}
-		if addr := c.route(p); addr != "" {
-			return addr, nil
-		}
-		for _, topic := range response.Topics {
-			if topic.ErrorCode != 0 {
-				return "", codeError(topic.ErrorCode, "Describe on topic "+p.Topic)
-			}
-		}
-		return "", fmt.Errorf("%s: %w", p, kafkago.LeaderNotAvailable)
+		return c.locateLeader(ctx, p)
 	}
-	owner := to.(coordinator)
-	response, err := askAny[*findcoordinator.Response](ctx, c, &findcoordinator.Request{Key: owner.key, KeyType: owner.kind})
+	return c.locateCoordinator(ctx, to.(coordinator))
+}
+
+func (c *Client) locateLeader(ctx context.Context, p Partition) (string, error) {
+	response, err := c.metadata(ctx, []string{p.Topic})
+	if err != nil {
+		return "", err
+	}
+	if addr := c.route(p); addr != "" {
+		return addr, nil
+	}
+
+	for _, topic := range response.Topics {
+		if topic.ErrorCode != 0 {
+			return "", codeError(topic.ErrorCode, "Describe on topic "+p.Topic)
+		}
+	}
+	return "", fmt.Errorf("%s: %w", p, kafkago.LeaderNotAvailable)
+}
+
+func (c *Client) locateCoordinator(ctx context.Context, owner coordinator) (string, error) {
+	request := &findcoordinator.Request{Key: owner.key, KeyType: owner.kind}
+	response, err := askAny[*findcoordinator.Response](ctx, c, request)
 	if err != nil {
 		return "", err
 	}
 	if err := codeError(response.ErrorCode, owner.action()); err != nil {
 		return "", err
 	}
+
 	addr := address(response.Host, response.Port)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.routes[to] = addr
+	c.routes[owner] = addr
 	return addr, nil
 }
 
-// action is the permission that talking to the coordinator takes.
+// action names the ACL that a client needs to talk to the coordinator.
 func (o coordinator) action() string {
 	if o.kind == groupCoordinator {
 		return "Read on group " + o.key
@@ -239,7 +264,9 @@ func (o coordinator) action() string {
 }
 
 // call sends a request to a leader or coordinator once, and has check look at the answer.
-func call[R protocol.Message](ctx context.Context, c *Client, to any, request protocol.Message, check func(R) error) error {
+func call[R protocol.Message](
+	ctx context.Context, c *Client, to any, request protocol.Message, check func(R) error,
+) error {
 	return c.routed(ctx, to, func(addr string) error {
 		response, err := ask[R](ctx, c, addr, requestTimeout, request)
 		if err != nil {

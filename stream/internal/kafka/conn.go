@@ -32,12 +32,14 @@ type conn struct {
 	expires     time.Time // it must not be used after then, if that is set
 }
 
-// dial gets the credentials afresh, so that a rotated password or a renewed certificate is taken up.
+// dial connects to a broker and logs in. It gets the credentials each time, so that a rotated
+// password or a renewed certificate is taken up.
 func dial(ctx context.Context, addr string, options Options) (*conn, error) {
 	secure, mechanism, err := options.credentials(ctx)
 	if err != nil {
 		return nil, unsent{err}
 	}
+
 	dialer := net.Dialer{Timeout: dialTimeout}
 	socket, err := dialer.DialContext(ctx, "tcp", addr)
 	if err != nil {
@@ -49,6 +51,7 @@ func dial(ctx context.Context, addr string, options Options) (*conn, error) {
 		}
 		socket = tls.Client(socket, secure)
 	}
+
 	c := &conn{Conn: socket, in: bufio.NewReader(socket)}
 	if err := c.within(ctx, requestTimeout, func() error { return c.greet(ctx, mechanism) }); err != nil {
 		c.Close()
@@ -57,11 +60,13 @@ func dial(ctx context.Context, addr string, options Options) (*conn, error) {
 	return c, nil
 }
 
-// within breaks off work when ctx ends or the time is up. After an error the connection is useless.
+// within does work on the connection, and breaks it off when ctx ends or the time is up. After an
+// error the connection must not be used again.
 func (c *conn) within(ctx context.Context, timeout time.Duration, work func() error) error {
 	if err := c.SetDeadline(time.Now().Add(timeout)); err != nil {
 		return err
 	}
+
 	stop := context.AfterFunc(ctx, func() { c.Close() })
 	err := work()
 	if !stop() {
@@ -78,6 +83,7 @@ func (c *conn) greet(ctx context.Context, mechanism sasl.Mechanism) error {
 			return tlsError(err)
 		}
 	}
+
 	response, err := roundTrip[*apiversions.Response](c, &apiversions.Request{})
 	if err != nil && isSecured {
 		// With TLS 1.3 a refused client certificate shows only at the first read.
@@ -87,6 +93,7 @@ func (c *conn) greet(ctx context.Context, mechanism sasl.Mechanism) error {
 		return fmt.Errorf("no answer to the first request; if this listener wants TLS, set kafka.tls: %w", err)
 	}
 	c.offered = offeredIn(response)
+
 	if mechanism != nil {
 		return c.authenticate(ctx, mechanism)
 	}
@@ -102,8 +109,11 @@ func (c *conn) probe() error {
 	return err
 }
 
+// tlsError explains a failure of TLS. It is a denial if either side refused the other.
 func tlsError(err error) error {
-	err = fmt.Errorf("TLS failed; check kafka.tls (the CA, the server name, the client certificate) and that this listener speaks TLS: %w", err)
+	err = fmt.Errorf("TLS failed; check kafka.tls (the CA, the server name, the client certificate) "+
+		"and that this listener speaks TLS: %w", err)
+
 	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
 		return denied{err}
 	}
@@ -136,6 +146,7 @@ func readResponse[R protocol.Message](c *conn, key protocol.ApiKey, version int1
 	if err != nil {
 		return response, err
 	}
+
 	response, ok := message.(R)
 	if !ok || correlation != c.correlation {
 		return response, errors.New("the answer belongs to another request")
@@ -146,18 +157,20 @@ func readResponse[R protocol.Message](c *conn, key protocol.ApiKey, version int1
 
 // readHead reads a response's length and correlation id, and returns how many bytes follow them.
 func (c *conn) readHead() (size int, _ error) {
-	var head [8]byte
+	var head [2 * int32Bytes]byte
 	if _, err := io.ReadFull(c.in, head[:]); err != nil {
 		return 0, err
 	}
-	size = int(int32(big.Uint32(head[:]))) - 4
-	if size < 0 || int32(big.Uint32(head[4:])) != c.correlation {
+
+	size = int(int32(big.Uint32(head[:]))) - int32Bytes // the length counts the correlation id
+	correlation := int32(big.Uint32(head[int32Bytes:]))
+	if size < 0 || correlation != c.correlation {
 		return 0, errMalformed
 	}
 	return size, nil
 }
 
-// mute notes a response's throttle time.
+// mute notes a response's throttle time, for which the broker will not read from the connection.
 func (c *conn) mute(milliseconds int64) {
 	if milliseconds > 0 {
 		c.mutedUntil = time.Now().Add(time.Duration(milliseconds) * time.Millisecond)

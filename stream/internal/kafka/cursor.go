@@ -2,6 +2,16 @@ package kafka
 
 import "encoding/binary"
 
+// The sizes of the protocol's integers.
+const (
+	int16Bytes = 2
+	int32Bytes = 4
+	int64Bytes = 8
+)
+
+// none is what the protocol puts for an id, an epoch, an offset or a length that is absent.
+const none = -1
+
 // cursor reads wire types from a buffer. Reading past the end gives zeros and sets short.
 type cursor struct {
 	data  []byte
@@ -25,6 +35,8 @@ func (c *cursor) integer(size int) int64 {
 	for _, b := range c.take(size) {
 		v = v<<8 | int64(b)
 	}
+
+	// Shifting up and back down extends the sign.
 	unused := 64 - 8*size
 	return v << unused >> unused
 }
@@ -40,10 +52,10 @@ func (c *cursor) varint() int64 {
 	return v
 }
 
-// field reads a record's key, value or header part; a length of -1 is nil.
+// field reads a record's key, value or header part, which may be nil.
 func (c *cursor) field() []byte {
 	n := c.varint()
-	if n == -1 {
+	if n == none {
 		return nil
 	}
 	return c.take(int(n))

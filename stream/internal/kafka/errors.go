@@ -12,8 +12,11 @@ import (
 var ErrFenced = errors.New("fenced off by a newer owner")
 
 // ErrProducerExpired means that the broker has forgotten a producer that wrote nothing for a long
-// time, by default for a week. It too must be given up, but nobody else has written.
+// time, by default for a week. The producer must be given up, as after ErrFenced, but no other has
+// written under its transactional id.
 var ErrProducerExpired = errors.New("the broker has forgotten this idle producer")
+
+var errMalformed = errors.New("the broker's answer is malformed")
 
 const (
 	concurrentTransactions = kafkago.ConcurrentTransactions
@@ -46,8 +49,8 @@ func IsTooLarge(err error) bool {
 	return errors.Is(err, kafkago.MessageSizeTooLarge) || errors.Is(err, kafkago.RecordListTooLarge)
 }
 
-// isRefusal reports whether a broker refused a batch for what it holds, as a compacted topic does a
-// record with no key. Brokers from before KIP-467 call such a batch corrupt.
+// isRefusal reports whether a broker refused a batch because of what it holds. A compacted topic, for
+// example, refuses a record with no key. Brokers from before KIP-467 call such a batch corrupt.
 func isRefusal(err error) bool {
 	return IsTooLarge(err) || errors.Is(err, kafkago.InvalidRecord) || errors.Is(err, kafkago.InvalidMessage) ||
 		errors.Is(err, kafkago.PolicyViolation)
@@ -81,13 +84,20 @@ func codeError(code int16, action string) error {
 	return fmt.Errorf("%s: %w", action, err)
 }
 
+// retriable reports whether a request that failed with err may be repeated, and might then succeed.
 func retriable(err error) bool {
-	if _, ok := errors.AsType[final](err); ok || IsDenied(err) || isRefusal(err) {
+	_, isFinal := errors.AsType[final](err)
+	if isFinal || IsDenied(err) || isRefusal(err) {
 		return false
 	}
-	if code, ok := errors.AsType[kafkago.Error](err); ok {
-		return code.Temporary() || code == concurrentTransactions || code == kafkago.BrokerNotAvailable ||
-			code == kafkago.ReplicaNotAvailable || code == notAttempted
+
+	code, fromBroker := errors.AsType[kafkago.Error](err)
+	if !fromBroker {
+		return true
 	}
-	return true
+	switch code {
+	case concurrentTransactions, notAttempted, kafkago.BrokerNotAvailable, kafkago.ReplicaNotAvailable:
+		return true
+	}
+	return code.Temporary()
 }

@@ -17,7 +17,7 @@ import (
 const (
 	// fetchBytes is what one fetch asks for. A larger batch still comes whole.
 	fetchBytes = 4 << 20
-	// wideFetchBytes is the same for a wide reader in a backlog.
+	// wideFetchBytes is what a Wide reader asks for while it has a backlog.
 	wideFetchBytes = 16 << 20
 	// fetchWait is how long a broker holds a fetch when it has nothing new.
 	fetchWait = 500 * time.Millisecond
@@ -38,7 +38,8 @@ type Batch struct {
 	// again, or its log was cut back. Offsets may now repeat, but records do not.
 	Rewound bool
 
-	// These are of the first and last record batches that came, whatever they held.
+	// The base offset of the response's first record batch, and the leader epochs of its first and last.
+	// Batches of markers or aborted records count too.
 	firstBase             int64
 	firstEpoch, lastEpoch int32
 
@@ -59,27 +60,16 @@ func (b *Batch) Release() {
 type fetchOptions struct {
 	offset      int64
 	wait        time.Duration
-	limit       int32
-	uncommitted bool // look past open transactions too; the records are then not to be used
+	limit       int32 // in bytes
+	uncommitted bool  // read past open transactions; only the batch's offsets and epochs may then be used
 }
 
 // fetch asks once for the records from an offset on. It returns ErrThrottled if the broker withheld
 // them for a quota; the next fetch then waits as long as it must.
 func (c *Client) fetch(ctx context.Context, p Partition, options fetchOptions) (*Batch, error) {
-	isolation := kafkago.ReadCommitted
-	if options.uncommitted {
-		isolation = kafkago.ReadUncommitted
-	}
-	// One partition a request, and no limit on the request as a whole: the embedded broker
-	// forgets to list aborted transactions when that limit is reached.
-	request := &fetch.Request{
-		ReplicaID: -1, MaxWaitTime: int32(options.wait.Milliseconds()), MinBytes: 1, MaxBytes: math.MaxInt32,
-		IsolationLevel: int8(isolation), SessionEpoch: -1,
-		Topics: []fetch.RequestTopic{{Topic: p.Topic, Partitions: []fetch.RequestPartition{{
-			Partition: p.Index, CurrentLeaderEpoch: -1, FetchOffset: options.offset, LogStartOffset: -1, PartitionMaxBytes: options.limit,
-		}}}},
-	}
+	request := fetchRequest(p, options)
 	batch := batches.Get().(*Batch)
+
 	err := c.routed(ctx, p, func(addr string) error {
 		err := c.use(ctx, addr, protocol.Fetch, options.wait+requestTimeout, func(conn *conn) (err error) {
 			batch.version, err = conn.send(request)
@@ -100,14 +90,60 @@ func (c *Client) fetch(ctx context.Context, p Partition, options fetchOptions) (
 	return batch, nil
 }
 
-// The versions of a Fetch response from which it has these fields.
+// fetchRequest asks for one partition, and sets no limit on the request as a whole. If the embedded
+// broker reaches that limit, it forgets to list the aborted transactions.
+func fetchRequest(p Partition, options fetchOptions) *fetch.Request {
+	isolation := kafkago.ReadCommitted
+	if options.uncommitted {
+		isolation = kafkago.ReadUncommitted
+	}
+
+	partition := fetch.RequestPartition{
+		Partition:          p.Index,
+		CurrentLeaderEpoch: none,
+		FetchOffset:        options.offset,
+		LogStartOffset:     none,
+		PartitionMaxBytes:  options.limit,
+	}
+	return &fetch.Request{
+		ReplicaID:      none,
+		MaxWaitTime:    int32(options.wait.Milliseconds()),
+		MinBytes:       1,
+		MaxBytes:       math.MaxInt32,
+		IsolationLevel: int8(isolation),
+		SessionEpoch:   none,
+		Topics:         []fetch.RequestTopic{{Topic: p.Topic, Partitions: []fetch.RequestPartition{partition}}},
+	}
+}
+
+// The fields of a Fetch response for one partition, in order, and their sizes.
 const (
-	withLogStart         = 5
-	withSessions         = 7
-	withPreferredReplica = 11
+	throttleBytes         = int32Bytes
+	responseErrorBytes    = int16Bytes // from version withSessions on
+	sessionIDBytes        = int32Bytes // from version withSessions on
+	topicCountBytes       = int32Bytes
+	nameLengthBytes       = int16Bytes // the topic's name follows
+	partitionCountBytes   = int32Bytes
+	partitionIndexBytes   = int32Bytes
+	partitionErrorBytes   = int16Bytes
+	highWatermarkBytes    = int64Bytes
+	stableOffsetBytes     = int64Bytes
+	logStartBytes         = int64Bytes // from version withLogStart on
+	abortedCountBytes     = int32Bytes // the next two fields come so many times
+	abortedProducerBytes  = int64Bytes
+	abortedOffsetBytes    = int64Bytes
+	preferredReplicaBytes = int32Bytes // from version withPreferredReplica on
+	batchesLengthBytes    = int32Bytes // the record batches follow
 )
 
-// sizeFrom returns the size of a field that responses have from some version on.
+// The versions of a Fetch response that added fields.
+const (
+	withLogStart         = 5
+	withSessions         = 7  // KIP-227
+	withPreferredReplica = 11 // KIP-392
+)
+
+// sizeFrom returns the size of a field that was added in some version, or 0 if this response is older.
 func (b *Batch) sizeFrom(version int16, size int) int {
 	if b.version < version {
 		return 0
@@ -115,39 +151,58 @@ func (b *Batch) sizeFrom(version int16, size int) int {
 	return size
 }
 
+// abortedCountAt returns where the response has its count of aborted transactions.
+func (b *Batch) abortedCountAt(topic string) int {
+	ofResponse := throttleBytes + b.sizeFrom(withSessions, responseErrorBytes+sessionIDBytes) + topicCountBytes
+	ofTopic := nameLengthBytes + len(topic) + partitionCountBytes
+	ofPartition := partitionIndexBytes + partitionErrorBytes + highWatermarkBytes + stableOffsetBytes +
+		b.sizeFrom(withLogStart, logStartBytes)
+	return ofResponse + ofTopic + ofPartition
+}
+
+// batchesAt returns where the response's record batches begin. The count of aborted transactions,
+// which is at countAt, must have been received.
+func (b *Batch) batchesAt(countAt int) int {
+	count := max(0, int(int32(big.Uint32(b.buffer[countAt:])))) // a null list has the count -1
+	afterAborted := countAt + abortedCountBytes + count*(abortedProducerBytes+abortedOffsetBytes)
+	return afterAborted + b.sizeFrom(withPreferredReplica, preferredReplicaBytes) + batchesLengthBytes
+}
+
 // parse reads a Fetch response for one partition.
 func (b *Batch) parse(p Partition, offset int64) error {
 	in := cursor{data: b.buffer}
-	throttle := in.integer(4)
-	if code := in.integer(b.sizeFrom(withSessions, 2)); code != 0 {
+	throttle := in.integer(throttleBytes)
+	if code := in.integer(b.sizeFrom(withSessions, responseErrorBytes)); code != 0 {
 		return codeError(int16(code), "Read on topic "+p.Topic)
 	}
-	in.take(b.sizeFrom(withSessions, 4))
-	topics := in.integer(4)
+	in.take(b.sizeFrom(withSessions, sessionIDBytes))
+
+	topics := in.integer(topicCountBytes)
 	if topics == 0 && throttle > 0 {
 		return ErrThrottled
 	}
-	in.take(int(in.integer(2))) // name
-	if partitions := in.integer(4); topics != 1 || partitions != 1 {
+	nameLength := in.integer(nameLengthBytes)
+	in.take(int(nameLength))
+	partitions := in.integer(partitionCountBytes)
+	if topics != 1 || partitions != 1 {
 		return fmt.Errorf("%s: %w", p, errMalformed)
 	}
-	in.take(4) // index
-	if code := in.integer(2); code != 0 {
+
+	in.take(partitionIndexBytes)
+	if code := in.integer(partitionErrorBytes); code != 0 {
 		return codeError(int16(code), "Read on topic "+p.Topic)
 	}
-	b.End = in.integer(8)
-	b.Stable = in.integer(8)
-	in.take(b.sizeFrom(withLogStart, 8))
-	var aborted []abortedTransaction
-	for n := in.integer(4); n > 0 && !in.short; n-- {
-		aborted = append(aborted, abortedTransaction{in.integer(8), in.integer(8)})
-	}
-	slices.SortFunc(aborted, func(a, b abortedTransaction) int { return cmp.Compare(a.first, b.first) })
-	in.take(b.sizeFrom(withPreferredReplica, 4))
-	data := in.take(max(int(in.integer(4)), 0))
+	b.End = in.integer(highWatermarkBytes)
+	b.Stable = in.integer(stableOffsetBytes)
+	in.take(b.sizeFrom(withLogStart, logStartBytes))
+	aborted := readAborted(&in)
+	in.take(b.sizeFrom(withPreferredReplica, preferredReplicaBytes))
+	length := max(0, in.integer(batchesLengthBytes)) // with no batches it may be -1
+	data := in.take(int(length))
 	if in.short {
 		return fmt.Errorf("%s: %w", p, errMalformed)
 	}
+
 	var err error
 	b.Records, b.Next, err = decodeBatches(b.Records, data, b.sound, offset, aborted)
 	if err != nil {
@@ -157,15 +212,28 @@ func (b *Batch) parse(p Partition, offset int64) error {
 	return nil
 }
 
-// noteEpochs looks at the headers of the batches that were decoded.
+// readAborted reads the list of aborted transactions, and sorts it by their first offsets.
+func readAborted(in *cursor) (aborted []abortedTransaction) {
+	for n := in.integer(abortedCountBytes); n > 0 && !in.short; n-- {
+		producer := in.integer(abortedProducerBytes)
+		first := in.integer(abortedOffsetBytes)
+		aborted = append(aborted, abortedTransaction{producer, first})
+	}
+	slices.SortFunc(aborted, func(a, b abortedTransaction) int { return cmp.Compare(a.first, b.first) })
+	return aborted
+}
+
+// noteEpochs sets firstBase, firstEpoch and lastEpoch from the record batches that were decoded.
 func (b *Batch) noteEpochs(data []byte) {
 	for first := true; len(data) >= batchHeaderSize; first = false {
-		base := int64(big.Uint64(data))
+		base := baseOffset(data)
 		size := batchSize(data)
-		if base >= b.Next || size < batchHeaderSize || size > len(data) {
+		whole := size >= batchHeaderSize && size <= len(data)
+		if !whole || base >= b.Next {
 			return
 		}
-		b.lastEpoch = int32(big.Uint32(data[atEpoch:]))
+
+		b.lastEpoch = leaderEpoch(data)
 		if first {
 			b.firstBase = base
 			b.firstEpoch = b.lastEpoch

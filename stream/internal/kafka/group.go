@@ -48,11 +48,13 @@ func (m *Member) Run(ctx context.Context, assigned func(units []Partition, unbro
 		err := retry(ctx, func() error { return m.join(ctx) })
 		if err == nil {
 			id, generation, owned := m.state()
-			assigned(owned, id == lastID && generation == lastGeneration+1)
+			unbroken := id == lastID && generation == lastGeneration+1
+			assigned(owned, unbroken)
 			lastID = id
 			lastGeneration = generation
 			err = m.stay(ctx)
 		}
+
 		if errors.Is(err, kafkago.UnknownMemberId) {
 			m.mu.Lock()
 			m.id = ""
@@ -76,65 +78,91 @@ func (m *Member) state() (id string, generation int32, owned []Partition) {
 	return m.id, m.generation, m.owned
 }
 
+// join takes part in one rebalance.
 func (m *Member) join(ctx context.Context) error {
 	id, _, owned := m.state()
 	claim, err := encodeClaim(m.units, owned)
 	if err != nil {
 		return final{err}
 	}
+
 	return m.client.routed(ctx, m.group, func(addr string) error {
-		// Both requests wait for the other members.
-		timeout := m.session + requestTimeout
-		joined, err := ask[*joingroup.Response](ctx, m.client, addr, timeout, &joingroup.Request{
-			GroupID: m.group.key, MemberID: id, ProtocolType: "consumer",
-			SessionTimeoutMS: int32(m.session.Milliseconds()), RebalanceTimeoutMS: int32(m.session.Milliseconds()),
-			Protocols: []joingroup.RequestProtocol{{Name: "suffice", Metadata: claim}},
-		})
+		joined, err := m.joinGroup(ctx, addr, id, claim)
 		if err != nil {
 			return err
 		}
-		switch kafkago.Error(joined.ErrorCode) {
-		case 0, kafkago.MemberIDRequired:
-			m.mu.Lock()
-			m.id = joined.MemberID
-			m.mu.Unlock()
-		case kafkago.InvalidSessionTimeout:
-			return denied{fmt.Errorf("the broker refuses a session timeout of %s; change kafka.session_timeout", m.session)}
-		}
-		if err := codeError(joined.ErrorCode, m.group.action()); err != nil {
-			return err
-		}
-		request := &syncgroup.Request{GroupID: m.group.key, GenerationID: joined.GenerationID, MemberID: joined.MemberID}
-		request.Assignments, err = encodeShares(m.units, joined.Members)
-		if err != nil {
-			return final{err}
-		}
-		synced, err := ask[*syncgroup.Response](ctx, m.client, addr, timeout, request)
-		if err != nil {
-			return err
-		}
-		if err := codeError(synced.ErrorCode, m.group.action()); err != nil {
-			return err
-		}
-		owned, err := decodeShare(synced.Assignments)
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		m.generation = joined.GenerationID
-		m.owned = owned
-		return err
+		return m.syncGroup(ctx, addr, joined)
 	})
+}
+
+// rebalanceTimeout is the time allowed for a request that waits for the other members.
+func (m *Member) rebalanceTimeout() time.Duration { return m.session + requestTimeout }
+
+// joinGroup is the first half of a rebalance, in which the member gets its id.
+func (m *Member) joinGroup(ctx context.Context, addr, id string, claim []byte) (*joingroup.Response, error) {
+	request := &joingroup.Request{
+		GroupID:            m.group.key,
+		MemberID:           id,
+		ProtocolType:       "consumer",
+		SessionTimeoutMS:   int32(m.session.Milliseconds()),
+		RebalanceTimeoutMS: int32(m.session.Milliseconds()),
+		Protocols:          []joingroup.RequestProtocol{{Name: "suffice", Metadata: claim}},
+	}
+	joined, err := ask[*joingroup.Response](ctx, m.client, addr, m.rebalanceTimeout(), request)
+	if err != nil {
+		return nil, err
+	}
+
+	switch kafkago.Error(joined.ErrorCode) {
+	case 0, kafkago.MemberIDRequired:
+		m.mu.Lock()
+		m.id = joined.MemberID
+		m.mu.Unlock()
+	case kafkago.InvalidSessionTimeout:
+		err := fmt.Errorf("the broker refuses a session timeout of %s; change kafka.session_timeout", m.session)
+		return nil, denied{err}
+	}
+	return joined, codeError(joined.ErrorCode, m.group.action())
+}
+
+// syncGroup is the second half, in which the leader hands in the shares and each member gets its own.
+func (m *Member) syncGroup(ctx context.Context, addr string, joined *joingroup.Response) error {
+	shares, err := encodeShares(m.units, joined.Members)
+	if err != nil {
+		return final{err}
+	}
+
+	request := &syncgroup.Request{
+		GroupID: m.group.key, GenerationID: joined.GenerationID, MemberID: joined.MemberID, Assignments: shares,
+	}
+	synced, err := ask[*syncgroup.Response](ctx, m.client, addr, m.rebalanceTimeout(), request)
+	if err != nil {
+		return err
+	}
+	if err := codeError(synced.ErrorCode, m.group.action()); err != nil {
+		return err
+	}
+
+	owned, err := decodeShare(synced.Assignments)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.generation = joined.GenerationID
+	m.owned = owned
+	return err
 }
 
 // stay sends heartbeats until one fails.
 func (m *Member) stay(ctx context.Context) error {
 	ticker := time.NewTicker(min(m.session/4, time.Second))
 	defer ticker.Stop()
+
 	for {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-ticker.C:
 		}
+
 		id, generation, _ := m.state()
 		if err := m.beat(ctx, id, generation); err != nil {
 			return err
@@ -158,6 +186,7 @@ func (m *Member) Confirm(ctx context.Context, unit Partition) error {
 	if !slices.Contains(owned, unit) {
 		return ErrNotOwner
 	}
+
 	err := m.beat(ctx, id, generation)
 	if outdated(err) {
 		return ErrNotOwner
@@ -171,12 +200,16 @@ func (m *Member) Report(ctx context.Context, offsets map[Partition]int64) error 
 	id, generation, _ := m.state()
 	byTopic := map[string][]offsetcommit.RequestPartition{}
 	for p, offset := range offsets {
-		byTopic[p.Topic] = append(byTopic[p.Topic], offsetcommit.RequestPartition{PartitionIndex: p.Index, CommittedOffset: offset, CommittedLeaderEpoch: -1})
+		byTopic[p.Topic] = append(byTopic[p.Topic], offsetcommit.RequestPartition{
+			PartitionIndex: p.Index, CommittedOffset: offset, CommittedLeaderEpoch: none,
+		})
 	}
+
 	request := &offsetcommit.Request{GroupID: m.group.key, GenerationID: generation, MemberID: id}
 	for topic, partitions := range byTopic {
 		request.Topics = append(request.Topics, offsetcommit.RequestTopic{Name: topic, Partitions: partitions})
 	}
+
 	return call(ctx, m.client, m.group, request, func(response *offsetcommit.Response) (err error) {
 		for _, topic := range response.Topics {
 			for _, p := range topic.Partitions {
@@ -193,7 +226,9 @@ func (m *Member) Leave(ctx context.Context) error {
 	if id == "" {
 		return nil
 	}
-	return call(ctx, m.client, m.group, &leavegroup.Request{GroupID: m.group.key, MemberID: id}, func(response *leavegroup.Response) error {
+
+	request := &leavegroup.Request{GroupID: m.group.key, MemberID: id}
+	return call(ctx, m.client, m.group, request, func(response *leavegroup.Response) error {
 		return codeError(response.ErrorCode, m.group.action())
 	})
 }

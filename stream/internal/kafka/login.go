@@ -16,16 +16,18 @@ import (
 
 // Mechanism returns the SASL mechanism of the given name that logs in with a password.
 func Mechanism(name, username, password string) (sasl.Mechanism, error) {
-	algorithm := scram.SHA256
+	var algorithm scram.Algorithm
 	switch name {
 	case "plain":
 		return plain.Mechanism{Username: username, Password: password}, nil
+	case "scram-sha-256":
+		algorithm = scram.SHA256
 	case "scram-sha-512":
 		algorithm = scram.SHA512
-	case "scram-sha-256":
 	default:
 		return nil, denied{fmt.Errorf("unknown SASL mechanism %q", name)}
 	}
+
 	mechanism, err := scram.Mechanism(algorithm, username, password)
 	if err != nil {
 		// The library's message quotes the password.
@@ -52,7 +54,8 @@ func (b Bearer) Start(context.Context) (sasl.StateMachine, []byte, error) {
 	return b, []byte(strings.Join(fields, separator) + separator + separator), nil
 }
 
-// Next is part of sasl.StateMachine. The broker says nothing if it takes the token, and otherwise why not.
+// Next is part of sasl.StateMachine. A broker that takes the token sends an empty challenge. Any other
+// challenge is its reason for refusing it.
 func (b Bearer) Next(_ context.Context, challenge []byte) (done bool, response []byte, err error) {
 	if len(challenge) == 0 {
 		return true, nil, nil
@@ -64,7 +67,7 @@ func (b Bearer) Next(_ context.Context, challenge []byte) (done bool, response [
 func Denied(err error) error { return denied{err} }
 
 // sessionShare is how much of a login's lifetime a connection is used for. A broker hangs up on a
-// session that has expired (KIP-368), which in mid-transaction would cost a restore.
+// session that has expired (KIP-368). In the middle of a transaction, that would force a restore.
 const sessionShare = 0.8
 
 func (c *conn) authenticate(ctx context.Context, mechanism sasl.Mechanism) error {
@@ -76,11 +79,13 @@ func (c *conn) authenticate(ctx context.Context, mechanism sasl.Mechanism) error
 		return denied{fmt.Errorf("authentication failed: SASL %s is not offered here, only %q; check kafka.sasl",
 			mechanism.Name(), handshake.Mechanisms)}
 	}
+
 	advice := "wrong username or password; check kafka.sasl"
 	bearer, isBearer := mechanism.(Bearer)
 	if isBearer {
 		advice = "token that is wrong or has expired; check kafka.sasl"
 	}
+
 	err = c.exchange(ctx, mechanism)
 	switch {
 	case err == nil:
@@ -94,11 +99,13 @@ func (c *conn) authenticate(ctx context.Context, mechanism sasl.Mechanism) error
 	return fmt.Errorf("authentication failed (%w): a %s", err, advice)
 }
 
+// exchange passes messages between the mechanism and the broker until the login is settled.
 func (c *conn) exchange(ctx context.Context, mechanism sasl.Mechanism) error {
 	session, message, err := mechanism.Start(ctx)
 	if err != nil {
 		return denied{err}
 	}
+
 	for done := false; !done; {
 		answer, err := roundTrip[*saslauthenticate.Response](c, &saslauthenticate.Request{AuthBytes: message})
 		if err != nil {
@@ -108,8 +115,10 @@ func (c *conn) exchange(ctx context.Context, mechanism sasl.Mechanism) error {
 			return denied{errors.New("the broker refused the login")}
 		}
 		if answer.SessionLifetimeMs > 0 {
-			c.expires = time.Now().Add(time.Duration(sessionShare*float64(answer.SessionLifetimeMs)) * time.Millisecond)
+			usable := time.Duration(sessionShare*float64(answer.SessionLifetimeMs)) * time.Millisecond
+			c.expires = time.Now().Add(usable)
 		}
+
 		done, message, err = session.Next(ctx, answer.AuthBytes)
 		if err != nil {
 			return denied{err}

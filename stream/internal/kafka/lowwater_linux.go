@@ -5,9 +5,11 @@ import (
 	"syscall"
 )
 
-// setLowWater has a reader of a plain socket woken only once so many bytes have come, and returns
-// the number that it has set. That many must be on their way. It stays well inside the socket's
-// buffer, since old kernels would wait for ever for more than fits there.
+// setLowWater tells the kernel not to wake a socket's reader until so many bytes have come. The
+// caller must know that they are on their way.
+//
+// It returns the mark that it has set, which is 1 for a TLS connection. The mark is at most a quarter
+// of the socket's buffer, because old kernels wait for ever for more than fits there.
 func setLowWater(socket net.Conn, bytes int) (set int) {
 	plain, isPlain := socket.(*net.TCPConn)
 	if !isPlain {
@@ -17,6 +19,7 @@ func setLowWater(socket net.Conn, bytes int) (set int) {
 	if err != nil {
 		return 1
 	}
+
 	// If any of this fails, the socket is closed and its next read says so.
 	_ = raw.Control(func(fd uintptr) {
 		room, _ := syscall.GetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_RCVBUF)

@@ -28,10 +28,13 @@ type lane struct {
 }
 
 // use lends work a connection to addr for a request of one kind, for at most the given time.
-func (c *Client) use(ctx context.Context, addr string, key protocol.ApiKey, timeout time.Duration, work func(*conn) error) error {
+func (c *Client) use(
+	ctx context.Context, addr string, key protocol.ApiKey, timeout time.Duration, work func(*conn) error,
+) error {
 	if err := c.awaitQuota(ctx, lane{addr, key}); err != nil {
 		return err
 	}
+
 	conn := c.takeIdle(addr)
 	if conn == nil {
 		var err error
@@ -40,11 +43,13 @@ func (c *Client) use(ctx context.Context, addr string, key protocol.ApiKey, time
 			return err
 		}
 	}
+
 	err := conn.within(ctx, timeout, func() error { return work(conn) })
 	if err == nil {
 		c.giveBack(lane{addr, key}, conn)
 		return nil
 	}
+
 	conn.Close()
 	if ctx.Err() != nil {
 		return ctx.Err()
@@ -53,6 +58,7 @@ func (c *Client) use(ctx context.Context, addr string, key protocol.ApiKey, time
 	return fmt.Errorf("broker %s: %w", addr, err)
 }
 
+// awaitQuota waits until a lane is no longer throttled.
 func (c *Client) awaitQuota(ctx context.Context, l lane) error {
 	c.mu.Lock()
 	pause := time.Until(c.throttledUntil[l])
@@ -60,6 +66,7 @@ func (c *Client) awaitQuota(ctx context.Context, l lane) error {
 	if pause <= 0 {
 		return ctx.Err()
 	}
+
 	if pause > troubleAfter {
 		Tell(ctx, fmt.Errorf("%w on %s requests", ErrThrottled, l.key))
 		defer Tell(ctx, nil)
@@ -76,6 +83,7 @@ func (c *Client) awaitQuota(ctx context.Context, l lane) error {
 func (c *Client) takeIdle(addr string) *conn {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+
 	now := time.Now()
 	for i, conn := range slices.Backward(c.idle[addr]) {
 		if conn.mutedUntil.After(now) {
@@ -90,12 +98,15 @@ func (c *Client) takeIdle(addr string) *conn {
 	return nil
 }
 
+// giveBack makes a connection idle. If the broker has throttled it, its whole lane waits as long.
 func (c *Client) giveBack(l lane, conn *conn) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+
 	if conn.mutedUntil.After(c.throttledUntil[l]) && conn.mutedUntil.After(time.Now()) {
 		c.throttledUntil[l] = conn.mutedUntil
 	}
+
 	if c.closed {
 		conn.Close()
 		return
@@ -112,7 +123,8 @@ func (c *Client) dropIdle(addr string) {
 	delete(c.idle, addr)
 }
 
-// ThrottledBytes is the most to write in one transaction while writes are throttled. A larger one could outlast its timeout.
+// ThrottledBytes is the most to write in one transaction while writes are throttled. A larger
+// transaction could outlast its timeout.
 const ThrottledBytes = 128 << 10
 
 // WritesAreThrottled reports whether any broker has lately throttled this client's writes.
@@ -120,6 +132,7 @@ func (c *Client) WritesAreThrottled() bool {
 	const lately = 10 * time.Minute
 	c.mu.Lock()
 	defer c.mu.Unlock()
+
 	for l, until := range c.throttledUntil {
 		if l.key == protocol.Produce && time.Since(until) < lately {
 			return true
@@ -131,7 +144,8 @@ func (c *Client) WritesAreThrottled() bool {
 // throttleOf returns a response's throttle time in milliseconds. kafka-go has no method for it, and
 // spells the field in two ways.
 func throttleOf(response protocol.Message) int64 {
-	field := reflect.ValueOf(response).Elem().FieldByNameFunc(func(name string) bool { return strings.EqualFold(name, "ThrottleTimeMs") })
+	isThrottle := func(name string) bool { return strings.EqualFold(name, "ThrottleTimeMs") }
+	field := reflect.ValueOf(response).Elem().FieldByNameFunc(isThrottle)
 	if !field.IsValid() {
 		return 0
 	}

@@ -2,14 +2,14 @@ package kafka
 
 import "hash/crc32"
 
-// Position is how far a partition has been read, and what tells the log that was read from another
-// that has taken its place. Every field but Next is unknown while it is zero.
+// Position is how far a partition has been read. Its fields other than Next describe the log that was
+// read, so that a reader notices if another log takes its place. In those, zero means unknown.
 type Position struct {
 	Next int64 `json:"next"`
 	// TopicID changes if the topic is made again.
 	TopicID string `json:"topic_id,omitempty"`
-	// Epoch is one more than the leader epoch of the last batch read. Whatever is written after a
-	// log has been cut back has a later one (KIP-101).
+	// Epoch is the leader epoch of the last batch read, plus one to keep it apart from unknown. Whatever
+	// is written after a log has been cut back has a later epoch (KIP-101).
 	Epoch int32 `json:"epoch,omitempty"`
 	// These identify the last record read.
 	LastOffset int64  `json:"last_offset,omitempty"`
@@ -24,15 +24,19 @@ func (p *Position) Pass(r *Record) {
 	p.Next = r.Offset + 1
 	p.Epoch = r.epoch + 1
 	p.LastOffset = r.Offset
-	p.MaxTime = max(p.MaxTime, p.LastTime, r.Time)
+	p.MaxTime = max(p.newest(), r.Time)
 	p.LastTime = max(r.Time, 0)
 	p.LastSum = r.Sum()
 }
 
 // isLast reports whether a record is the one that was read last.
 func (p *Position) isLast(r *Record) bool {
-	return r.Offset == p.LastOffset && r.Time == p.LastTime && (p.LastSum == 0 || r.Sum() == p.LastSum)
+	sameValue := p.LastSum == 0 || r.Sum() == p.LastSum
+	return r.Offset == p.LastOffset && r.Time == p.LastTime && sameValue
 }
+
+// newest returns the latest timestamp of any record read, or 0 if none is known.
+func (p *Position) newest() int64 { return max(p.MaxTime, p.LastTime) }
 
 // Sum is a checksum of both ends of a record's value. It is enough to tell one measurement from
 // another, and costs the same however long they are.

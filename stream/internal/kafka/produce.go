@@ -26,28 +26,34 @@ const transactionTimeout = time.Minute
 // Append writes one record outside any transaction and returns its offset once all in-sync
 // replicas have it. If an acknowledgement is lost, the record may be stored twice.
 func (c *Client) Append(ctx context.Context, p Partition, record Record) (int64, error) {
-	return c.produce(ctx, p, []Record{record}, "", identity{-1, -1, -1})
+	return c.produce(ctx, p, []Record{record}, "", identity{none, none, none})
 }
 
 // batchBuffers holds *[]byte, in which batches are laid out.
 var batchBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
-func (c *Client) produce(ctx context.Context, p Partition, records []Record, transaction string, from identity) (offset int64, err error) {
+// produce writes records as one batch, and returns the offset of the first.
+func (c *Client) produce(
+	ctx context.Context, p Partition, records []Record, transaction string, from identity,
+) (offset int64, err error) {
 	batch := batchBuffers.Get().(*[]byte)
 	defer batchBuffers.Put(batch)
 	*batch = encodeBatch(*batch, records, from, time.Now().UnixMilli())
+
 	attempt := func(addr string) error {
 		var response *produce.Response
 		err := c.use(ctx, addr, protocol.Produce, requestTimeout, func(conn *conn) error {
 			version, err := conn.sendProduce(p, transaction, *batch)
-			if err == nil {
-				response, err = readResponse[*produce.Response](conn, protocol.Produce, version)
+			if err != nil {
+				return err
 			}
+			response, err = readResponse[*produce.Response](conn, protocol.Produce, version)
 			return err
 		})
 		if err != nil {
 			return err
 		}
+
 		if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
 			return errMalformed
 		}
@@ -55,27 +61,31 @@ func (c *Client) produce(ctx context.Context, p Partition, records []Record, tra
 		offset = answer.BaseOffset
 		return codeError(answer.ErrorCode, "Write on topic "+p.Topic)
 	}
+
 	err = retry(ctx, func() error { return c.routed(ctx, p, attempt) })
 	return offset, err
 }
 
 // sendProduce writes a Produce request of one batch, which has the same layout in versions 3 to 8.
-// kafka-go would copy the batch, and write it 64 KB at a time.
+// It does not use kafka-go's encoder, which would copy the batch and write it 64 KB at a time.
 func (c *conn) sendProduce(p Partition, transaction string, batch []byte) (int16, error) {
 	version, err := c.offered.version(protocol.Produce)
 	if err != nil {
 		return 0, err
 	}
+
 	const (
-		null        = 0xffff
-		allReplicas = 0xffff
+		null        = 0xffff // -1, as the length of a string
+		allReplicas = 0xffff // -1, as the number of acknowledgements to wait for
 	)
+
 	c.correlation++
-	head := make([]byte, 4, 256) // for the request's size
+	head := make([]byte, int32Bytes, 256) // for the request's size
 	head = big.AppendUint16(head, uint16(protocol.Produce))
 	head = big.AppendUint16(head, uint16(version))
 	head = big.AppendUint32(head, uint32(c.correlation))
 	head = appendString(head, clientID)
+
 	if transaction == "" {
 		head = big.AppendUint16(head, null)
 	} else {
@@ -83,12 +93,14 @@ func (c *conn) sendProduce(p Partition, transaction string, batch []byte) (int16
 	}
 	head = big.AppendUint16(head, allReplicas)
 	head = big.AppendUint32(head, uint32(requestTimeout.Milliseconds()))
+
 	head = big.AppendUint32(head, 1) // topics
 	head = appendString(head, p.Topic)
 	head = big.AppendUint32(head, 1) // partitions
 	head = big.AppendUint32(head, uint32(p.Index))
 	head = big.AppendUint32(head, uint32(len(batch)))
-	big.PutUint32(head, uint32(len(head)-4+len(batch)))
+
+	big.PutUint32(head, uint32(len(head)-int32Bytes+len(batch)))
 	_, err = (&net.Buffers{head, batch}).WriteTo(c.Conn)
 	return version, err
 }
@@ -104,8 +116,8 @@ type Producer struct {
 	owner     coordinator
 	id        int64
 	epoch     int16
-	sequences map[Partition]int32
-	enlisted  map[Partition]bool
+	sequences map[Partition]int32 // the number of the next record, by which a broker knows a batch that is sent again
+	enlisted  map[Partition]bool  // the partitions of the open transaction
 }
 
 // Fence takes over a transactional id. When it returns, the previous holder's last transaction
@@ -115,9 +127,10 @@ func (c *Client) Fence(ctx context.Context, transactionalID string, outputs ...P
 		client: c, owner: coordinator{transactionalID, transactionCoordinator},
 		sequences: map[Partition]int32{}, enlisted: map[Partition]bool{},
 	}
+
 	request := &initproducerid.Request{
 		TransactionalID: transactionalID, TransactionTimeoutMs: int32(transactionTimeout.Milliseconds()),
-		ProducerID: -1, ProducerEpoch: -1,
+		ProducerID: none, ProducerEpoch: none,
 	}
 	err := retry(ctx, func() error {
 		return call(ctx, c, p.owner, request, func(response *initproducerid.Response) error {
@@ -129,6 +142,7 @@ func (c *Client) Fence(ctx context.Context, transactionalID string, outputs ...P
 	if err != nil {
 		return nil, err
 	}
+
 	// An aborted empty transaction leaves a marker with the new epoch on every output. The embedded
 	// broker needs one after a crash, or it takes our records for part of the transaction that it lost.
 	if err := p.Enlist(ctx, outputs...); err != nil {
@@ -144,38 +158,45 @@ func (p *Producer) Enlist(ctx context.Context, partitions ...Partition) error {
 	for _, partition := range partitions {
 		if !p.enlisted[partition] {
 			p.enlisted[partition] = true
-			request.Topics = append(request.Topics, addpartitionstotxn.RequestTopic{Name: partition.Topic, Partitions: []int32{partition.Index}})
+			topic := addpartitionstotxn.RequestTopic{Name: partition.Topic, Partitions: []int32{partition.Index}}
+			request.Topics = append(request.Topics, topic)
 		}
 	}
 	if len(request.Topics) == 0 {
 		return nil
 	}
-	return retry(ctx, func() error {
-		return call(ctx, p.client, p.owner, request, func(response *addpartitionstotxn.Response) (err error) {
-			for _, topic := range response.Results {
-				for _, result := range topic.Results {
-					action := "Write on topic " + topic.Name
-					if kafkago.Error(result.ErrorCode) == kafkago.TransactionalIDAuthorizationFailed {
-						action = p.owner.action()
-					}
-					// Beside a partition that fails, the others say only that they were not tried.
-					if result.ErrorCode != 0 && (err == nil || errors.Is(err, notAttempted)) {
-						err = codeError(result.ErrorCode, action)
-					}
-				}
+
+	return retry(ctx, func() error { return call(ctx, p.client, p.owner, request, p.enlistError) })
+}
+
+// enlistError returns why partitions were not added to the transaction, or nil if they were. If one
+// fails, the others say only that they were not attempted, so it looks for the one that says more.
+func (p *Producer) enlistError(response *addpartitionstotxn.Response) (err error) {
+	for _, topic := range response.Results {
+		for _, result := range topic.Results {
+			causeIsKnown := err != nil && !errors.Is(err, notAttempted)
+			if result.ErrorCode == 0 || causeIsKnown {
+				continue
 			}
-			return err
-		})
-	})
+
+			action := "Write on topic " + topic.Name
+			if kafkago.Error(result.ErrorCode) == kafkago.TransactionalIDAuthorizationFailed {
+				action = p.owner.action()
+			}
+			err = codeError(result.ErrorCode, action)
+		}
+	}
+	return err
 }
 
 // Write adds records to the transaction, in batches of at most limit bytes, and sets their offsets.
-// It returns an offset that no later record of the partition can lie before. If the topic will not
-// take one of them, the error is a [*Refused].
+// It returns the offset after the last record that it wrote, or 0 if it wrote none. If the topic
+// will not take one of them, the error is a [*Refused].
 func (p *Producer) Write(ctx context.Context, to Partition, records []Record, limit int) (end int64, _ error) {
 	if err := p.Enlist(ctx, to); err != nil {
 		return 0, err
 	}
+
 	for written := 0; written < len(records); {
 		batch, size := firstBatch(records[written:], limit)
 		offset, err := p.client.produce(ctx, to, batch, p.owner.key, identity{p.id, p.epoch, p.sequences[to]})
@@ -188,7 +209,8 @@ func (p *Producer) Write(ctx context.Context, to Partition, records []Record, li
 		case err != nil:
 			return 0, err
 		}
-		p.sequences[to] = (p.sequences[to] + int32(len(batch))) & math.MaxInt32
+
+		p.sequences[to] = (p.sequences[to] + int32(len(batch))) & math.MaxInt32 // they wrap round to 0
 		for i := range batch {
 			batch[i].Offset = offset + int64(i)
 		}
@@ -212,21 +234,28 @@ func firstBatch(records []Record, limit int) ([]Record, int) {
 // Commit makes the transaction's records visible.
 func (p *Producer) Commit(ctx context.Context) error { return p.end(ctx, true) }
 
+// end commits or aborts the open transaction, if there is one.
 func (p *Producer) end(ctx context.Context, commit bool) error {
 	if len(p.enlisted) == 0 {
 		return nil
 	}
 	clear(p.enlisted)
-	request := &endtxn.Request{TransactionalID: p.owner.key, ProducerID: p.id, ProducerEpoch: p.epoch, Committed: commit}
+
+	request := &endtxn.Request{
+		TransactionalID: p.owner.key, ProducerID: p.id, ProducerEpoch: p.epoch, Committed: commit,
+	}
 	return retry(ctx, func() error {
 		answered := false
 		err := call(ctx, p.client, p.owner, request, func(response *endtxn.Response) error {
 			answered = true
 			return codeError(response.ErrorCode, p.owner.action())
 		})
-		if _, neverLeft := errors.AsType[unsent](err); err != nil && !answered && !neverLeft {
-			// Were we to go on, the unanswered request could still arrive and end the next
-			// transaction half-way. A new epoch rules that out.
+
+		_, neverLeft := errors.AsType[unsent](err)
+		outcomeUnknown := err != nil && !answered && !neverLeft
+		if outcomeUnknown {
+			// If this producer went on, the unanswered request could still arrive and end its next
+			// transaction half-way. So the caller must fence again, which gives it a new epoch.
 			return final{fmt.Errorf("the outcome of a transaction is unknown: %w", err)}
 		}
 		return err

@@ -12,8 +12,8 @@ import (
 // Reader reads the committed records of one partition in order. It never skips in silence, and never
 // hands over a record twice, even if the log is cut back or the topic is made again.
 type Reader struct {
-	// Wide has it fetch more at a time while there is a backlog and the broker answers fast. That is
-	// for a caller that does little with each byte.
+	// Wide makes the reader fetch more at a time while there is a backlog and the broker answers fast.
+	// It suits a caller that does little with each byte.
 	Wide bool
 
 	client    *Client
@@ -21,7 +21,8 @@ type Reader struct {
 	position  Position
 	// brief is set for a reader whose position will not be kept, and so needs no topic id.
 	brief bool
-	// lastFetch is when the log was last known to be the one that the position is in. It is zero after a failure.
+	// lastFetch is when the last batch came, and so when the position was last known to fit the log.
+	// It is zero after a failure.
 	lastFetch time.Time
 	limit     int32 // of a fetch, in bytes
 	throttled bool  // it has met a quota
@@ -46,25 +47,34 @@ func (r *Reader) Next(ctx context.Context) (*Batch, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	r.lastFetch = time.Now()
 	r.noteOpenTransaction(ctx, batch)
+	r.moveBeyond(batch)
+	return batch, nil
+}
+
+// moveBeyond moves the position to the end of a batch, and notes both ends in the batch.
+func (r *Reader) moveBeyond(batch *Batch) {
 	batch.From = r.position
+
 	for i := range batch.Records {
 		r.position.MaxTime = max(r.position.MaxTime, batch.Records[i].Time)
 	}
 	if n := len(batch.Records); n > 0 {
 		r.position.Pass(&batch.Records[n-1])
 	}
+
+	// The batch may end with markers or aborted records, which are passed too.
 	if batch.Next > batch.From.Next {
 		r.position.Next = batch.Next
 		r.position.Epoch = batch.lastEpoch + 1
 	}
 	batch.After = r.position
-	return batch, nil
 }
 
-// SkipTo moves the reader on, past records that the caller has from elsewhere. As it may soon skip
-// again, it then asks for little.
+// SkipTo moves the reader on, past records that the caller has from elsewhere. The next fetch is a
+// small one, because the caller may soon skip again.
 func (r *Reader) SkipTo(offset int64) {
 	r.position.Next = offset
 	r.position.Epoch = 0 // there may have been a new leader among them
@@ -72,26 +82,35 @@ func (r *Reader) SkipTo(offset int64) {
 }
 
 // ErrOpenTransaction is what a watcher is told while nothing can be read because of an open transaction.
-var ErrOpenTransaction = errors.New("a producer's transaction is still open, and hides whatever was written after it began")
+var ErrOpenTransaction = errors.New("a producer's transaction is still open, " +
+	"and hides whatever was written after it began")
 
+// noteOpenTransaction tells the watcher if an open transaction has hidden the records for two
+// batches in a row, and tells it again when they are no longer hidden.
 func (r *Reader) noteOpenTransaction(ctx context.Context, batch *Batch) {
 	hidden := batch.Next == r.position.Next && batch.Stable < batch.End
-	if hidden && r.hidden {
+	switch {
+	case hidden && r.hidden:
 		Tell(ctx, fmt.Errorf("%s, at offset %d: %w", r.partition, batch.Stable, ErrOpenTransaction))
-	} else if !hidden && (r.hidden || !r.brief) {
-		Tell(ctx, nil) // which also takes back whatever an earlier reader of the partition told
+	case hidden:
+		// Most transactions end before the next batch.
+	case r.hidden || !r.brief:
+		// Unless the reader is brief, this is said every time, to take back what an earlier reader told.
+		Tell(ctx, nil)
 	}
 	r.hidden = hidden
 }
 
+// attempt tries once to get the next batch. If the reader had to be moved, the batch is empty and says why.
 func (r *Reader) attempt(ctx context.Context) (*Batch, error) {
-	// While we were not looking, another log may have taken this one's place, and grown past our offset.
-	checked := time.Since(r.lastFetch) > fetchWait
-	if checked {
+	// During a pause or a failure, another log may have taken this one's place and grown past the position.
+	wasAway := time.Since(r.lastFetch) > fetchWait
+	if wasAway {
 		if moved, err := r.verify(ctx); moved != nil || err != nil {
 			return moved, err
 		}
 	}
+
 	batch, err := r.fetchNext(ctx)
 	if errors.Is(err, kafkago.OffsetOutOfRange) {
 		return r.relocate(ctx)
@@ -99,9 +118,11 @@ func (r *Reader) attempt(ctx context.Context) (*Batch, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	// A new leader can have taken over between two fetches without either failing.
-	newLeader := batch.Next > r.position.Next && r.position.Epoch != 0 && batch.lastEpoch+1 != r.position.Epoch
-	if newLeader && !checked {
+	epochsAreKnown := batch.Next > r.position.Next && r.position.Epoch != 0
+	newLeader := epochsAreKnown && batch.lastEpoch+1 != r.position.Epoch
+	if newLeader && !wasAway {
 		if moved, err := r.verify(ctx); moved != nil || err != nil {
 			batch.Release()
 			return moved, err
@@ -110,22 +131,26 @@ func (r *Reader) attempt(ctx context.Context) (*Batch, error) {
 	return batch, nil
 }
 
-// fetchNext asks for less each time that it is throttled. A broker sends nothing at all rather
-// than pass a quota, so a large fetch that shares the quota with others might never be answered.
+// fetchNext fetches from the position, and asks for less each time that it is throttled. A broker sends
+// nothing at all rather than exceed a quota, so a large fetch that shares one might never be answered.
 func (r *Reader) fetchNext(ctx context.Context) (*Batch, error) {
 	const least = 16 << 10
 	for {
 		start := time.Now()
-		batch, err := r.client.fetch(ctx, r.partition, fetchOptions{offset: r.position.Next, wait: fetchWait, limit: r.limit})
+		options := fetchOptions{offset: r.position.Next, wait: fetchWait, limit: r.limit}
+		batch, err := r.client.fetch(ctx, r.partition, options)
 		if !errors.Is(err, ErrThrottled) {
-			r.raiseLimit(err == nil && batch.Next < batch.Stable && time.Since(start) < fetchWait)
+			backlog := err == nil && batch.Next < batch.Stable
+			r.raiseLimit(backlog && time.Since(start) < fetchWait)
 			return batch, err
 		}
+
 		r.throttled = true
 		r.limit = max(r.limit/4, least)
 	}
 }
 
+// raiseLimit lets the next fetch be larger, but only a little if the reader has ever been throttled.
 func (r *Reader) raiseLimit(fastBacklog bool) {
 	switch {
 	case r.throttled:
@@ -140,22 +165,23 @@ func (r *Reader) raiseLimit(fastBacklog bool) {
 // firstScanBytes is what a scan asks for at first, since many want only a record or two.
 const firstScanBytes = 64 << 10
 
-// Scan hands over each committed record of p from offset from up to offset to, and returns
-// the offset after the last that it looked at. Deleted records are passed over.
+// Scan hands over each committed record of p whose offset is in [from, to), and passes over deleted
+// ones. It returns the offset to go on from, which after an error is still from.
 func (c *Client) Scan(ctx context.Context, p Partition, from, to int64, handle func(*Record) error) (int64, error) {
 	reader := c.NewReader(p, Position{Next: from})
 	reader.brief = true
 	reader.limit = firstScanBytes
+
 	for reader.position.Next < to {
 		batch, err := reader.Next(ctx)
 		if err != nil {
 			return from, err
 		}
+
 		if batch.Rewound {
 			err = errors.New(p.String() + " was made again or cut back while it was being read")
-		}
-		for i := 0; i < len(batch.Records) && err == nil && batch.Records[i].Offset < to; i++ {
-			err = handle(&batch.Records[i])
+		} else {
+			err = handleBefore(to, batch.Records, handle)
 		}
 		batch.Release()
 		if err != nil {
@@ -163,4 +189,14 @@ func (c *Client) Scan(ctx context.Context, p Partition, from, to int64, handle f
 		}
 	}
 	return max(from, to), nil
+}
+
+// handleBefore hands over the records that lie before an offset, until handle fails.
+func handleBefore(offset int64, records []Record, handle func(*Record) error) error {
+	for i := 0; i < len(records) && records[i].Offset < offset; i++ {
+		if err := handle(&records[i]); err != nil {
+			return err
+		}
+	}
+	return nil
 }

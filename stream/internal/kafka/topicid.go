@@ -25,6 +25,7 @@ func (c *Client) topicID(ctx context.Context, p Partition) (id string, _ error) 
 		if err != nil || response == nil {
 			return err
 		}
+
 		if len(response.Topics) != 1 {
 			return errMalformed
 		}
@@ -37,18 +38,21 @@ func (c *Client) topicID(ctx context.Context, p Partition) (id string, _ error) 
 	return id, err
 }
 
-// describe returns nil if the broker has no version with topic ids.
+// describe returns a topic's metadata with its id, or nil if the broker is too old to have such ids.
 func (c *conn) describe(topic string) (*kmsg.MetadataResponse, error) {
 	version, found := c.offered.common(protocol.Metadata, withTopicIDs)
 	if !found {
 		return nil, nil
 	}
+
 	request := &kmsg.MetadataRequest{Version: version, Topics: []kmsg.MetadataRequestTopic{{Topic: &topic}}}
 	c.correlation++
-	frame := kmsg.NewRequestFormatter(kmsg.FormatterClientID(clientID)).AppendRequest(nil, request, c.correlation)
+	formatter := kmsg.NewRequestFormatter(kmsg.FormatterClientID(clientID))
+	frame := formatter.AppendRequest(nil, request, c.correlation)
 	if _, err := c.Write(frame); err != nil {
 		return nil, err
 	}
+
 	size, err := c.readHead()
 	if err != nil {
 		return nil, err
@@ -57,6 +61,7 @@ func (c *conn) describe(topic string) (*kmsg.MetadataResponse, error) {
 	if _, err := io.ReadFull(c.in, body); err != nil {
 		return nil, err
 	}
+
 	// The header ends with a count of tagged fields, of which the protocol defines none.
 	if size == 0 || body[0] != 0 {
 		return nil, errMalformed

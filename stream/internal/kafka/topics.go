@@ -2,7 +2,6 @@ package kafka
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -22,6 +21,7 @@ func (c *Client) PartitionCounts(ctx context.Context, topics ...string) (map[str
 		if err != nil {
 			return err
 		}
+
 		for _, topic := range response.Topics {
 			if kafkago.Error(topic.ErrorCode) == kafkago.UnknownTopicOrPartition {
 				continue
@@ -38,34 +38,22 @@ func (c *Client) PartitionCounts(ctx context.Context, topics ...string) (map[str
 
 // CreateTopic makes a topic, replicated as the cluster's defaults say. It is no error if the topic exists.
 func (c *Client) CreateTopic(ctx context.Context, name string, partitions int, settings map[string]string) error {
-	topic := createtopics.RequestTopic{Name: name, NumPartitions: int32(partitions), ReplicationFactor: -1}
+	const clusterDefault = -1
+	topic := createtopics.RequestTopic{Name: name, NumPartitions: int32(partitions), ReplicationFactor: clusterDefault}
 	for key, value := range settings {
 		topic.Configs = append(topic.Configs, createtopics.RequestConfig{Name: key, Value: value})
 	}
+
 	return retry(ctx, func() error {
 		cluster, err := c.metadata(ctx, []string{})
 		if err != nil {
 			return err
 		}
-		i := slices.IndexFunc(cluster.Brokers, func(b metadata.ResponseBroker) bool { return b.NodeID == cluster.ControllerID })
-		if i < 0 {
-			return kafkago.NotController
-		}
-		var response *createtopics.Response
-		controller := address(cluster.Brokers[i].Host, cluster.Brokers[i].Port)
-		err = c.use(ctx, controller, protocol.CreateTopics, requestTimeout, func(conn *conn) (err error) {
-			// Before KIP-464 a client cannot ask for the cluster's default, so it asks for the usual three.
-			const withDefaults, usualReplicas = 4, 3
-			if version, _ := conn.offered.version(protocol.CreateTopics); version < withDefaults {
-				topic.ReplicationFactor = int16(min(usualReplicas, len(cluster.Brokers)))
-			}
-			request := &createtopics.Request{Topics: []createtopics.RequestTopic{topic}, TimeoutMs: int32(requestTimeout.Milliseconds())}
-			response, err = roundTrip[*createtopics.Response](conn, request)
-			return err
-		})
+		response, err := c.askToCreate(ctx, cluster, topic)
 		if err != nil {
 			return err
 		}
+
 		for _, t := range response.Topics {
 			if t.ErrorCode != 0 && kafkago.Error(t.ErrorCode) != kafkago.TopicAlreadyExists {
 				return fmt.Errorf("%w (%s)", codeError(t.ErrorCode, "Create on topic "+name), t.ErrorMessage)
@@ -75,16 +63,47 @@ func (c *Client) CreateTopic(ctx context.Context, name string, partitions int, s
 	})
 }
 
+// askToCreate asks a cluster's controller, once, to make a topic.
+func (c *Client) askToCreate(
+	ctx context.Context, cluster *metadata.Response, topic createtopics.RequestTopic,
+) (response *createtopics.Response, _ error) {
+	isController := func(b metadata.ResponseBroker) bool { return b.NodeID == cluster.ControllerID }
+	i := slices.IndexFunc(cluster.Brokers, isController)
+	if i < 0 {
+		return nil, kafkago.NotController
+	}
+	controller := address(cluster.Brokers[i].Host, cluster.Brokers[i].Port)
+
+	err := c.use(ctx, controller, protocol.CreateTopics, requestTimeout, func(conn *conn) (err error) {
+		// Before KIP-464 a client cannot ask for the cluster's default, so it asks for the usual three.
+		const withDefaults, usualReplicas = 4, 3
+		if version, _ := conn.offered.version(protocol.CreateTopics); version < withDefaults {
+			topic.ReplicationFactor = int16(min(usualReplicas, len(cluster.Brokers)))
+		}
+
+		request := &createtopics.Request{
+			Topics: []createtopics.RequestTopic{topic}, TimeoutMs: int32(requestTimeout.Milliseconds()),
+		}
+		response, err = roundTrip[*createtopics.Response](conn, request)
+		return err
+	})
+	return response, err
+}
+
 // TopicSettings returns the settings in force on a topic.
 func (c *Client) TopicSettings(ctx context.Context, name string) (map[string]string, error) {
 	const topicResource = 2
-	request := &describeconfigs.Request{Resources: []describeconfigs.RequestResource{{ResourceType: topicResource, ResourceName: name}}}
+	request := &describeconfigs.Request{
+		Resources: []describeconfigs.RequestResource{{ResourceType: topicResource, ResourceName: name}},
+	}
+
 	settings := map[string]string{}
 	err := retry(ctx, func() error {
 		response, err := askAny[*describeconfigs.Response](ctx, c, request)
 		if err != nil {
 			return err
 		}
+
 		for _, resource := range response.Resources {
 			if err := codeError(resource.ErrorCode, "DescribeConfigs on topic "+name); err != nil {
 				return err
@@ -113,12 +132,18 @@ func (c *Client) StableEnd(ctx context.Context, p Partition) (int64, error) {
 	return c.offset(ctx, p, kafkago.LastOffset, kafkago.ReadCommitted)
 }
 
-// offset returns the first or the last offset or, given a time, that of the first record from then on, or -1.
-func (c *Client) offset(ctx context.Context, p Partition, which int64, isolation kafkago.IsolationLevel) (offset int64, err error) {
-	request := &listoffsets.Request{ReplicaID: -1, IsolationLevel: int8(isolation), Topics: []listoffsets.RequestTopic{{
-		Topic:      p.Topic,
-		Partitions: []listoffsets.RequestPartition{{Partition: p.Index, CurrentLeaderEpoch: -1, Timestamp: which}},
-	}}}
+// offset looks an offset up. which is FirstOffset, LastOffset, or a time in Unix milliseconds. For a time,
+// the answer is the offset of the first record from then on, or -1 if there is no such record.
+func (c *Client) offset(
+	ctx context.Context, p Partition, which int64, isolation kafkago.IsolationLevel,
+) (offset int64, err error) {
+	partition := listoffsets.RequestPartition{Partition: p.Index, CurrentLeaderEpoch: none, Timestamp: which}
+	request := &listoffsets.Request{
+		ReplicaID:      none,
+		IsolationLevel: int8(isolation),
+		Topics:         []listoffsets.RequestTopic{{Topic: p.Topic, Partitions: []listoffsets.RequestPartition{partition}}},
+	}
+
 	err = retry(ctx, func() error {
 		return call(ctx, c, p, request, func(response *listoffsets.Response) error {
 			if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
@@ -132,13 +157,13 @@ func (c *Client) offset(ctx context.Context, p Partition, which int64, isolation
 	return offset, err
 }
 
-var errMalformed = errors.New("the broker's answer is malformed")
-
 // PartitionFor places a key among n partitions as the Java client does.
 func PartitionFor(key []byte, n int) int32 {
 	partitions := make([]int, n)
 	for i := range partitions {
 		partitions[i] = i
 	}
-	return int32(kafkago.Murmur2Balancer{Consistent: true}.Balance(kafkago.Message{Key: key}, partitions...))
+
+	balancer := kafkago.Murmur2Balancer{Consistent: true}
+	return int32(balancer.Balance(kafkago.Message{Key: key}, partitions...))
 }

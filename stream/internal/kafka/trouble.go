@@ -10,8 +10,8 @@ const troubleAfter = time.Second
 
 type watcherKey struct{}
 
-// WithWatcher returns a context under which requests tell watch what keeps them waiting, and tell
-// it nil once that has passed.
+// WithWatcher returns a context with a watcher. A request under it calls watch with whatever keeps it
+// waiting, and with nil once that has passed.
 func WithWatcher(ctx context.Context, watch func(trouble error)) context.Context {
 	return context.WithValue(ctx, watcherKey{}, watch)
 }
@@ -35,19 +35,23 @@ func retry(ctx context.Context, attempt func() error) error {
 	start := time.Now()
 	var last error
 	told := false
+
 	for pause := firstPause; ; pause = min(pause*3/2, longestPause) {
 		err := attempt()
-		if told && (err == nil || !retriable(err)) {
-			Tell(ctx, nil) // whatever the answer, there is one
+		settled := err == nil || !retriable(err)
+		if told && settled {
+			Tell(ctx, nil) // the waiting is over, even if the request has failed
 		}
+
 		switch {
 		case err == nil:
 			return nil
 		case last != nil && isOver(ctx):
-			return last // says more than "deadline exceeded"
-		case !retriable(err) || time.Since(start) > patience:
+			return last // the earlier failure says more than "deadline exceeded"
+		case settled || time.Since(start) > patience:
 			return err
 		}
+
 		last = err
 		if time.Since(start) > troubleAfter && ctx.Err() == nil {
 			Tell(ctx, err)
@@ -65,5 +69,6 @@ func retry(ctx context.Context, attempt func() error) error {
 // context's deadline can time out a moment before the context itself does.
 func isOver(ctx context.Context) bool {
 	deadline, set := ctx.Deadline()
-	return ctx.Err() != nil || set && !time.Now().Before(deadline)
+	isLate := set && !time.Now().Before(deadline)
+	return ctx.Err() != nil || isLate
 }

@@ -8,42 +8,24 @@ import (
 	kafkago "github.com/segmentio/kafka-go"
 )
 
-// This file finds out whether a partition is still the log that a position is in, and if not, where
-// to go on. Three signs are tried in turn: the topic's id, the leader epochs of its batches, and
+// This file finds out whether a partition is still the log that a reader has been reading, and if not,
+// where to go on. Three signs are tried in turn: the topic's id, the leader epochs of its batches, and
 // the records themselves. Where they leave a doubt, a record is skipped rather than read twice,
 // because a skip is reported and a second count could cause a false stop.
 
 // verify moves the reader if its log has been replaced, and then returns an empty batch that says so.
+// If the log is the same, it returns nil.
 func (r *Reader) verify(ctx context.Context) (*Batch, error) {
 	knewTopic := r.position.TopicID != ""
 	if !r.brief {
-		remade, err := r.checkTopic(ctx)
-		if remade != nil || err != nil {
-			return remade, err
+		if moved, err := r.checkTopic(ctx); moved != nil || err != nil {
+			return moved, err
 		}
 	}
-	if r.position.Epoch != 0 {
-		replaced, found, err := r.firstOfLaterEpoch(ctx)
-		if err != nil {
-			return nil, err
-		}
-		if found {
-			return r.rewind(replaced), nil
-		}
+	if moved, err := r.checkEpochs(ctx); moved != nil || err != nil {
+		return moved, err
 	}
-	if r.position.LastTime == 0 {
-		return nil, nil
-	}
-	present, same, err := r.findLast(ctx)
-	// In a topic that is known to be the same, a missing record has been compacted or deleted.
-	if err != nil || same || !present && knewTopic {
-		return nil, err
-	}
-	unread, found, err := r.firstUnread(ctx)
-	if err != nil || !present && !found {
-		return nil, err
-	}
-	return r.rewind(unread), nil
+	return r.checkLastRecord(ctx, knewTopic)
 }
 
 // checkTopic starts the reader afresh if the topic has another id than it had.
@@ -56,16 +38,18 @@ func (r *Reader) checkTopic(ctx context.Context) (*Batch, error) {
 		r.position.TopicID = id
 		return nil, nil
 	}
+
 	_, same, err := r.findLast(ctx)
 	if err != nil {
 		return nil, err
 	}
 	if same {
-		// It is a copy that keeps the offsets, as on another cluster. Its epochs are its own.
+		// The topic is a copy with the same offsets, as on another cluster. Its epochs may differ.
 		r.position.TopicID = id
 		r.position.Epoch = 0
 		return nil, nil
 	}
+
 	start, err := r.client.Start(ctx, r.partition)
 	if err != nil {
 		return nil, err
@@ -74,9 +58,47 @@ func (r *Reader) checkTopic(ctx context.Context) (*Batch, error) {
 	return &Batch{Next: start, Rewound: true}, nil
 }
 
-// rewind moves the reader back to an offset from which it has read nothing.
+// checkEpochs rewinds the reader if a later leader has written over offsets that it has read.
+func (r *Reader) checkEpochs(ctx context.Context) (*Batch, error) {
+	if r.position.Epoch == 0 {
+		return nil, nil
+	}
+
+	replaced, found, err := r.firstOfLaterEpoch(ctx)
+	if err != nil || !found {
+		return nil, err
+	}
+	return r.rewind(replaced), nil
+}
+
+// checkLastRecord rewinds the reader if the last record that it read has been replaced. knewTopic says
+// that the position came with a topic id, so that a topic made again would have been noticed.
+func (r *Reader) checkLastRecord(ctx context.Context, knewTopic bool) (*Batch, error) {
+	if r.position.LastTime == 0 {
+		return nil, nil
+	}
+
+	present, same, err := r.findLast(ctx)
+	if err != nil || same {
+		return nil, err
+	}
+	if !present && knewTopic {
+		return nil, nil // the topic is the same, so the record has only been compacted or deleted
+	}
+
+	unread, found, err := r.firstUnread(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if !present && !found {
+		return nil, nil // nothing shows that this is another log
+	}
+	return r.rewind(unread), nil
+}
+
+// rewind moves the reader back to an offset from which the log holds only records that it has not read.
 func (r *Reader) rewind(offset int64) *Batch {
-	r.position = Position{Next: offset, TopicID: r.position.TopicID, MaxTime: max(r.position.MaxTime, r.position.LastTime)}
+	r.position = Position{Next: offset, TopicID: r.position.TopicID, MaxTime: r.position.newest()}
 	return &Batch{Next: offset, Rewound: true}
 }
 
@@ -85,10 +107,12 @@ func (r *Reader) relocate(ctx context.Context) (*Batch, error) {
 	if moved, err := r.verify(ctx); moved != nil || err != nil {
 		return moved, err
 	}
+
 	start, end, err := r.bounds(ctx)
 	if err != nil {
 		return nil, err
 	}
+
 	switch next := r.position.Next; {
 	case next < start:
 		r.position.Next = start
@@ -104,11 +128,13 @@ func (r *Reader) relocate(ctx context.Context) (*Batch, error) {
 	return nil, kafkago.OffsetNotAvailable // a new leader was still catching up
 }
 
+// bounds returns the offsets at which the log starts and ends.
 func (r *Reader) bounds(ctx context.Context) (start, end int64, err error) {
 	start, err = r.client.Start(ctx, r.partition)
-	if err == nil {
-		end, err = r.client.End(ctx, r.partition)
+	if err != nil {
+		return start, 0, err
 	}
+	end, err = r.client.End(ctx, r.partition)
 	return start, end, err
 }
 
@@ -117,11 +143,13 @@ func (r *Reader) findLast(ctx context.Context) (present, same bool, _ error) {
 	if r.position.LastTime == 0 {
 		return false, false, nil
 	}
+
 	batch, err := r.client.peek(ctx, r.partition, r.position.LastOffset, false)
 	if batch == nil {
 		return false, false, err
 	}
 	defer batch.Release()
+
 	present = len(batch.Records) > 0 && batch.Records[0].Offset == r.position.LastOffset
 	return present, present && r.position.isLast(&batch.Records[0]), nil
 }
@@ -138,13 +166,18 @@ func (r *Reader) firstOfLaterEpoch(ctx context.Context) (offset int64, found boo
 		defer batch.Release()
 		return batch.firstBase, true, batch.firstEpoch+1 > r.position.Epoch, nil
 	}
+
+	// Most often the batch just before the position is still there, which settles it.
 	next := r.position.Next
 	base, exists, later, err := isLater(next - 1)
-	if err != nil || exists && (!later || base >= next) {
+	replaced := later && base < next
+	if err != nil || (exists && !replaced) {
 		return 0, false, err
 	}
+
 	low, high, err := r.bounds(ctx)
-	for high = min(high, next); err == nil && low < high; {
+	high = min(high, next)
+	for err == nil && low < high {
 		middle := low + (high-low)/2
 		base, exists, later, err = isLater(middle)
 		switch {
@@ -161,20 +194,23 @@ func (r *Reader) firstOfLaterEpoch(ctx context.Context) (offset int64, found boo
 	return offset, found, err
 }
 
-// firstUnread returns the offset of the first record before the position that is newer than any that
-// was read, and so cannot have been read. Failing that it returns the position, or the log's end if that is less.
+// firstUnread looks, before the position, for a record that cannot have been read because it is newer
+// than all that were. It returns the offset of the first. If there is none, it returns the position, or
+// the log's end if that comes sooner.
 func (r *Reader) firstUnread(ctx context.Context) (unread int64, found bool, _ error) {
-	newest := max(r.position.MaxTime, r.position.LastTime)
+	newest := r.position.newest()
 	start, end, err := r.bounds(ctx)
 	if err != nil || newest == 0 {
 		return start, false, err // it has read no record at all
 	}
+
 	unread = min(r.position.Next, end)
 	from, err := r.client.offset(ctx, r.partition, newest+1, kafkago.ReadUncommitted)
 	if err != nil || from < 0 {
 		return unread, false, err
 	}
-	// The broker's search also finds markers and aborted records.
+
+	// The broker's search by time also finds markers and aborted records, so scan on to a committed one.
 	errFound := errors.New("found")
 	_, err = r.client.Scan(ctx, r.partition, from, unread, func(record *Record) error {
 		if record.Time <= newest {
@@ -198,31 +234,46 @@ func (c *Client) peek(ctx context.Context, p Partition, offset int64, uncommitte
 			continue
 		case errors.Is(err, kafkago.OffsetOutOfRange):
 			return nil, nil
-		case err != nil || batch.Next > offset:
-			return batch, err
+		case err != nil:
+			return nil, err
+		case batch.Next <= offset:
+			batch.Release()
+			return nil, nil
 		}
-		batch.Release()
-		return nil, nil
+		return batch, nil
 	}
 }
 
 // PositionAt returns the position of a reader that has passed over all of a partition before an offset.
 func (c *Client) PositionAt(ctx context.Context, p Partition, offset int64) (position Position, _ error) {
-	// lookBack is how far to look for the last record, past any markers.
-	const lookBack = 2
-	err := retry(ctx, func() (err error) {
+	err := retry(ctx, func() error {
 		position = Position{Next: offset}
-		position.TopicID, err = c.topicID(ctx, p)
-		for at := offset - 1; err == nil && at >= max(0, offset-lookBack) && position.LastTime == 0; at-- {
-			err = c.learnFrom(ctx, p, at, &position)
-		}
-		return err
+		return c.identifyLog(ctx, p, &position)
 	})
-	// What was passed over is not known record by record, but none of it is from the future.
+
+	// The times of the records before the offset are not known, but none of them is later than now.
 	if offset > 0 {
 		position.MaxTime = max(position.MaxTime, time.Now().UnixMilli())
 	}
 	return position, err
+}
+
+// identifyLog fills in a position that has only its offset.
+func (c *Client) identifyLog(ctx context.Context, p Partition, position *Position) (err error) {
+	position.TopicID, err = c.topicID(ctx, p)
+	if err != nil {
+		return err
+	}
+
+	// lookBack is how many offsets to try for the last record, since a marker may have come after it.
+	const lookBack = 2
+	earliest := max(0, position.Next-lookBack)
+	for at := position.Next - 1; at >= earliest && position.LastTime == 0; at-- {
+		if err := c.learnFrom(ctx, p, at, position); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // learnFrom fills a position in from the batch at an offset before it.
@@ -232,11 +283,14 @@ func (c *Client) learnFrom(ctx context.Context, p Partition, at int64, position 
 		return err
 	}
 	defer batch.Release()
+
 	next := position.Next
 	epoch := position.Epoch
 	if batch.firstBase < next {
 		epoch = max(epoch, batch.firstEpoch+1)
 	}
+
+	// Pass notes the record, but it also sets Next and Epoch, which are then put right.
 	if len(batch.Records) > 0 && batch.Records[0].Offset < next {
 		position.Pass(&batch.Records[0])
 	}

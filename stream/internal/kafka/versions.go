@@ -52,16 +52,19 @@ func (o offered) common(key protocol.ApiKey, ours span) (int16, bool) {
 	return version, known && version >= max(ours.low, theirs.low)
 }
 
-// version picks the version of a request. A broker is refused only for a request that is really sent to it.
+// version picks the version of a request that is about to be sent. Checking only then means that a
+// broker may lack requests that are never sent to it.
 func (o offered) version(key protocol.ApiKey) (int16, error) {
 	ours := spoken[key]
 	version, found := o.common(key, ours)
 	if found || key == protocol.ApiVersions {
 		return version, nil
 	}
+
 	theirs, known := o[key]
 	if !known {
 		return 0, denied{fmt.Errorf("it does not take %s requests, which suffice needs", key)}
 	}
-	return 0, denied{fmt.Errorf("it takes %s versions %d to %d, and suffice needs one from %d to %d", key, theirs.low, theirs.high, ours.low, ours.high)}
+	return 0, denied{fmt.Errorf("it takes %s versions %d to %d, and suffice needs one from %d to %d",
+		key, theirs.low, theirs.high, ours.low, ours.high)}
 }
