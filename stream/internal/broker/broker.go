@@ -29,10 +29,10 @@ const (
 // MessageLimit leaves room for the largest record that suffice uses, and for rejecting a larger one.
 const MessageLimit = 96 << 20
 
-// neverCompact is the pause before kfake's log cleaner runs, since that cannot be switched off and is
-// not safe. It lets a record of an open transaction replace a committed one, which is lost if the
-// transaction aborts. And it deletes a partition's files before it writes them again, so a crash or
-// a full disk at that moment would take the journal.
+// neverCompact is the pause before kfake's log cleaner runs. The cleaner cannot be switched off, and
+// is unsafe in two ways. It lets a record of an open transaction replace a committed one, which is then
+// lost if the transaction aborts. And it deletes a partition's files before it writes them again, so a
+// crash or a full disk at that moment would destroy the journal.
 const neverCompact = 100 * 365 * 24 * time.Hour
 
 // ErrInUse means that another process is serving the data folder.
@@ -55,11 +55,13 @@ func Start(listen, dir string, log *slog.Logger) (_ *Broker, err error) {
 			lock.Close()
 		}
 	}()
+
 	listener, err := net.Listen("tcp", listen)
 	if err != nil {
 		return nil, fmt.Errorf("the embedded broker cannot listen; change kafka.embedded.listen, "+
 			"or set kafka.brokers if a broker is already there: %w", err)
 	}
+
 	cluster, err := kfake.NewCluster(
 		kfake.NumBrokers(1),
 		kfake.ListenFn(func(string, string) (net.Listener, error) { return listener, nil }),
@@ -79,18 +81,21 @@ func Start(listen, dir string, log *slog.Logger) (_ *Broker, err error) {
 		listener.Close()
 		return nil, fmt.Errorf("data folder %s: %w", dir, err)
 	}
-	if err := os.WriteFile(filepath.Join(dir, addressFile), []byte(listener.Addr().String()), 0o600); err != nil {
+
+	address := listener.Addr().String()
+	if err := os.WriteFile(filepath.Join(dir, addressFile), []byte(address), 0o600); err != nil {
 		cluster.Close()
 		return nil, err
 	}
 	return &Broker{cluster, lock}, nil
 }
 
-// claim locks a data folder of a known format.
+// claim locks a data folder, and makes it if it is missing. It refuses a folder of another format.
 func claim(dir string) (*flock.Flock, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
+
 	path := filepath.Join(dir, formatFile)
 	text, err := os.ReadFile(path)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -98,14 +103,19 @@ func claim(dir string) (*flock.Flock, error) {
 	}
 	found := strings.TrimSpace(string(text))
 	if found != "" && found != format {
-		return nil, fmt.Errorf("it has format %q, and this release reads format %q; run the release that wrote it", found, format)
+		return nil, fmt.Errorf("it has format %q, and this release reads format %q; run the release that wrote it",
+			found, format)
 	}
+
 	lock := flock.New(filepath.Join(dir, lockFile))
-	if locked, err := lock.TryLock(); err != nil {
+	locked, err := lock.TryLock()
+	if err != nil {
 		return nil, err
-	} else if !locked {
+	}
+	if !locked {
 		return nil, ErrInUse
 	}
+
 	if found == "" {
 		if err := os.WriteFile(path, []byte(format+"\n"), 0o600); err != nil {
 			lock.Close()

@@ -22,19 +22,19 @@ type letters struct {
 	board *holdup.Board
 
 	waiting []journal.Message // journaled, and not known to have gone out
-	marks   []journal.Mark    // any of them that has gone out lies after these
+	marks   []journal.Mark    // where to search from, for any of them that has gone out
 	// unsure is true if some may have gone out: under an earlier owner, or in an attempt that failed.
 	unsure    bool
 	publisher *Publisher // nil until it is needed, and after a failure
 
-	attempt  chan delivery // of the one that is under way, or nil
-	cancel   context.CancelFunc
-	failedAt time.Time // zero if the last attempt did not fail
+	attempt  chan delivery      // gets the outcome of the attempt that is under way; nil if none is
+	cancel   context.CancelFunc // ends that attempt
+	failedAt time.Time          // zero if the last attempt did not fail
 }
 
-// delivery is the end of an attempt to publish the first so many waiting letters.
+// delivery is the outcome of an attempt to publish waiting letters.
 type delivery struct {
-	count     int
+	count     int // how many it was for, from the first on
 	publisher *Publisher
 	err       error
 }
@@ -45,8 +45,8 @@ const (
 	deliveryWait = time.Second
 	// redeliverAfter is the pause after an attempt that failed.
 	redeliverAfter = 2 * time.Second
-	// Every commit stores the waiting letters again. So while they are in trouble, those past so
-	// many bytes are cut to excerpts, and those past so many are dropped.
+	// Every commit stores the waiting letters again, so there are limits on them while they are in
+	// trouble. Beyond wholeBytes, a new letter is cut to an excerpt. Beyond mostWaiting, it is dropped.
 	wholeBytes  = 1 << 20
 	mostWaiting = 1000
 )
@@ -57,13 +57,17 @@ func (l *letters) what() string { return "dead letters for " + l.route.Outputs[0
 func (l *letters) takeOver(ctx context.Context, waiting []journal.Message, marks []journal.Mark) {
 	l.waiting = waiting
 	l.unsure = len(waiting) > 0
+
+	// If the topic had fewer partitions, letters may have gone to another one. So all its marks are kept.
 	output := l.route.Outputs[0]
+	ofOtherTopic := func(mark journal.Mark) bool { return mark.Topic != output.Topic }
+	l.marks = slices.DeleteFunc(slices.Clone(marks), ofOtherTopic)
+
 	isOutput := func(mark journal.Mark) bool { return mark.Partition == output }
-	// The topic may have had fewer partitions, so its other marks matter too.
-	l.marks = slices.DeleteFunc(slices.Clone(marks), func(mark journal.Mark) bool { return mark.Topic != output.Topic })
 	if slices.ContainsFunc(l.marks, isOutput) {
 		return
 	}
+
 	ctx, cancel := context.WithTimeout(ctx, deliveryWait)
 	defer cancel()
 	end, _ := l.env.Cluster.End(ctx, output) // if that fails, the mark 0 only makes a search longer
@@ -79,10 +83,12 @@ func (l *letters) add(fresh []journal.Message) {
 		l.waiting = append(l.waiting, fresh...)
 		return
 	}
+
 	size := 0
 	for _, message := range l.waiting {
 		size += message.Size()
 	}
+
 	for _, message := range fresh {
 		if len(l.waiting) >= mostWaiting {
 			l.env.dropLetter(&message.Record, errors.New("too many are waiting for the rejected topic"))
@@ -106,9 +112,11 @@ func (l *letters) deliver(ctx context.Context) {
 	if !l.due() {
 		return
 	}
+
 	attempt := make(chan delivery, 1)
 	l.attempt = attempt
 	ctx, l.cancel = context.WithCancel(kafka.WithWatcher(ctx, l.report))
+
 	var searchFrom []journal.Mark
 	if l.unsure {
 		searchFrom = l.marks
@@ -117,8 +125,9 @@ func (l *letters) deliver(ctx context.Context) {
 		publisher, err := l.publish(ctx, publisher, messages, searchFrom)
 		attempt <- delivery{count: len(messages), publisher: publisher, err: err}
 	}(l.publisher, slices.Clone(l.waiting))
+
 	if !l.failedAt.IsZero() {
-		return
+		return // the last attempt failed, so no commit waits for this one
 	}
 	select {
 	case done := <-attempt:
@@ -127,18 +136,25 @@ func (l *letters) deliver(ctx context.Context) {
 	}
 }
 
-// publish runs in the background, so it uses nothing of l that changes.
-func (l *letters) publish(ctx context.Context, publisher *Publisher, messages []journal.Message, searchFrom []journal.Mark) (_ *Publisher, err error) {
+// publish makes one attempt. It opens a publisher if it is given none. With searchFrom, it first leaves
+// out the messages that have gone out. It runs in the background, so it uses no field of l that changes.
+func (l *letters) publish(
+	ctx context.Context, publisher *Publisher, messages []journal.Message, searchFrom []journal.Mark,
+) (_ *Publisher, err error) {
 	if publisher == nil {
 		publisher, err = OpenPublisher(ctx, l.env, l.route)
+		if err != nil {
+			return publisher, err
+		}
 	}
-	if err == nil && searchFrom != nil {
+
+	if searchFrom != nil {
 		messages, err = publisher.unpublished(ctx, messages, searchFrom)
+		if err != nil {
+			return publisher, err
+		}
 	}
-	if err == nil {
-		err = publisher.Begin(ctx, messages).Commit(ctx)
-	}
-	return publisher, err
+	return publisher, publisher.Begin(ctx, messages).Commit(ctx)
 }
 
 // poll takes note of an attempt that has ended in the background.
@@ -150,19 +166,23 @@ func (l *letters) poll() {
 	}
 }
 
+// finish takes note of an attempt's outcome.
 func (l *letters) finish(done delivery) {
 	l.cancel()
 	l.attempt = nil
 	l.report(done.err)
+
 	if done.err != nil {
 		if l.failedAt.IsZero() {
-			l.env.Log.Warn("dead letters cannot be written, and wait in the journal; events still go out", "error", done.err)
+			l.env.Log.Warn("dead letters cannot be written, and wait in the journal; events still go out",
+				"error", done.err)
 		}
 		l.publisher = nil
 		l.unsure = true
 		l.failedAt = time.Now()
 		return
 	}
+
 	l.waiting = slices.Delete(l.waiting, 0, done.count)
 	l.publisher = done.publisher
 	l.marks = done.publisher.Marks()
@@ -197,6 +217,7 @@ func refitLetter(record *kafka.Record, refusal error) bool {
 // dropLetter gives a dead letter up. The record itself is still in its input topic.
 func (env Env) dropLetter(record *kafka.Record, why error) {
 	env.Metrics.DroppedLetters.Inc()
-	env.Log.Error("a rejected record could not be copied to the rejected topic", "error", why, "reason", record.Header("reason"),
+	env.Log.Error("a rejected record could not be copied to the rejected topic",
+		"error", why, "reason", record.Header("reason"),
 		"topic", record.Header("topic"), "partition", record.Header("partition"), "offset", record.Header("offset"))
 }

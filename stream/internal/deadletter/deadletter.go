@@ -19,6 +19,7 @@ func Of(from kafka.Partition, record *kafka.Record, why *procedures.Rejection) k
 	for _, h := range record.Headers {
 		out.Headers = append(out.Headers, kafka.Header{Key: h.Key, Value: slices.Clone(h.Value)})
 	}
+
 	out.Headers = append(out.Headers,
 		header("reason", why.Reason),
 		header("error", fmt.Sprintf("%s offset %d: %s", from.Topic, record.Offset, why.Message)),
@@ -34,30 +35,39 @@ func header(key, value string) kafka.Header { return kafka.Header{Key: key, Valu
 // excerptBytes is what is left of a value that the rejected topic cannot take.
 const excerptBytes = 1024
 
-// Shorten cuts a letter down: first to an excerpt with only suffice's own headers, and then to no
-// value at all. The header truncated gives the size that it had. It reports false if nothing is left to cut.
+// Shorten cuts a letter down. The first call leaves an excerpt of its value and only suffice's own
+// headers, and the second leaves no value at all. The header truncated gives the value's original size.
+// Shorten reports false if nothing was left to cut.
 func Shorten(l *kafka.Record) bool {
 	before := l.Size()
-	size := l.Header("truncated")
+	originalSize := l.Header("truncated")
+	isFirstCut := originalSize == ""
 	keep := 0
-	if size == "" {
-		size = strconv.Itoa(len(l.Value))
+	if isFirstCut {
+		originalSize = strconv.Itoa(len(l.Value))
 		keep = excerptBytes
 	}
-	// Ours begin at the last header named reason.
-	ours := len(l.Headers) - 1
-	for ours > 0 && l.Headers[ours].Key != "reason" {
-		ours--
-	}
-	headers := slices.DeleteFunc(slices.Clone(l.Headers[max(ours, 0):]), func(h kafka.Header) bool { return h.Key == "truncated" })
-	l.Headers = append(headers, header("truncated", size))
+
+	isTruncated := func(h kafka.Header) bool { return h.Key == "truncated" }
+	l.Headers = slices.DeleteFunc(ownHeaders(l), isTruncated)
+	l.Headers = append(l.Headers, header("truncated", originalSize))
 	l.Key = l.Key[:min(len(l.Key), limits.NameBytes)]
 	l.Value = slices.Clone(l.Value[:min(len(l.Value), keep)])
-	return keep > 0 || l.Size() < before
+	return isFirstCut || l.Size() < before
 }
 
-// GiveKey gives a letter with no key one that no other has, as a compacted topic needs. It reports
-// false if there was a key already.
+// ownHeaders returns a copy of the headers that suffice gave a letter. They begin at the last one named reason.
+func ownHeaders(l *kafka.Record) []kafka.Header {
+	for i, h := range slices.Backward(l.Headers) {
+		if h.Key == "reason" {
+			return slices.Clone(l.Headers[i:])
+		}
+	}
+	return slices.Clone(l.Headers)
+}
+
+// GiveKey gives a letter a unique key, because a compacted topic refuses a record without one. It
+// reports false, and changes nothing, if the letter has a key already.
 func GiveKey(l *kafka.Record) bool {
 	if l.Key != nil {
 		return false

@@ -16,9 +16,9 @@ func main() {
 	if len(os.Args) != 3 {
 		log.Fatal("usage: discard BROKER TOPIC")
 	}
+
 	ctx := context.Background()
 	p := kafka.Partition{Topic: os.Args[2]}
-	count := 0
 	client, err := kafka.Dial(ctx, kafka.Options{Brokers: os.Args[1:2]})
 	if err != nil {
 		log.Fatal(err)
@@ -27,8 +27,11 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
+
 	reader := client.NewReader(p, kafka.Position{})
 	reader.Wide = true
+
+	count := 0
 	start := time.Now()
 	for next := int64(0); next < end; {
 		batch, err := reader.Next(ctx)

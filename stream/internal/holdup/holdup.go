@@ -33,7 +33,21 @@ type Holdup struct {
 	Detail string    `json:"detail"`
 	Since  time.Time `json:"since"`
 
-	cleared time.Time
+	cleared time.Time // zero while it lasts
+}
+
+// isContinuedBy reports whether a holdup that is being set is this one going on, and so began when this did.
+func (h *Holdup) isContinuedBy(what, cause string) bool {
+	// The same thing is still held up, or is held up again. But if a record waits after the last
+	// one has moved on, that is a new wait.
+	isNewWait := cause == Waiting && !h.cleared.IsZero()
+	if h.What == what && !isNewWait {
+		return true
+	}
+
+	// A long holdup has just been cleared, and its cause has come up again, perhaps at another step.
+	clearedAfterShowing := h.cleared.Sub(h.Since) >= shownAfter
+	return h.Cause == cause && clearedAfterShowing
 }
 
 const (
@@ -58,11 +72,10 @@ func (b *Board) Set(what, cause string, detail error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.forget()
+
 	since := time.Now()
 	for _, other := range b.holdups {
-		goesOn := other.What == what && (other.cleared.IsZero() || cause != Waiting)
-		takesOver := other.Cause == cause && other.cleared.Sub(other.Since) >= shownAfter
-		if (goesOn || takesOver) && other.Since.Before(since) {
+		if other.isContinuedBy(what, cause) && other.Since.Before(since) {
 			since = other.Since
 		}
 	}
@@ -78,6 +91,7 @@ func (b *Board) Clear(what string) {
 	}
 }
 
+// forget drops the holdups that have been clear for long enough.
 func (b *Board) forget() {
 	for what, h := range b.holdups {
 		if !h.cleared.IsZero() && time.Since(h.cleared) > lingers {
@@ -91,6 +105,7 @@ func (b *Board) Current() []Holdup {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.forget()
+
 	current := []Holdup{}
 	for _, h := range b.holdups {
 		end := h.cleared
@@ -101,6 +116,7 @@ func (b *Board) Current() []Holdup {
 			current = append(current, *h)
 		}
 	}
+
 	slices.SortFunc(current, func(a, b Holdup) int { return strings.Compare(a.What, b.What) })
 	return current
 }

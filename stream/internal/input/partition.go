@@ -38,7 +38,7 @@ func NewPartition(id kafka.Partition, from kafka.Position) *Partition {
 // Done returns the offset before which everything has been dealt with and committed.
 func (p *Partition) Done() int64 { return p.done.Load() }
 
-// SetDone sets that offset.
+// SetDone sets the offset that Done returns.
 func (p *Partition) SetDone(offset int64) { p.done.Store(offset) }
 
 // Stable returns the end of what could be read when the broker was last asked.
@@ -56,16 +56,19 @@ func (p *Partition) Fetch(ctx context.Context, client *kafka.Client, wake chan<-
 	reader.Wide = p.Wide
 	stalled := time.NewTicker(lagRefresh)
 	defer stalled.Stop()
+
 	for {
 		batch, err := reader.Next(ctx)
 		if err != nil {
 			return err
 		}
 		p.stable.Store(batch.Stable)
+
 		stalled.Reset(lagRefresh)
 		if err := p.handOver(ctx, client, Fetched{Batch: batch, At: time.Now()}, stalled.C); err != nil {
 			return err
 		}
+
 		select {
 		case wake <- struct{}{}:
 		default:

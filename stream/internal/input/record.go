@@ -23,7 +23,8 @@ func RunKey(study *config.Study, key []byte) (string, error) {
 	case len(key) == 0:
 		return "", procedures.Reject(procedures.ReasonBadKey, "it has no key, and with runs: by-key the key names the run")
 	case len(key) > limits.NameBytes || !utf8.Valid(key):
-		return "", procedures.Reject(procedures.ReasonBadKey, "its key is not UTF-8 text within the limit of %d bytes", limits.NameBytes)
+		return "", procedures.Reject(procedures.ReasonBadKey,
+			"its key is not UTF-8 text within the limit of %d bytes", limits.NameBytes)
 	}
 	return string(key), nil
 }
@@ -42,11 +43,14 @@ func RunOf(study *config.Study, record *kafka.Record) (string, error) {
 // Decode reads a record's vector, which is valid until the decoder's next call.
 func Decode(ctx context.Context, decoder *codec.Decoder, record *kafka.Record) (codec.Vector, error) {
 	return decoder.Decode(ctx, codec.Record{
-		Value: record.Value, ContentType: record.Header("content-type"), ID: record.Header("id"), SchemaID: []byte(record.Header("__value_schema_id")),
+		Value:       record.Value,
+		ContentType: record.Header("content-type"),
+		ID:          record.Header("id"),
+		SchemaID:    []byte(record.Header("__value_schema_id")),
 	})
 }
 
-// AsRejection returns why a record cannot be used, or nil if err says nothing of the kind.
+// AsRejection returns the rejection in err, which says why a record cannot be used, or nil if there is none.
 func AsRejection(err error) *procedures.Rejection {
 	why, _ := errors.AsType[*procedures.Rejection](err)
 	return why

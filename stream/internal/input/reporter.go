@@ -29,7 +29,7 @@ const loggedComplaints = 20
 
 func (r *Reporter) mayComplain() bool { return r.complaints.Add(1) <= loggedComplaints }
 
-// Summarize says how many complaints were not logged, and allows more.
+// Summarize logs how many complaints there were, if some of them were not logged, and allows more.
 func (r *Reporter) Summarize() {
 	n := r.complaints.Swap(0)
 	if n > loggedComplaints {
@@ -37,7 +37,7 @@ func (r *Reporter) Summarize() {
 	}
 }
 
-// Loss says what, if anything, could not be read before a batch.
+// Loss logs and counts any input that was lost just before a batch.
 func (r *Reporter) Loss(p kafka.Partition, batch *kafka.Batch) {
 	if batch.Lost > 0 {
 		r.Log.Error("input was deleted before it was read; lengthen the topic's retention",
@@ -45,7 +45,8 @@ func (r *Reporter) Loss(p kafka.Partition, batch *kafka.Batch) {
 		r.Metrics.Lost(p.Topic).Add(float64(batch.Lost))
 	}
 	if batch.Rewound {
-		r.Log.Error("an input topic was deleted and made again, or cut back; what was unread in it is lost, and reading goes on",
+		r.Log.Error("an input topic was deleted and made again, or cut back; "+
+			"what was unread in it is lost, and reading goes on",
 			"topic", p.Topic, "partition", p.Index)
 		r.Metrics.Rewinds(p.Topic).Inc()
 	}
@@ -58,8 +59,10 @@ func (r *Reporter) HeldUp(p kafka.Partition, record *kafka.Record, cause error, 
 		kind = holdup.SchemaRegistry
 	}
 	r.Board.Set(recordsOf(p), kind, fmt.Errorf("offset %d: %w", record.Offset, cause))
+
 	if first && r.mayComplain() {
-		r.Log.Warn("a topic is held up", "topic", p.Topic, "partition", p.Index, "offset", record.Offset, "cause", cause)
+		r.Log.Warn("a topic is held up",
+			"topic", p.Topic, "partition", p.Index, "offset", record.Offset, "cause", cause)
 	}
 }
 
@@ -76,8 +79,10 @@ func (r *Reporter) Contain(run string, work func() error) (err error) {
 		if cause == nil {
 			return
 		}
+
 		r.Metrics.Panics.Inc()
-		r.Log.Error("a fault in suffice itself was contained; please report it", "run", run, "cause", cause, "stack", string(debug.Stack()))
+		r.Log.Error("a fault in suffice itself was contained; please report it",
+			"run", run, "cause", cause, "stack", string(debug.Stack()))
 		err = procedures.Reject(procedures.ReasonFailed, "it met a fault in suffice itself: %.200v", cause)
 	}()
 	return work()
@@ -92,7 +97,9 @@ func (r *Reporter) DeadLetter(from kafka.Partition, record *kafka.Record, why *p
 	if r.mayComplain() {
 		r.Log.Warn("rejected a record", "reason", why.Reason, "partition", from.Index, "error", out.Header("error"))
 	}
-	if out.Size() > r.Topics.RecordLimit(r.Topics.Study.Topics.Rejected)-originBytes {
+
+	room := r.Topics.RecordLimit(r.Topics.Study.Topics.Rejected) - originBytes
+	if out.Size() > room {
 		deadletter.Shorten(&out)
 	}
 	return out

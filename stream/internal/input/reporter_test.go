@@ -31,7 +31,8 @@ func must[T any](value T, err error) T {
 }
 
 func studyOf(runs string) *config.Study {
-	const text = "studies: [{name: s, procedure: distance-classifier, delta: 1, runs: %s, populations: [{name: A}, {name: B}]}]"
+	const text = "studies: [{name: s, procedure: distance-classifier, delta: 1, runs: %s, " +
+		"populations: [{name: A}, {name: B}]}]"
 	return must(config.Parse(fmt.Appendf(nil, text, runs))).Studies[0]
 }
 

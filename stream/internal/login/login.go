@@ -17,22 +17,27 @@ const dialPatience = 15 * time.Second
 
 // Dial connects to a cluster.
 func Dial(ctx context.Context, settings config.Kafka, brokers []string) (*kafka.Client, error) {
-	// A file that cannot be read is a mistake at the start. Later it may be in the middle of a rotation.
+	// At the start, a file that cannot be read is a mistake in the config, so it is reported at once.
+	// Later connections try again instead, because the file may be in the middle of a rotation.
 	if err := settings.CheckFiles(); err != nil {
 		return nil, err
 	}
+
 	ctx, cancel := context.WithTimeout(ctx, dialPatience)
 	defer cancel()
 	return kafka.Dial(ctx, kafka.Options{Brokers: brokers, TLS: settings.TLS.Load, SASL: mechanismOf(settings.SASL)})
 }
 
+// mechanismOf returns the function that gives each new connection its login, or nil if none is needed.
 func mechanismOf(settings *config.SASL) func(context.Context) (sasl.Mechanism, error) {
 	switch {
 	case settings == nil:
 		return nil
 	case settings.Mechanism == config.OAuthBearer:
-		return (&tokens{settings: settings.OAuth, now: time.Now}).mechanism
+		source := &tokens{settings: settings.OAuth, now: time.Now}
+		return source.mechanism
 	}
+
 	return func(context.Context) (sasl.Mechanism, error) {
 		password, err := settings.Reveal()
 		if err != nil {

@@ -21,12 +21,16 @@ import (
 // keyedPartitions is how many partitions a by-key study's topics are made with, unless the config says.
 const keyedPartitions = 6
 
+// unlimited is the value of retention.ms or retention.bytes that keeps everything.
+const unlimited = "-1"
+
 // Find makes a study's missing topics, and checks that they all fit together.
 func Find(ctx context.Context, client *kafka.Client, study *config.Study, prefix string, log *slog.Logger) (*Set, error) {
 	partitions, err := awaitAll(ctx, client, study, log)
 	if err != nil {
 		return nil, err
 	}
+
 	s, err := New(study, prefix, partitions)
 	if err != nil {
 		return nil, err
@@ -34,15 +38,20 @@ func Find(ctx context.Context, client *kafka.Client, study *config.Study, prefix
 	return s, s.readSettings(ctx, client, log)
 }
 
-// awaitAll returns the topics' numbers of partitions, once they all exist.
-func awaitAll(ctx context.Context, client *kafka.Client, study *config.Study, log *slog.Logger) (map[string]int, error) {
+// awaitAll makes the topics that are missing, and returns each topic's number of partitions once all
+// exist. If it may not make one, it waits for somebody else to.
+func awaitAll(
+	ctx context.Context, client *kafka.Client, study *config.Study, log *slog.Logger,
+) (map[string]int, error) {
 	const remindEvery = 30 // tries, which are then a second apart
 	names := Names(study)
+
 	for tries := 0; ; tries++ {
 		partitions, err := client.PartitionCounts(ctx, names...)
 		if err != nil || len(partitions) == len(names) {
 			return partitions, err
 		}
+
 		pause := min(time.Duration(tries)*20*time.Millisecond, time.Second)
 		err = createMissing(ctx, client, study, partitions, log)
 		switch {
@@ -55,16 +64,19 @@ func awaitAll(ctx context.Context, client *kafka.Client, study *config.Study, lo
 		case err != nil:
 			return nil, err
 		}
+
 		if !wait.For(ctx, pause) {
 			return nil, ctx.Err()
 		}
 	}
 }
 
+// countShards returns how many shards a study has, given the partitions of those of its topics that exist.
 func countShards(study *config.Study, partitions map[string]int) (int, error) {
 	if !study.ByKey() {
 		return 1, nil
 	}
+
 	var counts []int
 	var found []string
 	for _, topic := range inputNames(study) {
@@ -73,35 +85,47 @@ func countShards(study *config.Study, partitions map[string]int) (int, error) {
 			found = append(found, fmt.Sprintf("%s has %d", topic, n))
 		}
 	}
+
 	if counts == nil {
 		return cmp.Or(study.Partitions, keyedPartitions), nil
 	}
 	if slices.Min(counts) != slices.Max(counts) {
-		return 0, configErrorf("runs: by-key needs the same number of partitions in every population's topic, so that a key's records "+
-			"meet in one worker, but %s; add partitions to the smaller ones before any are written to, or make the topics again",
+		return 0, configErrorf("runs: by-key needs the same number of partitions in every population's topic, "+
+			"so that a key's records meet in one worker, but %s; "+
+			"add partitions to the smaller ones before any are written to, or make the topics again",
 			strings.Join(found, ", "))
 	}
 	return counts[0], nil
 }
 
-func createMissing(ctx context.Context, client *kafka.Client, study *config.Study, existing map[string]int, log *slog.Logger) error {
+// createMissing makes the topics that do not exist, with partitions to fit those that do.
+func createMissing(
+	ctx context.Context, client *kafka.Client, study *config.Study, existing map[string]int, log *slog.Logger,
+) error {
 	shards, err := countShards(study, existing)
 	if err != nil {
 		return err
 	}
+
 	t := study.Topics
 	for _, topic := range Names(study) {
 		if existing[topic] > 0 {
 			continue
 		}
+
 		partitions := shards
 		var settings map[string]string
 		switch topic {
 		case t.Journal:
-			settings = map[string]string{"cleanup.policy": "compact", "retention.ms": "-1", "message.timestamp.type": "CreateTime"}
+			settings = map[string]string{
+				"cleanup.policy":         "compact",
+				"retention.ms":           unlimited,
+				"message.timestamp.type": "CreateTime",
+			}
 		case t.Queries, t.Predictions:
 			partitions = cmp.Or(existing[t.Queries], study.Partitions, shards)
 		}
+
 		if err := client.CreateTopic(ctx, topic, partitions, settings); err != nil {
 			return err
 		}
@@ -110,7 +134,8 @@ func createMissing(ctx context.Context, client *kafka.Client, study *config.Stud
 	return nil
 }
 
-// readSettings learns the message limits, and refuses a journal that would forget.
+// readSettings learns the message limits and which inputs are compacted. It refuses a journal that
+// would forget, or whose limit is too low.
 func (s *Set) readSettings(ctx context.Context, client *kafka.Client, log *slog.Logger) error {
 	for _, topic := range Names(s.Study) {
 		settings, err := client.TopicSettings(ctx, topic)
@@ -124,43 +149,51 @@ func (s *Set) readSettings(ctx context.Context, client *kafka.Client, log *slog.
 		if err != nil {
 			return err
 		}
+
 		s.limits[topic], _ = strconv.Atoi(settings["max.message.bytes"]) // without one, Limit gives the default
 		isInput := topic == s.Study.Topics.Queries || slices.Contains(inputNames(s.Study), topic)
 		if isInput && strings.Contains(settings["cleanup.policy"], "compact") {
 			s.compacted = append(s.compacted, topic)
 		}
+
 		if isJournal && (forgets(settings) || s.Limit(topic) < journal.MessageBytes) {
-			return configErrorf("the journal %s holds all of the study's state, so it needs cleanup.policy=compact and a "+
-				"max.message.bytes of at least %d; it has %s and %d", topic, journal.MessageBytes, settings["cleanup.policy"], s.Limit(topic))
+			return configErrorf("the journal %s holds all of the study's state, so it needs cleanup.policy=compact "+
+				"and a max.message.bytes of at least %d; it has %s and %d",
+				topic, journal.MessageBytes, settings["cleanup.policy"], s.Limit(topic))
 		}
 	}
 	return nil
 }
 
-// CheckInputs refuses compacted inputs where records share keys, and warns of them where they may not.
-// Compaction keeps only the last record of each key, and leaves no sign of the others.
+// CheckInputs looks for inputs that Kafka compacts. Compaction keeps only the last record of each key,
+// and leaves no sign of the others. With runs by key, a run's records all share a key, so that is an
+// error. In a single run the keys may all differ, so it is only a warning.
 func (s *Set) CheckInputs(log *slog.Logger) error {
 	if s.compacted == nil {
 		return nil
 	}
+
 	names := strings.Join(s.compacted, " and ")
 	if s.Study.ByKey() {
 		return configErrorf("Kafka compacts %s, which would keep only the last record of each run; with runs: by-key, "+
 			"the populations' topics and the queries need cleanup.policy=delete", names)
 	}
-	log.Warn("an input topic is compacted, so a record that shares its key with a later one can vanish before it is read", "topics", names)
+	log.Warn("an input topic is compacted, so a record that shares its key with a later one can vanish before it is read",
+		"topics", names)
 	return nil
 }
 
-// Reconfigured says whether the topics' settings have changed in a way that matters. It is nil too
-// if the cluster cannot be asked just now.
+// Reconfigured returns ErrReconfigured if the topics' settings have changed in a way that matters, or a
+// ConfigError if they have become unfit. It returns nil if they have not, or if the cluster cannot be asked.
 func (s *Set) Reconfigured(ctx context.Context, client *kafka.Client) error {
 	now := &Set{Study: s.Study, limits: map[string]int{}}
 	err := now.readSettings(ctx, client, slog.New(slog.DiscardHandler))
 	if _, unfit := errors.AsType[ConfigError](err); unfit {
 		return err
 	}
-	if err == nil && (!maps.Equal(now.limits, s.limits) || !slices.Equal(now.compacted, s.compacted)) {
+
+	same := maps.Equal(now.limits, s.limits) && slices.Equal(now.compacted, s.compacted)
+	if err == nil && !same {
 		return ErrReconfigured
 	}
 	return nil
@@ -171,18 +204,20 @@ var ErrReconfigured = errors.New("the message limit or the cleanup policy of a t
 
 // forgets reports whether a topic deletes old records.
 func forgets(settings map[string]string) bool {
-	const unlimited = "-1"
-	limited := settings["retention.ms"] != unlimited || cmp.Or(settings["retention.bytes"], unlimited) != unlimited
-	return limited && strings.Contains(settings["cleanup.policy"], "delete")
+	deletes := strings.Contains(settings["cleanup.policy"], "delete")
+	byAge := settings["retention.ms"] != unlimited
+	bySize := cmp.Or(settings["retention.bytes"], unlimited) != unlimited
+	return deletes && (byAge || bySize)
 }
 
-// Changed says how the topics differ from what they were. It is nil if they do not, or if the
-// cluster cannot be asked just now.
+// Changed returns an error if a topic has been deleted, or its number of partitions has changed. It
+// returns nil if not, or if the cluster cannot be asked.
 func (s *Set) Changed(ctx context.Context, client *kafka.Client) error {
 	counts, err := client.PartitionCounts(ctx, Names(s.Study)...)
 	if err != nil || maps.Equal(counts, s.partitions) {
 		return nil
 	}
+
 	for _, topic := range Names(s.Study) {
 		if counts[topic] == 0 {
 			return fmt.Errorf("the topic %s was deleted; what was unread in it is lost, and it will be made again", topic)

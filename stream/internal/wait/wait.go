@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// For waits so long, and reports whether ctx is still live.
+// For waits for d and reports true, or reports false as soon as ctx ends.
 func For(ctx context.Context, d time.Duration) bool {
 	select {
 	case <-ctx.Done():

@@ -27,8 +27,8 @@ type Step struct {
 
 // Cluster holds only committed records, at consecutive offsets.
 type Cluster struct {
-	// Before is told of each step that is about to be taken, and After of each that has been. An error
-	// from either is what the producer returns: from Before as a failure, and from After as a lost acknowledgement.
+	// Before is called before each step, and After after it. The producer returns an error from either.
+	// One from Before prevents the step. One from After is like a lost acknowledgement: the step was taken.
 	Before, After func(Step) error
 
 	mu     sync.Mutex
@@ -39,7 +39,12 @@ type Cluster struct {
 // New returns an empty cluster on which nothing fails.
 func New() *Cluster {
 	allow := func(Step) error { return nil }
-	return &Cluster{Before: allow, After: allow, logs: map[kafka.Partition][]kafka.Record{}, owners: map[string]*producer{}}
+	return &Cluster{
+		Before: allow,
+		After:  allow,
+		logs:   map[kafka.Partition][]kafka.Record{},
+		owners: map[string]*producer{},
+	}
 }
 
 // Append adds records outside any transaction.
@@ -60,7 +65,9 @@ func (c *Cluster) Records(p kafka.Partition) []kafka.Record {
 }
 
 // Scan is part of commit.Cluster.
-func (c *Cluster) Scan(_ context.Context, p kafka.Partition, from, to int64, handle func(*kafka.Record) error) (int64, error) {
+func (c *Cluster) Scan(
+	_ context.Context, p kafka.Partition, from, to int64, handle func(*kafka.Record) error,
+) (int64, error) {
 	for _, record := range c.Records(p)[from:to] {
 		if err := handle(&record); err != nil {
 			return from, err
@@ -96,6 +103,7 @@ func (c *Cluster) Fence(_ context.Context, transactionalID string, _ ...kafka.Pa
 	if err := c.Before(step); err != nil {
 		return nil, err
 	}
+
 	p := &producer{cluster: c, id: transactionalID, open: map[kafka.Partition][]kafka.Record{}}
 	c.mu.Lock()
 	c.owners[transactionalID] = p
@@ -126,6 +134,7 @@ func (p *producer) take(step Step, effect func()) error {
 	if err := p.cluster.Before(step); err != nil {
 		return err
 	}
+
 	effect()
 	return p.cluster.After(step)
 }
@@ -140,11 +149,16 @@ func (p *producer) Enlist(_ context.Context, partitions ...kafka.Partition) erro
 func (p *producer) Write(_ context.Context, to kafka.Partition, records []kafka.Record, _ int) (int64, error) {
 	err := p.take(Step{Action: Write, TransactionalID: p.id, Records: records}, func() {
 		for i := range records {
-			records[i].Offset = int64(len(p.cluster.Records(to)) + len(p.open[to]))
+			records[i].Offset = p.nextOffset(to)
 			p.open[to] = append(p.open[to], *records[i].Clone())
 		}
 	})
-	return int64(len(p.cluster.Records(to)) + len(p.open[to])), err
+	return p.nextOffset(to), err
+}
+
+// nextOffset returns the offset that the transaction's next record in a partition will have.
+func (p *producer) nextOffset(in kafka.Partition) int64 {
+	return int64(len(p.cluster.Records(in)) + len(p.open[in]))
 }
 
 func (p *producer) Commit(context.Context) error {
@@ -155,6 +169,7 @@ func (p *producer) Commit(context.Context) error {
 	if step.Records == nil {
 		return nil
 	}
+
 	return p.take(step, func() {
 		for to, records := range p.open {
 			p.cluster.Append(to, records...)
