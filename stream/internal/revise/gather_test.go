@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -16,6 +17,12 @@ import (
 )
 
 // These tests are of the records that came after a stop, which a revision must find in the input topics.
+
+// reviseToNeedAll revises the run under settings that ask for more records than it has had.
+func (l *lab) reviseToNeedAll() {
+	l.configure(strings.Replace(quick, "pilot: 4", "pilot: 50", 1))
+	must(l.revise())
+}
 
 // idsOfA returns the ids of the observations of A that the run now has.
 func (l *lab) idsOfA() string {
@@ -39,7 +46,7 @@ func TestACopyWithNoIDCountsOnceIfARejectionMayHaveHadItSentAgain(t *testing.T) 
 			l.put("A", "", twice)
 			l.put("A", "", twice)
 			l.work()
-			must(l.revise())
+			l.reviseToNeedAll()
 			if got := l.offsets(); len(got) != want {
 				t.Errorf("with a rejection: %t, the run has the offsets %v, want %d", wasRejected, got, want)
 			}
@@ -57,7 +64,7 @@ func TestLaterRecordsOfSeveralPartitionsAreTakenInTheOrderOfTheirTimes(t *testin
 			l.putIn(kafka.Partition{Topic: "s.A", Index: partition}, fmt.Sprint("late", i), l.draw("A"))
 		}
 		l.work()
-		must(l.revise())
+		l.reviseToNeedAll()
 		if got := l.idsOfA(); got != "[n1 n2 n3 n4 late0 late1 late2 late3]" {
 			t.Error(got)
 		}
@@ -94,7 +101,7 @@ func TestRecordsFromBeforeAResetStayOut(t *testing.T) {
 			if isOfVersion1 {
 				l.forgetWhereTheRunBegan()
 			}
-			must(l.revise())
+			l.reviseToNeedAll()
 			if got := l.idsOfA(); got != "[n1 n2 n3 n4 later]" {
 				t.Errorf("of version 1: %t, the run has %s", isOfVersion1, got)
 			}
