@@ -9,14 +9,14 @@ import (
 	"testing"
 )
 
-var firstRelease = flag.String("first-release", "", "a binary of the first release, to upgrade from")
+var earlierRelease = flag.String("earlier-release", "", "a binary of an earlier release, to upgrade from")
 
-func TestWorkersOfTheFirstReleaseCanBeReplacedOneByOne(t *testing.T) {
-	if *firstRelease == "" {
-		t.Skip("only with -first-release")
+func TestWorkersOfAnEarlierReleaseCanBeReplacedOneByOne(t *testing.T) {
+	if *earlierRelease == "" {
+		t.Skip("only with -earlier-release")
 	}
 	s := newStudy(t, keyed)
-	s.binary = *firstRelease
+	s.binary = *earlierRelease
 	old := []*process{s.serve(), s.serve()}
 	const runs = 12
 	for i := range runs {
@@ -30,7 +30,7 @@ func TestWorkersOfTheFirstReleaseCanBeReplacedOneByOne(t *testing.T) {
 		s.produce(s.both(fmt.Sprint("lot", i), 5*i+1, 70)...)
 	}
 	for _, p := range old {
-		p.awaitLog(`has version \"2\"`)
+		p.awaitLog(`has version \"3\"`)
 	}
 	events := withoutFar(s.events(runs, "result"))
 	for i := range runs {
@@ -42,13 +42,13 @@ func TestWorkersOfTheFirstReleaseCanBeReplacedOneByOne(t *testing.T) {
 		p.stop()
 	}
 
-	s.binary = *firstRelease
+	s.binary = *earlierRelease
 	before := s.ends(s.topic("journal"))
 	for _, command := range [][]string{{"serve"}, {"reset", "--all"}, {"reset", "--run", "lot1"}, {"export", "--run", "lot1"}} {
 		_, log := s.run(1, command[0], command[1:]...)
-		contains(t, log, `has version "2"`, "run the release that wrote it")
+		contains(t, log, `has version "3"`, "run the release that wrote it")
 	}
 	if after := s.ends(s.topic("journal")); !maps.Equal(before, after) {
-		t.Errorf("the first release has written to the journal: it ended at %v, and now at %v", before, after)
+		t.Errorf("the earlier release has written to the journal: it ended at %v, and now at %v", before, after)
 	}
 }
