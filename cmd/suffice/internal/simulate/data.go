@@ -37,6 +37,7 @@ func newClass(rows [][]float64, from string) class {
 	for _, row := range rows {
 		floats.AddScaled(c.mean, 1/float64(len(rows)), row)
 	}
+
 	divisor := float64(len(rows)) - indicator(from == Twin)
 	for j, row := range rows {
 		c.centered = append(c.centered, floats.SubTo(make([]float64, len(row)), row, c.mean))
@@ -44,6 +45,7 @@ func newClass(rows [][]float64, from string) class {
 			c.factor[v][j] = deviation / math.Sqrt(divisor)
 		}
 	}
+
 	c.noise = resampled(c.centered)
 	if from == Twin {
 		c.noise = mixed(c.factor, (*rand.Rand).NormFloat64)
@@ -66,7 +68,10 @@ func sumOfSquares(matrix [][]float64) (sum float64) {
 
 // classesOf averages and transforms a file's rows as the study would, and returns the study
 // that is left to do on them.
-func classesOf(study procedures.Study, table *datafile.Table, from string, byVariable bool) (procedures.Study, []class, error) {
+// Unless byVariable is set, the rows may be turned into shorter ones with the same inner products.
+func classesOf(
+	study procedures.Study, table *datafile.Table, from string, byVariable bool,
+) (procedures.Study, []class, error) {
 	if name := study.Response.Name; name != "" {
 		study.Response = procedures.Variable{Number: 1 + slices.Index(table.Variables, name)}
 	}
@@ -78,18 +83,14 @@ func classesOf(study procedures.Study, table *datafile.Table, from string, byVar
 	if err != nil {
 		return study, nil, err
 	}
+
 	var all [][]float64
 	sizes := make([]int, len(study.Populations))
 	study.Populations = slices.Clone(study.Populations)
 	for i, p := range study.Populations {
-		var scans [][]float64
-		for _, row := range table.Rows {
-			if row.Population == p.Name || !table.Labelled && len(sizes) == 1 {
-				scans = append(scans, row.Values)
-				if row.Missing != nil {
-					return study, nil, row.Missing
-				}
-			}
+		scans, err := scansOf(table, p.Name, len(sizes) == 1)
+		if err != nil {
+			return study, nil, err
 		}
 		average := max(p.Average, 1)
 		sizes[i] = len(scans) / average
@@ -97,11 +98,14 @@ func classesOf(study procedures.Study, table *datafile.Table, from string, byVar
 		if sizes[i] < 4 {
 			return study, nil, fmt.Errorf("the file has %d observations of %q; want at least 4", sizes[i], p.Name)
 		}
+
 		for group := range slices.Chunk(scans[:sizes[i]*average], average) {
 			x := make([]float64, table.Count)
 			for _, scan := range group {
 				floats.AddScaled(x, 1/float64(average), scan)
 			}
+
+			// The response is not transformed, and becomes the first variable.
 			var explained []float64
 			if response >= 0 {
 				explained = []float64{x[response]}
@@ -113,11 +117,13 @@ func classesOf(study procedures.Study, table *datafile.Table, from string, byVar
 			all = append(all, slices.Concat(explained, pipeline.Apply(x)))
 		}
 	}
+
 	study.Transform = nil
 	study.Interpolate = false
 	study.Dimension = 0
 	study.Variables = nil
 	study.Response.Number = min(response+1, 1)
+
 	if !byVariable && study.Rule == "" && len(all) < len(all[0]) {
 		all = inSpan(all)
 	}
@@ -127,6 +133,22 @@ func classesOf(study procedures.Study, table *datafile.Table, from string, byVar
 		all = all[n:]
 	}
 	return study, classes, nil
+}
+
+// scansOf returns a population's rows, which must have no gaps. A study's only population has
+// every row of a file with no labels.
+func scansOf(table *datafile.Table, population string, isOnly bool) (scans [][]float64, _ error) {
+	takesAll := isOnly && !table.Labelled
+	for _, row := range table.Rows {
+		if row.Population != population && !takesAll {
+			continue
+		}
+		if row.Missing != nil {
+			return nil, row.Missing
+		}
+		scans = append(scans, row.Values)
+	}
+	return scans, nil
 }
 
 // pipelineFor fits a study's transforms to a file's variables, the response apart.
@@ -142,7 +164,7 @@ func pipelineFor(study procedures.Study, table *datafile.Table) (*transform.Pipe
 	return transform.New(study.Transform, p, names)
 }
 
-// inSpan returns rows, no longer than they are many, that lie as the given ones do about their mean.
+// inSpan turns n rows into rows of at most n values, with the same inner products about their mean.
 func inSpan(rows [][]float64) [][]float64 {
 	centered := newClass(rows, Rows).centered
 	return root(mat.NewSymDense(len(rows), slices.Concat(kernels.Cross(centered, centered)...)))
@@ -162,6 +184,7 @@ func FromData(study procedures.Study, table *datafile.Table, from string) ([]Exp
 	if err != nil {
 		return nil, err
 	}
+
 	actual := Experiment{Name: "as in the data", Study: study}
 	for _, c := range classes {
 		actual.populations = append(actual.populations, around(c.mean, 1, c.noise))
@@ -176,31 +199,41 @@ func FromData(study procedures.Study, table *datafile.Table, from string) ([]Exp
 	case info.Kind == procedures.TestOfMeans:
 		return meanExperiments(study, resolved, classes[0], classes[1]), nil
 	case info.Kind == procedures.TestOfSpread:
-		a, b := classes[0], classes[1]
-		withGap := func(name string, gap float64) Experiment {
-			return Experiment{Name: name, Study: study, null: gap == 0, populations: []population{
-				around(a.mean, 1, a.noise), around(b.mean, math.Sqrt((a.trace()+gap)/b.trace()), b.noise),
-			}}
-		}
-		return []Experiment{withGap("equal spreads", 0), withGap("a gap of delta", float64(study.Delta))}, nil
+		return spreadExperiments(study, classes[0], classes[1]), nil
 	case info.Kind == procedures.TestOfCorrelation:
-		apart := func(random *rand.Rand) func() []float64 {
-			draw := classes[0].noise(random)
-			other := classes[0].noise(random)
-			x := make([]float64, len(classes[0].mean))
-			return func() []float64 {
-				copy(x, draw())
-				x[0] = other()[0]
-				return x
-			}
-		}
-		return []Experiment{{Name: "no correlation", Study: study, null: true, populations: []population{around(classes[0].mean, 1, apart)}}, actual}, nil
+		return []Experiment{uncorrelated(study, classes[0]), actual}, nil
 	}
 	return []Experiment{actual}, nil
 }
 
-// holdoutExperiment keeps a quarter of each class back. A classifier that may be unsure cannot
-// work with fewer than its α asks for, so for that one as little as one row is kept back.
+// spreadExperiments scale the second class so that its tr Σ equals the first's, or exceeds it by δ.
+func spreadExperiments(study procedures.Study, a, b class) []Experiment {
+	withGap := func(name string, gap float64) Experiment {
+		return Experiment{Name: name, Study: study, null: gap == 0, populations: []population{
+			around(a.mean, 1, a.noise), around(b.mean, math.Sqrt((a.trace()+gap)/b.trace()), b.noise),
+		}}
+	}
+	return []Experiment{withGap("equal spreads", 0), withGap("a gap of delta", float64(study.Delta))}
+}
+
+// uncorrelated draws the response, which is the first variable, independently of the others.
+func uncorrelated(study procedures.Study, c class) Experiment {
+	apart := func(random *rand.Rand) func() []float64 {
+		draw := c.noise(random)
+		other := c.noise(random)
+		x := make([]float64, len(c.mean))
+		return func() []float64 {
+			copy(x, draw())
+			x[0] = other()[0]
+			return x
+		}
+	}
+	populations := []population{around(c.mean, 1, apart)}
+	return Experiment{Name: "no correlation", Study: study, null: true, populations: populations}
+}
+
+// holdoutExperiment keeps a quarter of each class back. A classifier that may be unsure needs a
+// least number of rows for its α, so for it fewer are kept back if need be, down to one.
 func holdoutExperiment(study procedures.Study, budget int, classes []class) ([]Experiment, error) {
 	smallest := len(slices.MinFunc(classes, func(a, b class) int { return len(a.rows) - len(b.rows) }).rows)
 	study.MaxObservations = min(budget, smallest-heldOut(smallest))
@@ -212,6 +245,7 @@ func holdoutExperiment(study procedures.Study, budget int, classes []class) ([]E
 	if err != nil {
 		return nil, fmt.Errorf("some rows of each class are held out, which caps the budget: %w", err)
 	}
+
 	experiment := Experiment{Name: "on held-out rows", Study: study}
 	for _, c := range classes {
 		training := max(study.MaxObservations, len(c.rows)-heldOut(len(c.rows)))
@@ -225,7 +259,9 @@ func holdoutExperiment(study procedures.Study, budget int, classes []class) ([]E
 func meanExperiments(study, resolved procedures.Study, a, b class) []Experiment {
 	ca, cb := a.covariance(), b.covariance()
 	delta := cmp.Or(float64(study.Delta), study.Effect*study.Effect*(a.trace()+b.trace())/2)
-	// mix returns the covariance of the mean difference for a total sample of 1, and a share of it from a.
+
+	// mix returns a factor of the covariance of the mean difference, if the samples' sizes sum to 1
+	// and a has the given share of that.
 	mix := func(share float64) [][]float64 {
 		var sum, second mat.SymDense
 		sum.ScaleSym(1/share, ca)
@@ -233,11 +269,14 @@ func meanExperiments(study, resolved procedures.Study, a, b class) []Experiment 
 		sum.AddSym(&sum, &second)
 		return root(&sum)
 	}
+
+	// The ideal fixed sample is the smallest of three, whose shares lie about the usual one.
 	usual := 1 / (1 + math.Sqrt(mat.Norm(cb, 2)/mat.Norm(ca, 2)))
 	oracle := math.Inf(1)
 	for _, odds := range []float64{0.8, 1, 1.25} {
 		oracle = min(oracle, fixedSample(mix(odds*usual/(1-usual+odds*usual)), resolved.Alpha, resolved.Beta)/delta)
 	}
+
 	worst := make([]float64, len(a.mean))
 	for v, row := range mix(usual) {
 		worst[v] = row[len(row)-1]
@@ -247,8 +286,10 @@ func meanExperiments(study, resolved procedures.Study, a, b class) []Experiment 
 		if direction != nil {
 			floats.AddScaled(mean, math.Sqrt(times*delta)/floats.Norm(direction, 2), direction)
 		}
-		return Experiment{Name: name, Study: study, null: direction == nil, oracle: oracle, populations: []population{around(a.mean, 1, a.noise), around(mean, 1, b.noise)}}
+		populations := []population{around(a.mean, 1, a.noise), around(mean, 1, b.noise)}
+		return Experiment{Name: name, Study: study, null: direction == nil, oracle: oracle, populations: populations}
 	}
+
 	actual := floats.SubTo(make([]float64, len(a.mean)), b.mean, a.mean)
 	if floats.Norm(actual, 2) == 0 {
 		actual = worst
@@ -259,20 +300,25 @@ func meanExperiments(study, resolved procedures.Study, a, b class) []Experiment 
 		apart("delta apart, in the worst direction", worst, 1),
 	}
 	if study.StopEarly {
-		experiments = append(experiments, apart("2 delta apart, in the real direction", actual, 2), apart("4 delta apart, in the real direction", actual, 4))
+		experiments = append(experiments,
+			apart("2 delta apart, in the real direction", actual, 2),
+			apart("4 delta apart, in the real direction", actual, 4))
 	}
 	return experiments
 }
 
-// fixedSample returns the total, times δ, at which the squared distance between two sample means
-// has size α and power 1-β in the worst direction, if its covariance FF'/total is known. It draws
-// from the exact Gaussian law, and so owes nothing to the approximations of the calibrated test.
+// fixedSample returns δ times the total sample at which a test has size α, and power 1-β in the worst
+// direction. The test is on the squared distance between two sample means, whose difference has the
+// known covariance FF'/total. It draws from the exact Gaussian law, and so does not share the
+// approximations of the calibrated test.
 func fixedSample(factor [][]float64, alpha, beta float64) float64 {
 	const draws = 40_000
 	values := make([]float64, len(factor[0]))
 	for _, row := range factor {
 		floats.Add(values, floats.MulTo(make([]float64, len(row)), row, row))
 	}
+
+	// Each draw is split into its part along the top direction, and the squared length of the rest.
 	random := rand.New(rand.NewPCG(1, 1))
 	top := math.Sqrt(values[len(values)-1])
 	along := make([]float64, draws)
@@ -287,13 +333,16 @@ func fixedSample(factor [][]float64, alpha, beta float64) float64 {
 		null[k] = rest[k] + along[k]*along[k]
 	}
 	slices.Sort(null)
-	// The shift along the top direction from which on each draw is rejected.
+	threshold := null[int((1-alpha)*draws)]
+
+	// Each draw is rejected once the means are a certain distance apart along the top direction.
+	shifts := make([]float64, draws)
 	for k := range draws {
-		along[k] = math.Sqrt(max(0, null[int((1-alpha)*draws)]-rest[k])) - along[k]
-		if rest[k] > null[int((1-alpha)*draws)] {
-			along[k] = 0
+		shifts[k] = math.Sqrt(max(0, threshold-rest[k])) - along[k]
+		if rest[k] > threshold {
+			shifts[k] = 0
 		}
 	}
-	slices.Sort(along)
-	return math.Pow(along[int((1-beta)*draws)], 2)
+	slices.Sort(shifts)
+	return math.Pow(shifts[int((1-beta)*draws)], 2)
 }

@@ -11,7 +11,7 @@ import (
 // testDraws is how many new observations of each class a classifier is tried on.
 const testDraws = 8
 
-// Split is the rows, by class and numbered from 0 within it, on which one run was trained and tested.
+// Split lists, for each class, the rows on which one run was trained and tested. Each class numbers its rows from 0.
 type Split struct {
 	Train [][]int `json:"train"`
 	Test  [][]int `json:"test"`
@@ -24,6 +24,7 @@ func indicator(holds bool) float64 {
 	return 0
 }
 
+// note records a rate that was measured, with the bound that was promised for it. A bound of 0 is none.
 func (t *trial) note(name string, value, atMost, atLeast float64) {
 	t.rates = append(t.rates, Rate{name, Estimate{Mean: value}, atMost, atLeast})
 }
@@ -34,6 +35,7 @@ func (x Experiment) measure(t *trial, study procedures.Study, streams []stream) 
 	if err != nil {
 		return err
 	}
+
 	switch rejected, _ := t.result.Findings["reject"].(bool); {
 	case info.Kind == procedures.Classifier:
 		return x.measureClassifier(t, study, streams)
@@ -68,6 +70,7 @@ func ask(model *procedures.Model, queries [][]float64, truth string) (answers, e
 	if err != nil {
 		return shares, err
 	}
+
 	n := float64(len(queries))
 	for _, query := range queries {
 		answer, err := scorer.Score(query, nil)
@@ -88,6 +91,7 @@ const (
 	rateFar            = "far"
 )
 
+// measureClassifier tries a run's model on the rows that were held out or, if none were, on new draws.
 func (x Experiment) measureClassifier(t *trial, study procedures.Study, streams []stream) error {
 	tests := make([][][]float64, len(streams))
 	var unsure, far float64
@@ -98,6 +102,7 @@ func (x Experiment) measureClassifier(t *trial, study procedures.Study, streams 
 				tests[i] = append(tests[i], slices.Clone(s.next()))
 			}
 		}
+
 		shares, err := ask(t.result.Model, tests[i], study.Populations[i].Name)
 		if err != nil {
 			return err
@@ -106,11 +111,13 @@ func (x Experiment) measureClassifier(t *trial, study procedures.Study, streams 
 		unsure += shares.unsure / float64(len(streams))
 		far += shares.far / float64(len(streams))
 	}
+
 	if expected, mayBeUnsure := t.result.Findings["unsure_share"].(float64); mayBeUnsure {
 		t.note(rateUnsure, unsure, 0, 0)
 		t.note(rateExpectedUnsure, expected, 0, 0)
 		t.note(rateFar, far, 0, 0)
 	}
+
 	if streams[0].heldOut == nil {
 		return nil
 	}
@@ -122,13 +129,20 @@ func (x Experiment) measureClassifier(t *trial, study procedures.Study, streams 
 	if study.Method != procedures.Calibrated {
 		return nil
 	}
-	// The published rule on the very same rows: with a vast δ, it stops at its pilot.
+	return x.measurePublishedRule(t, study, tests)
+}
+
+// measurePublishedRule trains the published classifier on the rows that a run used, and tries it on the same tests.
+func (x Experiment) measurePublishedRule(t *trial, study procedures.Study, tests [][][]float64) error {
+	// With so large a δ it stops at its pilot, which is made to be all of those rows.
 	published := procedures.Study{Procedure: study.Procedure, Delta: 1e100}
-	again := make([]stream, len(streams))
+	again := make([]stream, len(tests))
 	for i, rows := range t.split.Train {
-		published.Populations = append(published.Populations, procedures.Population{Name: study.Populations[i].Name, Pilot: len(rows)})
+		population := procedures.Population{Name: study.Populations[i].Name, Pilot: len(rows)}
+		published.Populations = append(published.Populations, population)
 		again[i] = inOrder(x.populations[i].rows, rows)
 	}
+
 	_, result, err := drive(published, again)
 	for i := 0; i < len(tests) && err == nil && result.Model != nil; i++ {
 		var shares answers

@@ -9,16 +9,17 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 )
 
-// heavyShare is the share of a population's variance from which its outliers are remarked on.
+// heavyShare is the share of a population's variance that its outliers must hold to get a note.
 const heavyShare = 0.2
 
-// TwinNotes says of which populations a Gaussian twin would be too kind a picture. A twin spreads
+// TwinNotes returns a note on each population whose Gaussian twin would look too easy. A twin spreads
 // the variance of a few far rows evenly over all its draws, so that no pilot is misled by them.
 func TwinNotes(study procedures.Study, table *datafile.Table) ([]string, error) {
 	_, classes, err := classesOf(study, table, Rows, true)
 	if err != nil {
 		return nil, err
 	}
+
 	var notes []string
 	for i, c := range classes {
 		products := kernels.Cross(c.centered, c.centered)
@@ -28,6 +29,7 @@ func TwinNotes(study procedures.Study, table *datafile.Table) ([]string, error) 
 		for _, outlier := range outliers {
 			share += products[outlier.Row][outlier.Row] / total
 		}
+
 		if share >= heavyShare {
 			notes = append(notes, fmt.Sprintf("outliers, %d of its %d observations, hold %.0f%% of the variance of %s. "+
 				"A Gaussian twin has none, so its error rates are too kind; try --from rows, and a larger pilot or a transform",

@@ -29,12 +29,18 @@ func dots(p *plot.Plot, name string, points plotter.XYs, shade color.Color, shap
 
 // Draw writes a picture of the sample sizes of the first report, and of every rate beside its promise.
 func Draw(path string, reports []Report) error {
-	sizes, rates := plot.New(), plot.New()
+	return picture.Save(path, plotSizes(reports[0]), plotRates(reports))
+}
+
+// plotSizes draws a histogram of each population's sample sizes.
+func plotSizes(report Report) *plot.Plot {
+	sizes := plot.New()
 	sizes.Title.Text = "What it costs"
 	sizes.X.Label.Text = "observations needed"
 	sizes.Y.Label.Text = "runs"
 	sizes.Legend.Top = true
-	for i, size := range reports[0].Sizes {
+
+	for i, size := range report.Sizes {
 		width := 1 + int(size.All[len(size.All)-1]-size.All[0])/40
 		histogram := &plotter.Histogram{Width: float64(width), FillColor: shades[i%len(shades)]}
 		for _, n := range size.All {
@@ -47,50 +53,64 @@ func Draw(path string, reports []Report) error {
 		sizes.Add(histogram)
 		sizes.Legend.Add(size.Population, histogram)
 	}
+	return sizes
+}
+
+// plotRates draws each rate beside its promise, one to a line. Means above 1 are counts, and are left out.
+func plotRates(reports []Report) *plot.Plot {
+	rates := plot.New()
 	var names []string
 	var delivered, promised plotter.XYs
 	for _, report := range reports {
+		experiment := report.Name[strings.LastIndex(report.Name, ",")+1:]
 		for _, rate := range report.Rates {
-			if y := float64(len(names)); rate.Mean <= 1 {
-				names = append(names, rate.Name+"\n"+report.Name[strings.LastIndex(report.Name, ",")+1:])
-				delivered = append(delivered, plotter.XY{X: rate.Mean, Y: y})
-				rates.Add(&plotter.Line{XYs: plotter.XYs{{X: rate.Mean - 2*rate.SE, Y: y}, {X: rate.Mean + 2*rate.SE, Y: y}}, LineStyle: plotter.DefaultLineStyle})
-				if rate.Promise() != "" {
-					promised = append(promised, plotter.XY{X: rate.AtMost + rate.AtLeast, Y: y})
-				}
+			if !(rate.Mean <= 1) {
+				continue
+			}
+
+			y := float64(len(names))
+			names = append(names, rate.Name+"\n"+experiment)
+			delivered = append(delivered, plotter.XY{X: rate.Mean, Y: y})
+			errorBar := plotter.XYs{{X: rate.Mean - 2*rate.SE, Y: y}, {X: rate.Mean + 2*rate.SE, Y: y}}
+			rates.Add(&plotter.Line{XYs: errorBar, LineStyle: plotter.DefaultLineStyle})
+			if rate.Promise() != "" {
+				promised = append(promised, plotter.XY{X: rate.AtMost + rate.AtLeast, Y: y}) // one of the two is 0
 			}
 		}
 	}
 	dots(rates, "delivered, ± 2 standard errors", delivered, blue, draw.CircleGlyph{})
 	dots(rates, "promised", promised, orange, draw.CrossGlyph{})
+
 	rates.Title.Text = "What it delivers"
 	rates.Legend.Top = true
 	rates.NominalY(append(names, "")...)
 	rates.X.Min = 0
 	rates.Y.Min = -0.5
 	rates.Y.Max = float64(len(names)) + 0.3
-	return picture.Save(path, sizes, rates)
+	return rates
 }
 
-// DrawSurvey writes a picture of every error rate of a survey over the one that was promised.
+// DrawSurvey writes a picture of each error rate of a survey, as a multiple of the one that was promised.
 func DrawSurvey(path string, cells []Cell) error {
 	p := plot.New()
 	p.Title.Text = "Delivered against promised: one dot for each data set and way of drawing from it"
 	p.X.Label.Text = "error rate delivered / error rate promised"
+
 	var names []string
 	points := map[string]plotter.XYs{}
 	for _, c := range cells {
 		for _, rate := range c.promised() {
 			name := c.Study.Procedure + ": " + rate.Name
-			ratio := (1 - rate.Mean) / (1 - rate.AtLeast)
-			if rate.AtMost > 0 {
-				ratio = rate.Mean / rate.AtMost
-			}
 			if strings.HasPrefix(rate.Name, "error") {
 				name = "classifiers: error"
 			}
 			if !slices.Contains(names, name) {
 				names = append(names, name)
+			}
+
+			ratio := (1 - rate.Mean) / (1 - rate.AtLeast)
+			if rate.AtMost > 0 {
+				ratio = rate.Mean / rate.AtMost
 			}
 			if c.Reports[0].Outcomes["complete"] >= 0.1 {
 				y := float64(slices.Index(names, name)) + 0.15 - 0.3*indicator(c.Study.Method == "calibrated")
@@ -98,7 +118,9 @@ func DrawSurvey(path string, cells []Cell) error {
 			}
 		}
 	}
-	p.Add(&plotter.Line{XYs: plotter.XYs{{X: 1, Y: -0.5}, {X: 1, Y: float64(len(names)) - 0.5}}, LineStyle: plotter.DefaultLineStyle})
+
+	asPromised := plotter.XYs{{X: 1, Y: -0.5}, {X: 1, Y: float64(len(names)) - 0.5}}
+	p.Add(&plotter.Line{XYs: asPromised, LineStyle: plotter.DefaultLineStyle})
 	dots(p, "published", points["published"], orange, draw.CircleGlyph{})
 	dots(p, "calibrated", points["calibrated"], blue, draw.CircleGlyph{})
 	p.NominalY(append(names, "")...)

@@ -69,7 +69,7 @@ func resampled(centered [][]float64) noise {
 	}
 }
 
-// heldOut is how many of n rows are kept back for testing.
+// heldOut is how many of n rows are kept back for testing: a quarter, rounded up.
 func heldOut(n int) int { return (n + 3) / 4 }
 
 // shuffled is the population of real rows in random order, with all but n held out.
@@ -103,20 +103,23 @@ func paperCorrelation(rho float64, lag int) float64 { return math.Pow(rho, math.
 // paperGaussian is N(0, K(ρ)). The correlations are embedded in a circulant matrix, so that one
 // Fourier transform gives two exact, independent draws.
 func paperGaussian(p int, rho float64) noise {
-	size := 2 * p
-	roots := make([]complex128, size)
 	scales := make([]float64, p)
-	for k := range roots {
-		roots[k] = complex(paperCorrelation(rho, min(k, size-k)), 0)
-	}
 	for i := range scales {
 		scales[i] = paperScale(i, p)
 	}
+
+	// The transform of the circulant's first row gives its eigenvalues, whose roots scale the draws.
+	size := 2 * p
+	roots := make([]complex128, size)
+	for k := range roots {
+		roots[k] = complex(paperCorrelation(rho, min(k, size-k)), 0)
+	}
 	fourier.NewCmplxFFT(size).Coefficients(roots, roots)
-	plans := sync.Pool{New: func() any { return fourier.NewCmplxFFT(size) }}
 	for k, eigenvalue := range roots {
 		roots[k] = complex(math.Sqrt(real(eigenvalue)/float64(size)), 0)
 	}
+
+	plans := sync.Pool{New: func() any { return fourier.NewCmplxFFT(size) }}
 	return func(random *rand.Rand) func() []float64 {
 		pair := make([]complex128, size)
 		x := make([]float64, p)
@@ -131,6 +134,7 @@ func paperGaussian(p int, rho float64) noise {
 				plan.Coefficients(pair, pair)
 				plans.Put(plan)
 			}
+
 			for i, scale := range scales {
 				x[i] = scale * real(pair[i])
 				if second {
@@ -150,8 +154,9 @@ func paperStudent(p int, rho float64) noise {
 			k.SetSym(i, j, paperScale(i, p)*paperScale(j, p)*paperCorrelation(rho, i-j))
 		}
 	}
+
 	return mixed(root(k), func(random *rand.Rand) float64 {
-		product := 1.0 // -2 log of five uniforms is χ² with 10 degrees of freedom
+		product := 1.0 // -2 log of the product of five uniforms is χ² with 10 degrees of freedom
 		for range 5 {
 			product *= 1 - random.Float64()
 		}
@@ -167,6 +172,7 @@ func root(matrix *mat.SymDense) [][]float64 {
 	eigen.Factorize(matrix, true) // it fails only on values that are not finite, which no reader passes
 	eigen.VectorsTo(&vectors)
 	values := eigen.Values(nil)
+
 	first := slices.IndexFunc(values, func(v float64) bool { return v >= 1e-13*values[len(values)-1] })
 	rows := kernels.Matrix(len(values), len(values)-first)
 	for i, row := range rows {

@@ -12,16 +12,16 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 )
 
-// plannedSize is what δ is set by: it is that at which the published procedure, knowing the
-// covariances, would take about this many of each population.
+// plannedSize sets δ: with that δ and known covariances, the published procedure would take about
+// this many of each population.
 const plannedSize = 20
 
 // Scale is how much one or two populations of a file vary, from which a fitting δ follows.
 type Scale struct {
-	norm     float64 // of sqrt(tr Σ²): (Σᵢ rᵢ)²/k, over the k populations
-	traces   float64 // Σᵢ tr Σᵢ
-	distance float64 // between the means, squared
-	noise    []float64
+	norm     float64   // of sqrt(tr Σ²): (Σᵢ rᵢ)²/k, over the k populations
+	traces   float64   // Σᵢ tr Σᵢ
+	distance float64   // between the means, squared
+	noise    []float64 // the variables' standard deviations, sorted
 }
 
 // ScaleOf measures the first two of a study's populations, or its only one.
@@ -35,6 +35,7 @@ func ScaleOf(populations []procedures.Population, table *datafile.Table) (Scale,
 	if err != nil {
 		return Scale{}, err
 	}
+
 	var s Scale
 	for _, c := range inSpan {
 		s.norm += math.Sqrt(mat.Norm(c.covariance(), 2))
@@ -57,6 +58,7 @@ func (s Scale) Delta(procedure string) procedures.Delta {
 		oneSidedTest = 2.926 // z(α) + z(β)
 		twoSidedTest = 3.242 // z(α/2) + z(β)
 	)
+
 	var delta float64
 	switch procedure {
 	case procedures.MeanTest:

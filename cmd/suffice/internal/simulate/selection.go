@@ -11,7 +11,7 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 )
 
-// plantedCount is how many variables are made to differ, if there are twice as many.
+// plantedCount is how many variables are made to differ, unless that is over half of them.
 const plantedCount = 20
 
 // The rates of an experiment with planted differences.
@@ -35,7 +35,9 @@ func plantedExperiments(study procedures.Study, a, b class) []Experiment {
 	count := max(1, min(plantedCount, p/2))
 	anywhere := rand.New(rand.NewPCG(1, 1)).Perm(p)
 	noise := deviations(a, b)
-	noisiest := slices.SortedStableFunc(slices.Values(anywhere), func(u, v int) int { return cmp.Compare(noise[v], noise[u]) })
+	noisierFirst := func(u, v int) int { return cmp.Compare(noise[v], noise[u]) }
+	noisiest := slices.SortedStableFunc(slices.Values(anywhere), noisierFirst)
+
 	plant := func(name string, places []int, times float64) Experiment {
 		mean := slices.Clone(a.mean)
 		shift := times * math.Sqrt(float64(study.Delta))
@@ -46,6 +48,7 @@ func plantedExperiments(study procedures.Study, a, b class) []Experiment {
 		populations := []population{around(a.mean, 1, a.noise), around(mean, 1, b.noise)}
 		return Experiment{Name: name, Study: study, planted: places[:count], populations: populations}
 	}
+
 	experiments := []Experiment{
 		plant("differences of √delta planted at random", anywhere, 1),
 		plant("differences of √delta planted in the noisiest variables", noisiest, 1),
@@ -68,6 +71,7 @@ func (x Experiment) measurePlanted(t *trial, study procedures.Study) {
 	picks, found := among("selected")
 	_, undecided := among("undecided")
 	planted := float64(len(x.planted))
+
 	t.note(rateFalse, (picks-found)/max(picks, 1), study.Alpha, 0)
 	t.note(rateFound, found/planted, 0, 0)
 	if study.Method != procedures.Calibrated {
@@ -90,6 +94,7 @@ func (x Experiment) measureSelection(t *trial, study procedures.Study) {
 			found += indicator(picked)
 		}
 	}
+
 	if t.plan.Candidates != nil {
 		t.note("candidates", float64(len(t.plan.Candidates)), 0, 0)
 	}

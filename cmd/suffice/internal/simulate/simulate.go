@@ -32,7 +32,7 @@ type Experiment struct {
 	populations []population
 	// null says that a test's hypothesis is true.
 	null bool
-	// planted are the only variables, from 0, in which the means differ, if that is so.
+	// planted lists the variables, from 0, whose means were made to differ. It is nil if none were.
 	planted []int
 	// oracle is the smallest fixed sample that would do, if that has been worked out.
 	oracle float64
@@ -59,7 +59,8 @@ type Estimate struct {
 	SE   float64 `json:"se"`
 }
 
-// Size is the distribution of a population's sample size. A run that is over budget counts with what it asked for.
+// Size is the distribution of a population's sample size. A run that is over budget counts as
+// the size that its plan asked for.
 type Size struct {
 	Population string `json:"population,omitempty"`
 	Estimate
@@ -77,9 +78,11 @@ type Rate struct {
 	AtLeast float64 `json:"at_least,omitempty"`
 }
 
-// Kept reports whether the promise holds to within three standard errors, with slack as a factor on a ceiling.
+// Kept reports whether the promise holds to within three standard errors. AtMost is first multiplied by slack.
 func (r Rate) Kept(slack float64) bool {
-	return r.Mean+3*r.SE >= r.AtLeast && (r.AtMost == 0 || r.Mean-3*r.SE <= slack*r.AtMost)
+	highEnough := r.Mean+3*r.SE >= r.AtLeast
+	lowEnough := r.AtMost == 0 || r.Mean-3*r.SE <= slack*r.AtMost
+	return highEnough && lowEnough
 }
 
 // Rate returns the rate of that name, or a zero one.
@@ -104,6 +107,7 @@ func (x Experiment) Run(ctx context.Context, s Settings) (Report, error) {
 	if err != nil {
 		return Report{}, err
 	}
+
 	trials := make([]trial, s.Runs)
 	var next, done atomic.Int64
 	group, ctx := errgroup.WithContext(ctx)
@@ -131,6 +135,7 @@ func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial,
 	for i, p := range x.populations {
 		streams[i] = p.open(rand.New(rand.NewPCG(seed, index<<16|uint64(i))))
 	}
+
 	t.plan, t.result, err = drive(x.Study, streams)
 	if err != nil {
 		return t, err
@@ -138,11 +143,14 @@ func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial,
 	if t.result.Outcome == procedures.Complete {
 		err = x.measure(&t, resolved, streams)
 	}
+
+	// Every trial is kept until the report is made, which needs neither of these.
 	t.result.Model = nil
 	t.result.Findings = nil
 	return t, err
 }
 
+// drive feeds a new run from the streams until it ends, and returns its last plan and its result.
 func drive(study procedures.Study, streams []stream) (plan *procedures.Plan, _ *procedures.Result, _ error) {
 	run, err := procedures.NewRun(study, "simulated")
 	for err == nil {
@@ -180,9 +188,21 @@ func distribution(name string, sizes []float64) Size {
 }
 
 func (x Experiment) report(trials []trial) Report {
-	r := Report{Name: x.Name, Runs: len(trials), Outcomes: map[string]float64{}, Warnings: map[string]float64{}, Rates: []Rate{}, Oracle: x.oracle}
+	r := Report{Name: x.Name, Runs: len(trials), Oracle: x.oracle}
+	r.Sizes, r.Total = x.sizes(trials)
+	r.Outcomes, r.Warnings = sharesOf(trials)
+	r.Rates = meanRates(trials)
+	for _, t := range trials {
+		if t.split != nil {
+			r.Splits = append(r.Splits, *t.split)
+		}
+	}
+	return r
+}
+
+// sizes returns the distribution of each population's sample size, and of their sum.
+func (x Experiment) sizes(trials []trial) (each []Size, total Size) {
 	totals := make([]float64, len(trials))
-	measured := map[string][]float64{}
 	for i, population := range x.Study.Populations {
 		sizes := make([]float64, len(trials))
 		for k, t := range trials {
@@ -192,32 +212,46 @@ func (x Experiment) report(trials []trial) Report {
 			}
 			totals[k] += sizes[k]
 		}
-		r.Sizes = append(r.Sizes, distribution(population.Name, sizes))
+		each = append(each, distribution(population.Name, sizes))
 	}
-	r.Total = distribution("", totals)
+	return each, distribution("", totals)
+}
+
+// sharesOf returns the share of the trials that had each outcome, and each warning.
+func sharesOf(trials []trial) (outcomes, warnings map[string]float64) {
+	outcomes = map[string]float64{}
+	warnings = map[string]float64{}
 	for _, t := range trials {
-		r.Outcomes[string(t.result.Outcome)]++
-		r.Warnings["any"] += float64(min(1, len(t.result.Warnings)))
+		outcomes[string(t.result.Outcome)]++
+		warnings["any"] += indicator(len(t.result.Warnings) > 0)
 		for _, warning := range t.result.Warnings {
-			r.Warnings[warning.Code]++
-		}
-		for _, rate := range t.rates {
-			if measured[rate.Name] == nil {
-				r.Rates = append(r.Rates, rate)
-			}
-			measured[rate.Name] = append(measured[rate.Name], rate.Mean)
-		}
-		if t.split != nil {
-			r.Splits = append(r.Splits, *t.split)
+			warnings[warning.Code]++
 		}
 	}
-	for _, shares := range []map[string]float64{r.Outcomes, r.Warnings} {
+
+	for _, shares := range []map[string]float64{outcomes, warnings} {
 		for key := range shares {
 			shares[key] /= float64(len(trials))
 		}
 	}
-	for i, rate := range r.Rates {
-		r.Rates[i].Estimate = estimate(measured[rate.Name])
+	return outcomes, warnings
+}
+
+// meanRates averages each rate over the trials that measured it. The rates are in the order in which they first came.
+func meanRates(trials []trial) []Rate {
+	rates := []Rate{}
+	measured := map[string][]float64{}
+	for _, t := range trials {
+		for _, rate := range t.rates {
+			if measured[rate.Name] == nil {
+				rates = append(rates, rate)
+			}
+			measured[rate.Name] = append(measured[rate.Name], rate.Mean)
+		}
 	}
-	return r
+
+	for i, rate := range rates {
+		rates[i].Estimate = estimate(measured[rate.Name])
+	}
+	return rates
 }

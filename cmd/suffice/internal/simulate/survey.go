@@ -45,11 +45,14 @@ func Cells(name string, table *datafile.Table) ([]Cell, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+
 	var cells []Cell
 	add := func(from string, study procedures.Study) {
 		cells = append(cells, Cell{Data: name, From: from, Study: study, table: table})
 	}
 	methods := []string{procedures.Published, procedures.Calibrated}
+
+	// The tests and regions, by both methods.
 	contrast := []procedures.Population{{Name: two[0].Name, Weight: 1}, {Name: two[1].Name, Weight: -1}}
 	for _, study := range []procedures.Study{
 		{Procedure: procedures.MeanTest, Populations: two},
@@ -64,30 +67,48 @@ func Cells(name string, table *datafile.Table) ([]Cell, error) {
 			}
 		}
 	}
+
+	// The published classifiers.
 	for _, from := range []string{Twin, Rows} {
 		for _, procedure := range []string{procedures.GeometricClassifier, procedures.DistanceClassifier} {
-			add(from, procedures.Study{Procedure: procedure, Method: procedures.Published, Populations: two, Delta: scale.Delta(procedure)})
+			add(from, procedures.Study{
+				Procedure: procedure, Method: procedures.Published, Populations: two, Delta: scale.Delta(procedure),
+			})
 		}
 	}
+
+	// The calibrated classifier, on the two largest classes and on all of them.
 	for _, unsure := range []float64{0, 0.1} {
 		for _, populations := range slices.CompactFunc([][]procedures.Population{two, all}, slices.Equal) {
 			for _, alpha := range []float64{0.05, 0.1} {
 				add(Holdout, procedures.Study{
-					Procedure: procedures.DistanceClassifier, Method: procedures.Calibrated, Alpha: alpha, Unsure: unsure, Populations: populations,
+					Procedure: procedures.DistanceClassifier, Method: procedures.Calibrated,
+					Alpha: alpha, Unsure: unsure, Populations: populations,
 				})
 			}
 		}
 	}
+
+	// The keys that change the calibrated mean test.
 	delta := scale.Delta(procedures.MeanTest)
-	effect := math.Sqrt(float64(delta) / (scale.traces / 2))
+	early := procedures.Study{Procedure: procedures.MeanTest, Method: procedures.Calibrated, Populations: two}
+	byEffect := early
+	early.Delta = delta
+	early.StopEarly = true
+	byEffect.Effect = math.Sqrt(float64(delta) / (scale.traces / 2))
 	for _, from := range []string{Twin, Rows} {
-		add(from, procedures.Study{Procedure: procedures.MeanTest, Method: procedures.Calibrated, Populations: two, Delta: delta, StopEarly: true})
-		add(from, procedures.Study{Procedure: procedures.MeanTest, Method: procedures.Calibrated, Populations: two, Effect: effect})
+		add(from, early)
+		add(from, byEffect)
 	}
+
+	// The selections, for which add takes a narrower table.
 	table = forSelection(table)
 	scale, err = ScaleOf(two, table)
 	for _, method := range methods {
-		add(Rows, procedures.Study{Procedure: procedures.VariableSelection, Method: method, Populations: two, Delta: scale.Delta(procedures.VariableSelection)})
+		add(Rows, procedures.Study{
+			Procedure: procedures.VariableSelection, Method: method,
+			Populations: two, Delta: scale.Delta(procedures.VariableSelection),
+		})
 	}
 	return cells, err
 }
@@ -100,6 +121,7 @@ func forSelection(table *datafile.Table) *datafile.Table {
 		intensitiesAbove = 100
 	)
 	raw := slices.ContainsFunc(table.Rows, func(row datafile.Row) bool { return floats.Max(row.Values) > intensitiesAbove })
+
 	few := &datafile.Table{Description: &datafile.Description{Count: min(table.Count, mostVariables), Labelled: true}}
 	for _, row := range table.Rows {
 		values := make([]float64, few.Count)
@@ -121,6 +143,7 @@ func (c *Cell) Run(ctx context.Context, settings Settings) error {
 	if err != nil {
 		return err
 	}
+
 	for _, experiment := range experiments {
 		if c.Study.Procedure == procedures.VariableSelection && experiment.planted == nil {
 			continue // only planted differences have a known truth

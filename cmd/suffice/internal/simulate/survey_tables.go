@@ -30,7 +30,7 @@ func WriteSurvey(w io.Writer, cells []Cell) {
 	s.bothMethods(procedures.CovarianceTest, "size, power", "size with no warning")
 }
 
-// table writes a row for each cell for which row gives one, and nothing if there is none.
+// table writes the row of each cell, leaving out those whose row is nil. With no rows it writes nothing.
 func (s surveyWriter) table(title string, header []string, row func(c Cell) []string) {
 	begun := false
 	for _, c := range s.cells {
@@ -46,10 +46,11 @@ func (s surveyWriter) table(title string, header []string, row func(c Cell) []st
 	}
 }
 
-// sibling returns the first cell with the same data and procedure as c whose study is of a sort.
+// sibling returns the first cell that has the same data, source and procedure as c, and whose study passes a test.
 func (s surveyWriter) sibling(c Cell, is func(procedures.Study) bool) Cell {
 	return s.cells[slices.IndexFunc(s.cells, func(other Cell) bool {
-		return other.Data == c.Data && other.From == c.From && other.Study.Procedure == c.Study.Procedure && is(other.Study)
+		sameData := other.Data == c.Data && other.From == c.From
+		return sameData && other.Study.Procedure == c.Study.Procedure && is(other.Study)
 	})]
 }
 
@@ -60,53 +61,69 @@ func isPlainCalibrated(study procedures.Study) bool {
 	return study.Method == procedures.Calibrated && !study.StopEarly && study.Effect == 0 && study.Unsure == 0
 }
 
+// bothMethods writes a procedure's published figures beside its calibrated ones. measures names
+// those figures, and last heads the last column.
 func (s surveyWriter) bothMethods(procedure, measures, last string) {
 	header := []string{"data", "published: " + measures, "N", "warned", "calibrated: " + measures, "N", last}
 	s.table(procedure, header, func(c Cell) []string {
 		if c.Study.Procedure != procedure || !isPlainCalibrated(c.Study) {
 			return nil
 		}
+
 		published := s.sibling(c, isPublished)
 		first := c.Reports[0]
 		extra := fmt.Sprintf("%.2f", first.Total.Mean/cmp.Or(first.Oracle, published.Reports[0].Total.Mean))
 		if procedure == procedures.CovarianceTest {
 			extra = number(first.Rate("size, with no warning").Mean)
 		}
-		return []string{c.Data + " " + c.From, published.figures(), published.total(), published.warned(), c.figures(), c.total(), extra}
+		return []string{
+			c.Data + " " + c.From, published.figures(), published.total(), published.warned(), c.figures(), c.total(), extra,
+		}
 	})
 }
 
 func (s surveyWriter) meanTestKeys() {
-	header := []string{"data", "size with neither", "with effect", "with stop_early", "its power (worst)", "its N: equal means", "δ apart", "2δ", "4δ"}
+	header := []string{
+		"data", "size with neither", "with effect", "with stop_early", "its power (worst)",
+		"its N: equal means", "δ apart", "2δ", "4δ",
+	}
 	s.table("effect and stop_early", header, func(c Cell) []string {
 		if !c.Study.StopEarly {
 			return nil
 		}
+
 		plain := s.sibling(c, isPlainCalibrated).Reports[0]
 		effect := s.sibling(c, func(study procedures.Study) bool { return study.Effect != 0 }).Reports[0]
 		change := func(experiment int) string {
 			return fmt.Sprintf("%+.0f%%", 100*(c.Reports[experiment].Total.Mean/plain.Total.Mean-1))
 		}
+
 		// The reports are in the order of meanExperiments.
 		return []string{
-			c.Data + " " + c.From, marked(plain.Rate("size"), 1), marked(effect.Rate("size"), 1), marked(c.Reports[0].Rate("size"), 1),
-			marked(c.Reports[2].Rate("power"), 1), change(0), change(1), change(3), change(4),
+			c.Data + " " + c.From,
+			marked(plain.Rate("size"), 1), marked(effect.Rate("size"), 1), marked(c.Reports[0].Rate("size"), 1),
+			marked(c.Reports[2].Rate("power"), 1),
+			change(0), change(1), change(3), change(4),
 		}
 	})
 }
 
 func (s surveyWriter) selections() {
-	header := []string{"data", "published: found at √δ, at 1.5√δ", "N", "calibrated: false discoveries, found", "N", "the same, in the noisiest variables", "N"}
+	header := []string{
+		"data", "published: found at √δ, at 1.5√δ", "N", "calibrated: false discoveries, found", "N",
+		"the same, in the noisiest variables", "N",
+	}
 	s.table(procedures.VariableSelection, header, func(c Cell) []string {
 		if c.Study.Procedure != procedures.VariableSelection || isPublished(c.Study) {
 			return nil
 		}
+
 		// The reports are in the order of plantedExperiments.
 		published := s.sibling(c, isPublished)
-		found := number(published.Reports[0].Rate(rateFound).Mean) + ", " + number(published.Reports[2].Rate(rateFound).Mean)
-		row := []string{c.Data, found, published.total()}
+		found := func(report Report) string { return number(report.Rate(rateFound).Mean) }
+		row := []string{c.Data, found(published.Reports[0]) + ", " + found(published.Reports[2]), published.total()}
 		for _, report := range c.Reports {
-			row = append(row, marked(report.Rate(rateFalse), 1)+", "+number(report.Rate(rateFound).Mean), fmt.Sprintf("%.0f", report.Total.Mean))
+			row = append(row, marked(report.Rate(rateFalse), 1)+", "+found(report), fmt.Sprintf("%.0f", report.Total.Mean))
 		}
 		return row
 	})
@@ -139,8 +156,8 @@ func (s surveyWriter) unsureClassifiers() {
 		if c.Study.Unsure == 0 {
 			return nil
 		}
-		first := c.Reports[0]
-		return append(c.holdoutRow(), number(first.Rate(rateUnsure).Mean), number(first.Rate(rateExpectedUnsure).Mean), number(first.Rate(rateFar).Mean))
+		mean := func(rate string) string { return number(c.Reports[0].Rate(rate).Mean) }
+		return append(c.holdoutRow(), mean(rateUnsure), mean(rateExpectedUnsure), mean(rateFar))
 	})
 }
 

@@ -29,8 +29,7 @@ type Finding struct {
 	Comparisons []Comparison `json:"comparisons"`
 }
 
-// Run simulates a scenario. A count agrees with its reference to within its slack or three standard
-// errors; a rate, to within 3.5 standard errors of the difference.
+// Run simulates a scenario, and compares what it gave with its references.
 func (s Scenario) Run(ctx context.Context, settings Settings) (Finding, error) {
 	finding := Finding{Scenario: s.Name}
 	experiments := s.Experiments()
@@ -42,33 +41,46 @@ func (s Scenario) Run(ctx context.Context, settings Settings) (Finding, error) {
 		}
 		finding.Reports = append(finding.Reports, report)
 	}
+
 	for _, f := range s.figures {
-		report := finding.Reports[f.experiment]
-		c := Comparison{Name: f.name, Estimate: report.Rate(f.name).Estimate, Reference: f.value, Printed: f.printed}
-		for _, size := range append(report.Sizes, report.Total) {
-			if f.name == strings.TrimSpace("N "+size.Population) {
-				c.Estimate = size.Estimate
-				if f.experiment > 0 {
-					c.Name += ", " + experiments[f.experiment].Name
-				}
-			}
-		}
-		if f.complement {
-			c.Name = strings.Replace(f.name, "error", "right", 1)
-			c.Mean = 1 - c.Mean
-		}
-		theirs := f.se
-		if theirs == 0 && f.slack == 0 {
-			theirs = math.Sqrt(f.value * (1 - f.value) / 2000)
-		}
-		allowed := 3.5 * math.Hypot(c.SE, theirs)
-		if f.slack > 0 {
-			allowed = max(f.slack*f.value, 3*c.SE)
-		}
-		c.Agrees = math.Abs(c.Mean-f.value) <= allowed
-		finding.Comparisons = append(finding.Comparisons, c)
+		comparison := f.compare(finding.Reports[f.experiment], experiments[f.experiment].Name)
+		finding.Comparisons = append(finding.Comparisons, comparison)
 	}
 	return finding, nil
+}
+
+// compare sets a figure beside ours, from the report of its experiment.
+func (f figure) compare(report Report, experiment string) Comparison {
+	c := Comparison{Name: f.name, Estimate: report.Rate(f.name).Estimate, Reference: f.value, Printed: f.printed}
+	for _, size := range append(report.Sizes, report.Total) {
+		if f.name == strings.TrimSpace("N "+size.Population) {
+			c.Estimate = size.Estimate
+			if f.experiment > 0 {
+				c.Name += ", " + experiment
+			}
+		}
+	}
+	if f.complement {
+		c.Name = strings.Replace(f.name, "error", "right", 1)
+		c.Mean = 1 - c.Mean
+	}
+
+	c.Agrees = math.Abs(c.Mean-f.value) <= f.tolerance(c.SE)
+	return c
+}
+
+// tolerance returns how far our figure may be from this one, given our standard error. For a count
+// that is its slack or three standard errors; for a rate, 3.5 standard errors of the difference.
+func (f figure) tolerance(ours float64) float64 {
+	if f.slack > 0 {
+		return max(f.slack*f.value, 3*ours)
+	}
+
+	theirs := f.se
+	if theirs == 0 {
+		theirs = math.Sqrt(f.value * (1 - f.value) / 2000)
+	}
+	return 3.5 * math.Hypot(ours, theirs)
 }
 
 // number writes a rate to three places and a count to two.
@@ -89,7 +101,9 @@ func writeHeader(w io.Writer, title string, cells ...string) {
 
 // Validate runs scenarios and writes Markdown tables of our figures, with the references in
 // brackets. It returns what they gave, and how many figures disagree.
-func Validate(ctx context.Context, w io.Writer, scenarios []Scenario, settings Settings) (findings []Finding, misses int, _ error) {
+func Validate(
+	ctx context.Context, w io.Writer, scenarios []Scenario, settings Settings,
+) (findings []Finding, misses int, _ error) {
 	heading := ""
 	for _, s := range scenarios {
 		finding, err := s.Run(ctx, settings)
@@ -97,37 +111,14 @@ func Validate(ctx context.Context, w io.Writer, scenarios []Scenario, settings S
 			return nil, 0, err
 		}
 		findings = append(findings, finding)
-		header := []string{"scenario", "setting"}
-		cells := []string{"`" + s.Name + "`", s.Setting}
 		for _, c := range finding.Comparisons {
-			cell := fmt.Sprintf("%s (%s)", number(c.Mean), number(c.Reference))
-			if c.Printed != 0 {
-				cell = fmt.Sprintf("%s (%s; printed %s)", number(c.Mean), number(c.Reference), number(c.Printed))
-			}
 			if !c.Agrees {
-				cell, misses = "**"+cell+"**", misses+1
-			}
-			header = append(header, c.Name)
-			cells = append(cells, cell)
-		}
-		spiked := 0.0
-		serial := 0.0
-		delivered := []string{}
-		for _, report := range finding.Reports {
-			spiked = max(spiked, report.Warnings["spiked"])
-			serial = max(serial, report.Warnings["serial"])
-			for _, rate := range report.Rates {
-				if promise := rate.Promise(); promise != "" || rate.Name == "power" {
-					delivered = append(delivered, strings.TrimSpace(fmt.Sprintf("%s %s ± %.3f %s", rate.Name, number(rate.Mean), rate.SE, promise)))
-				}
+				misses++
 			}
 		}
-		if s.figures == nil {
-			header = append(header, "N", "delivered")
-			cells = append(cells, number(finding.Reports[0].Total.Mean), strings.Join(delivered, "; "))
-		}
-		header = append(header, "spiked", "serial")
-		cells = append(cells, number(spiked), number(serial))
+
+		// Scenarios share a table for as long as its title and its columns stay the same.
+		header, cells := s.row(finding)
 		if key := s.Table + fmt.Sprint(header); key != heading {
 			heading = key
 			writeHeader(w, s.Table, header...)
@@ -137,7 +128,60 @@ func Validate(ctx context.Context, w io.Writer, scenarios []Scenario, settings S
 	return findings, misses, nil
 }
 
-// Promise words what a rate was promised to be, or is "".
+// row returns a scenario's row of a table, and the header that it needs.
+func (s Scenario) row(finding Finding) (header, cells []string) {
+	add := func(title, cell string) {
+		header = append(header, title)
+		cells = append(cells, cell)
+	}
+	add("scenario", "`"+s.Name+"`")
+	add("setting", s.Setting)
+
+	for _, c := range finding.Comparisons {
+		add(c.Name, c.cell())
+	}
+	if s.figures == nil {
+		add("N", number(finding.Reports[0].Total.Mean))
+		add("delivered", finding.delivered())
+	}
+
+	for _, warning := range []string{procedures.WarningSpiked, procedures.WarningSerial} {
+		largest := 0.0
+		for _, report := range finding.Reports {
+			largest = max(largest, report.Warnings[warning])
+		}
+		add(warning, number(largest))
+	}
+	return header, cells
+}
+
+// cell writes our figure with its reference in brackets, in bold if they disagree.
+func (c Comparison) cell() string {
+	text := fmt.Sprintf("%s (%s)", number(c.Mean), number(c.Reference))
+	if c.Printed != 0 {
+		text = fmt.Sprintf("%s (%s; printed %s)", number(c.Mean), number(c.Reference), number(c.Printed))
+	}
+	if !c.Agrees {
+		return "**" + text + "**"
+	}
+	return text
+}
+
+// delivered lists the power, and every rate that carries a promise.
+func (f Finding) delivered() string {
+	var texts []string
+	for _, report := range f.Reports {
+		for _, rate := range report.Rates {
+			if promise := rate.Promise(); promise != "" || rate.Name == "power" {
+				text := fmt.Sprintf("%s %s ± %.3f %s", rate.Name, number(rate.Mean), rate.SE, promise)
+				texts = append(texts, strings.TrimSpace(text))
+			}
+		}
+	}
+	return strings.Join(texts, "; ")
+}
+
+// Promise returns in words what a rate was promised to be, or "" if there was no promise.
 func (r Rate) Promise() string {
 	switch {
 	case r.AtMost > 0:
@@ -153,16 +197,19 @@ func Adopt(name string, study procedures.Study) ([]Experiment, error) {
 	found, err := Find(name)
 	if err != nil {
 		return nil, err
-	} else if len(found) > 1 {
+	}
+	if len(found) > 1 {
 		return nil, fmt.Errorf("%q is the start of %d scenarios; with a config, name one", name, len(found))
 	}
+
+	averages := slices.ContainsFunc(study.Populations, func(p procedures.Population) bool { return p.Average > 1 })
 	experiments := found[0].Experiments()
 	for i, x := range experiments {
 		theirs, _ := procedures.Describe(x.Study.Procedure)
 		if ours, _ := procedures.Describe(study.Procedure); len(x.populations) != len(study.Populations) || ours.Kind != theirs.Kind {
 			return nil, fmt.Errorf("scenario %s is for a %s with %d populations", name, theirs.Kind, len(x.populations))
 		}
-		if study.Transform != nil || slices.ContainsFunc(study.Populations, func(p procedures.Population) bool { return p.Average > 1 }) {
+		if study.Transform != nil || averages {
 			return nil, errors.New("a scenario's populations are neither transformed nor averaged; remove those keys")
 		}
 		experiments[i].Study = study
