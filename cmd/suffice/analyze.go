@@ -27,6 +27,7 @@ func newAnalyze() *cobra.Command {
 	}
 	a := &analysis{cmd: cmd}
 	cmd.RunE = interruptible(func(_ *cobra.Command, paths []string) error { return a.run(paths) })
+
 	a.config.add(cmd)
 	cmd.Flags().StringVar(&a.queries, "queries", "", "then classify the rows of this `file`")
 	cmd.Flags().StringVar(&a.model, "save-model", "", "write the model to this `file`, for classify")
@@ -42,30 +43,38 @@ func (a *analysis) run(paths []string) error {
 	if err != nil {
 		return err
 	}
-	run, err := filerun.Analyze(cmd.Context(), input(cmd, paths, a.options), study.Study, a.key, newPrinter(cmd.OutOrStdout(), a.asJSON).event)
+
+	emit := newPrinter(cmd.OutOrStdout(), a.asJSON).event
+	run, err := filerun.Analyze(cmd.Context(), input(cmd, paths, a.options), study.Study, a.key, emit)
 	if err != nil {
 		return err
 	}
 	if !a.asJSON {
 		showProgress(cmd.ErrOrStderr(), study.Name, run.Progress())
 	}
+
 	result := run.Result()
+	needsModel := a.queries != "" || a.model != ""
 	switch {
 	case result == nil:
 		return shortOfData(run.Progress(), "")
-	case result.Model == nil && (a.queries != "" || a.model != ""):
-		return fmt.Errorf("the run ended %s with no model, so there is nothing to save or to answer queries with", result.Outcome)
+	case result.Model == nil && needsModel:
+		return fmt.Errorf("the run ended %s with no model, so there is nothing to save or to answer queries with",
+			result.Outcome)
 	}
+
 	if a.model != "" {
 		if err := saveJSON(a.model, result.Model); err != nil {
 			return err
 		}
 	}
+
 	if a.queries == "" {
 		return nil
 	}
 	out := bufio.NewWriter(cmd.OutOrStdout())
 	trained := filerun.Trained{Model: result.Model, Study: study.Name, Run: a.key}
-	err = filerun.Classify(cmd.Context(), input(cmd, []string{a.queries}, a.options), trained, newPrinter(out, a.asJSON).event)
+	queries := input(cmd, []string{a.queries}, a.options)
+	err = filerun.Classify(cmd.Context(), queries, trained, newPrinter(out, a.asJSON).event)
 	return errors.Join(err, out.Flush())
 }

@@ -6,7 +6,11 @@ import (
 
 func newCheck() *cobra.Command {
 	var flags configFlags
-	cmd := &cobra.Command{Use: "check -c FILE", Short: "Validate a config, and list the topics that it names", Args: cobra.MaximumNArgs(1)}
+	cmd := &cobra.Command{
+		Use:   "check -c FILE",
+		Short: "Validate a config, and list the topics that it names",
+		Args:  cobra.MaximumNArgs(1),
+	}
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if len(args) == 1 && flags.path == "" {
 			flags.path = args[0]
@@ -18,6 +22,7 @@ func newCheck() *cobra.Command {
 		if err := c.CheckFiles(); err != nil {
 			return usageError(err)
 		}
+
 		out := cmd.OutOrStdout()
 		for _, study := range c.Studies {
 			say(out, "%s: %s, runs: %s", study.Name, study.Procedure, study.Runs)
@@ -25,11 +30,13 @@ func newCheck() *cobra.Command {
 				say(out, "  reads %s from %s", source.Name, source.Topic)
 			}
 			t := study.Topics
-			say(out, "  reads queries from %s; writes %s, %s, %s and %s", t.Queries, t.Events, t.Predictions, t.Rejected, t.Journal)
+			say(out, "  reads queries from %s; writes %s, %s, %s and %s",
+				t.Queries, t.Events, t.Predictions, t.Rejected, t.Journal)
 		}
 		say(out, "%s is valid", flags.path)
 		return nil
 	}
+
 	flags.add(cmd)
 	return cmd
 }

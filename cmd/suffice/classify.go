@@ -36,6 +36,7 @@ func newClassify() *cobra.Command {
 		if err != nil {
 			return fmt.Errorf("%s: %w", path, err)
 		}
+
 		out := bufio.NewWriter(cmd.OutOrStdout())
 		table := &answerTable{out: out, plainIDs: plainIDs, mayBeUnsure: trained.Model.Thresholds != nil}
 		emit := table.write
@@ -45,15 +46,18 @@ func newClassify() *cobra.Command {
 		err = filerun.Classify(cmd.Context(), input(cmd, paths, options), trained, emit)
 		return errors.Join(err, table.flush(), out.Flush())
 	})
-	cmd.Flags().StringVarP(&path, "model", "m", "", "the model's `file`: a model, a result event, or the output of analyze --json")
+
+	cmd.Flags().StringVarP(&path, "model", "m", "",
+		"the model's `file`: a model, a result event, or the output of analyze --json")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print events as JSON Lines")
-	cmd.Flags().BoolVar(&plainIDs, "plain-ids", false, "write ids such as 01005 with no apostrophe, for a program to read; formulas still get one")
+	cmd.Flags().BoolVar(&plainIDs, "plain-ids", false,
+		"write ids such as 01005 with no apostrophe, for a program to read; formulas still get one")
 	options.AddFlags(cmd.Flags())
 	return cmd
 }
 
-// answerTable prints predictions as CSV. Only a model that may be unsure gets the columns possible
-// and far, so that the table of any other keeps its shape.
+// answerTable prints predictions as CSV. The columns "possible" and "far" are there only for a model
+// that may be unsure.
 type answerTable struct {
 	out         io.Writer
 	plainIDs    bool
@@ -68,6 +72,7 @@ func (t *answerTable) write(event procedures.Event) error {
 	for _, name := range names {
 		row.Values = append(row.Values, answer.Scores[name])
 	}
+
 	var columns, texts []string
 	if t.mayBeUnsure {
 		columns = []string{"possible", "far"}
@@ -76,6 +81,7 @@ func (t *answerTable) write(event procedures.Event) error {
 			texts[1] = "1"
 		}
 	}
+
 	if t.writer == nil {
 		t.writer = datafile.NewWriter(t.out, names, len(names), columns...)
 		t.writer.PlainIDs = t.plainIDs

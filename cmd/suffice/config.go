@@ -28,6 +28,7 @@ func (f *configFlags) all() (*config.Config, error) {
 	if f.path == "" {
 		return nil, usageError(errors.New("give the config with -c FILE; `suffice init` writes one to start from"))
 	}
+
 	var err error
 	f.text, err = os.ReadFile(f.path)
 	if err != nil {
@@ -37,6 +38,7 @@ func (f *configFlags) all() (*config.Config, error) {
 	if err != nil {
 		return nil, usageError(fmt.Errorf("%s: %w", f.path, err))
 	}
+
 	if f.study == "" {
 		return c, nil
 	}
@@ -61,7 +63,7 @@ func (f *configFlags) one() (*config.Study, error) {
 	return study, nil
 }
 
-// service returns the config that all or one has read, as package stream takes it.
+// service returns the config in the form that package stream takes. Call all or one first, to read the file.
 func (f *configFlags) service() (*stream.Config, error) {
 	c, err := stream.ParseConfig(f.text)
 	if err != nil || f.study == "" {
@@ -76,14 +78,18 @@ func (f *configFlags) connect(cmd *cobra.Command, openEmbedded bool, work func(*
 	if err != nil {
 		return err
 	}
-	if key, _ := cmd.Flags().GetString("run"); key != "" && key != "default" && !study.ByKey() {
+	key, _ := cmd.Flags().GetString("run") // "" for a command without that flag
+	namesRun := key != "" && key != "default"
+	if namesRun && !study.ByKey() {
 		return usageError(errors.New("--run goes only with runs: by-key; this study has a single run"))
 	}
+
 	service, err := f.service()
 	if err != nil {
 		return err
 	}
-	client, err := stream.Connect(cmd.Context(), service, stream.ClientOptions{Logger: newLog(cmd, slog.LevelWarn), OpenEmbedded: openEmbedded})
+	options := stream.ClientOptions{Logger: newLog(cmd, slog.LevelWarn), OpenEmbedded: openEmbedded}
+	client, err := stream.Connect(cmd.Context(), service, options)
 	if err != nil {
 		return err
 	}
@@ -91,6 +97,7 @@ func (f *configFlags) connect(cmd *cobra.Command, openEmbedded bool, work func(*
 	return work(client, study)
 }
 
+// needRun refuses a command that names no run of a study whose runs are keyed.
 func needRun(study *config.Study, key string) error {
 	if study.ByKey() && key == "" {
 		return usageError(errors.New("this study's runs are keyed; name one with --run"))

@@ -27,6 +27,7 @@ func newExport() *cobra.Command {
 			return err
 		})
 	}
+
 	flags.add(cmd)
 	cmd.Flags().StringVar(&key, "run", "", "the run's `key`, with runs: by-key")
 	return cmd

@@ -19,6 +19,7 @@ func (s *sender) follow(client *stream.Client, study *config.Study) error {
 	s.following.Options = s.options
 	s.following.Tell = func(text string) { say(words, "%s", text) }
 	s.following.Signal = func(tally procedures.Tally) { showSignal(words, tally) }
+
 	sent, err := s.following.Run(ctx)
 	if ctx.Err() != nil {
 		return nil
@@ -42,6 +43,7 @@ func showSignal(w io.Writer, tally procedures.Tally) {
 		text = "GO ON measuring " + tally.Name + ": the run was reset or revised, and its stop no longer holds"
 		colour = green
 	}
+
 	if isTerminal(w) && os.Getenv("NO_COLOR") == "" {
 		fmt.Fprint(w, colour)
 		defer fmt.Fprint(w, plain)

@@ -13,12 +13,17 @@ import (
 func newInit() *cobra.Command {
 	var from []string
 	var options datafile.Options
-	cmd := &cobra.Command{Use: "init PROCEDURE", Short: "Print a commented config for a procedure", Args: cobra.MaximumNArgs(1)}
+	cmd := &cobra.Command{
+		Use:   "init PROCEDURE",
+		Short: "Print a commented config for a procedure",
+		Args:  cobra.MaximumNArgs(1),
+	}
 	cmd.Long = cmd.Short + ". The procedures are:\n"
 	for _, info := range procedures.List() {
 		cmd.ValidArgs = append(cmd.ValidArgs, info.Name)
 		cmd.Long += fmt.Sprintf("\n  %-21s %s", info.Name, info.Question)
 	}
+
 	cmd.RunE = interruptible(func(_ *cobra.Command, args []string) error {
 		if len(args) == 0 {
 			return usageError(fmt.Errorf("name a procedure.\n%s", cmd.Long))
@@ -27,6 +32,7 @@ func newInit() *cobra.Command {
 		if err != nil {
 			return usageError(err)
 		}
+
 		text := starter.Config(info)
 		if from != nil {
 			text, err = configFromData(cmd, info, from, options)
@@ -37,7 +43,9 @@ func newInit() *cobra.Command {
 		_, err = fmt.Fprint(cmd.OutOrStdout(), text)
 		return err
 	})
-	cmd.Flags().StringArrayVar(&from, "from", nil, "take the populations, the dimension and a delta from this data `file`; may be repeated")
+
+	cmd.Flags().StringArrayVar(&from, "from", nil,
+		"take the populations, the dimension and a delta from this data `file`; may be repeated")
 	options.AddFlags(cmd.Flags())
 	return cmd
 }

@@ -12,7 +12,6 @@ import (
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/cmd/suffice/internal/picture"
@@ -53,8 +52,9 @@ func sketchOf(values []float64) *sketch {
 }
 
 const (
-	few = 5 // names, ids and rows are shown
-	// A plot has so many observations of each population, while their values are no more than so many.
+	// few is how many names, ids and rows are shown.
+	few = 5
+	// A plot has up to drawnOfEach observations of each population, and about drawnValues values in all.
 	drawnOfEach = 20
 	drawnValues = 5_000_000
 )
@@ -70,6 +70,7 @@ func newInspect() *cobra.Command {
 				return err
 			}
 		}
+
 		reader, err := datafile.Open(paths, cmd.InOrStdin(), options)
 		if err != nil {
 			return err
@@ -80,12 +81,10 @@ func newInspect() *cobra.Command {
 			return err
 		}
 		if !reader.Labelled {
-			advice := "--label COLUMN or --labels FILE"
-			if beside, _ := filepath.Glob(filepath.Join(filepath.Dir(paths[0]), "*.cls")); len(beside) > 0 && strings.HasPrefix(reader.Layout, "GCT") {
-				advice = "--labels " + beside[0]
-			}
+			advice := labelAdvice(paths[0], reader.Layout)
 			found.Notes = append(found.Notes, "no populations were found; if there are any, say "+advice)
 		}
+
 		if plotPath != "" {
 			if err := picture.Spectra(plotPath, reader.Variables, found.firstRows); err != nil {
 				return err
@@ -97,58 +96,88 @@ func newInspect() *cobra.Command {
 		found.describe(cmd.OutOrStdout())
 		return showCorner(cmd.OutOrStdout(), reader.Description, found.firstRows)
 	})
+
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	cmd.Flags().StringVar(&plotPath, "plot", "", "draw each population's first observations in this .svg or .png `file`")
 	options.AddFlags(cmd.Flags())
 	return cmd
 }
 
-func inspect(reader *datafile.Reader, toDraw bool) (found inspection, _ error) {
-	found = inspection{Variables: reader.Count, Layout: reader.Layout, Populations: map[string]int{}, FirstIDs: []string{}, Notes: []string{}}
-	found.FirstNames = append([]string{}, reader.Variables[:min(few, len(reader.Variables))]...)
+// labelAdvice returns the flags that could label a file. A GCT file's labels are usually in a CLS file beside it.
+func labelAdvice(path, layout string) string {
+	beside, _ := filepath.Glob(filepath.Join(filepath.Dir(path), "*.cls"))
+	if len(beside) > 0 && strings.HasPrefix(layout, "GCT") {
+		return "--labels " + beside[0]
+	}
+	return "--label COLUMN or --labels FILE"
+}
+
+// inspect reads a file to its end. With toDraw, it keeps enough rows for a plot.
+func inspect(reader *datafile.Reader, toDraw bool) (inspection, error) {
+	// The lists are never nil, so that JSON has [] for an empty one.
+	found := inspection{
+		Variables:   reader.Count,
+		Layout:      reader.Layout,
+		Populations: map[string]int{},
+		FirstNames:  append([]string{}, reader.Variables[:min(few, len(reader.Variables))]...),
+		FirstIDs:    []string{},
+		Notes:       []string{},
+	}
+
 	for {
 		row, err := reader.Next()
 		if errors.Is(err, io.EOF) {
-			found.LeftOut = append([]string{}, reader.LeftOut...)
-			found.Notes = append(found.Notes, reader.Notes...)
-			return found, nil
-		} else if err != nil {
+			break
+		}
+		if err != nil {
 			return found, err
 		}
-		found.Observations++
-		if reader.Labelled {
-			found.Populations[row.Population]++
-		}
-		if found.First == nil {
-			found.First = sketchOf(row.Values)
-		}
-		number := found.Observations
-		if reader.Labelled {
-			number = found.Populations[row.Population]
-		}
-		if len(found.firstRows) < few || toDraw && number <= drawnOfEach && len(found.firstRows)*reader.Count < drawnValues {
-			row.Values = slices.Clone(row.Values)
-			found.firstRows = append(found.firstRows, row)
-		}
-		if row.ID != "" && len(found.FirstIDs) < few {
-			found.FirstIDs = append(found.FirstIDs, row.ID)
-		}
-		if row.Missing != nil && found.Missing == 0 {
-			found.Notes = append(found.Notes, "a run will refuse this file: "+row.Missing.Error())
-		}
-		for _, v := range row.Values {
-			if math.IsNaN(v) {
-				found.Missing++
-			}
+		found.add(row, reader.Description, toDraw)
+	}
+
+	found.LeftOut = append([]string{}, reader.LeftOut...)
+	found.Notes = append(found.Notes, reader.Notes...)
+	return found, nil
+}
+
+// add counts a row, and keeps it if it is to be shown or drawn.
+func (i *inspection) add(row datafile.Row, file *datafile.Description, toDraw bool) {
+	i.Observations++
+	number := i.Observations // within its population, if it has one
+	if file.Labelled {
+		i.Populations[row.Population]++
+		number = i.Populations[row.Population]
+	}
+
+	if i.First == nil {
+		i.First = sketchOf(row.Values)
+	}
+	isShown := len(i.firstRows) < few
+	isDrawn := toDraw && number <= drawnOfEach && len(i.firstRows)*file.Count < drawnValues
+	if isShown || isDrawn {
+		row.Values = slices.Clone(row.Values)
+		i.firstRows = append(i.firstRows, row)
+	}
+	if row.ID != "" && len(i.FirstIDs) < few {
+		i.FirstIDs = append(i.FirstIDs, row.ID)
+	}
+
+	if row.Missing != nil && i.Missing == 0 {
+		i.Notes = append(i.Notes, "a run will refuse this file: "+row.Missing.Error())
+	}
+	for _, v := range row.Values {
+		if math.IsNaN(v) {
+			i.Missing++
 		}
 	}
 }
 
-func (i inspection) describe(w io.Writer) {
+func (i *inspection) describe(w io.Writer) {
 	var populations []string
 	for _, name := range slices.Sorted(maps.Keys(i.Populations)) {
 		populations = append(populations, fmt.Sprintf("%q %d", name, i.Populations[name]))
 	}
+
 	say(w, "layout:       %s", i.Layout)
 	say(w, "observations: %d, with the first ids %q", i.Observations, i.FirstIDs)
 	say(w, "variables:    %d, with the first names %q", i.Variables, i.FirstNames)
@@ -165,6 +194,7 @@ func showCorner(w io.Writer, table *datafile.Description, rows []datafile.Row) e
 	if rows == nil {
 		return nil
 	}
+
 	out := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	line := func(id, population string, cell func(v int) string) {
 		cells := []string{id, population}
@@ -177,6 +207,7 @@ func showCorner(w io.Writer, table *datafile.Description, rows []datafile.Row) e
 		fmt.Fprintln(out, strings.Join(append(cells, cell(table.Count-1)), "\t"))
 	}
 	quoted := func(text string) string { return fmt.Sprintf("%.24q", text) }
+
 	fmt.Fprintln(out)
 	line("id", "population", func(v int) string {
 		if table.Variables == nil {

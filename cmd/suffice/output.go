@@ -19,7 +19,8 @@ import (
 
 // input describes the data files of a command line.
 func input(cmd *cobra.Command, paths []string, options datafile.Options) filerun.Input {
-	return filerun.Input{Paths: paths, Stdin: cmd.InOrStdin(), Options: options, Note: func(note string) { sayNotes(cmd, note) }}
+	note := func(text string) { sayNotes(cmd, text) }
+	return filerun.Input{Paths: paths, Stdin: cmd.InOrStdin(), Options: options, Note: note}
 }
 
 // wordsOf returns where sentences go: standard output, unless that is for JSON.
@@ -39,7 +40,8 @@ func isTerminal(w io.Writer) bool {
 	return ok && term.IsTerminal(int(file.Fd()))
 }
 
-// say prints a line for people. Text from users cannot start a line of its own or steer the terminal.
+// say prints a line for people. It escapes control characters, so that text from users cannot start
+// a line of its own or steer the terminal.
 func say(w io.Writer, format string, args ...any) {
 	var line strings.Builder
 	for _, r := range fmt.Sprintf(format, args...) {

@@ -21,6 +21,7 @@ func serveProfiles(address string, log *slog.Logger) (stop func(), _ error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve profiles; change --pprof: %w", err)
 	}
+
 	mux := http.NewServeMux()
 	mux.HandleFunc("/debug/pprof/", pprof.Index)
 	mux.HandleFunc("/debug/pprof/cmdline", pprof.Cmdline)
@@ -28,13 +29,14 @@ func serveProfiles(address string, log *slog.Logger) (stop func(), _ error) {
 	mux.HandleFunc("/debug/pprof/symbol", pprof.Symbol)
 	mux.HandleFunc("/debug/pprof/trace", pprof.Trace)
 	guarded := func(w http.ResponseWriter, r *http.Request) {
-		// A web page can have its own name pointed at 127.0.0.1, but its Host shows it.
+		// A web page can reach this port by pointing its own name at 127.0.0.1, but Host then holds that name.
 		if !config.IsLoopback(r.Host) {
 			http.Error(w, "ask for profiles by a loopback address", http.StatusForbidden)
 			return
 		}
 		mux.ServeHTTP(w, r)
 	}
+
 	server := &http.Server{Handler: http.HandlerFunc(guarded), ReadHeaderTimeout: 10 * time.Second}
 	go func() { _ = server.Serve(listener) }() // it ends only when it is closed
 	log.Info("serving profiles", "url", "http://"+listener.Addr().String()+"/debug/pprof/")

@@ -16,7 +16,7 @@ import (
 type printer struct {
 	out    io.Writer
 	asJSON bool
-	warned map[runKey][]procedures.Warning // what has been spelled out, of each open run
+	warned map[runKey][]procedures.Warning // the warnings that have been shown, by open run
 }
 
 type runKey struct{ study, run string }
@@ -30,8 +30,9 @@ func (p *printer) event(event procedures.Event) error {
 		p.describe(event)
 		return nil
 	}
+
 	if !p.asJSON {
-		// Findings are described as JSON has them, and the model not at all.
+		// Going through JSON gives the findings the types that watch sees. The model is not shown, so it is left out.
 		brief := *event.Result
 		brief.Model = nil
 		event.Result = &brief
@@ -49,6 +50,7 @@ func (p *printer) text(text []byte) error {
 		_, err := p.out.Write(append(slices.Clip(text), '\n'))
 		return err
 	}
+
 	var event procedures.Event
 	err := json.Unmarshal(text, &event)
 	if err == nil {
@@ -92,12 +94,16 @@ func (p *printer) describe(event procedures.Event) {
 	}
 }
 
-// warn spells out the warnings that are new to a run. One of outliers is new whenever it names others.
+// warn shows the warnings that are new to a run. Each code is shown once, except that a warning of
+// outliers is shown again whenever its text changes.
 func (p *printer) warn(event procedures.Event, warnings []procedures.Warning) {
 	run := runKey{event.Study, event.Run}
 	for _, warning := range warnings {
 		isNew := !slices.ContainsFunc(p.warned[run], func(earlier procedures.Warning) bool {
-			return earlier == warning || earlier.Code == warning.Code && warning.Code != procedures.WarningOutlier
+			if warning.Code == procedures.WarningOutlier {
+				return earlier == warning
+			}
+			return earlier.Code == warning.Code
 		})
 		if isNew {
 			p.warned[run] = append(p.warned[run], warning)
@@ -126,6 +132,7 @@ func describePlan(plan *procedures.Plan) string {
 	for _, demand := range plan.Populations {
 		sizes = append(sizes, fmt.Sprintf("%s of %s", limits.Count(demand.Required), demand.Name))
 	}
+
 	text := "N = " + strings.Join(sizes, " and ")
 	if !plan.Final {
 		text += ", and then another look"
@@ -152,7 +159,8 @@ func describeAudit(a *procedures.Audit) string {
 	if a.Unsure > 0 {
 		counts += fmt.Sprintf(" and %d unsure", a.Unsure)
 	}
-	return fmt.Sprintf("audit of %s %s: %s of %d; the error rate is between %.1f%% and %.1f%%, against a promise of %.3g%%",
+	return fmt.Sprintf("audit of %s %s: %s of %d; "+
+		"the error rate is between %.1f%% and %.1f%%, against a promise of %.3g%%",
 		a.Population, a.Verdict, counts, a.Checked, 100*a.Lower, 100*a.Upper, 100*a.Promised)
 }
 
@@ -175,7 +183,8 @@ func firstFew(items []any) string {
 func showProgress(w io.Writer, name string, progress procedures.Progress) {
 	var parts []string
 	for _, tally := range progress.Populations {
-		parts = append(parts, fmt.Sprintf("%s %s %d/%d", tally.Name, bar(tally.Collected, tally.Required), tally.Collected, tally.Required))
+		filled := bar(tally.Collected, tally.Required)
+		parts = append(parts, fmt.Sprintf("%s %s %d/%d", tally.Name, filled, tally.Collected, tally.Required))
 	}
 	say(w, "%s: %-8s %s", name, progress.Stage, strings.Join(parts, "  "))
 }
@@ -188,9 +197,11 @@ func shortOfData(progress procedures.Progress, hint string) error {
 			needs = append(needs, fmt.Sprintf("%s more of %s", limits.Count(more), tally.Name))
 		}
 	}
+
 	then := ""
 	if progress.Stage == "pilot" {
 		then = " to finish the pilot, and then what the plan asks"
 	}
-	return exitError{exitShortOfData, fmt.Errorf("the data ran out before the run ended: it needs %s%s%s", strings.Join(needs, " and "), then, hint)}
+	err := fmt.Errorf("the data ran out before the run ended: it needs %s%s%s", strings.Join(needs, " and "), then, hint)
+	return exitError{exitShortOfData, err}
 }

@@ -18,8 +18,10 @@ func newReset() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "reset -c FILE",
 		Short: "Start a finished or mistaken run afresh",
-		Long: "Start a finished or mistaken run afresh. Its journal and its model are removed, so export it first if you want to keep it.\n" +
-			"The new run takes only what arrives from now on, unless --from-start is given. Workers may be running or not.\n" +
+		Long: "Start a finished or mistaken run afresh. " +
+			"Its journal and its model are removed, so export it first if you want to keep it.\n" +
+			"The new run takes only what arrives from now on, unless --from-start is given. " +
+			"Workers may be running or not.\n" +
 			"To keep what has been measured, use revise instead.",
 		Args: cobra.NoArgs,
 	}
@@ -33,11 +35,13 @@ func newReset() *cobra.Command {
 			if fromStart && key != "" {
 				return usageError(errors.New("--from-start reads whole topics again, so it cannot go with --run"))
 			}
+
 			if fromStart {
 				if err := sayEarlierRecords(cmd, client, study.Name); err != nil {
 					return err
 				}
 			}
+
 			removed := 1
 			var err error
 			if key != "" {
@@ -51,6 +55,7 @@ func newReset() *cobra.Command {
 			return err
 		})
 	}
+
 	flags.add(cmd)
 	cmd.Flags().StringVar(&key, "run", "", "the run's `key`, with runs: by-key")
 	cmd.Flags().BoolVar(&all, "all", false, "reset every run, with runs: by-key")
@@ -64,6 +69,7 @@ func sayEarlierRecords(cmd *cobra.Command, client *stream.Client, study string) 
 	if err != nil {
 		return err
 	}
+
 	text := fmt.Sprintf("%s: --from-start will read %s records of earlier attempts", study, limits.Count(count))
 	if count > 0 {
 		text += ", ahead of the last attempt's own"

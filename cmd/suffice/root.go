@@ -43,8 +43,8 @@ var commands = []func() *cobra.Command{
 
 type action = func(cmd *cobra.Command, args []string) error
 
-// interruptible lets a signal end a command that has nothing to tidy up, even while it is waiting
-// for input or deep in a computation. The work is left behind, and ends with the process.
+// interruptible lets a signal end a command even while it is waiting for input or deep in a
+// computation. The work goes on until the process exits, so it must have nothing to tidy up.
 func interruptible(work action) action {
 	return func(cmd *cobra.Command, args []string) error {
 		done := make(chan error, 1)
@@ -66,6 +66,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
+
 	// Whatever cobra refuses before a command's own code runs is a usage error.
 	started := false
 	for _, build := range commands {
@@ -77,6 +78,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		}
 		root.AddCommand(command)
 	}
+
 	root.SetArgs(args)
 	root.SetIn(stdin)
 	root.SetOut(stdout)
@@ -90,6 +92,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		say(stderr, "suffice: interrupted before it had finished")
 		return exitFailed
 	}
+
 	if _, logged := errors.AsType[loggedError](err); !logged {
 		sayError(stderr, err)
 	}
@@ -99,12 +102,14 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	}
 	if exit, ok := errors.AsType[exitError](err); ok {
 		return exit.status
-	} else if stream.IsMisconfigured(err) {
+	}
+	if stream.IsMisconfigured(err) {
 		return exitUsage
 	}
 	return exitFailed
 }
 
+// sayError prints an error that may have several lines.
 func sayError(stderr io.Writer, err error) {
 	for line := range strings.Lines(strings.TrimSpace("suffice: " + err.Error())) {
 		say(stderr, "%s", strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", "  "))

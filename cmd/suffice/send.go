@@ -40,23 +40,30 @@ func newSend() *cobra.Command {
 	}
 	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
 		send := func(_ *cobra.Command, paths []string) error {
-			return s.config.connect(cmd, false, func(client *stream.Client, study *config.Study) error { return s.run(client, study, paths) })
+			return s.config.connect(cmd, false, func(client *stream.Client, study *config.Study) error {
+				return s.run(client, study, paths)
+			})
 		}
 		if s.following.Folder != "" {
 			return send(cmd, nil) // an interrupt is its usual end
 		}
 		return interruptible(send)(cmd, paths)
 	}
+
 	s.config.add(cmd)
 	cmd.Flags().BoolVar(&s.options.Query, "queries", false, "send the rows as queries")
 	cmd.Flags().StringVar(&s.how.Run, "run", "", "the run's `key`, with runs: by-key")
 	cmd.Flags().BoolVar(&s.how.All, "all", false, "after the result, send the other rows too, for the audit")
 	cmd.Flags().DurationVar(&s.how.Pace, "pace", 0, "send one observation of each population this often")
-	cmd.Flags().DurationVar(&s.how.Patience, "wait", 20*time.Second, "how long to wait for a worker before sending the rest unasked")
+	cmd.Flags().DurationVar(&s.how.Patience, "wait", 20*time.Second,
+		"how long to wait for a worker before sending the rest unasked")
 	cmd.Flags().BoolVar(&s.asJSON, "json", false, "print the run's events as JSON Lines")
-	cmd.Flags().StringVar(&s.following.Folder, "follow", "", "feed each new file of this `folder`, whose subfolders name the populations")
-	cmd.Flags().DurationVar(&s.following.Settle, "settle", 2*time.Second, "with --follow, how long a file must stay unchanged to be whole")
-	cmd.Flags().StringVar(&s.following.Ledger, "ledger", "", "with --follow, the `file` that lists what has been sent (default FOLDER/.suffice-sent)")
+	cmd.Flags().StringVar(&s.following.Folder, "follow", "",
+		"feed each new file of this `folder`, whose subfolders name the populations")
+	cmd.Flags().DurationVar(&s.following.Settle, "settle", 2*time.Second,
+		"with --follow, how long a file must stay unchanged to be whole")
+	cmd.Flags().StringVar(&s.following.Ledger, "ledger", "",
+		"with --follow, the `file` that lists what has been sent (default FOLDER/.suffice-sent)")
 	s.options.AddFlags(cmd.Flags())
 	return cmd
 }
@@ -65,11 +72,13 @@ func (s *sender) run(client *stream.Client, study *config.Study, paths []string)
 	if err := needRun(study, s.how.Run); err != nil {
 		return err
 	}
+
 	in := input(s.cmd, paths, s.options)
 	s.how.Client = client
 	s.how.Study = study.Study
 	s.how.Note = in.Note
 	s.how.Progress = func(progress procedures.Progress) { showProgress(s.cmd.ErrOrStderr(), study.Name, progress) }
+
 	if s.following.Folder != "" {
 		return s.follow(client, study)
 	}
@@ -87,6 +96,7 @@ func (s *sender) run(client *stream.Client, study *config.Study, paths []string)
 	return s.report(client, study, sent)
 }
 
+// report says what was sent and how the run ended. It fails if the data ran out first.
 func (s *sender) report(client *stream.Client, study *config.Study, sent filerun.Sent) error {
 	events, err := client.Events(s.cmd.Context(), s.how.Run)
 	if err != nil {
@@ -102,6 +112,7 @@ func (s *sender) report(client *stream.Client, study *config.Study, sent filerun
 			return err
 		}
 	}
+
 	words := wordsOf(s.cmd, s.asJSON)
 	for _, tally := range sent.Progress.Populations {
 		stopped := ""
@@ -110,6 +121,7 @@ func (s *sender) report(client *stream.Client, study *config.Study, sent filerun
 		}
 		say(words, "sent %d of %s%s", sent.Counts[tally.Name], tally.Name, stopped)
 	}
+
 	switch {
 	case result != nil:
 		say(words, "result (%s): %s", result.Outcome, result.Summary)
@@ -124,7 +136,7 @@ func (s *sender) report(client *stream.Client, study *config.Study, sent filerun
 	return nil
 }
 
-// sendQueries fails if any of them is rejected.
+// sendQueries sends the rows as queries, and fails if any of them is rejected.
 func (s *sender) sendQueries(study *config.Study, in filerun.Input) error {
 	table, err := in.Load(study.Study)
 	if err != nil {
@@ -137,17 +149,22 @@ func (s *sender) sendQueries(study *config.Study, in filerun.Input) error {
 	if err != nil {
 		return err
 	}
+
 	words := wordsOf(s.cmd, s.asJSON)
-	say(words, "sent %d queries; the answers go to %s (suffice watch --predictions)", len(table.Rows), study.Topics.Predictions)
+	say(words, "sent %d queries; the answers go to %s (suffice watch --predictions)",
+		len(table.Rows), study.Topics.Predictions)
 	switch {
 	case asked.Rejected > 0:
-		return fmt.Errorf("%d of the %d queries were rejected, and are on %s; the first was %w", asked.Rejected, len(table.Rows), study.Topics.Rejected, asked.First)
+		return fmt.Errorf("%d of the %d queries were rejected, and are on %s; the first was %w",
+			asked.Rejected, len(table.Rows), study.Topics.Rejected, asked.First)
 	case asked.NoModel && study.ByKey():
-		sayNotes(s.cmd, fmt.Sprintf("the run has no model yet; the queries will be rejected unless it has one within %s", study.QueryWait))
+		sayNotes(s.cmd, fmt.Sprintf("the run has no model yet; the queries will be rejected unless it has one within %s",
+			study.QueryWait))
 	case asked.NoModel:
 		sayNotes(s.cmd, "the run has no model yet; the queries wait for it")
 	case asked.Unanswered > 0:
-		sayNotes(s.cmd, fmt.Sprintf("%d of them had no answer within %s; a worker will answer them", asked.Unanswered, s.how.Patience))
+		sayNotes(s.cmd, fmt.Sprintf("%d of them had no answer within %s; a worker will answer them",
+			asked.Unanswered, s.how.Patience))
 	}
 	return nil
 }

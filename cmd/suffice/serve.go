@@ -16,18 +16,11 @@ func newServe() *cobra.Command {
 	var levelName, format, profiles string
 	cmd := &cobra.Command{Use: "serve -c FILE", Short: "Run the service", Args: cobra.NoArgs}
 	cmd.RunE = func(*cobra.Command, []string) error {
-		var level slog.Level
-		if level.UnmarshalText([]byte(levelName)) != nil {
-			return usageError(fmt.Errorf("--log-level is %q, want debug, info, warn or error", levelName))
+		log, err := serviceLog(cmd, levelName, format)
+		if err != nil {
+			return err
 		}
-		log := newLog(cmd, level)
-		switch format {
-		case "text":
-		case "json":
-			log = slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
-		default:
-			return usageError(fmt.Errorf("--log-format is %q, want text or json", format))
-		}
+
 		c, err := flags.all()
 		if err != nil {
 			return err
@@ -42,6 +35,7 @@ func newServe() *cobra.Command {
 		if err != nil {
 			return err
 		}
+
 		if profiles != "" {
 			stop, err := serveProfiles(profiles, log)
 			if err != nil {
@@ -49,6 +43,7 @@ func newServe() *cobra.Command {
 			}
 			defer stop()
 		}
+
 		err = stream.Serve(cmd.Context(), service, stream.Options{Logger: log})
 		if err != nil && format == "json" {
 			log.Error("the service has failed", "error", err)
@@ -56,9 +51,27 @@ func newServe() *cobra.Command {
 		}
 		return err
 	}
+
 	flags.add(cmd)
 	cmd.Flags().StringVar(&levelName, "log-level", "info", "debug, info, warn or error")
 	cmd.Flags().StringVar(&format, "log-format", "text", "text or json")
-	cmd.Flags().StringVar(&profiles, "pprof", "", "serve Go's profiles at this loopback `address`, such as 127.0.0.1:6060")
+	cmd.Flags().StringVar(&profiles, "pprof", "",
+		"serve Go's profiles at this loopback `address`, such as 127.0.0.1:6060")
 	return cmd
+}
+
+// serviceLog returns the log that --log-level and --log-format ask for.
+func serviceLog(cmd *cobra.Command, levelName, format string) (*slog.Logger, error) {
+	var level slog.Level
+	if level.UnmarshalText([]byte(levelName)) != nil {
+		return nil, usageError(fmt.Errorf("--log-level is %q, want debug, info, warn or error", levelName))
+	}
+
+	switch format {
+	case "text":
+		return newLog(cmd, level), nil
+	case "json":
+		return slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level})), nil
+	}
+	return nil, usageError(fmt.Errorf("--log-format is %q, want text or json", format))
 }

@@ -36,14 +36,18 @@ func newSimulate() *cobra.Command {
   suffice simulate --survey first.csv second.csv`,
 	}}
 	s.RunE = interruptible(func(_ *cobra.Command, paths []string) error { return s.run(paths) })
+
 	s.config.add(s.Command)
 	flags := s.Flags()
-	flags.StringVar(&s.from, "from", simulate.Twin, "how to make populations from DATA: twin (Gaussian), rows (drawn with replacement) or holdout (a classifier, on rows it has not seen)")
-	flags.StringVar(&s.scenario, "scenario", "", "a published scenario's `name`, the start of several, or all; with -c, that study on its populations")
+	flags.StringVar(&s.from, "from", simulate.Twin, "how to make populations from DATA: "+
+		"twin (Gaussian), rows (drawn with replacement) or holdout (a classifier, on rows it has not seen)")
+	flags.StringVar(&s.scenario, "scenario", "",
+		"a published scenario's `name`, the start of several, or all; with -c, that study on its populations")
 	flags.BoolVar(&s.list, "list", false, "list the published scenarios")
 	flags.BoolVar(&s.survey, "survey", false, "try both methods of every procedure that has two on each DATA file")
 	flags.StringVar(&s.only, "only", "", "survey only this `procedure`")
-	flags.StringVar(&s.splits, "splits", "", "with --survey, write the training and held-out rows of each complete run to this `file`")
+	flags.StringVar(&s.splits, "splits", "",
+		"with --survey, write the training and held-out rows of each complete run to this `file`")
 	flags.IntVar(&s.settings.Runs, "runs", 2000, "how many runs to make of each experiment")
 	flags.Uint64Var(&s.settings.Seed, "seed", 1, "the seed of the random numbers")
 	flags.StringVar(&s.picture, "plot", "", "draw the result in this .svg or .png `file`")
@@ -73,6 +77,7 @@ func (s *simulation) run(paths []string) error {
 	case s.scenario != "" && s.config.path == "":
 		return s.runScenarios()
 	}
+
 	experiments, err := s.experiments(paths)
 	if err != nil {
 		return err
@@ -99,6 +104,7 @@ func (s *simulation) experiments(paths []string) ([]simulate.Experiment, error) 
 		}
 		return experiments, nil
 	}
+
 	table, err := input(s.Command, paths, s.options).Load(study.Study)
 	if err != nil {
 		return nil, err
@@ -107,6 +113,7 @@ func (s *simulation) experiments(paths []string) ([]simulate.Experiment, error) 
 	if err != nil || s.from != simulate.Twin {
 		return experiments, err
 	}
+
 	notes, err := simulate.TwinNotes(study.Study, table)
 	sayNotes(s.Command, notes...)
 	return experiments, err
@@ -120,6 +127,7 @@ func (s *simulation) show(reports []simulate.Report) error {
 			return err
 		}
 	}
+
 	if s.picture == "" {
 		return nil
 	}
@@ -134,9 +142,11 @@ func describeReport(w io.Writer, report simulate.Report) {
 		}
 		return strings.Join(parts, ", ")
 	}
+
 	say(w, "%s (%d runs)", report.Name, report.Runs)
 	for _, size := range report.Sizes {
-		say(w, "  N of %s: mean %.1f ± %.1f, median %.0f, nine runs in ten from %.0f to %.0f", size.Population, size.Mean, size.SE, size.Median, size.P5, size.P95)
+		say(w, "  N of %s: mean %.1f ± %.1f, median %.0f, nine runs in ten from %.0f to %.0f",
+			size.Population, size.Mean, size.SE, size.Median, size.P5, size.P95)
 	}
 	for _, rate := range report.Rates {
 		verdict := ""
@@ -154,24 +164,42 @@ func (s *simulation) runScenarios() error {
 	if err != nil {
 		return usageError(err)
 	}
+
 	tables := s.OutOrStdout()
 	if s.asJSON {
 		tables = io.Discard
 	}
 	findings, misses, err := simulate.Validate(s.Context(), tables, scenarios, s.settings)
-	for i := 0; s.asJSON && i < len(findings) && err == nil; i++ {
-		err = printJSON(s.OutOrStdout(), findings[i])
+	if err != nil {
+		return err
 	}
-	if err == nil && len(findings) == 1 && !s.asJSON {
-		fmt.Fprintln(tables)
-		err = s.show(findings[0].Reports)
-	} else if err == nil && s.picture != "" {
-		err = simulate.Draw(s.picture, findings[0].Reports)
+
+	if err := s.showFindings(findings); err != nil {
+		return err
 	}
-	if err == nil && misses > 0 {
-		err = fmt.Errorf("%d figures, shown in bold, differ from their references by more than chance allows", misses)
+	if misses > 0 {
+		return fmt.Errorf("%d figures, shown in bold, differ from their references by more than chance allows", misses)
 	}
-	return err
+	return nil
+}
+
+// showFindings prints scenarios as JSON, or a single one in words below its table. It draws the first.
+func (s *simulation) showFindings(findings []simulate.Finding) error {
+	if s.asJSON {
+		for _, finding := range findings {
+			if err := printJSON(s.OutOrStdout(), finding); err != nil {
+				return err
+			}
+		}
+	} else if len(findings) == 1 {
+		fmt.Fprintln(s.OutOrStdout())
+		return s.show(findings[0].Reports)
+	}
+
+	if s.picture == "" {
+		return nil
+	}
+	return simulate.Draw(s.picture, findings[0].Reports)
 }
 
 func (s *simulation) runSurvey(paths []string) error {
@@ -183,11 +211,13 @@ func (s *simulation) runSurvey(paths []string) error {
 			return err
 		}
 		sayNotes(s.Command, table.Notes...)
+
 		name, _, _ := strings.Cut(filepath.Base(path), ".")
 		found, err := simulate.Cells(name, table)
 		if err != nil {
 			return err
 		}
+
 		for _, cell := range found {
 			if s.only != "" && cell.Study.Procedure != s.only {
 				continue
@@ -204,6 +234,7 @@ func (s *simulation) runSurvey(paths []string) error {
 	if len(cells) == 0 {
 		return usageError(errors.New("there is nothing to survey; check --only, and give a data file"))
 	}
+
 	var err error
 	if !s.asJSON {
 		simulate.WriteSurvey(s.OutOrStdout(), cells)

@@ -17,13 +17,17 @@ func newVersion() *cobra.Command {
 	var licences bool
 	cmd := &cobra.Command{Use: "version", Short: "Print the version", Args: cobra.NoArgs}
 	cmd.RunE = func(*cobra.Command, []string) error {
-		say(cmd.OutOrStdout(), "suffice %s (%s, %s/%s, %s kernels)", release.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH, kernels.Name())
+		say(cmd.OutOrStdout(), "suffice %s (%s, %s/%s, %s kernels)",
+			release.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH, kernels.Name())
 		if !licences {
 			return nil
 		}
-		_, err := cmd.OutOrStdout().Write([]byte("\nsuffice is under the Apache License 2.0.\nThe demo's data: " + demodata.Credit + "\n\n" + demodata.Licence))
+
+		text := "\nsuffice is under the Apache License 2.0.\nThe demo's data: " + demodata.Credit + "\n\n" + demodata.Licence
+		_, err := cmd.OutOrStdout().Write([]byte(text))
 		return err
 	}
+
 	cmd.Flags().BoolVar(&licences, "licence", false, "also print the credit and licence of the demo's data")
 	return cmd
 }

@@ -12,7 +12,11 @@ func newWatch() *cobra.Command {
 	var flags configFlags
 	var watcher stream.Watcher
 	var asJSON bool
-	cmd := &cobra.Command{Use: "watch -c FILE", Short: "Follow a study's events, from the first, until interrupted", Args: cobra.NoArgs}
+	cmd := &cobra.Command{
+		Use:   "watch -c FILE",
+		Short: "Follow a study's events, from the first, until interrupted",
+		Args:  cobra.NoArgs,
+	}
 	cmd.RunE = func(*cobra.Command, []string) error {
 		err := flags.connect(cmd, false, func(client *stream.Client, study *config.Study) error {
 			watcher.Event = newPrinter(cmd.OutOrStdout(), asJSON).text
@@ -28,6 +32,7 @@ func newWatch() *cobra.Command {
 		}
 		return err
 	}
+
 	flags.add(cmd)
 	cmd.Flags().BoolVar(&watcher.Predictions, "predictions", false, "follow the predictions too")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print events as JSON Lines")

@@ -11,7 +11,6 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
-
 	"strings"
 	"time"
 
@@ -40,7 +39,7 @@ type Demo struct {
 	Event    func(procedures.Event) error
 }
 
-// plumbing puts the broker and the page on free ports. It takes the data folder.
+// plumbing is the config that puts the broker and the page on free ports. Its %s is the broker's data folder.
 const plumbing = `kafka: {embedded: {listen: "127.0.0.1:0", data_dir: %s}}
 http: {listen: "127.0.0.1:0", allowed_hosts: [localhost]}
 `
@@ -51,6 +50,7 @@ func (d Demo) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+
 	folder, err := os.MkdirTemp("", "suffice-demo-")
 	if err != nil {
 		return err
@@ -93,11 +93,13 @@ func (d Demo) play(ctx context.Context, service *stream.Config, study procedures
 	info, _ := procedures.Describe(study.Procedure) // the config has been checked
 	d.Say("")
 	d.Say("Study %s (%s): %s", study.Name, study.Procedure, info.Question)
+
 	client, err := stream.Connect(ctx, service, stream.ClientOptions{Study: study.Name, Logger: d.Log})
 	if err != nil {
 		return err
 	}
 	defer client.Close()
+
 	sending := filerun.Sending{
 		Client: client, Study: study, Pace: d.Pace, Patience: time.Minute,
 		Progress: func(progress procedures.Progress) { d.Progress(study.Name, progress) },
@@ -107,6 +109,7 @@ func (d Demo) play(ctx context.Context, service *stream.Config, study procedures
 	if err != nil {
 		return err
 	}
+
 	events, err := client.Events(ctx, "")
 	if err != nil {
 		return err
@@ -116,13 +119,14 @@ func (d Demo) play(ctx context.Context, service *stream.Config, study procedures
 			return err
 		}
 	}
+
 	if info.Kind != procedures.Classifier {
 		return nil
 	}
 	return d.tryClassifier(ctx, sending, unsent(table, sent.Counts))
 }
 
-// unsent returns the rows that come after the first so many of each population.
+// unsent returns the rows that are left, given how many of each population have been sent.
 func unsent(table *datafile.Table, sent map[string]int) *datafile.Table {
 	rest := &datafile.Table{Description: table.Description}
 	seen := map[string]int{}
@@ -135,6 +139,7 @@ func unsent(table *datafile.Table, sent map[string]int) *datafile.Table {
 	return rest
 }
 
+// tryClassifier sends rows whose classes are known as queries, and says how many of the answers were right.
 func (d Demo) tryClassifier(ctx context.Context, sending filerun.Sending, queries *datafile.Table) error {
 	if _, err := sending.Queries(ctx, queries); err != nil {
 		return err
@@ -143,6 +148,7 @@ func (d Demo) tryClassifier(ctx context.Context, sending filerun.Sending, querie
 	if err != nil {
 		return err
 	}
+
 	asked := map[string]int{}
 	right := map[string]int{}
 	var doubts filerun.Doubts
@@ -157,6 +163,7 @@ func (d Demo) tryClassifier(ctx context.Context, sending filerun.Sending, querie
 			return err
 		}
 	}
+
 	var scores []string
 	for _, class := range sending.Study.Populations {
 		scores = append(scores, fmt.Sprintf("%d/%d of %s", right[class.Name], asked[class.Name], class.Name))

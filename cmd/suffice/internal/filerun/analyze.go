@@ -14,11 +14,14 @@ import (
 
 // Analyze makes a run of a study on a file, a row at a time, and hands each event to emit. The run
 // that it returns is unfinished if the data ran out.
-func Analyze(ctx context.Context, in Input, study procedures.Study, key string, emit func(procedures.Event) error) (*procedures.Run, error) {
+func Analyze(
+	ctx context.Context, in Input, study procedures.Study, key string, emit func(procedures.Event) error,
+) (*procedures.Run, error) {
 	run, err := procedures.NewRun(study, key)
 	if err != nil {
 		return nil, err
 	}
+
 	reader, err := datafile.Open(in.Paths, in.Stdin, in.optionsFor(study))
 	if err != nil {
 		return nil, err
@@ -29,7 +32,9 @@ func Analyze(ctx context.Context, in Input, study procedures.Study, key string, 
 		in.notes(reader.Notes)
 		return nil, err
 	}
-	local := &localRun{run: run, study: study, emit: emit, always: slices.Repeat([]int{math.MaxInt}, len(study.Populations))}
+
+	local := &localRun{run: run, study: study, emit: emit}
+	local.unlimited = slices.Repeat([]int{math.MaxInt}, len(study.Populations))
 	d := newDriver(study, reader.Variables, local)
 	err = feed(ctx, reader, labels, d)
 	in.notes(reader.Notes)
@@ -37,14 +42,9 @@ func Analyze(ctx context.Context, in Input, study procedures.Study, key string, 
 		return nil, err
 	}
 	in.notes(labels.notes())
-	if local.repeated > 0 {
-		in.Note(fmt.Sprintf("%d rows repeat an id and were counted once; if they are separate observations, say --id none", local.repeated))
-	}
-	if repeat := local.firstAveraged; repeat != nil {
-		in.Note(fmt.Sprintf("%s: with average: %d each scan needs an id of its own; %.100q repeats, so scans of different samples may have been averaged together",
-			repeat.Where, averageOf(study, repeat.Population), repeat.ID))
-	}
-	// Before any plan, a row that is still waiting has gaps that nothing excuses.
+	in.notes(local.notes())
+
+	// If no plan came, a row that is still waiting has gaps in variables that may be needed.
 	for _, queue := range d.queues {
 		if len(queue) > 0 && run.Plan() == nil {
 			return nil, queue[0].Missing
@@ -53,6 +53,7 @@ func Analyze(ctx context.Context, in Input, study procedures.Study, key string, 
 	return run, nil
 }
 
+// feed hands the rows of the study's populations to the driver, until the file or ctx ends.
 func feed(ctx context.Context, reader *datafile.Reader, labels *labeller, d *driver) error {
 	for ctx.Err() == nil {
 		row, err := reader.Next()
@@ -62,6 +63,7 @@ func feed(ctx context.Context, reader *datafile.Reader, labels *labeller, d *dri
 		if err != nil {
 			return err
 		}
+
 		if !labels.assign(&row) {
 			continue
 		}
@@ -77,37 +79,54 @@ func feed(ctx context.Context, reader *datafile.Reader, labels *labeller, d *dri
 
 // localRun is a run in this process. It takes every row as it comes, and holds those that are early.
 type localRun struct {
-	run      *procedures.Run
-	emit     func(procedures.Event) error
-	always   []int
-	repeated int
-	study    procedures.Study
+	run       *procedures.Run
+	study     procedures.Study
+	emit      func(procedures.Event) error
+	unlimited []int // the room of each population
+
+	repeated int // rows whose id the run already had
 	// firstAveraged is the first repeat in a population that averages its scans.
 	firstAveraged *datafile.Row
 }
 
 func (l *localRun) progress() procedures.Progress { return l.run.Progress() }
 func (l *localRun) plan() *procedures.Plan        { return l.run.Plan() }
-func (l *localRun) room() []int                   { return l.always }
+func (l *localRun) room() []int                   { return l.unlimited }
 func (l *localRun) settle(context.Context) error  { return nil }
 
 func (l *localRun) put(_ context.Context, row datafile.Row, names []string) error {
-	fate, events, err := l.run.Observe(procedures.Observation{Population: row.Population, ID: row.ID, Values: row.Values, Names: names})
+	fate, events, err := l.run.Observe(observationOf(row, names))
 	if err != nil {
 		return fmt.Errorf("%s: %w", row.Where, err)
 	}
+
 	if fate == procedures.Repeated {
 		l.repeated++
 		if l.firstAveraged == nil && averageOf(l.study, row.Population) > 1 {
 			l.firstAveraged = &row
 		}
 	}
+
 	for _, event := range events {
 		if err := l.emit(event); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// notes tells of the rows that repeated an id.
+func (l *localRun) notes() (notes []string) {
+	if l.repeated > 0 {
+		notes = append(notes, fmt.Sprintf("%d rows repeat an id and were counted once; "+
+			"if they are separate observations, say --id none", l.repeated))
+	}
+	if repeat := l.firstAveraged; repeat != nil {
+		notes = append(notes, fmt.Sprintf("%s: with average: %d each scan needs an id of its own; "+
+			"%.100q repeats, so scans of different samples may have been averaged together",
+			repeat.Where, averageOf(l.study, repeat.Population), repeat.ID))
+	}
+	return notes
 }
 
 func averageOf(study procedures.Study, population string) int {

@@ -27,6 +27,7 @@ func LoadModel(path string) (Trained, error) {
 		return Trained{}, err
 	}
 	defer file.Close()
+
 	values := json.NewDecoder(file)
 	for {
 		var value struct {
@@ -35,6 +36,7 @@ func LoadModel(path string) (Trained, error) {
 			Study, Run, Full string
 		}
 		err := values.Decode(&value)
+
 		found := Trained{Model: value.Nested, Study: cmp.Or(value.Study, "model"), Run: cmp.Or(value.Run, "default")}
 		switch {
 		case errors.Is(err, io.EOF):
@@ -65,11 +67,13 @@ func Classify(ctx context.Context, in Input, trained Trained, emit func(procedur
 	}
 	defer reader.Close()
 	defer func() { in.notes(reader.Notes) }()
+
 	names := reader.Variables
 	if (names == nil) != (model.Variables == nil) {
 		names = nil
 		in.Note("only one of the model and the queries names its variables, so they were taken by position")
 	}
+
 	var doubts Doubts
 	for number := 1; ctx.Err() == nil; number++ {
 		row, err := reader.Next()
@@ -80,12 +84,14 @@ func Classify(ctx context.Context, in Input, trained Trained, emit func(procedur
 		if err != nil {
 			return err
 		}
+
 		prediction, err := score(scorer, row, names)
 		if err != nil {
 			return err
 		}
 		prediction.Observation = cmp.Or(row.ID, fmt.Sprint(number))
 		doubts.Add(&prediction)
+
 		err = emit(procedures.Event{
 			ID:   eventid.Of(trained.Study, trained.Run, procedures.EventPrediction, number),
 			Type: procedures.EventPrediction, Study: trained.Study, Run: trained.Run, Prediction: &prediction,
@@ -97,6 +103,7 @@ func Classify(ctx context.Context, in Input, trained Trained, emit func(procedur
 	return ctx.Err()
 }
 
+// queryOptions tells the reader of data files what it needs to know of a model.
 func queryOptions(options datafile.Options, model *procedures.Model) datafile.Options {
 	options.Query = true
 	options.WantNames = model.Variables
@@ -108,7 +115,7 @@ func queryOptions(options datafile.Options, model *procedures.Model) datafile.Op
 	return options
 }
 
-// score answers one row, whose gaps do no harm if the model does not use those variables.
+// score answers one row. The row may have gaps in variables that the model does not use.
 func score(scorer *procedures.Scorer, row datafile.Row, names []string) (prediction procedures.Prediction, err error) {
 	values := row.Values
 	if row.Missing != nil {
@@ -117,6 +124,7 @@ func score(scorer *procedures.Scorer, row datafile.Row, names []string) (predict
 			return prediction, err
 		}
 	}
+
 	prediction, err = scorer.Score(values, names)
 	if err != nil {
 		return prediction, cmp.Or(row.Missing, fmt.Errorf("%s: %w", row.Where, err))

@@ -7,7 +7,7 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 )
 
-// Doubts counts the answers that a user should not take as plain labels.
+// Doubts counts the answers that are unsure, or whose queries are far from every class.
 type Doubts struct {
 	answers, unsure, far int
 	firstFar             []string
@@ -23,6 +23,7 @@ func (d *Doubts) Add(prediction *procedures.Prediction) {
 	if !prediction.Far {
 		return
 	}
+
 	d.far++
 	if d.far <= named {
 		d.firstFar = append(d.firstFar, fmt.Sprintf("%.60q", prediction.Observation))

@@ -21,8 +21,12 @@ type target interface {
 	settle(ctx context.Context) error
 }
 
-// driver hands each population's rows to a run in order. A row with gaps goes as just the
-// variables that a selection still needs, and waits if a later plan may make its gaps harmless.
+func observationOf(row datafile.Row, names []string) procedures.Observation {
+	return procedures.Observation{Population: row.Population, ID: row.ID, Values: row.Values, Names: names}
+}
+
+// driver hands each population's rows to a run in order. Only a selection takes a row with gaps.
+// Such a row is cut down to the plan's candidates, or waits if a later plan may not need what it lacks.
 type driver struct {
 	target      target
 	populations []string
@@ -51,6 +55,7 @@ func (d *driver) add(row datafile.Row) error {
 	if row.Missing != nil && !d.selects {
 		return row.Missing
 	}
+
 	i := slices.Index(d.populations, row.Population)
 	if row.Missing != nil || len(d.queues[i]) > 0 {
 		row.Values = slices.Clone(row.Values) // it may still be queued when the reader reuses them
@@ -95,12 +100,15 @@ func (d *driver) putSome(ctx context.Context, i, room int) (taken int, err error
 		if err != nil {
 			return taken, err
 		}
+
 		d.queues[i] = d.queues[i][1:]
 		taken++
 	}
 	return taken, nil
 }
 
+// putWithGaps puts a row's values of the candidates, if it has them all. Otherwise the row is
+// dropped if its population has stopped, waits if the run has enough until its next plan, or is an error.
 func (d *driver) putWithGaps(ctx context.Context, i int, row datafile.Row) (wait bool, _ error) {
 	if plan := d.target.plan(); plan != nil {
 		values, names, err := datafile.Only(row, plan.Candidates, plan.CandidateNames, d.names)
@@ -109,6 +117,7 @@ func (d *driver) putWithGaps(ctx context.Context, i int, row datafile.Row) (wait
 			return false, d.target.put(ctx, row, names)
 		}
 	}
+
 	switch tally := d.target.progress().Populations[i]; {
 	case tally.Stopped:
 		return false, nil // it is not needed

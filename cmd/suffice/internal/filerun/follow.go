@@ -21,12 +21,12 @@ import (
 // Following says how to feed a study the files that an instrument saves.
 //
 // Each observation's id comes from its file, so one that is sent again after a crash counts once.
-// The ledger is for what ids cannot do: it keeps a file from coming back after a reset or a withdrawal.
+// But a run forgets ids at a reset or a withdrawal, so a ledger also lists the files that have been sent.
 type Following struct {
 	Sending Sending
 	Options datafile.Options
 	Folder  string
-	Ledger  string        // the path of the list of files that have been sent, if not the usual one
+	Ledger  string        // the path of the ledger; by default .suffice-sent in Folder
 	Settle  time.Duration // how long a file must stay unchanged to be whole
 	// Tell is given a line about each file.
 	Tell func(text string)
@@ -42,8 +42,8 @@ type follower struct {
 	watcher   *folder.Watcher
 	ledger    *folder.Ledger
 	sent      Sent
-	stopped   map[string]bool // as last signalled
-	inTrouble bool            // as last told
+	stopped   map[string]bool // by population, as Signal was last told
+	inTrouble bool            // Tell has been told of a failure, and not yet of its end
 }
 
 // Run follows the folder until the run has ended or, with Sending.All, until ctx ends.
@@ -53,21 +53,30 @@ func (how Following) Run(ctx context.Context) (Sent, error) {
 	if err != nil {
 		return Sent{}, err
 	}
-	ledger, err := folder.OpenLedger(cmp.Or(how.Ledger, filepath.Join(how.Folder, ".suffice-sent")), study.Name, how.Sending.Run)
+	ledgerPath := cmp.Or(how.Ledger, filepath.Join(how.Folder, ".suffice-sent"))
+	ledger, err := folder.OpenLedger(ledgerPath, study.Name, how.Sending.Run)
 	if err != nil {
 		return Sent{}, err
 	}
 	defer ledger.Close()
-	f := &follower{how: how, watcher: watcher, ledger: ledger, sent: Sent{Counts: map[string]int{}}, stopped: map[string]bool{}}
+
+	f := &follower{
+		how:     how,
+		watcher: watcher,
+		ledger:  ledger,
+		sent:    Sent{Counts: map[string]int{}},
+		stopped: map[string]bool{},
+	}
 	how.Tell(fmt.Sprintf("following %s, for files of %s", how.Folder, strings.Join(populationsOf(study), ", ")))
 	for {
 		err := f.look(ctx)
 		if errors.Is(err, folder.ErrLedger) || stream.IsMisconfigured(err) {
 			return f.sent, err
 		}
-		if f.sent.Progress.Outcome != "" && !how.Sending.All && err == nil {
+		if err == nil && f.isDone() {
 			return f.sent, nil
 		}
+
 		select {
 		case <-ctx.Done():
 			return f.sent, ctx.Err()
@@ -76,6 +85,9 @@ func (how Following) Run(ctx context.Context) (Sent, error) {
 		}
 	}
 }
+
+// isDone reports whether no more files are wanted.
+func (f *follower) isDone() bool { return f.sent.Progress.Outcome != "" && !f.how.Sending.All }
 
 // noteTrouble says when Kafka or the folder is lost, and when it is back.
 func (f *follower) noteTrouble(err error) {
@@ -98,8 +110,9 @@ func (f *follower) look(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+
 	for _, file := range files {
-		if f.sent.Progress.Outcome != "" && !f.how.Sending.All {
+		if f.isDone() {
 			return nil
 		}
 		if err := f.send(ctx, file); err != nil {
@@ -115,6 +128,7 @@ func (f *follower) refresh(ctx context.Context) error {
 	const patience = 3 * time.Second
 	brief, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
+
 	progress, err := f.how.Sending.Client.Progress(brief, f.how.Sending.Run)
 	if progress.Populations != nil {
 		f.show(progress)
@@ -126,6 +140,7 @@ func (f *follower) refresh(ctx context.Context) error {
 	return err
 }
 
+// show records where the run stands. If that has changed it reports it, and signals each stop that has come or gone.
 func (f *follower) show(progress procedures.Progress) {
 	before := f.sent.Progress
 	f.sent.Progress = progress
@@ -135,6 +150,7 @@ func (f *follower) show(progress procedures.Progress) {
 	if slices.EqualFunc(before.Populations, progress.Populations, sameCounts) {
 		return
 	}
+
 	f.how.Sending.Progress(progress)
 	for _, tally := range progress.Populations {
 		if tally.Stopped != f.stopped[tally.Name] {
@@ -155,6 +171,7 @@ func (f *follower) send(ctx context.Context, file folder.File) error {
 	if earlier == sum {
 		return nil
 	}
+
 	observations, err := f.read(file)
 	if file.HasChanged() {
 		return nil // it will come again once it has settled
@@ -163,14 +180,18 @@ func (f *follower) send(ctx context.Context, file folder.File) error {
 		f.passOver(file, err)
 		return nil
 	}
+
+	hasChanged := earlier != ""
 	counted := false
 	for _, o := range observations {
 		receipt, err := f.observe(ctx, o)
 		if err != nil {
 			return err
 		}
-		f.tell(file, o, receipt, earlier != "")
-		counted = counted || receipt.Fate != "rejected" && (receipt.Fate != "repeated" || earlier == "")
+		f.tell(file, o, receipt, hasChanged)
+		// A repeat from a file that the ledger lacks was counted earlier, as before a crash.
+		refused := receipt.Fate == "rejected" || (receipt.Fate == "repeated" && hasChanged)
+		counted = counted || !refused
 	}
 	if !counted {
 		return nil // so that it is sent again when it is next saved, or at the next start
@@ -178,12 +199,14 @@ func (f *follower) send(ctx context.Context, file folder.File) error {
 	return f.ledger.Add(file.Name, sum)
 }
 
+// observe sends one observation. If the client refuses it, that comes back as a receipt, as the service's refusal does.
 func (f *follower) observe(ctx context.Context, o procedures.Observation) (stream.Receipt, error) {
 	how := f.how.Sending
 	patience := how.Patience
 	if f.sent.Unanswered {
 		patience = min(patience, lookEvery)
 	}
+
 	receipt, err := how.Client.Observe(ctx, how.Run, o, patience)
 	if why, isRejection := errors.AsType[*procedures.Rejection](err); isRejection {
 		return stream.Receipt{Fate: "rejected", Reason: why.Reason, Message: why.Message, Progress: f.sent.Progress}, nil
@@ -199,6 +222,7 @@ func (f *follower) passOver(file folder.File, why error) {
 	f.how.Tell(fmt.Sprintf("%s: PASSED OVER, until it changes: %v", file.Name, why))
 }
 
+// tell says what became of one of a file's observations.
 func (f *follower) tell(file folder.File, o procedures.Observation, receipt stream.Receipt, hasChanged bool) {
 	how := f.how.Sending
 	text := receipt.Fate
@@ -221,6 +245,7 @@ func (f *follower) tell(file folder.File, o procedures.Observation, receipt stre
 				advice.Revise(how.Study.Name, how.Run, o.Population+":"+o.ID) + "`, and then save it once more"
 		}
 	}
+
 	f.how.Tell(file.Name + ": " + text)
 	f.show(receipt.Progress)
 }
@@ -239,6 +264,7 @@ func (f *follower) read(file folder.File) (observations []procedures.Observation
 	if err != nil {
 		return nil, err
 	}
+
 	stem := path.Join(path.Dir(file.Within), datafile.FileStem(file.Within))
 	for n, row := range table.Rows {
 		if row.Missing != nil {
@@ -248,7 +274,8 @@ func (f *follower) read(file folder.File) (observations []procedures.Observation
 		if len(table.Rows) > 1 {
 			id += "#" + cmp.Or(row.ID, fmt.Sprint(n+1)) // a row's own id may be the same in every file
 		}
-		observations = append(observations, procedures.Observation{Population: file.Population, ID: id, Values: row.Values, Names: names})
+		o := procedures.Observation{Population: file.Population, ID: id, Values: row.Values, Names: names}
+		observations = append(observations, o)
 	}
 	return observations, nil
 }

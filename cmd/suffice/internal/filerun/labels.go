@@ -17,7 +17,7 @@ type Input struct {
 	Paths   []string
 	Stdin   io.Reader
 	Options datafile.Options
-	// Note is told whatever was assumed or left out.
+	// Note is called with a sentence for each thing that was assumed or left out.
 	Note func(text string)
 }
 
@@ -47,6 +47,7 @@ func (in Input) Load(study procedures.Study) (*datafile.Table, error) {
 	if in.Options.Query {
 		return table, nil
 	}
+
 	labels, err := newLabeller(study, table.Description)
 	if err != nil {
 		return nil, err
@@ -103,5 +104,7 @@ func (l *labeller) notes() []string {
 	if parts == nil {
 		return nil
 	}
-	return []string{"passed over rows of populations that the study does not name: " + strings.Join(parts[:min(len(parts), shown)], ", ")}
+
+	list := strings.Join(parts[:min(len(parts), shown)], ", ")
+	return []string{"passed over rows of populations that the study does not name: " + list}
 }

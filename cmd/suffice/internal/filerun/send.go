@@ -23,9 +23,10 @@ type Sending struct {
 	Run    string        // the key, if the study's runs are keyed
 	All    bool          // go on after the stop signals, as for an audit
 	Pace   time.Duration // between observations
-	// Patience is how long to wait for a worker to deal with what was sent. After that, the rest goes without waiting.
+	// Patience is how long to wait for a worker to deal with what was sent. If none does, the other
+	// rows are sent without waiting.
 	Patience time.Duration
-	// QueryWait is how long a query waits for its model before it is rejected, or 0 if it waits for good.
+	// QueryWait is how long the service lets a query wait for a model before rejecting it, or 0 for no limit.
 	QueryWait time.Duration
 	Progress  func(procedures.Progress)
 	Note      func(text string)
@@ -50,6 +51,7 @@ func (how Sending) Observations(ctx context.Context, table *datafile.Table) (Sen
 	if err := remote.readPlan(ctx); err != nil {
 		return Sent{}, err
 	}
+
 	d := newDriver(how.Study, names, remote)
 	for n, row := range table.Rows {
 		if !slices.Contains(d.populations, row.Population) {
@@ -62,6 +64,7 @@ func (how Sending) Observations(ctx context.Context, table *datafile.Table) (Sen
 			return Sent{}, err
 		}
 	}
+
 	err = d.drain(ctx)
 	return remote.sent, err
 }
@@ -70,16 +73,18 @@ func (how Sending) Observations(ctx context.Context, table *datafile.Table) (Sen
 type Asked struct {
 	Rejected, Unanswered int
 	First                error // why the first was rejected, and where it is in the file
-	// NoModel is true if the answers were not waited for, since the run has yet to end.
+	// NoModel is true if the run has yet to end, so that the answers were not waited for.
 	NoModel bool
 }
 
-// Queries sends every row of a table as a query, and waits for the answers if they are due.
+// Queries sends every row of a table as a query. It waits for the answers if the run has ended,
+// or if the service will reject the queries within Patience unless it does.
 func (how Sending) Queries(ctx context.Context, table *datafile.Table) (asked Asked, _ error) {
 	progress, names, err := how.prepare(ctx, table, true)
 	if err != nil {
 		return asked, err
 	}
+
 	var queries []stream.Query
 	for n, row := range table.Rows {
 		if row.Missing != nil {
@@ -87,19 +92,24 @@ func (how Sending) Queries(ctx context.Context, table *datafile.Table) (asked As
 		}
 		queries = append(queries, stream.Query{ID: cmp.Or(row.ID, fmt.Sprint(n+1)), Values: row.Values, Names: names})
 	}
+
 	patience := how.Patience
+	hasEnded := progress.Outcome != ""
+	rejectsSoon := 0 < how.QueryWait && how.QueryWait <= how.Patience
 	switch {
-	case progress.Outcome != "":
-	case 0 < how.QueryWait && how.QueryWait <= how.Patience:
+	case hasEnded:
+	case rejectsSoon:
 		patience += how.QueryWait
 	default:
 		asked.NoModel = true
 		patience = 0
 	}
+
 	answers, err := how.Client.AskAll(ctx, how.Run, queries, patience)
 	if err != nil && len(answers) < len(queries) {
 		return asked, fmt.Errorf("%s: %w", table.Rows[len(answers)].Where, err)
 	}
+
 	for i, answer := range answers {
 		if why := answer.Rejection; why != nil {
 			asked.Rejected++
@@ -112,7 +122,9 @@ func (how Sending) Queries(ctx context.Context, table *datafile.Table) (asked As
 }
 
 // prepare checks a table against the run as it stands, and returns the names to send with its rows.
-func (how Sending) prepare(ctx context.Context, table *datafile.Table, queries bool) (procedures.Progress, []string, error) {
+func (how Sending) prepare(
+	ctx context.Context, table *datafile.Table, queries bool,
+) (procedures.Progress, []string, error) {
 	progress, err := how.Client.Progress(ctx, how.Run)
 	if err != nil {
 		return progress, nil, err
@@ -121,6 +133,8 @@ func (how Sending) prepare(ctx context.Context, table *datafile.Table, queries b
 	return progress, names, err
 }
 
+// namesFor returns the names to send with a table's rows, or nil if they go by position. With
+// anyLength, a table whose variables are matched by name need not have as many as the run.
 func (how Sending) namesFor(table *datafile.Table, progress procedures.Progress, anyLength bool) ([]string, error) {
 	names := table.Variables
 	if progress.Dimension == 0 {
@@ -130,9 +144,11 @@ func (how Sending) namesFor(table *datafile.Table, progress procedures.Progress,
 		how.Note("the run's variables have no names, so the file's are taken by position")
 		names = nil
 	}
-	// A named query may have more variables or fewer, and so may a spectrum that is to be interpolated.
-	if table.Count != progress.Dimension && (names == nil || !anyLength) {
-		return nil, fmt.Errorf("the file has %s variables, but the run has %s", limits.Count(table.Count), limits.Count(progress.Dimension))
+
+	mayDiffer := anyLength && names != nil
+	if table.Count != progress.Dimension && !mayDiffer {
+		return nil, fmt.Errorf("the file has %s variables, but the run has %s",
+			limits.Count(table.Count), limits.Count(progress.Dimension))
 	}
 	return names, nil
 }
@@ -149,12 +165,13 @@ func (r *remoteRun) plan() *procedures.Plan        { return r.latest }
 
 func (r *remoteRun) room() []int {
 	progress := r.sent.Progress
+	auditing := r.how.All && progress.Outcome != ""
 	room := make([]int, len(progress.Populations))
 	for i, tally := range progress.Populations {
 		scans := max(1, r.how.Study.Populations[i].Average)
 		asked := (max(tally.Required, 1)-tally.Collected)*scans - tally.Held
 		switch {
-		case r.sent.Unanswered || r.how.All && progress.Outcome != "":
+		case r.sent.Unanswered || auditing:
 			room[i] = math.MaxInt
 		case tally.Stopped:
 		case r.how.Pace > 0:
@@ -167,7 +184,7 @@ func (r *remoteRun) room() []int {
 }
 
 func (r *remoteRun) put(ctx context.Context, row datafile.Row, names []string) error {
-	err := r.how.Client.Put(ctx, r.how.Run, procedures.Observation{Population: row.Population, ID: row.ID, Values: row.Values, Names: names})
+	err := r.how.Client.Put(ctx, r.how.Run, observationOf(row, names))
 	if err != nil {
 		return fmt.Errorf("%s: %w", row.Where, err)
 	}
@@ -179,6 +196,7 @@ func (r *remoteRun) settle(ctx context.Context) error {
 	if r.sent.Unanswered {
 		return nil
 	}
+
 	patience, cancel := context.WithTimeout(ctx, r.how.Patience)
 	defer cancel()
 	progress, err := r.how.Client.Progress(patience, r.how.Run)
@@ -192,6 +210,7 @@ func (r *remoteRun) settle(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+
 	r.how.Progress(progress)
 	select {
 	case <-time.After(r.how.Pace):
@@ -201,7 +220,7 @@ func (r *remoteRun) settle(ctx context.Context) error {
 	}
 }
 
-// readPlan fetches the latest plan of a selection, since no other's says which variables to send.
+// readPlan fetches a selection's latest plan, which says which variables to send. Other procedures need none.
 func (r *remoteRun) readPlan(ctx context.Context) error {
 	if !selects(r.how.Study) {
 		return nil

@@ -11,7 +11,8 @@ import (
 )
 
 // ErrLedger means that the list of files that have been sent cannot be kept.
-var ErrLedger = errors.New("cannot keep the list of files that have been sent; name a file that can be written with --ledger")
+var ErrLedger = errors.New("cannot keep the list of files that have been sent; " +
+	"name a file that can be written with --ledger")
 
 // Ledger lists the files that have been sent to a run. It is a file of JSON Lines that is only added to.
 type Ledger struct {
@@ -27,12 +28,13 @@ type line struct {
 	Sum   string `json:"sum"`
 }
 
-// OpenLedger makes the file if it is not there.
+// OpenLedger reads what has been sent to one run. It makes the file if there is none.
 func OpenLedger(path, study, run string) (*Ledger, error) {
 	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o644)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrLedger, err)
 	}
+
 	text, err := io.ReadAll(file)
 	if err == nil && len(text) > 0 && !bytes.HasSuffix(text, []byte("\n")) {
 		_, err = file.WriteString("\n") // after a line that a crash has cut short
@@ -41,6 +43,7 @@ func OpenLedger(path, study, run string) (*Ledger, error) {
 		file.Close()
 		return nil, fmt.Errorf("%w: %w", ErrLedger, err)
 	}
+
 	l := &Ledger{file: file, study: study, run: run, sums: map[string]string{}}
 	for text := range bytes.Lines(text) {
 		var sent line
@@ -60,7 +63,7 @@ func escape(name string) string {
 	return quoted[1 : len(quoted)-1]
 }
 
-// Add returns once the note is on the disk.
+// Add records that a file has been sent, and returns once that is on the disk.
 func (l *Ledger) Add(name, sum string) error {
 	name = escape(name)
 	err := json.NewEncoder(l.file).Encode(line{Study: l.study, Run: l.run, File: name, Sum: sum})
@@ -70,6 +73,7 @@ func (l *Ledger) Add(name, sum string) error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrLedger, err)
 	}
+
 	l.sums[name] = sum
 	return nil
 }

@@ -1,7 +1,6 @@
 // Package folder finds the files that an instrument has finished saving, and remembers those that have been sent.
 //
-// It looks at the folder again and again, rather than ask the system for news of it, because
-// instruments often save to network shares, from which none comes.
+// It polls the folder, because instruments often save to network shares, which give no notice of changes.
 package folder
 
 import (
@@ -24,8 +23,8 @@ import (
 // File is one file of a population, as it was when it was last looked at.
 type File struct {
 	Path       string
-	Name       string // from the followed folder, with slashes
-	Within     string // the same, from its population's folder
+	Name       string // the path below the followed folder, with slashes
+	Within     string // the same, below its population's folder
 	Population string
 
 	size     int64
@@ -42,7 +41,7 @@ func (f File) HasChanged() bool {
 	return err != nil || !f.sameAs(File{size: info.Size(), modified: info.ModTime()})
 }
 
-// Sum returns what tells this saving of the file from any other.
+// Sum returns a hash of the file's content.
 func (f File) Sum() (string, error) {
 	file, err := os.Open(f.Path)
 	if err != nil {
@@ -62,7 +61,7 @@ type Watcher struct {
 	tell        func(string)
 
 	files map[string]*watched // by name
-	told  map[string]bool     // of what belongs to no population
+	told  map[string]bool     // the names that tell has been given
 }
 
 type watched struct {
@@ -71,13 +70,22 @@ type watched struct {
 	done           bool
 }
 
-// Watch looks at nothing yet. tell is given whatever it passes over.
+// Watch returns a watcher of the folder root. A file must stay unchanged for settle to count as whole.
+// tell is given a line about each file or folder that is passed over.
 func Watch(root string, populations []string, settle time.Duration, tell func(string)) (*Watcher, error) {
 	if _, err := os.ReadDir(root); err != nil {
 		return nil, fmt.Errorf("cannot follow the folder: %w", err)
 	}
+
 	root, err := filepath.EvalSymlinks(root)
-	return &Watcher{root: root, populations: populations, settle: settle, tell: tell, files: map[string]*watched{}, told: map[string]bool{}}, err
+	return &Watcher{
+		root:        root,
+		populations: populations,
+		settle:      settle,
+		tell:        tell,
+		files:       map[string]*watched{},
+		told:        map[string]bool{},
+	}, err
 }
 
 // longestHold is how long a file that is still being written keeps those after it waiting.
@@ -90,25 +98,13 @@ func (w *Watcher) Whole(now time.Time) (whole []File, _ error) {
 	if err != nil {
 		return nil, err
 	}
-	present := map[string]*watched{}
-	var fresh []*watched
-	for _, file := range files {
-		state := w.files[file.Name]
-		if state == nil || state.done && !state.file.sameAs(file) {
-			state = &watched{file: file, found: now, changed: now}
-		} else if !state.file.sameAs(file) {
-			state.file = file
-			state.changed = now
-		}
-		present[file.Name] = state
-		if !state.done {
-			fresh = append(fresh, state)
-		}
-	}
-	w.files = present
-	slices.SortStableFunc(fresh, func(a, b *watched) int { return datafile.CompareNames(a.file.Name, b.file.Name) })
+
+	pending := w.update(files, now)
+	slices.SortStableFunc(pending, func(a, b *watched) int { return datafile.CompareNames(a.file.Name, b.file.Name) })
+
+	// A file that is not whole holds back the later ones of its population, so that they keep their order.
 	held := map[string]bool{}
-	for _, state := range fresh {
+	for _, state := range pending {
 		switch population := state.file.Population; {
 		case held[population]:
 		case w.isWhole(state.file, now.Sub(state.changed)):
@@ -120,9 +116,31 @@ func (w *Watcher) Whole(now time.Time) (whole []File, _ error) {
 	return whole, nil
 }
 
-// isWhole reports whether a file that has been unchanged for so long has been saved in full.
+// update takes in a listing of the folder, and returns the files that have yet to be dealt with.
+func (w *Watcher) update(files []File, now time.Time) (pending []*watched) {
+	present := map[string]*watched{}
+	for _, file := range files {
+		state := w.files[file.Name]
+		hasChanged := state != nil && !state.file.sameAs(file)
+		if state == nil || (state.done && hasChanged) {
+			state = &watched{file: file, found: now, changed: now}
+		} else if hasChanged {
+			state.file = file
+			state.changed = now
+		}
+
+		present[file.Name] = state
+		if !state.done {
+			pending = append(pending, state)
+		}
+	}
+	w.files = present
+	return pending
+}
+
+// isWhole reports whether a file has been saved in full, given how long it has been unchanged.
 func (w *Watcher) isWhole(file File, unchanged time.Duration) bool {
-	// A file that may have been cut off within a line is given longer.
+	// A text file that ends within a line must stay unchanged this many times as long.
 	const longer = 5
 	if unchanged < w.settle || isBeingWritten(file.Path) {
 		return false
@@ -137,6 +155,7 @@ func endsWell(f File) bool {
 		return false
 	}
 	defer file.Close()
+
 	end := make([]byte, min(f.size, 64))
 	if _, err := file.ReadAt(end, f.size-int64(len(end))); err != nil || len(end) == 0 {
 		return false
@@ -145,7 +164,7 @@ func endsWell(f File) bool {
 	return isBinary || end[len(end)-1] == '\n' || end[len(end)-1] == '\r'
 }
 
-// Done says that a file has been dealt with as it was.
+// Done records that a file has been dealt with, so that Whole leaves it out until it changes.
 func (w *Watcher) Done(file File) { w.files[file.Name].done = true }
 
 func (w *Watcher) list() (files []File, _ error) {
@@ -153,6 +172,7 @@ func (w *Watcher) list() (files []File, _ error) {
 		if where == w.root {
 			return err
 		}
+
 		relative, _ := filepath.Rel(w.root, where) // it is below the root
 		file := File{Path: where, Name: filepath.ToSlash(relative)}
 		if err != nil {
@@ -162,6 +182,7 @@ func (w *Watcher) list() (files []File, _ error) {
 		if isTemporary(entry.Name()) || !w.place(&file, entry.IsDir()) {
 			return skip(entry)
 		}
+
 		// One that has just been renamed or removed is not there to be sent.
 		if info, err := os.Stat(where); err == nil && info.Mode().IsRegular() {
 			file.size = info.Size()
@@ -182,14 +203,17 @@ func skip(entry fs.DirEntry) error {
 
 func isTemporary(name string) bool {
 	endings := []string{".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".bak", ".lock", ".swp"}
-	return datafile.IsClutter(name) || name[0] == '~' || strings.HasSuffix(name, "~") || slices.Contains(endings, strings.ToLower(path.Ext(name)))
+	hasTilde := name[0] == '~' || strings.HasSuffix(name, "~")
+	return datafile.IsClutter(name) || hasTilde || slices.Contains(endings, strings.ToLower(path.Ext(name)))
 }
 
 // place finds the population of a file or a folder, and reports false if it has none.
 func (w *Watcher) place(file *File, isFolder bool) bool {
 	first, rest, isBelow := strings.Cut(file.Name, "/")
-	// macOS gives accents in another form than most editors do.
-	i := slices.IndexFunc(w.populations, func(name string) bool { return norm.NFC.String(name) == norm.NFC.String(first) })
+	// macOS stores a letter and its accent as two code points, where most editors write one.
+	first = norm.NFC.String(first)
+	i := slices.IndexFunc(w.populations, func(name string) bool { return norm.NFC.String(name) == first })
+
 	switch {
 	case i >= 0 && (isBelow || isFolder):
 		file.Population = w.populations[i]
@@ -198,7 +222,8 @@ func (w *Watcher) place(file *File, isFolder bool) bool {
 		file.Population = w.populations[0]
 		file.Within = file.Name
 	default:
-		w.tellOnce(file.Name, fmt.Sprintf("files must be in a subfolder that is named after one of the populations %q", w.populations))
+		const why = "files must be in a subfolder that is named after one of the populations %q"
+		w.tellOnce(file.Name, fmt.Sprintf(why, w.populations))
 	}
 	return file.Population != ""
 }

@@ -1,8 +1,8 @@
 // Package heapgrowth sets how far the heap may grow between two garbage collections.
 //
-// Go's default lets it double. But a worker's heap is either mostly vectors, which the collector
-// need not scan, so that collecting early is cheap; or mostly the summaries of finished runs, which
-// it must; or so small that it would be collected all the time. No one percentage suits all three.
+// Go's default lets it double, and no one percentage suits every worker. A heap of vectors need not
+// be scanned, so collecting it early is cheap. A heap of finished runs' summaries must be scanned,
+// so it needs more room. A small heap needs most, or it would be collected all the time.
 package heapgrowth
 
 import (
@@ -16,11 +16,13 @@ func Keep() {
 	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/heap:bytes"}}
 	metrics.Read(samples)
 	debug.SetGCPercent(percent(samples[0].Value.Uint64(), samples[1].Value.Uint64()))
-	// An object with a pointer is allocated by itself, and so is freed by the next collection.
+
+	// Keep runs again when this object is freed. It holds a pointer so that it is not packed with
+	// other small objects, which could keep it alive past the next collection.
 	runtime.AddCleanup(new(*byte), func(struct{}) { Keep() }, struct{}{})
 }
 
-// percent returns the growth to allow a heap of so many live bytes, of which so many are scanned.
+// percent returns the growth to allow, given the heap's live bytes and how many of them must be scanned.
 func percent(live, scanned uint64) int {
 	const (
 		leastGrowth = 48 << 20

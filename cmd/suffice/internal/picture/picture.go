@@ -32,10 +32,12 @@ func Save(path string, plots ...*plot.Plot) error {
 	if err != nil {
 		return err
 	}
+
 	tiles := draw.Tiles{Rows: 1, Cols: len(plots), PadX: 20, PadTop: 8, PadBottom: 8, PadLeft: 8, PadRight: 16}
 	for i, p := range plots {
 		p.Draw(tiles.At(draw.New(canvas), i, 0))
 	}
+
 	var picture bytes.Buffer
 	if _, err := canvas.WriteTo(&picture); err != nil {
 		return err

@@ -26,6 +26,7 @@ func Spectra(path string, names []string, rows []datafile.Row) error {
 	if positions == nil {
 		p.X.Label.Text = "number of the variable"
 	}
+
 	colours := map[string]int{}
 	for _, row := range rows {
 		colour, known := colours[row.Population]
@@ -33,7 +34,9 @@ func Spectra(path string, names []string, rows []datafile.Row) error {
 			colour = len(colours)
 			colours[row.Population] = colour
 		}
-		line := &plotter.Line{XYs: points(positions, row.Values), LineStyle: draw.LineStyle{Color: plotutil.Color(colour), Width: 0.6}}
+
+		style := draw.LineStyle{Color: plotutil.Color(colour), Width: 0.6}
+		line := &plotter.Line{XYs: points(positions, row.Values), LineStyle: style}
 		p.Add(line)
 		if !known && row.Population != "" && colour < inLegend {
 			p.Legend.Add(strconv.Quote(row.Population), line)
@@ -42,7 +45,8 @@ func Spectra(path string, names []string, rows []datafile.Row) error {
 	return Save(path, p)
 }
 
-// points leaves out what is missing or too large to draw. Of a long vector it keeps the lowest and the highest value of each stretch.
+// points returns the points of a vector's line, without values that are missing or too large to draw.
+// A long vector is cut into stretches, and only the lowest and the highest value of each are kept.
 func points(positions, values []float64) (drawn plotter.XYs) {
 	const stretches, largest = 2000, 1e100
 	length := 1 + len(values)/stretches
@@ -57,6 +61,7 @@ func points(positions, values []float64) (drawn plotter.XYs) {
 				stretch = append(stretch, point)
 			}
 		}
+
 		if len(stretch) > 2 {
 			byHeight := func(a, b plotter.XY) int { return cmp.Compare(a.Y, b.Y) }
 			stretch = plotter.XYs{slices.MinFunc(stretch, byHeight), slices.MaxFunc(stretch, byHeight)}

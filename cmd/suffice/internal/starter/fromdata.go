@@ -15,21 +15,24 @@ import (
 )
 
 // FromData returns a config that fits a file: its populations, its dimension, and a δ on its scale,
-// with the likely cost in a comment. note is told what was left out.
+// with the likely cost in a comment. note is told of each population that was left out.
 func FromData(ctx context.Context, info procedures.Info, table *datafile.Table, note func(string)) (string, error) {
 	populations, err := choosePopulations(info, table, note)
 	if err != nil {
 		return "", err
 	}
+
 	settings := settingsOf(info)
 	settings = settings[:lineOf(settings, "populations")]
-	settings = append(settings, fmt.Sprintf("dimension: %d  # the number of variables; a record of any other length is rejected", table.Count))
+	const dimensionLine = "dimension: %d  # the number of variables; a record of any other length is rejected"
+	settings = append(settings, fmt.Sprintf(dimensionLine, table.Count))
 	if at := max(lineOf(settings, "delta"), lineOf(settings, "effect")); at >= 0 {
 		settings[at], err = scaledDelta(info, settings[at], populations, table)
 		if err != nil {
 			return "", err
 		}
 	}
+
 	listed := populationLines(populations)
 	c, err := config.Parse([]byte(assemble(info, slices.Concat(settings, listed))))
 	if err != nil {
@@ -42,6 +45,7 @@ func FromData(ctx context.Context, info procedures.Info, table *datafile.Table, 
 	return assemble(info, slices.Concat(settings, cost, listed)), nil
 }
 
+// lineOf returns the index of the line that sets a key, or -1.
 func lineOf(lines []string, key string) int {
 	return slices.IndexFunc(lines, func(line string) bool { return strings.HasPrefix(line, key+":") })
 }
@@ -52,6 +56,7 @@ func choosePopulations(info procedures.Info, table *datafile.Table, note func(st
 	if table.Labelled {
 		all = simulate.LargestFirst(table)
 	}
+
 	fewest, most := 2, 2
 	switch {
 	case info.Name == procedures.DistanceClassifier:
@@ -66,6 +71,7 @@ func choosePopulations(info procedures.Info, table *datafile.Table, note func(st
 		return nil, errors.New("the file has only one population, and " + info.Name + " needs two; " +
 			"say --label COLUMN, or --labels FILE, or give --from NAME=FILE for each population")
 	}
+
 	chosen := all[:min(most, len(all))]
 	for _, other := range all[len(chosen):] {
 		note(fmt.Sprintf("left out the population %.40q, which has no more rows than those that were taken", other.Name))
@@ -77,7 +83,9 @@ func choosePopulations(info procedures.Info, table *datafile.Table, note func(st
 }
 
 // scaledDelta rewrites the line that gives δ, unless it is automatic or has no units.
-func scaledDelta(info procedures.Info, line string, populations []procedures.Population, table *datafile.Table) (string, error) {
+func scaledDelta(
+	info procedures.Info, line string, populations []procedures.Population, table *datafile.Table,
+) (string, error) {
 	if info.Kind == procedures.Classifier {
 		return line, nil
 	}
@@ -85,6 +93,7 @@ func scaledDelta(info procedures.Info, line string, populations []procedures.Pop
 	if err != nil {
 		return "", err
 	}
+
 	delta := float64(scale.Delta(info.Name))
 	_, comment, _ := strings.Cut(line, "# ")
 	switch info.Kind {
@@ -94,8 +103,10 @@ func scaledDelta(info procedures.Info, line string, populations []procedures.Pop
 		// The noisiest variable sets the cost, and raw intensities can be far noisier than the rest.
 		difference := max(scale.Deviation(0.9), scale.Deviation(1)/2)
 		delta = difference * difference
-		comment = fmt.Sprintf("the smallest mean difference of one variable that is worth finding, SQUARED: this finds differences of %.2g", difference)
+		comment = fmt.Sprintf("the smallest mean difference of one variable that is worth finding, SQUARED: "+
+			"this finds differences of %.2g", difference)
 	}
+
 	if !(delta > 0) {
 		return "", errors.New("the file's observations do not vary, so they give no scale for delta")
 	}
@@ -103,7 +114,7 @@ func scaledDelta(info procedures.Info, line string, populations []procedures.Pop
 }
 
 var (
-	// plainName is what YAML reads as text without quotes. It takes null for no value at all.
+	// plainName is what YAML reads as text without quotes, except for the word null.
 	plainName  = regexp.MustCompile(`^[A-Za-z][\w.-]*$`)
 	topicsName = regexp.MustCompile(`^[\w.-]{1,200}$`)
 	ownTopics  = []string{"queries", "events", "predictions", "rejected", "journal"}
@@ -120,7 +131,8 @@ func populationLines(populations []procedures.Population) []string {
 		if population.Weight != 0 {
 			lines = append(lines, "    weight: -1  # so that the answer is about the first mean less this one")
 		}
-		// Names that Kafka cannot spell could come out as the same default topic.
+		// A default topic is made from the name. It could clash with another if some characters
+		// must be replaced, or with one of the study's own topics.
 		if !topicsName.MatchString(population.Name) || slices.Contains(ownTopics, population.Name) {
 			lines = append(lines, fmt.Sprintf("    topic: study-population-%d", i+1))
 		}
@@ -129,11 +141,14 @@ func populationLines(populations []procedures.Population) []string {
 }
 
 // likelyCost simulates the study on the file, and returns what it takes as lines of comment.
-func likelyCost(ctx context.Context, study procedures.Study, info procedures.Info, table *datafile.Table) ([]string, error) {
+func likelyCost(
+	ctx context.Context, study procedures.Study, info procedures.Info, table *datafile.Table,
+) ([]string, error) {
 	const runs = 20
 	if info.Kind == procedures.TestOfCorrelation {
 		return nil, nil // its size is its cost
 	}
+
 	from := simulate.Rows
 	if study.Unsure != 0 {
 		from = simulate.Holdout // a rule that is tried on copies of its own rows looks perfect
@@ -149,15 +164,18 @@ func likelyCost(ctx context.Context, study procedures.Study, info procedures.Inf
 	if err != nil {
 		return nil, err
 	}
-	lines := []string{fmt.Sprintf("# Likely cost: about %.0f observations in all, from %d simulated runs on the file's rows.", report.Total.Median, runs)}
+
+	const costLine = "# Likely cost: about %.0f observations in all, from %d simulated runs on the file's rows."
+	lines := []string{fmt.Sprintf(costLine, report.Total.Median, runs)}
 	switch capped := experiments[0].Study.MaxObservations; {
 	case from == simulate.Holdout && int(report.Sizes[0].Median) == capped:
-		lines = append(lines, fmt.Sprintf("# It may be more: the file allows only %d of each class, at which %.0f%% of the answers were unsure.",
-			capped, 100*report.Rate("unsure").Mean))
+		lines = append(lines, fmt.Sprintf("# It may be more: the file allows only %d of each class, "+
+			"at which %.0f%% of the answers were unsure.", capped, 100*report.Rate("unsure").Mean))
 	case report.Outcomes[string(procedures.Complete)] < 0.5:
 		lines = append(lines, "# Most of those runs ended with no answer; `suffice simulate` says why.")
 	case study.Delta > 0:
-		lines = append(lines, "# This delta only fits the file's scale. Put in the one that matters to you, and `suffice simulate` gives its cost.")
+		lines = append(lines, "# This delta only fits the file's scale. "+
+			"Put in the one that matters to you, and `suffice simulate` gives its cost.")
 	}
 	return lines, nil
 }
