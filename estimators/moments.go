@@ -39,6 +39,7 @@ func (m *Moments) Add(x []float64) error {
 	if err := check(x, len(m.mean)); err != nil {
 		return err
 	}
+
 	if m.n == 0 {
 		m.mean = pool.Floats.Zeros(len(x))
 		m.squares = pool.Floats.Zeros(len(x))
@@ -62,7 +63,7 @@ func check(x []float64, p int) error {
 	return nil
 }
 
-// Clone returns moments that go on from these without changing them.
+// Clone returns a copy, which can take more observations without changing the original.
 func (m *Moments) Clone() *Moments {
 	return &Moments{m.n, pool.Floats.Clone(m.mean), pool.Floats.Clone(m.squares)}
 }

@@ -30,10 +30,12 @@ func Directional(a, b *Sample) float64 {
 	if !enough(4, a) || !enough(2, a, b) {
 		return math.NaN()
 	}
+
 	n1 := firstHalf(len(a.rows))
 	halves := [2][][]float64{a.rows[:n1], a.rows[n1:]}
 	gap := kernels.Difference(a.origin, b.moments.mean)
 	defer pool.Floats.Give(gap)
+
 	u := -a.SplitHalf() * float64(len(a.rows)) / float64(2*n1*len(halves[1]))
 	for h, half := range halves {
 		d := average(halves[1-h])
@@ -67,7 +69,8 @@ func (s *Sample) Serial() float64 {
 	if !enough(4, s) {
 		return math.NaN()
 	}
-	centered, sum := s.uCentered(), 0.0
+	centered := s.uCentered()
+	sum := 0.0
 	for j, row := range centered[1:] {
 		sum += row[j]
 	}

@@ -13,7 +13,7 @@ import (
 type Sample struct {
 	moments Moments
 	origin  []float64
-	rows    [][]float64 // less origin
+	rows    [][]float64 // the observations minus origin
 	lower   [][]float64 // the lower triangle of their inner products
 }
 
@@ -25,6 +25,7 @@ func (s *Sample) Add(x []float64) error {
 	if err := s.moments.Add(x); err != nil {
 		return err
 	}
+
 	if s.origin == nil {
 		s.origin = pool.Floats.Clone(s.moments.mean)
 	}
@@ -45,6 +46,7 @@ func (s *Sample) Reset() {
 	}
 }
 
+// extend works out the inner products of the rows that are waiting for them.
 func (s *Sample) extend() {
 	from := len(s.lower)
 	for j := from; j < len(s.rows); j++ {

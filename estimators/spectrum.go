@@ -29,7 +29,9 @@ func (s *Sample) NoiseReducedEigenvalues() []float64 {
 	if !enough(3, s) {
 		return nil
 	}
-	n, rest := len(s.rows), s.moments.Trace()
+
+	n := len(s.rows)
+	rest := s.moments.Trace()
 	values := singularValues(s.Gram())[:n-2]
 	for j := range values {
 		l := values[j] / float64(n-1)
@@ -68,10 +70,18 @@ func Spectrum(samples []*Sample, weights []float64) (norm, skew, largest float64
 	if !enough(4, samples...) || len(weights) != len(samples) {
 		return math.NaN(), math.NaN(), math.NaN()
 	}
+	matrix := blockMatrix(samples, weights)
+	norm, skew = normalize(matrix)
+	return norm, skew, norm * largestEigenvalue(matrix)
+}
+
+// blockMatrix builds the matrix that [Spectrum] describes.
+func blockMatrix(samples []*Sample, weights []float64) [][]float64 {
 	starts := make([]int, len(samples)+1)
 	for i, s := range samples {
 		starts[i+1] = starts[i] + len(s.rows)
 	}
+
 	matrix := kernels.Matrix(starts[len(samples)], starts[len(samples)])
 	for i, a := range samples {
 		na := float64(len(a.rows))
@@ -86,6 +96,7 @@ func Spectrum(samples []*Sample, weights []float64) (norm, skew, largest float64
 				block = doubleCenter(kernels.Cross(a.rows, b.rows))
 				weight = weight / math.Sqrt(na*nb*(na-1)*(nb-1))
 			}
+
 			for r, row := range block {
 				for c, v := range row {
 					matrix[starts[i]+r][starts[j]+c] = weight * v
@@ -94,8 +105,7 @@ func Spectrum(samples []*Sample, weights []float64) (norm, skew, largest float64
 			}
 		}
 	}
-	norm, skew = normalize(matrix)
-	return norm, skew, norm * largestEigenvalue(matrix)
+	return matrix
 }
 
 // normalize scales a symmetric matrix to a Frobenius norm of 1. It returns the norm that the
@@ -105,12 +115,15 @@ func normalize(matrix [][]float64) (norm, cubes float64) {
 	if norm == 0 {
 		return 0, 0
 	}
+
+	// The square is symmetric, so its lower triangle is enough.
 	square := kernels.Matrix(len(matrix), len(matrix))
 	for j, row := range matrix {
 		floats.Scale(1/norm, row)
 		square[j] = square[j][:j+1]
 	}
 	kernels.Products(square, matrix, matrix)
+
 	for j, row := range square {
 		cubes += 2*floats.Dot(row[:j], matrix[j][:j]) + row[j]*matrix[j][j]
 	}
@@ -125,6 +138,7 @@ func largestEigenvalue(matrix [][]float64) float64 {
 	for j := range v {
 		v[j] = math.Sin(float64(j*j + 1)) // any start that no data will be orthogonal to
 	}
+
 	var basis [][]float64
 	projected := mat.NewSymDense(steps, nil)
 	for length := floats.Norm(v, 2); len(basis) < steps && length > 1e-8; length = floats.Norm(v, 2) {
@@ -139,6 +153,7 @@ func largestEigenvalue(matrix [][]float64) float64 {
 		}
 		v = next
 	}
+
 	var eigen mat.EigenSym
 	if !eigen.Factorize(projected, false) {
 		return 1 // no eigenvalue is above the norm

@@ -19,9 +19,9 @@ import (
 type SplitHalf struct {
 	size          int
 	first         [][]float64
-	centre        Moments
+	centre        Moments   // of the first half
 	mean, squares []float64 // of the projections
-	second        int
+	second        int       // how many of the second half have arrived
 }
 
 // NewSplitHalf returns an accumulator for a sample of size observations, at least 4.
@@ -32,27 +32,40 @@ func (s *SplitHalf) Add(x []float64) error {
 	if len(s.first)+s.second >= s.size {
 		return fmt.Errorf("the sample already has its %d observations", s.size)
 	}
-	if half := firstHalf(s.size); len(s.first) < half {
-		if err := s.centre.Add(x); err != nil {
-			return err
-		}
-		s.first = append(s.first, slices.Clone(x))
-		if len(s.first) == half {
-			for _, row := range s.first {
-				floats.Sub(row, s.centre.mean)
-			}
-			s.mean = make([]float64, half)
-			s.squares = make([]float64, half)
-		}
-		return nil
+	if len(s.first) < firstHalf(s.size) {
+		return s.addToFirst(x)
 	}
+	return s.addToSecond(x)
+}
+
+// addToFirst keeps an observation, and centres the first half once it is whole.
+func (s *SplitHalf) addToFirst(x []float64) error {
+	if err := s.centre.Add(x); err != nil {
+		return err
+	}
+	s.first = append(s.first, slices.Clone(x))
+
+	if half := firstHalf(s.size); len(s.first) == half {
+		for _, row := range s.first {
+			floats.Sub(row, s.centre.mean)
+		}
+		s.mean = make([]float64, half)
+		s.squares = make([]float64, half)
+	}
+	return nil
+}
+
+// addToSecond projects an observation on the first half.
+func (s *SplitHalf) addToSecond(x []float64) error {
 	if err := check(x, len(s.centre.mean)); err != nil {
 		return err
 	}
+
 	projections := make([]float64, len(s.first))
 	centered := kernels.Difference(x, s.centre.mean)
 	kernels.Dots(projections, centered, s.first)
 	pool.Floats.Give(centered)
+
 	s.second++
 	kernels.Update(s.mean, s.squares, projections, s.second)
 	return nil

@@ -43,21 +43,29 @@ func (s *Sample) ECDM() float64 {
 	if !enough(4, s) {
 		return math.NaN()
 	}
-	gram, n := s.Gram(), len(s.rows)
+
+	gram := s.Gram()
+	n := len(s.rows)
 	size := firstHalf(n)
 	n1, n2 := float64(size), float64(n-size)
-	toMean := make([]float64, n) // x·m₁
+
+	// toMean holds x·m₁ for each x. The window starts as the one that ends at the last observation.
+	toMean := make([]float64, n)
 	for _, row := range gram[n-size:] {
 		floats.AddScaled(toMean, 1/n1, row)
 	}
+
 	sum := 0.0
 	for h := range n - 1 {
+		// Slide the window on so that it ends at h.
 		floats.AddScaled(toMean, 1/n1, gram[h])
 		floats.AddScaled(toMean, -1/n1, gram[(h+n-size)%n])
 		meanSquared := 0.0
 		for back := range size {
 			meanSquared += toMean[(h+n-back)%n] / n1
 		}
+
+		// These are the pairs with ⌊(i+j)/2⌋ = h.
 		for i := 0; i <= h; i++ {
 			for j := max(2*h-i, i+1); j <= min(2*h+1-i, n-1); j++ {
 				product := gram[i][j] - toMean[j] + n1/n2*(toMean[i]-meanSquared)
@@ -91,13 +99,16 @@ func (s *Sample) UCentered() float64 {
 	return sumOfSquares(s.uCentered()) / float64(len(s.rows)*(len(s.rows)-3))
 }
 
+// uCentered returns Ã.
 func (s *Sample) uCentered() [][]float64 {
-	gram, n := s.Gram(), float64(len(s.rows))
+	gram := s.Gram()
+	n := float64(len(s.rows))
 	sums := make([]float64, len(gram))
 	for j, row := range gram {
 		row[j] = 0
 		sums[j] = floats.Sum(row)
 	}
+
 	total := floats.Sum(sums)
 	for j, row := range gram {
 		for k := range row {

@@ -20,7 +20,10 @@ const (
 )
 
 var (
-	tens  = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22}
+	tens = [...]float64{
+		1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11,
+		1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
+	}
 	steps = [...]uint64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8}
 	fives = func() (powers [maxExponent + 1]uint64) {
 		powers[0] = 1
@@ -39,11 +42,15 @@ func Parse(text []byte) (float64, int) {
 	if len(text) > 0 && (text[0] == '-' || text[0] == '+') {
 		i++
 	}
+
 	var w uint64
-	digits, significant, exponent, point := 0, 0, 0, false
+	var digits, significant, exponent int
+	point := false
 	for ; i < len(text); i++ {
 		if d := text[i] - '0'; d <= 9 {
-			if w, digits = w*10+uint64(d), digits+1; d > 0 || significant > 0 {
+			w = w*10 + uint64(d)
+			digits++
+			if d > 0 || significant > 0 {
 				significant++
 			}
 			if point {
@@ -58,8 +65,10 @@ func Parse(text []byte) (float64, int) {
 	if digits == 0 {
 		return 0, 0
 	}
+
 	written, i := readExponent(text, i)
-	if exponent += written; significant > maxDigits || max(exponent, -exponent, written, -written) > maxExponent {
+	exponent += written
+	if significant > maxDigits || max(exponent, -exponent, written, -written) > maxExponent {
 		v, _ := strconv.ParseFloat(unsafe.String(&text[0], i), 64) // its only error is a range error, with ±Inf
 		return v, i
 	}
@@ -74,6 +83,7 @@ func readExponent(text []byte, i int) (exponent, end int) {
 	if i+1 >= len(text) || text[i]|0x20 != 'e' {
 		return 0, i
 	}
+
 	first := i + 1
 	if text[first] == '-' || text[first] == '+' {
 		first++
@@ -84,6 +94,7 @@ func readExponent(text []byte, i int) (exponent, end int) {
 	if end == first {
 		return 0, i
 	}
+
 	if text[i+1] == '-' {
 		exponent = -exponent
 	}
@@ -99,10 +110,13 @@ func scale(w uint64, e int) float64 {
 	case w < 1<<53 && -len(tens) < e && e <= 0:
 		return float64(int64(w)) / tens[-e]
 	}
+
+	// 10^e is 5^e × 2^e. Multiply or divide by the power of five, and let e gather the powers of two.
 	wShift := bits.LeadingZeros64(w)
 	five := fives[max(e, -e)]
 	fiveShift := bits.LeadingZeros64(five)
-	w, five = w<<wShift, five<<fiveShift
+	w <<= wShift
+	five <<= fiveShift
 	if e < 0 {
 		leading, rest = bits.Div64(w>>1, w<<63, five)
 		e += fiveShift - wShift - 63
@@ -110,8 +124,9 @@ func scale(w uint64, e int) float64 {
 		leading, rest = bits.Mul64(w, five)
 		e += 64 - fiveShift - wShift
 	}
-	// At least 62 bits are left, and the last of them says whether anything was cut off, which is
-	// all that the conversion needs in order to round to the nearest 53.
+
+	// kept has at least 62 bits, and its lowest is set if anything was cut off. That is all that the
+	// conversion needs in order to round correctly to 53 bits.
 	kept := leading>>1 | leading&1 | min(rest, 1)
 	return float64(int64(kept)) * math.Float64frombits(uint64(1023+1+e)<<52)
 }
@@ -126,11 +141,16 @@ func Append(dst []float64, text []byte, sep byte) ([]float64, int) {
 	at := 0
 	for len(dst) < cap(dst) {
 		dst, at = appendPlain(dst, text, at, sep)
+
+		// The fast path has left off, so take one number the slow way.
 		v, n := Parse(text[at:])
-		if n == 0 || at+n == len(text) || text[at+n] != sep || len(dst) == cap(dst) {
+		isListed := n > 0 && at+n < len(text) && text[at+n] == sep
+		if !isListed || len(dst) == cap(dst) {
 			break
 		}
-		if dst, at = append(dst, v), at+n+1; at < len(text) && text[at] == ' ' {
+		dst = append(dst, v)
+		at += n + 1
+		if at < len(text) && text[at] == ' ' {
 			at++
 		}
 	}
@@ -140,9 +160,12 @@ func Append(dst []float64, text []byte, sep byte) ([]float64, int) {
 // appendPlain is Append for the usual numbers, away from the end of the text. It takes the
 // fraction eight digits at a time.
 func appendPlain(dst []float64, text []byte, at int, sep byte) ([]float64, int) {
-	count, out := len(dst), dst[:cap(dst)]
+	count := len(dst)
+	out := dst[:cap(dst)]
 	for ; count < len(out) && at+window <= len(text); count++ {
 		b := (*[window]byte)(text[at:])
+
+		// The sign and the whole part.
 		var minus uint
 		if b[0] == '-' {
 			minus = 1
@@ -155,27 +178,37 @@ func appendPlain(dst []float64, text []byte, at int, sep byte) ([]float64, int) 
 		for i++; i < maxDigits && b[i]-'0' <= 9; i++ {
 			w = w*10 + uint64(b[i]-'0')
 		}
+
+		// The fraction.
 		e := 0
 		if b[i] == '.' {
-			// Leading zeros aside, w stays within 19 digits as long as it is under 1e19 / step.
 			for i++; i < window/2; {
+				// n is how many of the next eight bytes are digits before any that is not.
 				word := binary.LittleEndian.Uint64(b[i:]) ^ 0x3030303030303030
 				n := uint(bits.TrailingZeros64((word+0x7676767676767676|word)&0x8080808080808080)) / 8
-				if n == 0 || w >= 1e11 && w >= steps[8-n]*1e11 {
+				// Leading zeros aside, w stays within 19 digits as long as it is under 1e19 / steps[n].
+				if n == 0 || (w >= 1e11 && w >= steps[8-n]*1e11) {
 					break
 				}
-				w, i, e = w*steps[n]+eightDigits(word<<((64-8*n)&63)), i+n, e-int(n)
+				w = w*steps[n] + eightDigits(word<<((64-8*n)&63))
+				i += n
+				e -= int(n)
 				if n < 8 {
 					break
 				}
 			}
 		}
+
+		// The exponent.
 		if b[i%window] != sep {
 			written, end := readExponent(b[:window-2], int(i))
-			if i, e = uint(end), e+written; b[i] != sep {
+			i = uint(end)
+			e += written
+			if b[i] != sep {
 				break
 			}
 		}
+
 		var v float64
 		if w < 1<<53 && uint(-e) < uint(len(tens)) {
 			v = float64(int64(w)) / tens[-e]
@@ -185,7 +218,9 @@ func appendPlain(dst []float64, text []byte, at int, sep byte) ([]float64, int) 
 			break
 		}
 		out[count] = math.Float64frombits(math.Float64bits(v) | uint64(minus)<<63)
-		if at += int(i) + 1; b[(i+1)%window] == ' ' {
+
+		at += int(i) + 1
+		if b[(i+1)%window] == ' ' {
 			at++
 		}
 	}

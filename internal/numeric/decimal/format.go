@@ -13,6 +13,7 @@ func AppendArray(text []byte, values []float64) (_ []byte, finite bool) {
 	if values == nil {
 		return append(text, "null"...), true
 	}
+
 	text = append(text, '[')
 	for i, value := range values {
 		if i > 0 {
@@ -33,9 +34,10 @@ func AppendArray(text []byte, values []float64) (_ []byte, finite bool) {
 // appendAny writes an exponent only for the very small and the very large, as JavaScript does.
 func appendAny(text []byte, value float64) []byte {
 	size := math.Abs(value)
-	if size == 0 || size >= 1e-6 && size < 1e21 {
+	if size == 0 || (size >= 1e-6 && size < 1e21) {
 		return strconv.AppendFloat(text, value, 'f', -1, 64)
 	}
+
 	text = strconv.AppendFloat(text, value, 'e', -1, 64)
 	if last := len(text) - 1; text[last-2] == '-' && text[last-1] == '0' {
 		text[last-1] = text[last] // e-07 is written e-7
@@ -57,12 +59,14 @@ func shortest(value float64) (digits uint64, places int, ok bool) {
 	size := math.Abs(value)
 	raw := math.Float64bits(size)
 	fraction := raw & (1<<fractionBits - 1)
-	// A power of two is nearer to the float below it than to the one above.
+	// A power of two is left out too, since it is nearer to the float below it than to the one above.
 	if ordinary := size >= 1e-6 && size < 1e15; !ordinary || fraction == 0 {
 		return 0, 0, false
 	}
+
 	binaryPlaces := bias + fractionBits - int(raw>>fractionBits)
-	places = binaryPlaces*78913>>18 + 1 // the factor is log₁₀ 2
+	places = binaryPlaces*78913>>18 + 1 // 78913 / 2^18 is log₁₀ 2
+
 	// In units of 2^-shift of the last decimal place, the value is high:low and its neighbours are gap away.
 	shift := uint(binaryPlaces-places) & 63
 	gap := fives[places]
@@ -72,7 +76,8 @@ func shortest(value float64) (digits uint64, places int, ok bool) {
 	rest := low & (unit - 1)
 	last := digits % 10
 	aboveTen := last*unit + rest
-	// Which of these holds is a matter of chance, so they are written in a form that needs no jumps.
+
+	// The processor cannot predict which of the three answers holds, so the choice is written to need no jumps.
 	tenBelow := digits - last
 	tenAbove := tenBelow + 10
 	digits += (rest + unit/2 - 1 + digits&1) >> shift // to the nearest, and in a tie to the even
@@ -91,20 +96,23 @@ const width = 24
 // appendDigits appends digits / 10^places, with no zeros that could be left out. It always copies
 // the full width and then cuts the text back, which is faster than copying just what is needed.
 func appendDigits(text []byte, negative bool, digits uint64, places int) []byte {
-	const zeros = 0x3030303030303030
-	top := digits / 1e16 // there are 16 or 17 digits
+	const zeros = 0x3030303030303030 // eight times the character 0
+	top := digits / 1e16             // there are 16 or 17 digits
 	middle := spread(digits / 1e8 % 1e8)
 	bottom := spread(digits % 1e8)
 	var all [2 * width]byte
 	binary.BigEndian.PutUint64(all[0:], top|zeros)
 	binary.BigEndian.PutUint64(all[8:], middle|zeros)
 	binary.BigEndian.PutUint64(all[16:], bottom|zeros)
+
+	// What is written is all[first:point], and then any fraction all[point:end].
 	point := width - places
 	first := min(8-int(min(top, 1)), point-1)
 	end := width - bits.TrailingZeros64(bottom)/8
 	if bottom == 0 {
 		end -= bits.TrailingZeros64(middle) / 8
 	}
+
 	if negative {
 		text = append(text, '-')
 	}

@@ -19,13 +19,14 @@ type Outlier struct {
 	DistanceSq float64 // the median of its squared distances to them
 }
 
-// Outliers takes each row's median squared distance to the others. The median of those is
-// typical, and a row whose own is over OutlierRatio times that is an outlier. With fewer than
-// four rows, or mostly equal ones, there are none and typical is 0.
+// Outliers takes each row's median squared distance to the others, and returns the median of those
+// as typical. A row is an outlier if its own is over OutlierRatio times that. With fewer than four
+// rows there are none, and typical is 0.
 func Outliers(gram [][]float64) (outliers []Outlier, typical float64) {
 	if len(gram) < 4 {
 		return nil, 0
 	}
+
 	medians := make([]float64, len(gram))
 	distances := make([]float64, 0, len(gram))
 	for j, row := range gram {
@@ -37,6 +38,7 @@ func Outliers(gram [][]float64) (outliers []Outlier, typical float64) {
 		}
 		medians[j] = median(distances)
 	}
+
 	// Beside one enormous row, the distances among the others are lost in rounding.
 	const rounding = 1e-12
 	typical = max(median(slices.Clone(medians)), rounding*slices.Max(medians))
@@ -55,7 +57,7 @@ func median(values []float64) float64 {
 }
 
 // IsFlat reports whether all the values of a vector are equal, as in a blank or saturated scan.
-// Distances miss most such scans. A short vector can be flat by chance, and is never called so.
+// The test for outliers misses most such scans. A short vector can be flat by chance, so it never counts.
 func IsFlat(x []float64) bool {
 	const shortest = 10
 	return len(x) >= shortest && !slices.ContainsFunc(x, func(value float64) bool { return value != x[0] })
@@ -70,7 +72,7 @@ const (
 )
 
 // Drifts reports whether the rows move steadily in some direction. With t the centred order of
-// arrival and G the Gram matrix less its diagonal, it sets t'Gt against seeded shuffles of t.
+// arrival and G the Gram matrix less its diagonal, it compares t'Gt with its values for seeded shuffles of t.
 func Drifts(gram [][]float64) bool {
 	gram = thinned(gram)
 	order := make([]float64, len(gram))
@@ -79,11 +81,13 @@ func Drifts(gram [][]float64) bool {
 		order[j] = float64(j) - float64(len(order)-1)/2
 		scale += gram[j][j] * float64(len(order)*len(order))
 	}
+
 	// A shuffle that differs only by rounding counts as a tie.
 	observed := trend(gram, order) - 1e-12*scale
 	if math.IsNaN(observed) {
 		return false
 	}
+
 	random := rand.New(rand.NewPCG(1, 1))
 	extreme := 0
 	for range shuffles {
@@ -106,6 +110,7 @@ func trend(gram [][]float64, t []float64) (sum float64) {
 	return sum
 }
 
+// thinned returns the Gram matrix of at most driftRows evenly spaced rows.
 func thinned(gram [][]float64) [][]float64 {
 	if len(gram) <= driftRows {
 		return gram

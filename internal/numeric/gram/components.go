@@ -15,6 +15,7 @@ func Of(vectors [][]float64) [][]float64 {
 	if len(vectors) == 0 {
 		return nil
 	}
+
 	mean := make([]float64, len(vectors[0]))
 	for _, x := range vectors {
 		floats.AddScaled(mean, 1/float64(len(vectors)), x)
@@ -29,8 +30,9 @@ func Of(vectors [][]float64) [][]float64 {
 // variance that each component has. Both are 0 for a component that the sample is too small for.
 //
 // With many variables, noise adds about as much to every eigenvalue λ of the Gram matrix. Yata and
-// Aoshima's noise reduction (2012, Journal of Multivariate Analysis 105, 193-215) takes from the
-// j-th the mean of the n-1-j after it. A score is the eigenvector's entry times the root of what is left.
+// Aoshima's noise reduction (2012, Journal of Multivariate Analysis 105, 193-215) subtracts from the
+// j-th largest the mean of the n-1-j after it. A score is the eigenvector's entry times the square
+// root of the reduced eigenvalue.
 func FirstTwo(gram [][]float64) (scores [][2]float64, shares [2]float64) {
 	n := len(gram)
 	scores = make([][2]float64, n)
@@ -41,6 +43,7 @@ func FirstTwo(gram [][]float64) (scores [][2]float64, shares [2]float64) {
 	values := eigen.Values(nil) // rising
 	var vectors mat.Dense
 	eigen.VectorsTo(&vectors)
+
 	total := floats.Sum(values)
 	for j := 0; j < min(2, n-1) && total > 0; j++ {
 		place := n - 1 - j
@@ -50,6 +53,7 @@ func FirstTwo(gram [][]float64) (scores [][2]float64, shares [2]float64) {
 		}
 		reduced = max(reduced, 0)
 		shares[j] = reduced / total
+
 		// The sign is arbitrary. Tying it to the first observation keeps a picture from flipping as more come.
 		scale := math.Copysign(math.Sqrt(reduced), -vectors.At(0, place))
 		for k := range scores {

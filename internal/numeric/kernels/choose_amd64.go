@@ -15,7 +15,7 @@ var lanes = func() int {
 	return 4
 }()
 
-// whole returns the largest multiple of so many registers that fits in n values.
+// whole rounds n down to a multiple of the values that the given number of registers hold.
 func whole(n, registers int) int {
 	if lanes == 0 {
 		return 0
@@ -27,7 +27,8 @@ func whole(n, registers int) int {
 // than call through a table, so that their arguments stay on the stack.
 
 func vectorProducts(sums *[16]float64, x, y *[4][]float64, rows, from, to int) int {
-	switch to = from + whole(to-from, 1); {
+	to = from + whole(to-from, 1)
+	switch {
 	case to == from:
 	case lanes == 8 && rows == 1:
 		rowAVX512(sums, x, y, from, to)
@@ -78,7 +79,8 @@ func vectorUpdate(mean, squares, x []float64, share float64) int {
 }
 
 func vectorLargest(x []float64) (bits uint64, n int) {
-	if n = whole(len(x), 1); n > 0 && lanes == 8 {
+	n = whole(len(x), 1)
+	if n > 0 && lanes == 8 {
 		bits = largestAVX512(x, 0, n)
 	} else if n > 0 {
 		bits = largestAVX2(x, 0, n)

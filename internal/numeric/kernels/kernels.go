@@ -45,7 +45,8 @@ func Distance(x, y []float64) float64 {
 	return d[0]
 }
 
-// gather fills group with up to four rows of p values, repeating the last, and says how many differ.
+// gather fills group with the first four rows, which must have p values. If there are fewer it
+// repeats the last. It returns how many rows it took.
 func gather(group *[4][]float64, rows [][]float64, p int) int {
 	n := min(4, len(rows))
 	for k := range group {
@@ -61,7 +62,8 @@ func distance(x, y []float64) float64 {
 	var even, odd float64
 	for ; len(x) >= 2 && len(y) >= 2; x, y = x[2:], y[2:] {
 		a, b := x[0]-y[0], x[1]-y[1]
-		even, odd = even+a*a, odd+b*b
+		even += a * a
+		odd += b * b
 	}
 	if len(x) > 0 {
 		even += (x[0] - y[0]) * (x[0] - y[0])
@@ -71,7 +73,8 @@ func distance(x, y []float64) float64 {
 
 // Update takes x, the n-th observation, into the running means and sums of squared deviations.
 func Update(mean, squares, x []float64, n int) {
-	mean, squares = mean[:len(x):len(mean)], squares[:len(x):len(squares)]
+	mean = mean[:len(x):len(mean)]
+	squares = squares[:len(x):len(squares)]
 	share := 1 / float64(n)
 	for i := vectorUpdate(mean, squares, x, share); i < len(x); i++ {
 		before := x[i] - mean[i]
@@ -94,7 +97,7 @@ func Difference(x, y []float64) []float64 {
 func FirstUnusable(x []float64) int {
 	largest, done := vectorLargest(x)
 	if largest>>32 >= math.Float64bits(Limit)>>32 {
-		done = 0
+		done = 0 // the vector code has seen one, but cannot say where
 	}
 	for i := done; i < len(x); i++ {
 		if !(math.Abs(x[i]) < Limit) {
@@ -112,19 +115,22 @@ func Widen(dst []float64, src []byte) {
 	}
 }
 
-// View returns little-endian float64 values where they lie, or nil on a processor that cannot read
-// them there. They must not be changed.
+// View returns the little-endian float64 values in src without copying them, or nil on a processor
+// that cannot read them in place. They must not be changed.
 func View(src []byte) []float64 {
-	if runtime.GOARCH != "amd64" && runtime.GOARCH != "arm64" || len(src) < 8 {
+	const readsInPlace = runtime.GOARCH == "amd64" || runtime.GOARCH == "arm64"
+	if !readsInPlace || len(src) < 8 {
 		return nil
 	}
 	return unsafe.Slice((*float64)(unsafe.Pointer(&src[0])), len(src)/8)
 }
 
+func isLittleEndian() bool { return binary.NativeEndian.Uint16([]byte{1, 0}) == 1 }
+
 // Load fills dst from little-endian float64 values.
 func Load(dst []float64, src []byte) {
 	src = src[: 8*len(dst) : len(src)]
-	if binary.NativeEndian.Uint16([]byte{1, 0}) == 1 {
+	if isLittleEndian() {
 		copy(unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(dst))), len(src)), src)
 		return
 	}
@@ -136,7 +142,7 @@ func Load(dst []float64, src []byte) {
 // Store writes values into dst as little-endian float64.
 func Store(dst []byte, values []float64) {
 	dst = dst[: 8*len(values) : len(dst)]
-	if binary.NativeEndian.Uint16([]byte{1, 0}) == 1 {
+	if isLittleEndian() {
 		copy(dst, unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), len(dst)))
 		return
 	}

@@ -1,4 +1,4 @@
-// Package pool keeps slices that are done with for their next use. Runs begin and end by the
+// Package pool keeps slices that are no longer needed, for reuse. Runs begin and end by the
 // thousand a second, and memory that is used again is still in the processor's cache, needs no
 // clearing, and gives the garbage collector nothing to do.
 package pool
@@ -23,7 +23,7 @@ type Pool[T any] struct {
 // Room returns an empty slice with room for n items.
 func (p *Pool[T]) Room(n int) []T { return slices.Grow(p.fitting(n), n) }
 
-// fitting returns nil if the pool has nothing of about that size at hand.
+// fitting returns an empty slice with room for n items and at most a quarter more, or nil if the pool has none.
 func (p *Pool[T]) fitting(n int) []T {
 	most := n + n/4
 	items, _ := p.bySize[bits.Len(uint(n))].Get().(*[]T)
