@@ -31,6 +31,7 @@ func (b *bench) finish(binary string, l lots, settings string) (a aftermath) {
 	a.memory = w.stop()
 	a.journal = b.diskOf(journal)
 	a.events = b.diskOf(events)
+
 	a.ready = seconds(func() { w = b.serveWith(binary, study) })
 	w.await(completed, float64(l.runs))
 	a.memory = max(a.memory, w.stop())
@@ -43,6 +44,7 @@ func (b *bench) finished() {
 	ours := b.finish(b.dir+"/suffice", l, pilotSuffices)
 	first := b.finish(b.buildReleased(), l, pilotSuffices)
 	b.deleteTopics(l.topics...)
+
 	row("20,000 finished runs, memory", "%.0f MB", ours.memory, 300, "limit", -1)
 	row("the same", "%.0f MB", ours.memory, first.memory, "first release", 0)
 	row("20,000 finished runs, time to be ready", "%.2f s", ours.ready, first.ready, "first release", -0.1)

@@ -22,12 +22,14 @@ func (b *bench) latency() {
 	defer w.stop()
 	b.createTopics(1, "hop")
 	b.train(busy)
+
 	producer := b.client()
 	events := b.client(kgo.ConsumeTopics(name + ".events"))
 	hops := b.client(kgo.ConsumeTopics("hop"))
 	defer producer.Close()
 	defer events.Close()
 	defer hops.Close()
+
 	var pool [3][][]byte
 	for i := range 3 * 100 {
 		pool[i%3] = append(pool[i%3], asBinary(draw(dimension, i%3)))
@@ -39,6 +41,7 @@ func (b *bench) latency() {
 		}
 		must(0, producer.ProduceSync(ctx, records...).FirstErr())
 	}
+
 	const quiet = 30 * time.Millisecond // an instrument's pause between readings
 	measure := func(load string, runs int) (stops, bare []float64) {
 		for run := range runs {
@@ -48,15 +51,20 @@ func (b *bench) latency() {
 			}
 			var event procedures.Event
 			must(0, json.Unmarshal(take(events, 1).Value, &event))
+
 			for i, demand := range event.Plan.Populations {
 				send(name+"."+demand.Name, key, pool[i][10:demand.Required-1]...)
 				time.Sleep(quiet)
-				bare = append(bare, 1e3*seconds(func() { send("hop", key, pool[i][0]); take(hops, 1) }))
+				bare = append(bare, 1e3*seconds(func() {
+					send("hop", key, pool[i][0])
+					take(hops, 1)
+				}))
+
 				time.Sleep(quiet)
 				send(name+"."+demand.Name, key, pool[i][demand.Required-1])
 				stops = append(stops, 1e3*seconds(func() { take(events, 1) }))
 			}
-			take(events, 1)
+			take(events, 1) // the result
 		}
 		return stops, bare
 	}
@@ -65,8 +73,11 @@ func (b *bench) latency() {
 		row("stop latency, "+load+", p50", "%.2f ms", median(stops), median(bare), "one hop", -10)
 		row("stop latency, "+load+", p99", "%.2f ms", quantile(stops, 0.99), quantile(bare, 0.99), "one hop", 0)
 	}
+
 	measure("warm-up", 30)
 	report("idle")
+
+	// The other study is sent ten queries every 20 ms.
 	loading, stop := context.WithCancel(ctx)
 	defer stop()
 	go func() {

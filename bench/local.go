@@ -25,7 +25,7 @@ func seconds(work func()) float64 {
 	return time.Since(start).Seconds()
 }
 
-// gram times the estimators' public way in, which also checks each row and keeps its moments.
+// gram times the estimators through their public API, which also checks each row and keeps its moments.
 // NumPy centres the rows and finds ECDM too; gonum centres them and stops at the product.
 func (b *bench) gram() {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
@@ -39,6 +39,7 @@ func (b *bench) gram() {
 	for j := range triangle {
 		triangle[j] = triangle[j][:j+1]
 	}
+
 	var ours, gonum, numpy, bare, gonumBare []float64
 	for range 3 {
 		for range 100 {
@@ -66,6 +67,7 @@ func (b *bench) gram() {
 		}
 		numpy = append(numpy, b.peer("gram")...)
 	}
+
 	row("50-row Gram matrix and ECDM, one thread", "%.2f ms", 1e3*median(ours), 1e3*median(numpy), "NumPy", -1)
 	row("the same", "%.2f ms", 1e3*median(ours), 1e3*median(gonum), "gonum, without ECDM", -1.0/3)
 	row("the matrix product alone", "%.2f ms", 1e3*median(bare), 1e3*median(gonumBare), "gonum", 0)
@@ -92,12 +94,15 @@ func (b *bench) file() {
 	for len(queries) < 100e6 {
 		queries = append(queries, line(0)...)
 	}
+
 	config := b.write("file.yaml", fmt.Appendf(nil, "studies: [{name: s, %s, delta: 1e9}]", classifier))
 	path := b.write("queries.csv", queries)
 	data := b.write("training.csv", training)
+
 	var ours, numpy []float64
 	for range 5 {
-		ours = append(ours, seconds(func() { output(b.dir+"/suffice", "analyze", "-c", config, data, "--queries", path, "--json") }))
+		analyze := func() { output(b.dir+"/suffice", "analyze", "-c", config, data, "--queries", path, "--json") }
+		ours = append(ours, seconds(analyze))
 		numpy = append(numpy, b.peer("load", path)...)
 	}
 	row("`analyze` scoring 100 MB of CSV", "%.2f s", median(ours), median(numpy), "numpy.loadtxt alone", -0.5)

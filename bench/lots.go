@@ -9,7 +9,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 )
 
-// lots is a backlog of float32 observations in two topics: so many of each class for each run, run after run.
+// lots is a backlog of float32 observations in two topics, run after run. A run has `each` of either class.
 type lots struct {
 	variables, each, runs int
 	partitions            int32
@@ -38,22 +38,33 @@ func (b *bench) put(l lots) lots {
 	for i := range 2 * distinct {
 		pool[i%2] = append(pool[i%2], asFloat32(draw(l.variables, i%2)))
 	}
+
 	b.fill(l.observations(), func(i int) *kgo.Record {
 		run := i / (2 * l.each)
-		return &kgo.Record{Topic: l.topics[i%2], Partition: int32(run) % l.partitions, Key: fmt.Append(nil, "lot-", run), Value: pool[i%2][i/2%distinct]}
+		return &kgo.Record{
+			Topic:     l.topics[i%2],
+			Partition: int32(run) % l.partitions,
+			Key:       fmt.Append(nil, "lot-", run),
+			Value:     pool[i%2][i/2%distinct],
+		}
 	}, kgo.RecordPartitioner(kgo.ManualPartitioner()))
 	return l
 }
 
 // hide opens a transaction on every partition, so that no worker can read what follows until reveal is called.
 func (b *bench) hide(l lots) (reveal func()) {
-	client := b.client(kgo.TransactionalID(l.topics[0]), kgo.TransactionTimeout(5*time.Minute), kgo.RecordPartitioner(kgo.ManualPartitioner()))
+	client := b.client(
+		kgo.TransactionalID(l.topics[0]),
+		kgo.TransactionTimeout(5*time.Minute),
+		kgo.RecordPartitioner(kgo.ManualPartitioner()),
+	)
 	must(0, client.BeginTransaction())
 	for _, topic := range l.topics {
 		for partition := range l.partitions {
 			must(0, client.ProduceSync(ctx, &kgo.Record{Topic: topic, Partition: partition}).FirstErr())
 		}
 	}
+
 	return func() {
 		defer client.Close()
 		must(0, client.EndTransaction(ctx, kgo.TryAbort))
@@ -65,7 +76,8 @@ func (b *bench) studyOf(l lots, settings string) (study, journal, events string)
 	b.studies++
 	name := fmt.Sprint("s", b.studies)
 	study = fmt.Sprintf("{name: %s, procedure: distance-classifier, format: float32, partitions: %d, %s, "+
-		"populations: [{name: A, topic: %s}, {name: B, topic: %s}]}", name, l.partitions, settings, l.topics[0], l.topics[1])
+		"populations: [{name: A, topic: %s}, {name: B, topic: %s}]}",
+		name, l.partitions, settings, l.topics[0], l.topics[1])
 	return study, name + ".journal", name + ".events"
 }
 

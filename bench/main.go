@@ -70,13 +70,21 @@ func median(values []float64) float64 { return quantile(values, 0.5) }
 
 // row prints a measurement beside its yardstick. A positive target is a floor on their ratio, a negative one a ceiling.
 func row(what, format string, ours, theirs float64, yardstick string, target float64) {
-	goal, ratio := "", ours/theirs
-	if target != 0 {
-		goal = fmt.Sprintf("%s %.3g", map[bool]string{true: "at least", false: "at most"}[target > 0], max(target, -target))
+	ratio := ours / theirs
+	goal := ""
+	missed := false
+	switch {
+	case target > 0:
+		goal = fmt.Sprintf("at least %.3g", target)
+		missed = ratio < target
+	case target < 0:
+		goal = fmt.Sprintf("at most %.3g", -target)
+		missed = ratio > -target
 	}
-	if target > 0 && ratio < target || target < 0 && ratio > -target {
+	if missed {
 		goal += ": **missed**"
 	}
+
 	fmt.Printf("| %s | "+format+" | %s: "+format+" | %.2f | %s |\n", what, ours, yardstick, theirs, ratio, goal)
 }
 
@@ -92,6 +100,7 @@ func main() {
 			b.cluster.Close()
 		}
 	}()
+
 	environment := filepath.Join(must(os.UserCacheDir()), "suffice", "python")
 	b.python = cmp.Or(os.Getenv("PYTHON"), filepath.Join(environment, "bin", "python"))
 	if os.Getenv("PYTHON") == "" {
@@ -100,7 +109,8 @@ func main() {
 	}
 	output("go", "build", "-o", b.dir+"/", "./cmd/suffice", "./stream/internal/discard")
 
-	fmt.Printf("%d cores, %s kernels, %s.\n\n| measurement | suffice | yardstick | ratio | target |\n|---|---|---|---|---|\n", runtime.NumCPU(), kernels.Name(), runtime.Version())
+	fmt.Printf("%d cores, %s kernels, %s.\n\n", runtime.NumCPU(), kernels.Name(), runtime.Version())
+	fmt.Print("| measurement | suffice | yardstick | ratio | target |\n|---|---|---|---|---|\n")
 	for _, part := range []struct {
 		name string
 		run  func()

@@ -8,7 +8,9 @@ func (b *bench) sampling() {
 	b.createTopics(1, "peer.events")
 	defer b.deleteTopics("peer.events")
 	b.besidePeer("keyed sampling, 1,000 variables", plantLots(10_000, 1), pilotSuffices, "keyed")
-	b.besidePeer("one long run", lots{variables: dimension, each: 15_000, runs: 1, partitions: 1}, "delta: 1, max_observations: 1e9", "running")
+	long := lots{variables: dimension, each: 15_000, runs: 1, partitions: 1}
+	b.besidePeer("one long run", long, "delta: 1, max_observations: 1e9", "running")
+
 	var one, two, apart []float64
 	for range 3 {
 		one = append(one, b.rateOf(1, 1))
@@ -25,6 +27,7 @@ func (b *bench) besidePeer(what string, l lots, settings, job string) {
 	l = b.put(b.withTopics(l))
 	defer b.deleteTopics(l.topics...)
 	n := float64(l.observations())
+
 	var rates, cpus, peerRates, peerCPUs []float64
 	for range 6 {
 		study, journal, events := b.studyOf(l, settings)
@@ -33,22 +36,25 @@ func (b *bench) besidePeer(what string, l lots, settings, job string) {
 		cpus = append(cpus, w.cpu()/n)
 		w.stop()
 		b.deleteTopics(journal, events)
+
 		peer := b.peer(job, b.broker(), l.topics[0], l.topics[1], fmt.Sprint(l.observations()))
 		peerRates = append(peerRates, peer[0])
 		peerCPUs = append(peerCPUs, peer[1])
 	}
+
 	// The first round warms the broker up.
 	row(what+", rate", "%.0f/s", median(rates[1:]), median(peerRates[1:]), "Python", 0)
 	row(what+", CPU an observation", "%.1f µs", 1e6*median(cpus[1:]), 1e6*median(peerCPUs[1:]), "Python", -2)
 }
 
-// rateOf returns the observations a second that so many studies take, each with so many workers of one
-// core. There are always two partitions in all. Two studies share nothing but the broker and the machine.
+// rateOf returns the observations a second that some studies take in all, when each has workersEach workers
+// of one core. There are always two partitions in all. Two studies share nothing but the broker and the machine.
 func (b *bench) rateOf(studies, workersEach int) float64 {
 	const (
 		runs       = 10_000
 		partitions = 2
 	)
+
 	var workers []*worker
 	var reveals []func()
 	for range studies {
@@ -63,11 +69,13 @@ func (b *bench) rateOf(studies, workersEach int) float64 {
 		reveals = append(reveals, b.hide(l))
 		b.put(l)
 	}
+
 	for _, w := range workers {
 		w.await("suffice_units{", float64(2*partitions/len(workers))) // shards, and partitions of queries
 		w.await("suffice_ready{", 1)
 	}
 	output("sync") // so that writing the backlog to disk takes nothing from the work on it
+
 	observations := float64(plantLots(runs, partitions).observations())
 	return observations / seconds(func() {
 		for _, reveal := range reveals {

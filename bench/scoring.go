@@ -32,13 +32,16 @@ func (b *bench) score(topic, format string, n, workers int, environment ...strin
 		defer second.stop()
 		first.await("suffice_units{", 2)
 	}
+
 	events := b.client(kgo.ConsumeTopics(name + ".events"))
 	predictions := b.client(kgo.ConsumeTopics(name + ".predictions"))
 	defer events.Close()
 	defer predictions.Close()
 	b.train(name)
-	take(events, 5)
-	start, before := time.Now(), first.cpu()
+	take(events, 5) // the plan, three stops and the result
+
+	start := time.Now()
+	before := first.cpu()
 	take(predictions, n)
 	return float64(n) / time.Since(start).Seconds(), (first.cpu() - before) / float64(n)
 }
@@ -50,7 +53,10 @@ func (b *bench) scoring() {
 		n         int
 		encode    func([]float64) []byte
 		rate, cpu float64 // the targets
-	}{{"float64", 30_000, asBinary, 1, -0.75}, {"json", 8000, asJSON, 0, -1.0 / 3}} {
+	}{
+		{"float64", 30_000, asBinary, 1, -0.75},
+		{"json", 8000, asJSON, 0, -1.0 / 3},
+	} {
 		b.queries(c.format, 1, c.n, c.encode)
 		var rates, cpus, fetching, peerRates, peerCPUs []float64
 		for round := range 4 {
@@ -61,6 +67,7 @@ func (b *bench) scoring() {
 				peerRates = nil
 				peerCPUs = nil
 			}
+
 			rate, cpu := b.score(c.format, c.format, c.n, 1)
 			fetching = append(fetching, numbers(output(b.dir+"/discard", b.broker(), c.format))...)
 			peer := b.peer("score", b.broker(), c.format, c.format, fmt.Sprint(c.n))
@@ -69,6 +76,7 @@ func (b *bench) scoring() {
 			peerRates = append(peerRates, peer[0])
 			peerCPUs = append(peerCPUs, peer[1])
 		}
+
 		if c.format != "json" {
 			row("scoring float64, rate", "%.0f/s", median(rates), median(fetching), "fetch and discard", 0.8)
 		}
@@ -76,6 +84,7 @@ func (b *bench) scoring() {
 		row("scoring "+c.format+", CPU a vector", "%.0f µs", 1e6*median(cpus), 1e6*median(peerCPUs), "Python", c.cpu)
 		b.deleteTopics(c.format)
 	}
+
 	const n = 8000
 	b.queries("shared", 2, n, asJSON)
 	one, _ := b.score("shared", "json", n, 1, "GOMAXPROCS=1")

@@ -47,18 +47,27 @@ func asFloat32(x []float64) (value []byte) {
 
 func (b *bench) client(options ...kgo.Opt) *kgo.Client {
 	return must(kgo.NewClient(append([]kgo.Opt{
-		kgo.SeedBrokers(b.broker()), kgo.ProducerBatchCompression(kgo.NoCompression()), kgo.ProducerLinger(0), kgo.MaxBufferedBytes(64 << 20),
-		kgo.MetadataMinAge(20 * time.Millisecond), kgo.FetchIsolationLevel(kgo.ReadCommitted()), kgo.UnknownTopicRetries(-1),
+		kgo.SeedBrokers(b.broker()),
+		kgo.ProducerBatchCompression(kgo.NoCompression()),
+		kgo.ProducerLinger(0),
+		kgo.MaxBufferedBytes(64 << 20),
+		kgo.MetadataMinAge(20 * time.Millisecond),
+		kgo.FetchIsolationLevel(kgo.ReadCommitted()),
+		kgo.UnknownTopicRetries(-1),
 	}, options...)...))
 }
 
 func (b *bench) createTopics(partitions int32, names ...string) {
 	client := b.client()
-	request := &kmsg.CreateTopicsRequest{TimeoutMillis: 30_000}
 	defer client.Close()
+
+	request := &kmsg.CreateTopicsRequest{TimeoutMillis: 30_000}
 	for _, name := range names {
 		request.Topics = append(request.Topics, kmsg.CreateTopicsRequestTopic{
-			Topic: name, NumPartitions: partitions, ReplicationFactor: 1, Configs: []kmsg.CreateTopicsRequestTopicConfig{{Name: "max.message.bytes", Value: new("20000000")}},
+			Topic:             name,
+			NumPartitions:     partitions,
+			ReplicationFactor: 1,
+			Configs:           []kmsg.CreateTopicsRequestTopicConfig{{Name: "max.message.bytes", Value: new("20000000")}},
 		})
 	}
 	must(request.RequestWith(ctx, client))
@@ -75,6 +84,7 @@ func (b *bench) deleteTopics(names ...string) {
 func (b *bench) diskOf(names ...string) float64 {
 	client := b.client()
 	defer client.Close()
+
 	var bytes int64
 	for _, dirs := range must(kadm.NewClient(client).DescribeAllLogDirs(ctx, nil)) {
 		dirs.EachPartition(func(p kadm.DescribedLogDirPartition) {
@@ -119,6 +129,10 @@ func (b *bench) newStudy(settings string, args ...any) (name, study string) {
 // train sends a pilot of ten of each class.
 func (b *bench) train(study string) {
 	b.fill(30, func(i int) *kgo.Record {
-		return &kgo.Record{Topic: study + "." + classes[i%3], Value: asJSON(draw(dimension, i%3)), Headers: []kgo.RecordHeader{{Key: "content-type", Value: []byte("application/json")}}}
+		return &kgo.Record{
+			Topic:   study + "." + classes[i%3],
+			Value:   asJSON(draw(dimension, i%3)),
+			Headers: []kgo.RecordHeader{{Key: "content-type", Value: []byte("application/json")}},
+		}
 	})
 }

@@ -29,13 +29,17 @@ func (b *bench) serve(studies string, environment ...string) *worker {
 
 func (b *bench) serveWith(binary, studies string, environment ...string) *worker {
 	address := kafkatest.FreeAddress()
-	config := b.write(address, fmt.Appendf(nil, "kafka: {brokers: [%s]}\nhttp: {listen: %s}\nstudies: [%s]", b.broker(), address, studies))
+	text := fmt.Appendf(nil, "kafka: {brokers: [%s]}\nhttp: {listen: %s}\nstudies: [%s]", b.broker(), address, studies)
+	config := b.write(address, text)
+
 	w := &worker{exec.Command(binary, "serve", "-c", config, "--log-level", "error"), "http://" + address}
 	w.Stderr = os.Stderr
 	w.Env = append(os.Environ(), environment...)
 	kafkatest.DieWithParent(w.Cmd)
 	must(0, w.Start())
-	until("the worker is ready", 10*time.Millisecond, func() bool { return strings.HasPrefix(w.get("/-/ready"), "ready") })
+
+	isReady := func() bool { return strings.HasPrefix(w.get("/-/ready"), "ready") }
+	until("the worker is ready", 10*time.Millisecond, isReady)
 	return w
 }
 
@@ -59,7 +63,7 @@ func (w *worker) get(path string) string {
 	return string(must(io.ReadAll(response.Body)))
 }
 
-// sum adds up the series that begin alike.
+// sum adds up the series that begin with prefix.
 func (w *worker) sum(prefix string) (sum float64) {
 	for line := range strings.Lines(w.get("/metrics")) {
 		if strings.HasPrefix(line, prefix) {
@@ -69,8 +73,8 @@ func (w *worker) sum(prefix string) (sum float64) {
 	return sum
 }
 
-// await waits until the series that begin alike sum to a value. A scrape is charged to the worker, so
-// while the sum is rising it pauses for half of the time that seems to be left.
+// await waits until the series that begin with prefix sum to want. Each scrape costs the worker CPU
+// time, so while the sum is rising it pauses for half of the time that seems to be left.
 func (w *worker) await(prefix string, want float64) {
 	start := time.Now()
 	first := w.sum(prefix)
@@ -84,10 +88,11 @@ func (w *worker) await(prefix string, want float64) {
 	})
 }
 
-// cpu returns the seconds that the process has used, in ticks of a hundredth.
+// cpu returns the seconds of CPU that the process has used, to a hundredth.
 func (w *worker) cpu() float64 {
 	fields := strings.Fields(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/stat", w.Process.Pid)))))
-	return (numbers(fields[13])[0] + numbers(fields[14])[0]) / 100
+	userTicks, systemTicks := numbers(fields[13])[0], numbers(fields[14])[0]
+	return (userTicks + systemTicks) / 100
 }
 
 // stop ends the process, and returns its peak memory in MB.
@@ -95,5 +100,7 @@ func (w *worker) stop() float64 {
 	status := must(os.ReadFile(fmt.Sprintf("/proc/%d/status", w.Process.Pid)))
 	must(0, w.Process.Signal(os.Interrupt))
 	must(0, w.Wait())
-	return numbers(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]))[0] * 1024 / 1e6
+
+	peakKiB := regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]
+	return numbers(string(peakKiB))[0] * 1024 / 1e6
 }
