@@ -25,14 +25,14 @@ func Position(name string) (_ float64, ok bool) {
 	return x, err == nil
 }
 
-// Name writes a position, without the last digits that arithmetic leaves.
+// Name writes a position to 12 digits, which hides the rounding errors of arithmetic.
 func Name(x float64) string {
 	const digits = 12
 	x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'e', digits-1, 64), 64) // it has just been written
 	return strconv.FormatFloat(x+0, 'f', -1, 64)
 }
 
-// Key returns what is the same for all spellings of a name: 400, 400.0 and 400,0.
+// Key returns one spelling for all the spellings of a name, such as 400, 400.0 and 400,0.
 func Key(name string) string {
 	// A long whole number may be a code, of which every digit counts.
 	if x, ok := Position(name); ok && math.Abs(x) < 1e9 {
@@ -41,7 +41,7 @@ func Key(name string) string {
 	return name
 }
 
-// Positions returns those of all the names, or nil if any is not a number.
+// Positions returns the position of each name, or nil if any is not a number.
 func Positions(names []string) (positions []float64) {
 	for _, name := range names {
 		x, ok := Position(name)
@@ -53,13 +53,13 @@ func Positions(names []string) (positions []float64) {
 	return positions
 }
 
-// ErrAmbiguous means that a name is had by more than one variable.
+// ErrAmbiguous means that more than one variable has the same name.
 var ErrAmbiguous = errors.New("more than one variable has the name")
 
 // Lacking is the error of a vector that does not have a variable.
 type Lacking struct {
 	Name    string
-	Nearest string // of those that it has, if the names are positions
+	Nearest string // the closest name that the vector has, if the names are positions
 }
 
 func (l *Lacking) Error() string {
@@ -69,14 +69,15 @@ func (l *Lacking) Error() string {
 	return fmt.Sprintf("it has no variable at %.60s; the nearest is %.60s", l.Name, l.Nearest)
 }
 
-// Places returns where each wanted name is among the given ones. A name that is spelled the same
-// goes before one that is only the same number.
+// Places returns where each wanted name is among the given ones. It prefers a name that is spelled
+// the same to one that is only the same number.
 func Places(wanted, given []string) ([]int, error) {
 	sameKey := func(a, b string) bool { return a == b || Key(a) == Key(b) }
 	places := make([]int, len(wanted))
 	exact := index(given, func(name string) string { return name })
 	var byKey map[string]int
 	taken := make([]bool, len(given))
+
 	for i, name := range wanted {
 		v, found := exact[name]
 		if !found {
@@ -85,6 +86,7 @@ func Places(wanted, given []string) ([]int, error) {
 			}
 			v, found = byKey[Key(name)]
 		}
+
 		switch {
 		case !found:
 			return nil, &Lacking{Name: name, Nearest: nearest(name, given)}
@@ -103,7 +105,7 @@ func Places(wanted, given []string) ([]int, error) {
 	return places, nil
 }
 
-// index returns the place of each key, or -1 for one that is had twice.
+// index returns the place of each key, or -1 for a key that several names have.
 func index(names []string, keyOf func(string) string) map[string]int {
 	at := make(map[string]int, len(names))
 	for v, name := range names {
@@ -116,12 +118,14 @@ func index(names []string, keyOf func(string) string) map[string]int {
 	return at
 }
 
+// nearest returns the given name whose position is closest to name's, or "" if the names are not positions.
 func nearest(name string, given []string) string {
 	x, ok := Position(name)
 	positions := Positions(given)
 	if !ok || positions == nil {
 		return ""
 	}
+
 	best := 0
 	for v, other := range positions {
 		if math.Abs(other-x) < math.Abs(positions[best]-x) {
@@ -147,12 +151,15 @@ func NewMap(wanted, given []string) (Map, error) {
 	if to == nil || len(from) < 2 {
 		return nil, errors.New("only variables whose names are numbers can be interpolated")
 	}
+
+	// order lists the given variables by position, with each position once.
 	order := make([]int, len(from))
 	for v := range order {
 		order[v] = v
 	}
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(from[a], from[b]) })
 	order = slices.CompactFunc(order, func(a, b int) bool { return from[a] == from[b] })
+
 	var steps []float64
 	for k := 1; k < len(order); k++ {
 		steps = append(steps, from[order[k]]-from[order[k-1]])
@@ -161,13 +168,18 @@ func NewMap(wanted, given []string) (Map, error) {
 		return nil, errors.New("its variables all lie at one position")
 	}
 	usual := slices.Sorted(slices.Values(steps))[(len(steps)-1)/2]
+
 	m := make(Map, len(to))
 	for i, x := range to {
 		k := sort.Search(len(order)-2, func(k int) bool { return from[order[k+1]] >= x })
 		left, right := order[k], order[k+1]
 		share := (x - from[left]) / steps[k]
-		if share < -1 || share > 2 || steps[k] > widestGap*usual && share != 0 && share != 1 {
-			return nil, fmt.Errorf("its axis, from %s to %s, has nothing near %s to interpolate from", given[order[0]], given[order[len(order)-1]], wanted[i])
+
+		pastAnEnd := share < -1 || share > 2
+		inAGap := steps[k] > widestGap*usual && share != 0 && share != 1
+		if pastAnEnd || inAGap {
+			return nil, fmt.Errorf("its axis, from %s to %s, has nothing near %s to interpolate from",
+				given[order[0]], given[order[len(order)-1]], wanted[i])
 		}
 		m[i] = blend{left, right, share}
 	}
@@ -190,7 +202,8 @@ func (m Map) Apply(values []float64) []float64 {
 	return mapped
 }
 
-// Match returns the map that picks the wanted variables by name or, if it may and must, interpolates them.
+// Match returns the map that picks the wanted variables by name. If that fails and interpolate is
+// set, it returns one that interpolates them.
 func Match(wanted, given []string, interpolate bool) (Map, error) {
 	places, err := Places(wanted, given)
 	if err != nil && interpolate && Positions(wanted) != nil {

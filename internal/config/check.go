@@ -24,13 +24,16 @@ func Parse(text []byte) (*Config, error) {
 	if err := d.document(text, c); err != nil {
 		return nil, err
 	}
-	c.Limits = Limits{cmp.Or(c.Limits.OpenRuns, 10_000), cmp.Or(c.Limits.HeldMiB, 4096)}
+
+	c.Limits.OpenRuns = cmp.Or(c.Limits.OpenRuns, 10_000)
+	c.Limits.HeldMiB = cmp.Or(c.Limits.HeldMiB, 4096)
 	if err := cmp.Or(c.Kafka.check(), c.HTTP.check(), c.Registry.check()); err != nil {
 		return nil, err
 	}
 	if len(c.Studies) == 0 {
 		return nil, errors.New("it lists no studies; `suffice init` writes a config to start from")
 	}
+
 	uses := map[string]string{}
 	for i, study := range c.Studies {
 		err := study.check(c.Registry.URL != "")
@@ -71,23 +74,16 @@ func checkAddress(key, address string) error {
 func (k *Kafka) check() error {
 	k.Prefix = cmp.Or(k.Prefix, "suffice.")
 	if len(k.Brokers) == 0 {
-		k.SessionTimeout = cmp.Or(k.SessionTimeout, 2*time.Second) // a restart waits it out, and there is no network to allow for
+		// The embedded broker's is short: a restart waits it out, and there is no network to allow for.
+		k.SessionTimeout = cmp.Or(k.SessionTimeout, 2*time.Second)
 	}
 	k.SessionTimeout = cmp.Or(k.SessionTimeout, 10*time.Second)
 	if k.SessionTimeout < 100*time.Millisecond {
 		return errors.New("kafka.session_timeout is under 100ms")
 	}
+
 	if len(k.Brokers) == 0 {
-		// An empty list is most likely an empty ${VAR}, and must not start a private broker in production.
-		if k.Brokers != nil || k.TLS != nil || k.SASL != nil {
-			return errors.New("kafka.brokers lists no broker; for the embedded one, leave out brokers, tls and sasl")
-		}
-		k.Embedded = cmp.Or(k.Embedded, new(Embedded))
-		*k.Embedded = Embedded{cmp.Or(k.Embedded.Listen, "127.0.0.1:9092"), cmp.Or(k.Embedded.DataDir, "suffice-data")}
-		if !IsLoopback(k.Embedded.Listen) {
-			return fmt.Errorf("kafka.embedded.listen is %q, but the embedded broker has no access control and listens only on loopback, such as 127.0.0.1:9092", k.Embedded.Listen)
-		}
-		return checkAddress("kafka.embedded.listen", k.Embedded.Listen)
+		return k.checkEmbedded()
 	}
 	if k.Embedded != nil {
 		return errors.New("give kafka.brokers or kafka.embedded, not both")
@@ -100,21 +96,43 @@ func (k *Kafka) check() error {
 	return cmp.Or(k.SASL.check(), k.TLS.check("kafka.tls"))
 }
 
+// checkEmbedded checks a config that lists no brokers, and fills in the embedded broker's defaults.
+func (k *Kafka) checkEmbedded() error {
+	// An empty list is most likely an empty ${VAR}, and must not start a private broker in production.
+	if k.Brokers != nil || k.TLS != nil || k.SASL != nil {
+		return errors.New("kafka.brokers lists no broker; for the embedded one, leave out brokers, tls and sasl")
+	}
+
+	k.Embedded = cmp.Or(k.Embedded, new(Embedded))
+	k.Embedded.Listen = cmp.Or(k.Embedded.Listen, "127.0.0.1:9092")
+	k.Embedded.DataDir = cmp.Or(k.Embedded.DataDir, "suffice-data")
+	if !IsLoopback(k.Embedded.Listen) {
+		return fmt.Errorf("kafka.embedded.listen is %q, but the embedded broker has no access control "+
+			"and listens only on loopback, such as 127.0.0.1:9092", k.Embedded.Listen)
+	}
+	return checkAddress("kafka.embedded.listen", k.Embedded.Listen)
+}
+
+// hasOne reports whether a secret is given in exactly one way: in place, or in a file.
+func hasOne(secret Secret, path string) bool { return (secret != "") != (path != "") }
+
 func (s *SASL) check() error {
 	if s == nil {
 		return nil
 	}
+
 	s.Mechanism = strings.ToLower(s.Mechanism)
 	switch {
 	case s.Mechanism == OAuthBearer && s.Credentials != Credentials{}:
-		return errors.New("kafka.sasl with oauthbearer takes no username or password; give client_id and client_secret, or token_file")
+		return errors.New("kafka.sasl with oauthbearer takes no username or password; " +
+			"give client_id and client_secret, or token_file")
 	case s.Mechanism == OAuthBearer:
 		return s.OAuth.check()
 	case !slices.Contains([]string{"plain", "scram-sha-256", "scram-sha-512"}, s.Mechanism):
 		return fmt.Errorf("kafka.sasl.mechanism is %q, want plain, scram-sha-256, scram-sha-512 or oauthbearer", s.Mechanism)
 	case !reflect.ValueOf(s.OAuth).IsZero():
 		return errors.New("kafka.sasl has keys for tokens, which go only with mechanism: oauthbearer")
-	case s.Username == "" || (s.Password == "") == (s.PasswordFile == ""):
+	case s.Username == "" || !hasOne(s.Password, s.PasswordFile):
 		return errors.New("kafka.sasl needs a username, and either password or password_file")
 	}
 	return nil
@@ -129,6 +147,7 @@ func (o OAuth) check() error {
 			return fmt.Errorf("kafka.sasl.extensions has %q, want key=value, such as logicalCluster=lkc-123", pair)
 		}
 	}
+
 	hasGrant := o.TokenURL != "" || o.ClientID != "" || o.ClientSecret != "" || o.ClientSecretFile != "" || o.Scopes != nil
 	if hasGrant == (o.TokenFile != "") {
 		return errors.New("kafka.sasl with oauthbearer needs either token_file, or token_url with client_id and client_secret")
@@ -136,14 +155,26 @@ func (o OAuth) check() error {
 	if !hasGrant {
 		return nil
 	}
-	if o.ClientID == "" || (o.ClientSecret == "") == (o.ClientSecretFile == "") {
+
+	if o.ClientID == "" || !hasOne(o.ClientSecret, o.ClientSecretFile) {
 		return errors.New("kafka.sasl needs a client_id, and either client_secret or client_secret_file")
 	}
-	u, err := url.Parse(o.TokenURL)
-	if err != nil || u.Host == "" || u.User != nil || u.Scheme != "https" && (u.Scheme != "http" || !IsLoopback(u.Host)) {
+	u, isServer := serverURL(o.TokenURL)
+	isPrivate := isServer && (u.Scheme == "https" || IsLoopback(u.Host))
+	if !isPrivate {
 		return errors.New("kafka.sasl.token_url must be an https URL, since the client's secret is sent to it")
 	}
 	return nil
+}
+
+// serverURL parses an http or https URL that names a host and holds no credentials.
+func serverURL(text string) (_ *url.URL, ok bool) {
+	u, err := url.Parse(text)
+	if err != nil {
+		return nil, false
+	}
+	isHTTP := u.Scheme == "http" || u.Scheme == "https"
+	return u, isHTTP && u.Host != "" && u.User == nil
 }
 
 func (t *ClientTLS) check(key string) error {
@@ -161,11 +192,14 @@ func (h *HTTP) check() error {
 	if h.ReadToken != "" && h.ReadTokenFile != "" {
 		return errors.New("give http.read_token or http.read_token_file, not both")
 	}
+
 	for _, host := range h.AllowedHosts {
-		if net.ParseIP(host) == nil && (host == "" || strings.ContainsAny(host, ":/* ")) {
+		isName := host != "" && !strings.ContainsAny(host, ":/* ")
+		if !isName && net.ParseIP(host) == nil {
 			return fmt.Errorf("http.allowed_hosts has %q, want a whole host name with no scheme or port", host)
 		}
 	}
+
 	if h.TLS != nil && (h.TLS.CertFile == "" || h.TLS.KeyFile == "") {
 		return errors.New("http.tls needs cert_file and key_file")
 	}
@@ -176,9 +210,11 @@ func (r *Registry) check() error {
 	if *r == (Registry{}) {
 		return nil
 	}
-	// The URL is not quoted, since it may hold a password.
-	if u, err := url.Parse(r.URL); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil {
-		return errors.New("schema_registry.url must be an http or https URL, with any credentials under username and password")
+
+	// The error does not quote the URL, since it may hold a password.
+	if _, ok := serverURL(r.URL); !ok {
+		return errors.New("schema_registry.url must be an http or https URL, " +
+			"with any credentials under username and password")
 	}
 	if r.Password != "" && r.PasswordFile != "" {
 		return errors.New("give schema_registry.password or password_file, not both")
@@ -188,33 +224,64 @@ func (r *Registry) check() error {
 
 var notInTopic = regexp.MustCompile(`[^a-zA-Z0-9._-]`)
 
+// check fills in a study's defaults and checks it. registry says whether the config has a schema registry.
 func (s *Study) check(registry bool) error {
 	if s.Name == "" || len(s.Name) > 200 {
 		return errors.New("it needs a name, of at most 200 bytes")
 	}
+
+	s.fillDefaults()
+	if err := cmp.Or(s.checkFormats(registry), s.checkRuns()); err != nil {
+		return err
+	}
+
+	// This default comes after checkRuns, which must see whether the key was given.
+	s.QueryWait = cmp.Or(s.QueryWait, 30*time.Second)
+	_, err := s.Resolved()
+	return err
+}
+
+func (s *Study) fillDefaults() {
 	topic := func(suffix string) string { return notInTopic.ReplaceAllString(s.Name+"."+suffix, "_") }
 	s.Format = cmp.Or(s.Format, "auto")
 	s.Runs = cmp.Or(s.Runs, "single")
-	encodings := []Encoding{s.Encoding}
+
 	for i := range s.Sources {
 		source := &s.Sources[i]
 		source.Topic = cmp.Or(source.Topic, topic(source.Name))
-		source.Encoding = Encoding{cmp.Or(source.Format, s.Format), cmp.Or(source.ValuesPath, s.ValuesPath), cmp.Or(source.IDPath, s.IDPath)}
+		source.Format = cmp.Or(source.Format, s.Format)
+		source.ValuesPath = cmp.Or(source.ValuesPath, s.ValuesPath)
+		source.IDPath = cmp.Or(source.IDPath, s.IDPath)
 		s.Populations = append(s.Populations, source.Population)
-		encodings = append(encodings, source.Encoding)
 	}
-	t := s.Topics
-	s.Topics = Topics{
-		cmp.Or(t.Queries, topic("queries")), cmp.Or(t.Events, topic("events")), cmp.Or(t.Predictions, topic("predictions")),
-		cmp.Or(t.Rejected, topic("rejected")), cmp.Or(t.Journal, topic("journal")),
+
+	t := &s.Topics
+	t.Queries = cmp.Or(t.Queries, topic("queries"))
+	t.Events = cmp.Or(t.Events, topic("events"))
+	t.Predictions = cmp.Or(t.Predictions, topic("predictions"))
+	t.Rejected = cmp.Or(t.Rejected, topic("rejected"))
+	t.Journal = cmp.Or(t.Journal, topic("journal"))
+}
+
+func (s *Study) checkFormats(registry bool) error {
+	formats := []string{s.Format}
+	for _, source := range s.Sources {
+		formats = append(formats, source.Format)
 	}
-	for _, encoding := range encodings {
-		if !slices.Contains(Formats, encoding.Format) {
-			return fmt.Errorf("format is %q, want one of %s", encoding.Format, strings.Join(Formats, ", "))
-		} else if encoding.Format == "avro" && !registry {
+
+	for _, format := range formats {
+		if !slices.Contains(Formats, format) {
+			return fmt.Errorf("format is %q, want one of %s", format, strings.Join(Formats, ", "))
+		}
+		if format == "avro" && !registry {
 			return errors.New("format: avro needs schema_registry.url")
 		}
 	}
+	return nil
+}
+
+// checkRuns checks the key runs, and those that depend on it.
+func (s *Study) checkRuns() error {
 	switch {
 	case s.Runs != "single" && !s.ByKey():
 		return fmt.Errorf("runs is %q, want single or by-key", s.Runs)
@@ -229,36 +296,47 @@ func (s *Study) check(registry bool) error {
 	case s.Partitions > 10_000:
 		return errors.New("partitions is over the limit of 10,000")
 	}
-	s.QueryWait = cmp.Or(s.QueryWait, 30*time.Second)
-	_, err := s.Resolved()
-	return err
+	return nil
 }
 
 // claimTopics checks the study's topics against each other and against uses, the role of each
 // topic so far. Studies may share a topic in the same role, unless it is a journal.
 func (s *Study) claimTopics(uses map[string]string) error {
-	claims := [][3]string{
-		{s.Topics.Queries, "input", "queries"}, {s.Topics.Events, "events", "events"}, {s.Topics.Predictions, "predictions", "predictions"},
-		{s.Topics.Rejected, "rejected records", "rejected records"}, {s.Topics.Journal, "the journal of " + s.Name, "the journal"},
+	type claim struct {
+		topic, role string
+		what        string // names the use in errors
+	}
+	claims := []claim{
+		{s.Topics.Queries, "input", "queries"},
+		{s.Topics.Events, "events", "events"},
+		{s.Topics.Predictions, "predictions", "predictions"},
+		{s.Topics.Rejected, "rejected records", "rejected records"},
+		{s.Topics.Journal, "the journal of " + s.Name, "the journal"},
 	}
 	for _, source := range s.Sources {
-		claims = append(claims, [3]string{source.Topic, "input", fmt.Sprintf("population %q", source.Name)})
+		claims = append(claims, claim{source.Topic, "input", fmt.Sprintf("population %q", source.Name)})
 	}
+
 	own := map[string]string{}
-	for _, claim := range claims {
-		topic := claim[0]
-		role := claim[1]
-		what := claim[2]
-		if notInTopic.MatchString(topic) || len(topic) > 249 || topic == "." || topic == ".." {
-			return fmt.Errorf("the topic for %s is %q, want at most 249 letters, digits, dots, dashes and underscores", what, topic)
+	for _, c := range claims {
+		topic, what := c.topic, c.what
+		if !isTopicName(topic) {
+			return fmt.Errorf("the topic for %s is %q, want at most 249 letters, digits, dots, dashes and underscores",
+				what, topic)
 		}
 		if other := own[topic]; other != "" {
 			return fmt.Errorf("%s and %s would share the topic %s; give one a topic of its own", other, what, topic)
 		}
-		if other := uses[topic]; other != "" && other != role {
+		if other := uses[topic]; other != "" && other != c.role {
 			return fmt.Errorf("the topic %s, for %s, is already used for %s", topic, what, other)
 		}
-		own[topic], uses[topic] = what, role
+		own[topic] = what
+		uses[topic] = c.role
 	}
 	return nil
+}
+
+// isTopicName reports whether Kafka allows a topic of that name.
+func isTopicName(name string) bool {
+	return !notInTopic.MatchString(name) && len(name) <= 249 && name != "." && name != ".."
 }

@@ -102,7 +102,7 @@ type Limits struct {
 	HeldMiB  int `json:"max_held_mib"`
 }
 
-// Study is a study's statistics and its plumbing.
+// Study is a study's statistical settings, and where and how its records come and go.
 type Study struct {
 	procedures.Study
 	// Sources are the populations again, with where each comes from.
@@ -189,10 +189,11 @@ func Load(path string) (*Config, error) {
 
 // Pick returns the study of that name, or with no name the only one.
 func (c *Config) Pick(name string) (*Study, error) {
+	takesOnly := name == "" && len(c.Studies) == 1
 	var names []string
 	for _, study := range c.Studies {
 		names = append(names, study.Name)
-		if study.Name == name || name == "" && len(c.Studies) == 1 {
+		if study.Name == name || takesOnly {
 			return study, nil
 		}
 	}

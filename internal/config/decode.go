@@ -27,8 +27,8 @@ import (
 // of every mistake, keeps text as it was typed (01005, no), and refuses a zero that would pass for "unset".
 type decoder struct {
 	references []string    // each ${…} of the file
-	lines      map[any]int // of each study
-	budget     int         // of nodes, which aliases could multiply
+	lines      map[any]int // where each value that is held by a pointer begins, such as a study
+	budget     int         // how many more nodes may be decoded; aliases could make them endless
 }
 
 var (
@@ -38,6 +38,7 @@ var (
 	marker = regexp.MustCompile("\ue000(\\d+)\ue001")
 )
 
+// document decodes a whole file.
 func (d *decoder) document(text []byte, into any) error {
 	text, _, err := transform.Bytes(unicode.BOMOverride(encoding.Nop.NewDecoder()), text)
 	if err != nil {
@@ -46,11 +47,13 @@ func (d *decoder) document(text []byte, into any) error {
 	if !utf8.Valid(text) {
 		return errors.New("it is not UTF-8; save it again with that encoding")
 	}
+
 	original := text
 	text = reference.ReplaceAllFunc(text, func(found []byte) []byte {
 		d.references = append(d.references, string(found))
 		return fmt.Appendf(nil, "\ue000%d\ue001", len(d.references)-1)
 	})
+
 	var root, second yaml.Node
 	documents := yaml.NewDecoder(bytes.NewReader(text))
 	if err := documents.Decode(&root); errors.Is(err, io.EOF) {
@@ -58,9 +61,14 @@ func (d *decoder) document(text []byte, into any) error {
 	} else if err != nil {
 		return withUnseenSpace(err, original)
 	}
-	if err := documents.Decode(&second); !errors.Is(err, io.EOF) && (err != nil || second.Content[0].Tag != "!!null") {
+
+	// A file may end with "---", which begins an empty document.
+	err = documents.Decode(&second)
+	isAlone := errors.Is(err, io.EOF) || (err == nil && second.Content[0].Tag == "!!null")
+	if !isAlone {
 		return errors.New("it holds more than one YAML document; list the studies under one `studies`")
 	}
+
 	d.budget = 10*len(text) + 1e5
 	return withUnseenSpace(d.value(root.Content[0], "the config", reflect.ValueOf(into).Elem()), original)
 }
@@ -68,7 +76,8 @@ func (d *decoder) document(text []byte, into any) error {
 // unseenSpace finds a tab in the indentation, or a no-break space there or after a colon, a dash or a comma.
 var unseenSpace = regexp.MustCompile(`^ *\t[ \t]*[^ \t#\r]|^([ \t]*|[^#"']*[-:,] *)[\x{a0}\x{202f}\x{2007}]`)
 
-// withUnseenSpace adds to an error what is likely its cause, and cannot be seen in an editor.
+// withUnseenSpace points an error to the first line that has such a space, since that is the likely
+// cause and an editor does not show it.
 func withUnseenSpace(err error, text []byte) error {
 	if err == nil {
 		return nil
@@ -97,11 +106,13 @@ func (d *decoder) expand(node *yaml.Node) (text string, err error) {
 		if escaped, ok := strings.CutPrefix(d.references[i], "$$"); ok {
 			return "$" + escaped
 		}
+
 		name, fallback, optional := strings.Cut(d.references[i][2:len(d.references[i])-1], ":-")
 		value, set := os.LookupEnv(name)
 		if value == "" && optional {
 			return fallback
-		} else if !set {
+		}
+		if !set {
 			err = fmt.Errorf("the environment variable %s is not set", name)
 		}
 		return value
@@ -122,6 +133,7 @@ func (d *decoder) field(node *yaml.Node, key string, into reflect.Value) error {
 	return d.value(node, key, into)
 }
 
+// value decodes a node of any kind. key names it in errors.
 func (d *decoder) value(node *yaml.Node, key string, into reflect.Value) error {
 	if node.Kind == yaml.AliasNode {
 		node = node.Alias
@@ -130,16 +142,20 @@ func (d *decoder) value(node *yaml.Node, key string, into reflect.Value) error {
 	if d.budget < 0 {
 		return errors.New("its aliases expand past all reason")
 	}
+
 	if into.Kind() == reflect.Pointer {
 		into.Set(reflect.New(into.Type().Elem()))
 		d.lines[into.Interface()] = node.Line
 		into = into.Elem()
 	}
+
 	custom, isCustom := into.Addr().Interface().(json.Unmarshaler)
+	isStruct := into.Kind() == reflect.Struct && !isCustom
+	isList := into.Kind() == reflect.Slice && !isCustom
 	var err error
 	switch {
-	case node.Tag == "!!null" && (into.Kind() == reflect.Struct || into.Kind() == reflect.Slice) && !isCustom:
-	case into.Kind() == reflect.Struct && !isCustom:
+	case node.Tag == "!!null" && (isStruct || isList): // it stays empty
+	case isStruct:
 		if node.Kind == yaml.MappingNode {
 			return d.mapping(node, key, into)
 		}
@@ -168,9 +184,11 @@ func (d *decoder) value(node *yaml.Node, key string, into reflect.Value) error {
 
 var truths = map[string]bool{"true": true, "yes": true, "on": true, "false": false, "no": false, "off": false}
 
+// scalar sets a single value from its text, through custom if that is not nil.
 func scalar(text string, quoted bool, custom json.Unmarshaler, into reflect.Value) error {
 	number, err := strconv.ParseFloat(text, 64)
-	isNumber := err == nil && !math.IsNaN(number-number)
+	isNumber := err == nil && !math.IsNaN(number) && !math.IsInf(number, 0)
+
 	switch {
 	case custom != nil:
 		// Quotes tell a variable's name from its number. For δ they make no difference.
@@ -209,45 +227,66 @@ func scalar(text string, quoted bool, custom json.Unmarshaler, into reflect.Valu
 	return nil
 }
 
-// fields maps the keys of a struct, embedded ones included, to their fields.
+// fields maps the keys of a struct to their fields. An embedded struct's keys count too, unless an
+// outer field has the same key.
 func fields(t reflect.Type) map[string]reflect.StructField {
 	byKey := map[string]reflect.StructField{}
 	for _, field := range reflect.VisibleFields(t) {
 		key, _, _ := strings.Cut(field.Tag.Get("json"), ",")
-		if earlier, taken := byKey[key]; key != "" && (!taken || len(field.Index) < len(earlier.Index)) {
+		earlier, taken := byKey[key]
+		isHidden := taken && len(earlier.Index) <= len(field.Index)
+		if key != "" && !isHidden {
 			byKey[key] = field
 		}
 	}
 	return byKey
 }
 
+// mapping fills a struct from keys and values. within names it in errors.
 func (d *decoder) mapping(node *yaml.Node, within string, into reflect.Value) error {
+	// What is merged in comes first, so that the mapping's own keys win.
+	if err := d.merge(node, within, into); err != nil {
+		return err
+	}
+
 	known := fields(into.Type())
 	seen := map[string]bool{}
-	// What is merged in with << comes first, so that the mapping's own keys win.
-	for _, merging := range []bool{true, false} {
-		for pair := range slices.Chunk(node.Content, 2) {
-			key := pair[0].Value
-			field, ok := known[key]
-			var err error
-			switch {
-			case merging != (key == "<<"):
-			case merging && pair[1].Alias == node:
-				err = fmt.Errorf("line %d: a mapping cannot be merged into itself", pair[0].Line)
-			case merging:
-				d.budget -= 1000 // bounds the depth too
-				err = d.value(pair[1], within, into)
-			case !ok:
-				err = fmt.Errorf("line %d: unknown key %q in %s; its keys are %s", pair[0].Line, key, within, strings.Join(slices.Sorted(maps.Keys(known)), ", "))
-			case seen[key]:
-				err = fmt.Errorf("line %d: %s is given twice", pair[0].Line, key)
-			default:
-				seen[key] = true
-				err = d.field(pair[1], key, into.FieldByIndex(field.Index))
-			}
-			if err != nil {
-				return err
-			}
+	for pair := range slices.Chunk(node.Content, 2) {
+		key, line := pair[0].Value, pair[0].Line
+		field, isKnown := known[key]
+		switch {
+		case key == mergeKey:
+			continue
+		case !isKnown:
+			keys := strings.Join(slices.Sorted(maps.Keys(known)), ", ")
+			return fmt.Errorf("line %d: unknown key %q in %s; its keys are %s", line, key, within, keys)
+		case seen[key]:
+			return fmt.Errorf("line %d: %s is given twice", line, key)
+		}
+
+		seen[key] = true
+		if err := d.field(pair[1], key, into.FieldByIndex(field.Index)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+const mergeKey = "<<"
+
+// merge fills a struct from the mappings that a mapping takes in with mergeKey.
+func (d *decoder) merge(node *yaml.Node, within string, into reflect.Value) error {
+	for pair := range slices.Chunk(node.Content, 2) {
+		if pair[0].Value != mergeKey {
+			continue
+		}
+		if pair[1].Alias == node {
+			return fmt.Errorf("line %d: a mapping cannot be merged into itself", pair[0].Line)
+		}
+
+		d.budget -= 1000 // so that the budget limits the depth of merges too
+		if err := d.value(pair[1], within, into); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -57,6 +57,7 @@ func (c *ClientTLS) Load() (*tls.Config, error) {
 		return nil, err
 	}
 	settings.ServerName = c.ServerName
+
 	if c.CAFile != "" {
 		text, err := os.ReadFile(c.CAFile)
 		if err != nil {
@@ -83,7 +84,12 @@ func (k Kafka) CheckFiles() error {
 	if k.SASL == nil {
 		return errorOf(k.TLS.Load())
 	}
-	return cmp.Or(errorOf(k.SASL.Reveal()), errorOf(k.SASL.Token()), errorOf(k.SASL.Secret()), errorOf(k.TLS.Load()))
+	return cmp.Or(
+		errorOf(k.SASL.Reveal()),
+		errorOf(k.SASL.Token()),
+		errorOf(k.SASL.Secret()),
+		errorOf(k.TLS.Load()),
+	)
 }
 
 // CheckFiles reads the registry's password and certificates.
@@ -91,5 +97,11 @@ func (r Registry) CheckFiles() error { return cmp.Or(errorOf(r.Reveal()), errorO
 
 // CheckFiles reads every secret and certificate that the config names.
 func (c *Config) CheckFiles() error {
-	return cmp.Or(c.Kafka.CheckFiles(), c.Registry.CheckFiles(), errorOf(c.HTTP.Reveal()), errorOf(c.HTTP.RevealRead()), errorOf(c.HTTP.TLS.Load()))
+	return cmp.Or(
+		c.Kafka.CheckFiles(),
+		c.Registry.CheckFiles(),
+		errorOf(c.HTTP.Reveal()),
+		errorOf(c.HTTP.RevealRead()),
+		errorOf(c.HTTP.TLS.Load()),
+	)
 }

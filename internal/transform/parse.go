@@ -55,7 +55,8 @@ func parse(transforms []string) (steps []step, _ error) {
 				return nil, fmt.Errorf("transform has %s twice", next.kind)
 			}
 			if isLogarithm(next.kind) && earlier.kind != kindRange {
-				return nil, fmt.Errorf("transform is %q, but %s cannot follow %s, which may give negative values", transforms, next.kind, earlier.kind)
+				return nil, fmt.Errorf("transform is %q, but %s cannot follow %s, which may give negative values",
+					transforms, next.kind, earlier.kind)
 			}
 		}
 		steps = append(steps, next)
@@ -93,6 +94,7 @@ func parseSavgol(window, order, derivative string) (step, error) {
 	s.window, errs[0] = strconv.Atoi(window)
 	s.order, errs[1] = strconv.Atoi(order)
 	s.derivative, errs[2] = strconv.Atoi(derivative)
+
 	switch {
 	case errors.Join(errs[:]...) != nil:
 		return s, errors.New("want three whole numbers, as in savgol:11:2:1")

@@ -21,12 +21,17 @@ func newFilter(window, order, derivative int) filter {
 	for k := range window {
 		for power := range order + 1 {
 			powers.Set(k, power, math.Pow(point(k), float64(power)))
-			slopes.Set(k, power, derivativeOfPower(point(k), power, derivative)/math.Pow(half, float64(derivative)))
+			slope := derivativeOfPower(point(k), power, derivative)
+			slopes.Set(k, power, slope/math.Pow(half, float64(derivative)))
 		}
 	}
+
+	// fit takes a window's values to the coefficients of their least-squares polynomial.
 	var fit, weights mat.Dense
-	_ = fit.Solve(powers, mat.NewDiagDense(window, slices.Repeat([]float64{1}, window))) // the powers are independent
+	identity := mat.NewDiagDense(window, slices.Repeat([]float64{1}, window))
+	_ = fit.Solve(powers, identity) // it cannot fail, since the powers are independent
 	weights.Mul(slopes, &fit)
+
 	rows := make(filter, window)
 	for k := range rows {
 		rows[k] = weights.RawRowView(k)

@@ -15,7 +15,7 @@ import (
 // Pipeline is a list of transforms, fitted to the variables of a run. It is safe for concurrent use.
 type Pipeline struct {
 	steps []step
-	// The range keeps the variables from first, and drops the last few.
+	// A range leaves out this many variables at the start, and this many at the end.
 	first, dropped int
 }
 
@@ -25,6 +25,7 @@ func New(transforms []string, p int, names []string) (*Pipeline, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	pipeline := &Pipeline{steps: steps}
 	for i, s := range steps {
 		switch s.kind {
@@ -43,11 +44,14 @@ func New(transforms []string, p int, names []string) (*Pipeline, error) {
 	return pipeline, nil
 }
 
+// findRange works out which variables a range keeps. They must lie side by side.
 func (p *Pipeline) findRange(s step, names []string) error {
 	positions := axis.Positions(names)
 	if positions == nil {
-		return errors.New("range needs variables whose names are numbers, such as wavelengths; send the names, or list the study's variables")
+		return errors.New("range needs variables whose names are numbers, such as wavelengths; " +
+			"send the names, or list the study's variables")
 	}
+
 	var inside []int
 	for v, x := range positions {
 		if s.low <= x && x <= s.high {
@@ -58,6 +62,7 @@ func (p *Pipeline) findRange(s step, names []string) error {
 		return fmt.Errorf("the range from %g to %g holds %d variables, of an axis from %s to %s; want at least 2",
 			s.low, s.high, len(inside), names[0], names[len(names)-1])
 	}
+
 	p.first = inside[0]
 	p.dropped = len(names) - p.first - len(inside)
 	if inside[len(inside)-1] != p.first+len(inside)-1 {
@@ -69,7 +74,7 @@ func (p *Pipeline) findRange(s step, names []string) error {
 // Skipped returns how many variables come before the first that is kept.
 func (p *Pipeline) Skipped() int { return p.first }
 
-// Width returns how many of so many variables are kept.
+// Width returns how many variables are kept of a vector that has the given number.
 func (p *Pipeline) Width(variables int) int { return variables - p.first - p.dropped }
 
 // BadValue is the error of a value that has no logarithm.
@@ -103,6 +108,7 @@ func (p *Pipeline) Check(x []float64) error {
 	return nil
 }
 
+// logarithmFault says why a value has no logarithm of that kind, or returns "" if it has one.
 func logarithmFault(kind string, value float64) string {
 	switch {
 	case value > 0, kind == kindLog2p1 && value > -1:
@@ -140,7 +146,7 @@ func (p *Pipeline) Apply(x []float64) []float64 {
 	return x
 }
 
-// standardize divides by a standard deviation whose divisor is p-1.
+// standardize centres x on its mean, and divides it by its standard deviation with the divisor p-1.
 func standardize(x []float64) {
 	mean, deviation := stat.MeanStdDev(x, nil)
 	if !(deviation > 0) { // scans that cancel out, or values too small to square

@@ -18,13 +18,22 @@ type Notation struct {
 }
 
 var (
-	respell = strings.NewReplacer("−", "-", "\u00a0", " ", "\u202f", " ", "\u2009", " ", "'", " ", "’", " ", "D", "e", "d", "e")
+	// respell gives other ways of writing a minus, a thousands separator and an exponent their usual form.
+	respell = strings.NewReplacer(
+		"−", "-",
+		"\u00a0", " ", "\u202f", " ", "\u2009", " ", "'", " ", "’", " ",
+		"D", "e", "d", "e",
+	)
 	// Fortran leaves out the E before an exponent of three digits.
 	bareExponent = regexp.MustCompile(`^([+-]?\d*\.\d+)([+-]\d{3})$`)
 	thousands    = regexp.MustCompile(`^[+-]?[1-9]\d{0,2}( \d{3})+(\.\d*)?$`)
-	// numberLike takes in numbers that are written in a way we may refuse, so that a column of them
+	// numberLike also matches numbers in notations that Parse refuses, so that a column of them
 	// is an error and is not left out as text.
-	numberLike = regexp.MustCompile(`^[-+−(<>'$€£ ]*[.,]?\d[\d.,'’ \x{a0}\x{202f}]*([eEdD]?[-+]\d{3}|[eEdD][-+−]?\d+)?[ \x{a0}%$€£)-]*$|^(?i)[+-]?inf(inity)?$`)
+	numberLike = regexp.MustCompile(`^[-+−(<>'$€£ ]*` + // a sign, a bracket, a bound or a currency
+		`[.,]?\d[\d.,'’ \x{a0}\x{202f}]*` + // digits and marks
+		`([eEdD]?[-+]\d{3}|[eEdD][-+−]?\d+)?` + // an exponent
+		`[ \x{a0}%$€£)-]*$` + // a unit, a bracket or a sign
+		`|^(?i)[+-]?inf(inity)?$`)
 )
 
 // Plain reads a finite number as programs write it.
@@ -44,10 +53,12 @@ func (n Notation) Parse(text string) (float64, bool) {
 	} else if strings.Contains(text, other) {
 		return 0, false
 	}
+
 	text = strings.Replace(text, mark, ".", 1)
 	if v, ok := Plain(text); ok {
 		return v, true
 	}
+
 	text = strings.TrimSpace(respell.Replace(text))
 	if thousands.MatchString(text) {
 		text = strings.ReplaceAll(text, " ", "")
@@ -55,7 +66,7 @@ func (n Notation) Parse(text string) (float64, bool) {
 	return Plain(bareExponent.ReplaceAllString(text, "${1}e$2"))
 }
 
-// Loose reads a cell in whichever notation fits it, and gives NaN if it is no number. Of 1,234 it takes the smaller reading.
+// Loose reads a cell in whichever notation fits it, and gives NaN if it is no number. It reads 1,234 as 1.234.
 func Loose(text string) float64 {
 	if v, ok := Plain(strings.Replace(text, ",", ".", 1)); ok {
 		return v
@@ -83,7 +94,8 @@ func IsMissing(text string) bool {
 		return false
 	}
 	switch strings.ToLower(text) {
-	case "", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "?", "-", ".", "<na>", "missing", "#div/0!", "#value!", "#num!":
+	case "", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "?", "-", ".", "<na>", "missing",
+		"#div/0!", "#value!", "#num!":
 		return true
 	}
 	return false
@@ -101,7 +113,10 @@ func IsNumber(text string) bool {
 	if text == "" {
 		return false
 	}
-	if first := text[0] | lowerCase; first >= 'a' && first <= 'z' && first != 'i' {
+
+	// Most words can be ruled out by their first letter, but an i may begin "inf".
+	first := text[0] | lowerCase
+	if first >= 'a' && first <= 'z' && first != 'i' {
 		return false
 	}
 	_, ok := Plain(strings.Replace(text, ",", ".", 1))
@@ -130,13 +145,14 @@ func Brief(text string) string { return fmt.Sprintf("%.60q", text) }
 // Marks gathers what the numbers of a file say of its notation.
 type Marks struct {
 	commas, points mark
-	// bare is true if there is a whole number of two or three digits, as there is among counts that group their thousands.
+	// bare is true if some cell is a whole number of two or three digits. Counts that group their
+	// thousands have such cells among them, and numbers with three decimals do not.
 	bare bool
 }
 
 // mark is what is known of the comma or the point.
 type mark struct {
-	decimal, grouping bool // it has stood where it can be nothing else
+	decimal, grouping bool // some cell shows for certain that the mark has this use
 	doubtful          int  // cells such as 1,234, where it may be either
 	example           string
 }
@@ -160,9 +176,11 @@ func (m *Marks) Add(text string) {
 	point := strings.LastIndexByte(text, '.')
 	switch {
 	case comma < 0 && point < 0:
-		m.bare = m.bare || (len(text) == 2 || len(text) == 3) && strings.Trim(text, "0123456789") == ""
+		isShort := len(text) == 2 || len(text) == 3
+		m.bare = m.bare || (isShort && strings.Trim(text, "0123456789") == "")
 	case comma < 0 && m.points.decimal:
-	case comma < 0 && hasOneGroup(strings.TrimPrefix(text, "-")): // whole files have three decimals, so this must be quick
+	case comma < 0 && hasOneGroup(strings.TrimPrefix(text, "-")):
+		// Every cell of a file may have three decimals, so this case avoids the regular expressions.
 		m.points.doubtful++
 		m.points.example = text
 	case !IsNumber(text):
@@ -191,15 +209,18 @@ func hasOneGroup(text string) bool {
 	return true
 }
 
-// Notation returns the one that the cells have. Between semicolons a comma is taken to be decimal,
+// Notation returns the notation of the cells so far. Between semicolons a comma is taken to be decimal,
 // since that is why semicolons are used.
 func (m *Marks) Notation(semicolons bool) (Notation, error) {
 	const (
 		flags = "say --decimal comma or --decimal point"
-		// So many numbers with exactly three decimals, and none with fewer, are no accident.
+		// It is no accident if this many numbers have exactly three digits after the mark, and none has fewer.
 		fewest = 3
 	)
 	commas, points := m.commas, m.points
+	hasPoints := points.decimal || points.doubtful > 0
+	commasMayGroup := !semicolons || hasPoints || (m.bare && commas.doubtful >= fewest)
+
 	switch {
 	case commas.grouping:
 		return Notation{Grouped: true}, nil
@@ -207,7 +228,7 @@ func (m *Marks) Notation(semicolons bool) (Notation, error) {
 		return Notation{Comma: true, Grouped: true}, nil
 	case commas.decimal:
 		return Notation{Comma: true}, nil
-	case commas.doubtful > 0 && (!semicolons || points.decimal || points.doubtful > 0 || m.bare && commas.doubtful >= fewest):
+	case commas.doubtful > 0 && commasMayGroup:
 		return Notation{}, fmt.Errorf("%q may have a decimal comma or a thousands separator; %s", commas.example, flags)
 	case commas.doubtful > 0:
 		return Notation{Comma: true}, nil

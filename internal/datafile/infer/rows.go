@@ -38,6 +38,7 @@ type rowReader struct {
 	byFile bool
 }
 
+// rows works out the table's layout and notation, and returns a function that gives each observation in turn.
 func (t *table) rows() (func() (Row, error), error) {
 	l, err := t.findLayout()
 	if err != nil {
@@ -51,13 +52,18 @@ func (t *table) rows() (func() (Row, error), error) {
 	if r.notation.Comma {
 		t.description.Layout += ", decimal commas"
 	}
+
 	l.summarize(r.columns)
 	r.values = make([]float64, len(r.columns))
 	if names := t.description.Variables; len(names) >= longAxis && cell.IsNumber(names[0]) {
 		r.axis = numbersOf(names)
 	}
-	isOneSpectrum := t.sheet.Spectra && t.sheet.Unit != "sample" || t.description.Turned && t.source.Several
-	r.byFile = isOneSpectrum && t.whole && len(l.body) == 1 && t.source.Stem != ""
+	holdsSpectra := t.sheet.Spectra && t.sheet.Unit != "sample"
+	isTurnedPart := t.description.Turned && t.source.Several
+	hasOneRow := t.whole && len(l.body) == 1
+	r.byFile = (holdsSpectra || isTurnedPart) && hasOneRow && t.source.Stem != ""
+
+	// The lines that were read ahead to find the layout are read again, as observations.
 	t.sheet.Lines = formats.Prepend(t.head, t.sheet.Lines)
 	t.head = nil
 	t.cells = nil
@@ -70,13 +76,14 @@ func (t *table) findNotation(rows [][]string, columns []int) (cell.Notation, err
 	switch {
 	case t.notation != nil:
 		return *t.notation, nil
-	case t.sheet.Unit == "spectrum": // the numbers are of our own writing
+	case t.sheet.Unit == "spectrum": // package formats wrote these numbers itself
 		return cell.Notation{}, nil
 	case t.Decimal != "":
 		return cell.Notation{Comma: t.Decimal == "comma", Grouped: true}, nil
 	case columns == nil:
 		columns = count(t.width)
 	}
+
 	var marks cell.Marks
 	for _, row := range rows {
 		for _, j := range columns {
@@ -92,6 +99,7 @@ func (r *rowReader) next() (Row, error) {
 		if errors.Is(err, io.EOF) {
 			return Row{}, err
 		}
+
 		var row Row
 		found := false
 		if err == nil {
@@ -106,7 +114,7 @@ func (r *rowReader) next() (Row, error) {
 	}
 }
 
-// read reports whether a line is an observation that is wanted.
+// read reads a line, and reports whether it is an observation that is wanted.
 func (r *rowReader) read(l formats.Line) (row Row, found bool, err error) {
 	t := r.t
 	row = Row{Values: r.values, Where: t.source.Name + " " + t.place(l.Number, -1)}
@@ -119,14 +127,17 @@ func (r *rowReader) read(l formats.Line) (row Row, found bool, err error) {
 	if !found || err != nil {
 		return row, false, err
 	}
+
 	if slices.Equal(row.Values, r.axis) {
 		t.note("passed over the rows that repeat the axis")
 		return row, false, nil
 	}
-	if !t.picked && !r.layout.plain && row.Population == "" && cell.IsSummary(row.ID) && !slices.Contains(t.Keep, row.ID) && t.Samples == nil {
-		return row, false, fmt.Errorf("%s is named like something other than a sample; say --drop-samples %s to leave it out, or --keep %[2]s if it is one",
+	if r.looksLikeSummary(row) {
+		return row, false, fmt.Errorf("%s is named like something other than a sample; "+
+			"say --drop-samples %s to leave it out, or --keep %[2]s if it is one",
 			t.place(l.Number, -1), asFlag(row.ID))
 	}
+
 	if r.byFile {
 		row.ID = t.source.Stem
 		row.Where = t.source.Name
@@ -134,9 +145,17 @@ func (r *rowReader) read(l formats.Line) (row Row, found bool, err error) {
 	return row, true, r.checkLabel(l, &row)
 }
 
+// looksLikeSummary reports whether a row is named like a mean or a total, and nothing says that it is a sample.
+func (r *rowReader) looksLikeSummary(row Row) bool {
+	t := r.t
+	isSample := t.picked || t.Samples != nil || r.layout.plain || row.Population != ""
+	return !isSample && cell.IsSummary(row.ID) && !slices.Contains(t.Keep, row.ID)
+}
+
+// isPicked reports whether --samples and --drop-samples let a row pass.
 func (r *rowReader) isPicked(l formats.Line, row Row) bool {
 	t := r.t
-	if t.picked || t.Samples == nil && t.DropSamples == nil {
+	if t.picked || (t.Samples == nil && t.DropSamples == nil) {
 		return true
 	}
 	if r.byFile {
@@ -145,12 +164,17 @@ func (r *rowReader) isPicked(l formats.Line, row Row) bool {
 	return t.picksSample(cmp.Or(row.ID, fmt.Sprint(l.Number)))
 }
 
+// checkLabel refuses a row that needs a population and has none, or marks it to be dropped.
 func (r *rowReader) checkLabel(l formats.Line, row *Row) error {
 	t := r.t
-	if !t.description.Labelled || row.Population != "" || t.Query || t.source.Labels != nil || t.Population != "" {
+	labelledElsewhere := t.source.Labels != nil || t.Population != ""
+	needsLabel := t.description.Labelled && !t.Query && !labelledElsewhere
+	if !needsLabel || row.Population != "" {
 		return nil
 	}
-	err := fmt.Errorf("%s has no population; fill it in, or say --missing %s", t.place(l.Number, slices.Index(r.layout.roles, labelColumn)), DropObservations)
+
+	place := t.place(l.Number, slices.Index(r.layout.roles, labelColumn))
+	err := fmt.Errorf("%s has no population; fill it in, or say --missing %s", place, DropObservations)
 	if t.Missing != DropObservations {
 		return err
 	}
@@ -163,23 +187,29 @@ func (r *rowReader) readClean(l formats.Line, row *Row) bool {
 	if r.notation != (cell.Notation{}) || formats.IsComment(l.Text) {
 		return false
 	}
+
 	roles := r.layout.roles
 	separator := r.t.sheet.Separator
 	lastVariable := r.columns[len(r.columns)-1]
-	rest := unsafe.String(unsafe.SliceData(l.Text), len(l.Text)) // the cells do not outlive the line: text copies
+	// rest shares the line's memory. That is safe because table.text copies any cell that is kept.
+	rest := unsafe.String(unsafe.SliceData(l.Text), len(l.Text))
 	values := r.values[:0]
 	more := true
 	for j := 0; j < len(roles); j++ {
 		if !more {
 			return false
 		}
-		if roles[j] <= kept && lastVariable-j == len(r.columns)-1-len(values) {
-			// Nothing but variables from here to the last one, which is cut off below.
-			taken, used := decimal.Append(values[:len(values):len(r.values)-1], l.Text[len(l.Text)-len(rest):], separator)
+
+		onlyVariablesLeft := roles[j] <= kept && lastVariable-j == len(r.columns)-1-len(values)
+		if onlyVariablesLeft {
+			// Read them in one go, but for the last, which may have no separator after it.
+			room := values[: len(values) : len(r.values)-1]
+			taken, used := decimal.Append(room, l.Text[len(l.Text)-len(rest):], separator)
 			j += len(taken) - len(values)
 			values = r.values[:len(taken)]
 			rest = rest[used:]
 		}
+
 		var text string
 		text, rest, more, _ = formats.Cut(rest, separator, '"')
 		if roles[j] > kept {
@@ -197,6 +227,7 @@ func (r *rowReader) readClean(l formats.Line, row *Row) bool {
 	return !more && kernels.FirstUnusable(values) < 0
 }
 
+// assign takes a cell that is not a variable into a row.
 func (r *rowReader) assign(j int, text string, row *Row) error {
 	switch r.layout.roles[j] {
 	case idColumn:
@@ -218,8 +249,10 @@ func (r *rowReader) readAny(l formats.Line, row *Row) (bool, error) {
 	if cells == nil || err != nil {
 		return false, err
 	}
+
 	isName := func(text, name string) bool { return t.text(text) == name }
-	if names := r.layout.names; names != nil && cell.IsText(cells[r.columns[0]]) && slices.EqualFunc(cells, names, isName) {
+	mayBeHeader := r.layout.names != nil && cell.IsText(cells[r.columns[0]])
+	if mayBeHeader && slices.EqualFunc(cells, r.layout.names, isName) {
 		t.note("passed over the repeated header on %s", t.place(l.Number, -1))
 		return false, nil
 	}
@@ -227,6 +260,7 @@ func (r *rowReader) readAny(l formats.Line, row *Row) (bool, error) {
 		t.note("%s holds no measurements and was left out", t.place(l.Number, -1))
 		return false, nil
 	}
+
 	for j, text := range cells {
 		if err := r.assign(j, text, row); err != nil {
 			return false, fmt.Errorf("%s: %w", t.place(l.Number, j), err)
@@ -235,6 +269,7 @@ func (r *rowReader) readAny(l formats.Line, row *Row) (bool, error) {
 	if !r.isPicked(l, *row) {
 		return false, nil
 	}
+
 	for i, j := range r.columns {
 		if err := r.readValue(l, i, cells[j], row); err != nil {
 			return false, err
@@ -245,11 +280,16 @@ func (r *rowReader) readAny(l formats.Line, row *Row) (bool, error) {
 
 // holdsNoMeasurements is true of a column of words, and of one of flags that are mostly left empty.
 func holdsNoMeasurements(cells []string) bool {
-	return most(cells, cell.IsText) || !slices.ContainsFunc(cells, cell.IsNumber) && !slices.ContainsFunc(cells, func(text string) bool {
-		return cell.IsMissing(text) && text != "" && text != "-"
-	})
+	if most(cells, cell.IsText) {
+		return true
+	}
+
+	// A word such as NA stands for a measurement, where a blank or a dash may be a flag that is not set.
+	isNamedGap := func(text string) bool { return cell.IsMissing(text) && text != "" && text != "-" }
+	return !slices.ContainsFunc(cells, cell.IsNumber) && !slices.ContainsFunc(cells, isNamedGap)
 }
 
+// readValue reads the cell of variable i. A gap becomes NaN, and the row notes its first.
 func (r *rowReader) readValue(l formats.Line, i int, text string, row *Row) error {
 	t := r.t
 	v, ok := r.notation.Parse(text)
@@ -257,6 +297,7 @@ func (r *rowReader) readValue(l formats.Line, i int, text string, row *Row) erro
 	if ok && math.Abs(v) < kernels.Limit {
 		return nil
 	}
+
 	where := func() string {
 		place := t.place(l.Number, r.columns[i])
 		if names := t.description.Variables; names != nil {
@@ -266,8 +307,9 @@ func (r *rowReader) readValue(l formats.Line, i int, text string, row *Row) erro
 	}
 	const flags = "--missing " + DropObservations + " or --missing " + DropVariables
 	isInfinite := cell.IsInfinite(text)
+	dropsGaps := cmp.Or(t.Missing, Refuse) != Refuse
 	switch {
-	case cell.IsMissing(text), isInfinite && cmp.Or(t.Missing, Refuse) != Refuse:
+	case cell.IsMissing(text), isInfinite && dropsGaps:
 		r.values[i] = math.NaN()
 		if row.Missing == nil {
 			row.Missing = fmt.Errorf("%s %s: missing value; say %s", t.source.Name, where(), flags)
