@@ -120,7 +120,7 @@ func (d Demo) play(ctx context.Context, service *stream.Config, study procedures
 		}
 	}
 
-	if info.Kind != procedures.Classifier {
+	if !info.Audits {
 		return nil
 	}
 	return d.tryClassifier(ctx, sending, unsent(table, sent.Counts))

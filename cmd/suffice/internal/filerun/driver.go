@@ -47,7 +47,7 @@ func newDriver(study procedures.Study, names []string, to target) *driver {
 
 func selects(study procedures.Study) bool {
 	info, _ := procedures.Describe(study.Procedure) // the study has been checked
-	return info.Kind == procedures.Selection
+	return info.Narrows
 }
 
 // add queues a row of one of the study's populations.
