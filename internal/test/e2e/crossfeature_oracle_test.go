@@ -1,0 +1,161 @@
+//go:build unix
+
+package e2e
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// oracle follows what a case sends and withdraws, and so knows each run's good rows. It knows nothing of
+// pilots, plans or stops, which it leaves to `analyze`.
+type oracle struct {
+	c         *crossCase
+	rows      map[sequence][]scan
+	revisions map[string][][]string // by run, what each of its revisions has withdrawn
+}
+
+// sequence is one population of one run.
+type sequence struct{ run, population string }
+
+func newOracle(c *crossCase) *oracle {
+	return &oracle{c: c, rows: map[sequence][]scan{}, revisions: map[string][][]string{}}
+}
+
+func (o *oracle) noteSent(scans []scan) {
+	for _, s := range scans {
+		if s.isUsable() && !o.has(s) {
+			key := sequence{s.run, s.population}
+			o.rows[key] = append(o.rows[key], s)
+		}
+	}
+}
+
+func (o *oracle) has(s scan) bool { return isAmong(s, o.rows[sequence{s.run, s.population}]) }
+
+func isAmong(s scan, rows []scan) bool {
+	return slices.ContainsFunc(rows, func(row scan) bool { return row.population == s.population && row.id == s.id })
+}
+
+// noteRevision takes out every scan that was averaged with a withdrawn one, under the settings before the revision.
+func (o *oracle) noteRevision(a action, before crossSettings) {
+	var withdrawn []string
+	for _, population := range before.populations {
+		key := sequence{a.run, population}
+		var kept []scan
+		for observation := range slices.Chunk(o.rows[key], before.averageOf(population)) {
+			if !slices.ContainsFunc(a.without, func(s scan) bool { return isAmong(s, observation) }) {
+				kept = append(kept, observation...)
+				continue
+			}
+			for _, s := range observation {
+				withdrawn = append(withdrawn, population+":"+s.id)
+			}
+		}
+		o.rows[key] = kept
+	}
+
+	for _, run := range o.c.runs {
+		if run == a.run {
+			o.revisions[run] = append(o.revisions[run], withdrawn)
+		} else if a.settings != nil {
+			o.revisions[run] = append(o.revisions[run], nil)
+		}
+	}
+}
+
+// judge compares a run with `analyze`, once the service has dealt with all the scans and has been sent the queries.
+func (o *oracle) judge(s *study, worker *process, run string) {
+	shown := s.shown(worker, run)
+	if shown.Outcome == "" {
+		s.t.Fatalf("run %q has had all its scans, and has not ended: %+v", run, shown)
+	}
+	events := s.revisedEvents(run, len(o.revisions[run]))
+	o.judgeWithdrawals(s, run)
+
+	result := ofType("result", events)[0]
+	s.t.Logf("run %q ends %s with %v", run, shown.Outcome, result["counts"])
+
+	args := []string{"--json", "--run", run}
+	var answers []event
+	if result["model"] != nil {
+		queries := slices.DeleteFunc(slices.Clone(o.c.queries), func(q scan) bool { return q.run != run })
+		args = append(args, "--queries", s.write("queries.csv", o.csv(queries)))
+		answers = answersIn(s.awaitAnswers(run, len(queries)))
+	}
+
+	files := []string{s.write("good.csv", o.csv(o.goodRows(run)))}
+	// A run that was over its budget before it began has used no rows, so it has none to export.
+	if shown.Populations[0].Collected > 0 {
+		exported, _ := s.run(0, "export", "--run", run)
+		files = append(files, s.write("exported.csv", exported))
+	}
+
+	for _, file := range files {
+		out, _ := s.run(0, "analyze", append(args, file)...)
+		analyzed := parseLines(out)
+		if answers != nil {
+			same(s.t, answers, answersIn(analyzed))
+		}
+		agree(s.t, events, slices.DeleteFunc(analyzed, func(e event) bool { return e["type"] == "prediction" }))
+		if s.t.Failed() {
+			s.t.Fatalf("run %q disagrees with analyze on %s", run, file)
+		}
+	}
+}
+
+func (o *oracle) goodRows(run string) (rows []scan) {
+	for _, population := range o.c.settings.populations {
+		rows = append(rows, o.rows[sequence{run, population}]...)
+	}
+	return rows
+}
+
+func (s *study) awaitAnswers(run string, n int) (answers []event) {
+	await(s.t, "the answers of "+run, func() bool {
+		answers = ofRun(run, s.predictions(0))
+		return len(answers) >= n
+	})
+	return answers
+}
+
+// judgeWithdrawals checks the revisions that a run's last result lists.
+func (o *oracle) judgeWithdrawals(s *study, run string) {
+	results := ofRun(run, ofType("result", s.events(1, "result")))
+	revisions, _ := results[len(results)-1]["revisions"].([]any)
+
+	var got [][]string
+	for _, revision := range revisions {
+		var withdrawn []string
+		names, _ := revision.(event)["withdrawn"].([]any)
+		for _, name := range names {
+			withdrawn = append(withdrawn, name.(string))
+		}
+		got = append(got, withdrawn)
+	}
+	if want := o.revisions[run]; fmt.Sprint(got) != fmt.Sprint(want) {
+		s.t.Fatalf("the revisions of run %q have withdrawn %v, want %v", run, got, want)
+	}
+}
+
+// csv writes scans as a data file, with every variable in the order of the case's names.
+func (o *oracle) csv(scans []scan) string {
+	var file strings.Builder
+	file.WriteString("id,population")
+	for v := range crossDimension {
+		if o.c.names == nil {
+			fmt.Fprint(&file, ",", v+1) // which counts as no name
+		} else {
+			fmt.Fprint(&file, ",", o.c.names[v])
+		}
+	}
+
+	for _, s := range scans {
+		fmt.Fprintf(&file, "\n%s,%s", s.id, s.population)
+		for _, value := range s.values {
+			fmt.Fprint(&file, ",", value)
+		}
+	}
+	return file.String()
+}
