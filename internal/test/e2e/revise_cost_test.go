@@ -161,9 +161,10 @@ func TestAWithdrawalKeepsTheAuditAndDoesNotJournalItsRecords(t *testing.T) {
 
 		// A larger pilot reaches past the stop, to where the first of them was.
 		worker.stop()
-		s.configure("procedure: distance-classifier, delta: 1000, populations: [{name: A, pilot: 100}, {name: B, pilot: 8}]" + layout)
+		const larger = "procedure: distance-classifier, delta: 1000, pilot: 8, populations: [{name: A, pilot: 100}, {name: B}]"
+		s.configure(larger + layout)
 		s.run(0, "revise", "--run", run)
-		good := slices.Concat(s.observations(run, "A", 0, counts[0]), mislabelled[1:2], later[:100], s.observations(run, "B", 0, 8))
+		good := slices.Concat(training, s.observations(run, "A", 8, counts[0]), mislabelled[1:2], later[:100])
 		agree(t, s.revisedEvents(run, 3), s.analyze(run, good))
 	})
 }

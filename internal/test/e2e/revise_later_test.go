@@ -43,6 +43,24 @@ func TestARecordOfTheWrongLengthDoesNotShiftWhichScansAreWithdrawn(t *testing.T)
 	})
 }
 
+func TestAScanThatIsMeasuredAgainAfterAStopIsNoRepeatOfItsBadFirstTry(t *testing.T) {
+	t.Parallel()
+	const settings = "procedure: mean-test, delta: 1000, pilot: %d" + twoPopulations
+	s := newStudy(t, fmt.Sprintf(settings, 4))
+	worker := s.serve()
+	s.produce(s.both("default", 0, 4)...)
+	s.events(1, "result")
+
+	s.produce(s.record("default", "A", "A4", []float64{1, 2, 3}))
+	s.produce(s.both("default", 4, 8)...)
+	worker.awaitMetric(9, "observations_total", "surplus")
+	worker.stop()
+
+	s.configure(fmt.Sprintf(settings, 6))
+	s.run(0, "revise")
+	agree(t, s.revisedEvents("default", 1), s.analyze("default", s.both("default", 0, 8)))
+}
+
 // remade is a run whose population A has stopped at 5 observations, and whose topic for A has then been
 // made again and been sent 8 more. No record has an id. No worker has yet seen the new topic.
 type remade struct {
