@@ -54,6 +54,7 @@ func Connect(ctx context.Context, c *Config, options ClientOptions) (*Client, er
 	if err != nil {
 		return nil, err
 	}
+
 	study := c.file.Studies[0]
 	log := cmp.Or(options.Logger, slog.Default()).With("study", study.Name)
 	client := &Client{config: c.file, study: study, log: log, lastPut: map[kafka.Partition]int64{}}
@@ -73,6 +74,7 @@ func (c *Client) connect(ctx context.Context, openEmbedded bool) (err error) {
 			return err
 		}
 	}
+
 	c.kafka, err = login.Dial(ctx, settings, brokers)
 	if err != nil && settings.Embedded != nil {
 		return fmt.Errorf("the embedded broker runs inside `suffice serve`; start that first: %w", err)
@@ -80,6 +82,7 @@ func (c *Client) connect(ctx context.Context, openEmbedded bool) (err error) {
 	if err != nil {
 		return err
 	}
+
 	c.topics, err = topics.Find(ctx, c.kafka, c.study, settings.Prefix, c.log)
 	if err != nil {
 		return err
@@ -88,12 +91,13 @@ func (c *Client) connect(ctx context.Context, openEmbedded bool) (err error) {
 	return nil
 }
 
-// findEmbedded returns where the embedded broker listens, having started it if it may and must.
+// findEmbedded returns where the embedded broker listens. With mayStart, it starts one if no service has.
 func (c *Client) findEmbedded(settings *config.Embedded, mayStart bool) ([]string, error) {
 	last := broker.LastAddr(settings.DataDir)
 	if last == "" {
 		return []string{settings.Listen}, nil
 	}
+
 	if mayStart {
 		started, err := broker.Start("127.0.0.1:0", settings.DataDir, c.log)
 		if err == nil {
@@ -104,6 +108,7 @@ func (c *Client) findEmbedded(settings *config.Embedded, mayStart bool) ([]strin
 			return nil, err
 		}
 	}
+
 	if strings.HasSuffix(settings.Listen, ":0") {
 		return []string{last}, nil
 	}

@@ -42,6 +42,7 @@ func (c *Config) Only(study string) (*Config, error) {
 	if err != nil {
 		return nil, topics.ConfigError{Err: err}
 	}
+
 	narrowed := *c.file
 	narrowed.Studies = []*config.Study{picked}
 	return &Config{file: &narrowed}, nil

@@ -21,7 +21,9 @@ import (
 //  3. binary with no names, and the values put in the order of the run's variables.
 //
 // Names are never just dropped, since the values might then be taken for other variables.
-func (c *Client) encode(ctx context.Context, topic string, encoding config.Encoding, run string, base kafka.Record, vector Query) (kafka.Record, error) {
+func (c *Client) encode(
+	ctx context.Context, topic string, encoding config.Encoding, run string, base kafka.Record, vector Query,
+) (kafka.Record, error) {
 	if err := intake.Check(vector.Values, vector.Names); err != nil {
 		return base, err
 	}
@@ -37,8 +39,10 @@ func (c *Client) encode(ctx context.Context, topic string, encoding config.Encod
 
 	record := asBinary(base, vector)
 	if record.Size() > limit {
-		return record, procedures.Reject(procedures.ReasonTooLarge, "at %s bytes it is past the message limit of %s, %s bytes; "+
-			"raise that topic's max.message.bytes, or save the values as float32", limits.Count(record.Size()), topic, limits.Count(limit))
+		return record, procedures.Reject(procedures.ReasonTooLarge,
+			"at %s bytes it is past the message limit of %s, %s bytes; "+
+				"raise that topic's max.message.bytes, or save the values as float32",
+			limits.Count(record.Size()), topic, limits.Count(limit))
 	}
 	if vector.Names == nil {
 		return record, nil
@@ -80,11 +84,14 @@ func (c *Client) inRunsOrder(ctx context.Context, topic, run string, base kafka.
 		return base, err
 	}
 	if study.Variables == nil {
-		return base, procedures.Reject(procedures.ReasonTooLarge, "with the names of its variables it is past the message limit of %s, %s bytes; "+
-			"list the study's variables in the config, or raise that topic's max.message.bytes", topic, limits.Count(c.topics.RecordLimit(topic)))
+		return base, procedures.Reject(procedures.ReasonTooLarge,
+			"with the names of its variables it is past the message limit of %s, %s bytes; "+
+				"list the study's variables in the config, or raise that topic's max.message.bytes",
+			topic, limits.Count(c.topics.RecordLimit(topic)))
 	}
 
-	order, err := intake.NewQueries(intake.Settings{Dimension: study.Dimension, Variables: study.Variables, Interpolate: study.Interpolate}, nil)
+	settings := intake.Settings{Dimension: study.Dimension, Variables: study.Variables, Interpolate: study.Interpolate}
+	order, err := intake.NewQueries(settings, nil)
 	if err != nil {
 		return base, err
 	}
@@ -92,7 +99,7 @@ func (c *Client) inRunsOrder(ctx context.Context, topic, run string, base kafka.
 	return asBinary(base, vector), err
 }
 
-// studyOf returns the study as a run has it, which may not be as this client's config does.
+// studyOf returns the study under which a run was made. This client's config may have other settings.
 func (c *Client) studyOf(ctx context.Context, key string) (study procedures.Study, _ error) {
 	study = c.topics.Settings.Study
 	err := c.read(ctx, key, func(v *view.View, key string) (done bool, _ error) {

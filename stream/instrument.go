@@ -25,7 +25,9 @@ func (c *Client) Put(ctx context.Context, run string, o procedures.Observation) 
 	return err
 }
 
-func (c *Client) put(ctx context.Context, run string, o procedures.Observation, headers ...kafka.Header) (sent journal.Mark, _ error) {
+func (c *Client) put(
+	ctx context.Context, run string, o procedures.Observation, headers ...kafka.Header,
+) (sent journal.Mark, _ error) {
 	population, err := c.population(o.Population)
 	if err != nil {
 		return sent, err
@@ -34,6 +36,7 @@ func (c *Client) put(ctx context.Context, run string, o procedures.Observation, 
 	if err != nil {
 		return sent, err
 	}
+
 	source := c.study.Sources[population]
 	record := kafka.Record{Headers: headers}
 	sent.Partition, record.Key = c.topics.Home(source.Topic, key)
@@ -44,7 +47,9 @@ func (c *Client) put(ctx context.Context, run string, o procedures.Observation, 
 		}
 		sent.Partition, _ = v.PartitionFor(source.Topic, key)
 	}
-	record, err = c.encode(ctx, source.Topic, source.Encoding, key, record, Query{ID: o.ID, Values: o.Values, Names: o.Names})
+
+	vector := Query{ID: o.ID, Values: o.Values, Names: o.Names}
+	record, err = c.encode(ctx, source.Topic, source.Encoding, key, record, vector)
 	if err != nil {
 		return sent, err
 	}
@@ -52,6 +57,7 @@ func (c *Client) put(ctx context.Context, run string, o procedures.Observation, 
 	if err != nil {
 		return sent, err
 	}
+
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.lastPut[sent.Partition] = max(c.lastPut[sent.Partition], sent.Offset)
@@ -80,12 +86,18 @@ func (c *Client) Observe(ctx context.Context, run string, o procedures.Observati
 		return Receipt{}, err
 	}
 
-	delivery, err := v.Deliver(ctx, patience, func(ask kafka.Header) (journal.Mark, error) { return c.put(ctx, key, o, ask) })
+	put := func(ask kafka.Header) (journal.Mark, error) { return c.put(ctx, key, o, ask) }
+	delivery, err := v.Deliver(ctx, patience, put)
 	if err != nil {
 		return Receipt{}, err
 	}
-	receipt := delivery.Receipt
-	return Receipt{Fate: string(receipt.Fate), Reason: receipt.Reason, Message: receipt.Message, Progress: v.Progress(key)}, nil
+
+	return Receipt{
+		Fate:     string(delivery.Receipt.Fate),
+		Reason:   delivery.Receipt.Reason,
+		Message:  delivery.Receipt.Message,
+		Progress: v.Progress(key),
+	}, nil
 }
 
 func (c *Client) population(name string) (int, error) {
@@ -106,9 +118,11 @@ func (c *Client) Progress(ctx context.Context, run string) (progress procedures.
 	if err != nil {
 		return progress, err
 	}
+
 	c.mu.Lock()
 	lastPut := maps.Clone(c.lastPut)
 	c.mu.Unlock()
+
 	err = c.follower.Await(ctx, func(v *view.View) bool {
 		dealtWith := true
 		for _, source := range c.study.Sources {
@@ -117,6 +131,7 @@ func (c *Client) Progress(ctx context.Context, run string) (progress procedures.
 				dealtWith = false
 			}
 		}
+
 		progress = v.Progress(key)
 		// A large result is committed just after its last stop.
 		goesOn := slices.ContainsFunc(progress.Populations, func(t procedures.Tally) bool { return !t.Stopped })
@@ -154,6 +169,7 @@ func (c *Client) WaitForResult(ctx context.Context, run string) (*procedures.Res
 		text, err = v.Result(ctx, found)
 		return true, err
 	})
+
 	if err != nil {
 		return nil, err
 	}
@@ -169,6 +185,7 @@ func (c *Client) read(ctx context.Context, run string, try func(v *view.View, ke
 	if err != nil {
 		return err
 	}
+
 	var failure error
 	err = c.follower.Await(ctx, func(v *view.View) (done bool) {
 		done, failure = try(v, key)
@@ -190,6 +207,7 @@ func (c *Client) Events(ctx context.Context, run string) ([]procedures.Event, er
 	if err != nil {
 		return nil, err
 	}
+
 	events := make([]procedures.Event, len(texts))
 	for i, text := range texts {
 		if err := json.Unmarshal(text, &events[i]); err != nil {
@@ -204,6 +222,7 @@ func eventsOf(ctx context.Context, v *view.View, key string) ([][]byte, error) {
 	if !found {
 		return nil, nil
 	}
+
 	texts, err := v.Events(ctx, run)
 	if err != nil || !run.Finished() {
 		return texts, err

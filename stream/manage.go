@@ -22,11 +22,23 @@ func (c *Client) reader(ctx context.Context) (history.Reader, error) {
 		return history.Reader{}, err
 	}
 	journalView, err := view.Open(ctx, c.kafka, c.topics)
-	return history.Reader{Cluster: c.kafka, Topics: c.topics, View: journalView, Registry: registry, Limits: c.config.Limits}, err
+	return history.Reader{
+		Cluster:  c.kafka,
+		Topics:   c.topics,
+		View:     journalView,
+		Registry: registry,
+		Limits:   c.config.Limits,
+	}, err
 }
 
 func (c *Client) writing(journalView *view.View) commit.Env {
-	return commit.Env{Cluster: commit.On(c.kafka), Topics: c.topics, View: journalView, Metrics: metrics.New().Add(c.study, nil), Log: c.log}
+	return commit.Env{
+		Cluster: commit.On(c.kafka),
+		Topics:  c.topics,
+		View:    journalView,
+		Metrics: metrics.New().Add(c.study, nil),
+		Log:     c.log,
+	}
 }
 
 // Export writes the observations that a run has used as CSV, and returns how many there were. They
@@ -94,20 +106,36 @@ type Revised struct {
 // Each partition of the journal is revised in one transaction. Whatever can be found wrong
 // beforehand, such as records that are no longer in their topics, changes nothing.
 func (c *Client) Revise(ctx context.Context, revision Revision) (revised []Revised, err error) {
-	request := revise.Request{Open: revision.Open, All: revision.All, Without: revision.Without, SkipLost: revision.SkipLost}
-	if !c.study.ByKey() || revision.Run != "" || revision.Without != nil || !revision.Open && !revision.All {
+	request := revise.Request{
+		Open:     revision.Open,
+		All:      revision.All,
+		Without:  revision.Without,
+		SkipLost: revision.SkipLost,
+	}
+	namesRun := revision.Run != "" || revision.Without != nil
+	picksMany := c.study.ByKey() && (revision.Open || revision.All)
+	if namesRun || !picksMany {
 		request.Run, err = c.runKey(revision.Run)
 		if err != nil {
 			return nil, err
 		}
 	}
+
 	reader, err := c.reader(ctx)
 	if err != nil {
 		return nil, err
 	}
+
 	runs, err := revise.Apply(ctx, c.writing(reader.View), reader, request)
 	for _, run := range runs {
-		revised = append(revised, Revised{Run: run.Run, Revision: run.Revision, Kept: run.Kept, Unusable: run.Unusable, Progress: run.Progress, Lost: run.Lost})
+		revised = append(revised, Revised{
+			Run:      run.Run,
+			Revision: run.Revision,
+			Kept:     run.Kept,
+			Unusable: run.Unusable,
+			Progress: run.Progress,
+			Lost:     run.Lost,
+		})
 	}
 	return revised, err
 }
@@ -152,6 +180,7 @@ func (c *Client) reset(ctx context.Context, reset shard.Reset) (removed int, _ e
 	if _, found := journalView.Find(reset.Only); reset.Only != "" && !found {
 		return 0, fmt.Errorf("there is no run %q", reset.Only)
 	}
+
 	for _, index := range journalView.ShardsWith(reset.Only) {
 		n, err := reset.Apply(ctx, c.writing(journalView), index)
 		if err != nil {

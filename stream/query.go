@@ -66,6 +66,7 @@ func (c *Client) AskAll(ctx context.Context, run string, queries []Query, patien
 	if err != nil {
 		return nil, err
 	}
+
 	answers := make([]Answer, len(queries))
 	offsets := make([]int64, len(queries))
 	for i, q := range queries {
@@ -74,6 +75,7 @@ func (c *Client) AskAll(ctx context.Context, run string, queries []Query, patien
 			return answers[:i], err
 		}
 	}
+
 	waiting, giveUp := context.WithCancel(ctx)
 	defer giveUp()
 	timer := time.AfterFunc(patience, giveUp)

@@ -48,19 +48,23 @@ func Serve(ctx context.Context, c *Config, options Options) error {
 	if err := c.check(); err != nil {
 		return err
 	}
+
 	s := &service{config: c.file, log: cmp.Or(options.Logger, slog.Default()), ready: options.Ready}
 	all := metrics.New()
 	for _, study := range s.config.Studies {
 		s.supervisors = append(s.supervisors, worker.NewSupervisor(study, all, s.log))
 	}
+
 	if options.Registerer != nil {
 		if err := options.Registerer.Register(all); err != nil {
 			return fmt.Errorf("registering the metrics: %w", err)
 		}
 		defer options.Registerer.Unregister(all)
 	}
+
 	own := prometheus.NewRegistry()
 	own.MustRegister(all, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+
 	err := s.serve(ctx, all, own)
 	if ctx.Err() != nil {
 		s.log.Info("stopped")
@@ -83,13 +87,20 @@ func (s *service) serve(ctx context.Context, all *metrics.Metrics, gatherer prom
 		return err
 	}
 	server, err := httpapi.Start(httpapi.Service{
-		Config: s.config, Registry: registry, Metrics: gatherer, Count: all.Requests, Log: s.log, Study: s.study, Unready: s.unready,
-		HeldUp: func(i int) []holdup.Holdup { return s.supervisors[i].HeldUp() },
+		Config:   s.config,
+		Registry: registry,
+		Metrics:  gatherer,
+		Count:    all.Requests,
+		Log:      s.log,
+		Study:    s.study,
+		Unready:  s.unready,
+		HeldUp:   func(i int) []holdup.Holdup { return s.supervisors[i].HeldUp() },
 	})
 	if err != nil {
 		return err
 	}
 	defer server.Close()
+
 	settings := s.config.Kafka
 	at := Addresses{URL: server.URL, Brokers: settings.Brokers}
 	if settings.Embedded != nil {
@@ -100,13 +111,16 @@ func (s *service) serve(ctx context.Context, all *metrics.Metrics, gatherer prom
 		defer embedded.Close()
 		at.Brokers = []string{embedded.Addr()}
 	}
+
 	s.log.Info("starting", "http", at.URL, "brokers", at.Brokers, "embedded", settings.Embedded != nil)
 	client, err := login.Dial(ctx, settings, at.Brokers)
 	if err != nil {
 		return err
 	}
 	defer client.Close()
-	return s.work(ctx, &worker.Process{Kafka: settings, Client: client, Registry: registry, Caps: &shard.Caps{Limits: s.config.Limits}}, at)
+
+	caps := &shard.Caps{Limits: s.config.Limits}
+	return s.work(ctx, &worker.Process{Kafka: settings, Client: client, Registry: registry, Caps: caps}, at)
 }
 
 func (s *service) work(ctx context.Context, process *worker.Process, at Addresses) error {
@@ -115,11 +129,13 @@ func (s *service) work(ctx context.Context, process *worker.Process, at Addresse
 	for _, supervisor := range s.supervisors {
 		group.Go(func() error { return supervisor.Run(ctx, process) })
 	}
+
 	for s.unready() != nil {
 		if !wait.For(ctx, pollEvery) {
 			return group.Wait()
 		}
 	}
+
 	process.Started.Store(true)
 	s.log.Info("ready")
 	if s.ready != nil {

@@ -36,6 +36,7 @@ func (c *Client) Watch(ctx context.Context, watcher Watcher) error {
 			}
 		}
 	}
+
 	var turn sync.Mutex
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
@@ -65,11 +66,14 @@ func (c *Client) watchProgress(ctx context.Context, show func(view.Run)) error {
 	shown := map[string]int{}
 	return c.follower.Await(ctx, func(v *view.View) bool {
 		open := v.OpenRuns()
-		changed := slices.DeleteFunc(slices.Clone(open), func(run view.Run) bool { return shown[run.Name] == run.Status.Admitted })
+		isShown := func(run view.Run) bool { return shown[run.Name] == run.Status.Admitted }
+		changed := slices.DeleteFunc(slices.Clone(open), isShown)
+
 		clear(shown)
 		for _, run := range open {
 			shown[run.Name] = run.Status.Admitted
 		}
+
 		slices.SortFunc(changed, func(a, b view.Run) int { return strings.Compare(a.Name, b.Name) })
 		for _, run := range changed {
 			show(run)

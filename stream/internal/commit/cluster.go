@@ -13,7 +13,7 @@ type Producer interface {
 	Commit(ctx context.Context) error
 }
 
-// Cluster is as much of [kafka.Client] as taking a shard over and writing to it needs. Tests give a recorder in its place.
+// Cluster is as much of [kafka.Client] as it takes to take a shard over and write to it. Tests use committest's.
 type Cluster interface {
 	kafka.Scanner
 	Fence(ctx context.Context, transactionalID string, outputs ...kafka.Partition) (Producer, error)

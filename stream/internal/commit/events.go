@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// largestEvent is where librdkafka's consumers, and mirrors, draw the line.
+	// largestEvent is the most that librdkafka's consumers, and mirrors, take by default.
 	largestEvent = 1_000_000
 	// envelopeBytes is room for an event's key and headers.
 	envelopeBytes = 2000
@@ -33,6 +33,7 @@ func (w *Writer) Announce(key journal.Key, event procedures.Event) {
 		w.Put(key, journal.Seal(text))
 		return
 	}
+
 	value, err := journal.EncodeEvent(event)
 	w.FailIf(err)
 	w.Put(key, journal.Seal(value))
@@ -46,6 +47,7 @@ func (w *Writer) queue(key journal.Key, event procedures.Event) (procedures.Even
 	w.FailIf(err)
 	value, err := w.fit(text)
 	w.FailIf(err)
+
 	message := w.message(kafka.Record{Key: []byte(event.Run), Value: value})
 	message.Kind = key.Kind
 	message.Index = key.Index
@@ -87,17 +89,20 @@ func abridge(text []byte, limit int) ([]byte, error) {
 	if err := errors.Join(json.Unmarshal(text, &fields), json.Unmarshal(text, &head)); err != nil {
 		return nil, err
 	}
+
 	delete(fields, "omitted")
 	delete(fields, "full")
 	where := routeOf(head.Study, head.Run, head.Type)
 	const listOfOmitted = 200
 	size := len(text) + len(where) + listOfOmitted
+
 	omitted := append([]string{}, head.Omitted...)
 	if lean := withoutMeans(fields["model"]); lean != nil {
 		size -= len(fields["model"]) - len(lean)
 		fields["model"] = lean
 		omitted = append(omitted, "model.means", "model.far_sq")
 	}
+
 	longestFirst := func(a, b string) int { return cmp.Or(len(fields[b])-len(fields[a]), cmp.Compare(a, b)) }
 	short := map[string]any{"full": where}
 	for _, key := range slices.SortedFunc(maps.Keys(fields), longestFirst) {

@@ -39,11 +39,14 @@ func (w *Writer) takeOverOutbox(ctx context.Context) (err error) {
 	}
 	w.stored = len(w.Checkpoint.Outbox)
 	w.letters.takeOver(ctx, waiting, w.Checkpoint.Marks)
+
 	if w.events == nil {
 		return nil
 	}
+
 	isRejected := func(mark journal.Mark) bool { return mark.Topic == w.env.Topics.Study.Topics.Rejected }
-	w.events, err = w.publisher.unpublished(ctx, w.events, slices.DeleteFunc(slices.Clone(w.Checkpoint.Marks), isRejected))
+	ofEvents := slices.DeleteFunc(slices.Clone(w.Checkpoint.Marks), isRejected)
+	w.events, err = w.publisher.unpublished(ctx, w.events, ofEvents)
 	return err
 }
 
@@ -75,7 +78,9 @@ func (w *Writer) writeEvents(ctx context.Context) error {
 }
 
 // fetchEvents gives the references among some messages their values.
-func (w *Writer) fetchEvents(ctx context.Context, from journal.Partition, messages []journal.Message) ([]journal.Message, error) {
+func (w *Writer) fetchEvents(
+	ctx context.Context, from journal.Partition, messages []journal.Message,
+) ([]journal.Message, error) {
 	byKey := map[journal.Key]*journal.Message{}
 	var locations []journal.Location
 	for i, message := range messages {
@@ -110,7 +115,8 @@ func (w *Writer) fetchEvents(ctx context.Context, from journal.Partition, messag
 func (w *Writer) withoutUnfetched(messages []journal.Message) []journal.Message {
 	for _, message := range messages {
 		if isReference(message) {
-			w.env.Log.Error("an event that was yet to be published is no longer in the journal", "run", string(message.Key), "kind", message.Kind)
+			w.env.Log.Error("an event that was yet to be published is no longer in the journal",
+				"run", string(message.Key), "kind", message.Kind)
 		}
 	}
 	return slices.DeleteFunc(messages, isReference)

@@ -29,7 +29,7 @@ type Publisher struct {
 	env      Env
 	producer Producer
 	origin   string
-	// Each mark is one of its partitions, with an offset that nothing it has yet to write can lie before.
+	// marks has one for each of its partitions. Whatever it writes from now on lies at or after them.
 	marks []journal.Mark
 }
 
@@ -48,6 +48,7 @@ func OpenPublisher(ctx context.Context, env Env, route Route) (*Publisher, error
 	if err != nil {
 		return nil, err
 	}
+
 	p := &Publisher{env: env, producer: producer, origin: route.Origin}
 	for _, output := range route.Outputs {
 		end, err := env.Cluster.End(ctx, output)
@@ -70,13 +71,16 @@ func Token(record *kafka.Record, origin string) (token int64, found bool) {
 }
 
 // EachPublished hands over what earlier owners committed from the given marks on.
-func (p *Publisher) EachPublished(ctx context.Context, since []journal.Mark, handle func(token int64, record *kafka.Record)) error {
+func (p *Publisher) EachPublished(
+	ctx context.Context, since []journal.Mark, handle func(token int64, record *kafka.Record),
+) error {
 	note := func(record *kafka.Record) error {
 		if token, found := Token(record, p.origin); found {
 			handle(token, record)
 		}
 		return nil
 	}
+
 	for _, mark := range since {
 		if !p.env.Topics.Has(mark.Partition) {
 			continue // the config no longer names that topic
@@ -85,6 +89,7 @@ func (p *Publisher) EachPublished(ctx context.Context, since []journal.Mark, han
 		if err != nil {
 			return err
 		}
+
 		if mark.Offset > end {
 			mark.Offset = 0 // the topic was made again
 		}
@@ -96,7 +101,9 @@ func (p *Publisher) EachPublished(ctx context.Context, since []journal.Mark, han
 }
 
 // unpublished returns the messages that no earlier owner has committed from the given marks on.
-func (p *Publisher) unpublished(ctx context.Context, messages []journal.Message, since []journal.Mark) ([]journal.Message, error) {
+func (p *Publisher) unpublished(
+	ctx context.Context, messages []journal.Message, since []journal.Mark,
+) ([]journal.Message, error) {
 	published := map[int64]bool{}
 	err := p.EachPublished(ctx, since, func(token int64, _ *kafka.Record) { published[token] = true })
 	return slices.DeleteFunc(slices.Clone(messages), func(m journal.Message) bool { return published[m.Token] }), err
@@ -158,19 +165,24 @@ func (p *Publisher) write(ctx context.Context, mark *journal.Mark, records []kaf
 		if end > 0 {
 			mark.Offset = end
 		}
+
 		refused, isRefused := errors.AsType[*kafka.Refused](err)
 		if !isRefused {
 			return err
 		}
+
 		records = records[refused.Written:]
 		isLetter := mark.Topic == p.env.Topics.Study.Topics.Rejected
-		switch {
-		case isLetter && refitLetter(&records[0], refused):
-		case isLetter:
+		if !isLetter {
+			isShorter := kafka.IsTooLarge(refused) && shortenEvent(&records[0])
+			if !isShorter {
+				return refused.Err
+			}
+			continue
+		}
+		if !refitLetter(&records[0], refused) {
 			p.env.dropLetter(&records[0], refused)
 			records = records[1:]
-		case !kafka.IsTooLarge(refused) || !shortenEvent(&records[0]):
-			return refused.Err
 		}
 	}
 	return nil

@@ -15,7 +15,7 @@ func (w *Writer) AdoptSettings(journaled journal.Periods, runsStay bool) {
 		switch {
 		case !isConfig && !hasRuns:
 			w.Delete(period.Key(), int(period.Stored.Chunks))
-		case period.IsStored():
+		case period.IsStored(): // its entry stays as it is
 		case isConfig:
 			w.PutJSON(period.Key(), config)
 		default:

@@ -37,8 +37,8 @@ type Writer struct {
 	letters   *letters
 
 	pending pending
-	// stored is how many messages the outbox of the journal's checkpoint lists, and chunks how many records it takes.
-	stored, chunks int
+	stored  int // how many messages the outbox of the journal's checkpoint lists
+	chunks  int // how many records that checkpoint takes
 }
 
 // pending is what the next commit will write, beside its checkpoint.
@@ -54,7 +54,9 @@ type pending struct {
 // Open takes a shard over, and returns what its journal says. It brings the view up to date first
 // and calls check, so that a journal that cannot be used is left untouched, and a rightful owner is
 // not pushed out for nothing.
-func Open(ctx context.Context, env Env, shard int32, board *holdup.Board, check func(view.Shard) error) (*Writer, view.Shard, error) {
+func Open(
+	ctx context.Context, env Env, shard int32, board *holdup.Board, check func(view.Shard) error,
+) (*Writer, view.Shard, error) {
 	w := &Writer{env: env, shard: shard, journal: env.Topics.Journal(shard)}
 	state, err := env.View.CatchUp(ctx, shard, env.Cluster.StableEnd)
 	if err != nil {
@@ -63,6 +65,7 @@ func Open(ctx context.Context, env Env, shard int32, board *holdup.Board, check 
 	if err := check(state); err != nil {
 		return nil, view.Shard{}, err
 	}
+
 	if err := w.fence(ctx, shard, board); err != nil {
 		return nil, view.Shard{}, err
 	}
@@ -71,6 +74,7 @@ func Open(ctx context.Context, env Env, shard int32, board *holdup.Board, check 
 	if err != nil {
 		return nil, view.Shard{}, err
 	}
+
 	w.Checkpoint = state.Checkpoint.Clone()
 	return w, state, w.takeOverOutbox(ctx)
 }
@@ -81,6 +85,7 @@ func (w *Writer) fence(ctx context.Context, shard int32, board *holdup.Board) (e
 	if err != nil {
 		return err
 	}
+
 	// Events and dead letters draw their tokens from one count, so they have one origin.
 	route := func(role, topic string) Route {
 		return Route{
@@ -101,7 +106,9 @@ func (w *Writer) Close() { w.letters.close() }
 // is in the journal's outbox, to clear from there what has gone out, or to name a new index.
 func (w *Writer) CheckpointStale() bool {
 	w.letters.poll()
-	return w.stored > len(w.letters.waiting) || w.letters.due() || w.Checkpoint.Index != w.env.View.Index(w.shard)
+
+	outboxHasSent := w.stored > len(w.letters.waiting)
+	return outboxHasSent || w.letters.due() || w.Checkpoint.Index != w.env.View.Index(w.shard)
 }
 
 // Size returns about how many bytes the next commit has to write.
@@ -161,6 +168,7 @@ func (w *Writer) message(record kafka.Record) journal.Message {
 func (w *Writer) Commit(ctx context.Context) error {
 	w.letters.poll()
 	w.letters.add(w.pending.letters)
+
 	w.Checkpoint.Commit++
 	w.Checkpoint.Index = w.env.View.Index(w.shard)
 	w.Checkpoint.Outbox = w.outbox()
@@ -168,6 +176,7 @@ func (w *Writer) Commit(ctx context.Context) error {
 	if err := w.commit(ctx); err != nil {
 		return fmt.Errorf("commit %d: %w", w.Checkpoint.Commit, err)
 	}
+
 	level := slog.LevelInfo
 	if w.env.Topics.Study.ByKey() {
 		level = slog.LevelDebug // there may be thousands
@@ -175,6 +184,7 @@ func (w *Writer) Commit(ctx context.Context) error {
 	for _, id := range w.pending.events {
 		w.env.Log.Log(ctx, level, "published", "event", id)
 	}
+
 	w.stored = len(w.Checkpoint.Outbox)
 	w.Checkpoint.Outbox = nil
 	w.Checkpoint.Receipts = nil
@@ -240,11 +250,14 @@ func (w *Writer) commitJournal(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+
 	key := journal.Key{Kind: journal.KindCheckpoint}
 	checkpoint := key.Put(text)
+
 	// The last chunks of a longer checkpoint would otherwise outlive compaction.
 	stale := key.Delete(w.chunks)[min(len(checkpoint), w.chunks):]
 	w.chunks = len(checkpoint)
+
 	records := slices.Concat(w.pending.records, stale, checkpoint)
 	if err := w.writeJournal(ctx, records); err != nil {
 		return err

@@ -22,7 +22,9 @@ func admit(settings config.HTTP, next http.Handler) http.Handler {
 			next.ServeHTTP(w, r)
 			return
 		}
-		if refused, ok := errors.AsType[*refusal](err); ok && refused.status == http.StatusUnauthorized {
+
+		refused, isRefusal := errors.AsType[*refusal](err)
+		if isRefusal && refused.status == http.StatusUnauthorized {
 			w.Header().Set("WWW-Authenticate", `Basic realm="suffice"`) // so that a browser asks for the token
 		}
 		endpoint(func(*http.Request) (any, error) { return nil, err }).ServeHTTP(w, r)
@@ -31,12 +33,15 @@ func admit(settings config.HTTP, next http.Handler) http.Handler {
 
 func checkReader(settings config.HTTP, r *http.Request) error {
 	if !isAllowed(settings.AllowedHosts, r.Host) {
-		return refuse(http.StatusForbidden, "this server does not answer to the name %.100q; add it to http.allowed_hosts", r.Host)
+		return refuse(http.StatusForbidden,
+			"this server does not answer to the name %.100q; add it to http.allowed_hosts", r.Host)
 	}
+
 	readToken, err := settings.RevealRead()
 	if err != nil {
 		return refuse(http.StatusServiceUnavailable, "http.read_token_file cannot be read just now; try again")
 	}
+
 	_, password, _ := r.BasicAuth()
 	has := func(token string) bool { return isSecret(password, token) || bears(r, token) }
 	if readToken == "" || has(readToken) {
@@ -45,10 +50,12 @@ func checkReader(settings config.HTTP, r *http.Request) error {
 	if token, err := settings.Reveal(); err == nil && token != "" && has(token) {
 		return nil
 	}
-	return refuse(http.StatusUnauthorized, "send the token of http.read_token as Authorization: Bearer TOKEN, or as a password")
+	return refuse(http.StatusUnauthorized,
+		"send the token of http.read_token as Authorization: Bearer TOKEN, or as a password")
 }
 
-// isAllowed always allows an IP address: a web page can point only a name of its own at this server.
+// isAllowed reports whether the server answers to a Host. An IP address is always allowed, since a web page
+// can point only a name of its own at this server.
 func isAllowed(allowed []string, address string) bool {
 	host := config.HostOf(address)
 	isHost := func(name string) bool { return strings.EqualFold(name, strings.TrimSuffix(host, ".")) }
@@ -71,6 +78,9 @@ func guard(settings config.HTTP, next endpoint) endpoint {
 	origins := http.NewCrossOriginProtection()
 	return func(r *http.Request) (any, error) {
 		token, err := settings.Reveal()
+		// A page whose own name has been pointed at 127.0.0.1 is not of another origin, but its Host shows it.
+		isLocal := config.IsLoopback(settings.Listen) && config.IsLoopback(r.Host)
+
 		switch {
 		case err != nil:
 			return nil, refuse(http.StatusServiceUnavailable, "http.token_file cannot be read just now; try again")
@@ -78,8 +88,7 @@ func guard(settings config.HTTP, next endpoint) endpoint {
 			return nil, refuse(http.StatusForbidden, "a web page from another origin may not post here")
 		case token != "" && !bears(r, token):
 			return nil, refuse(http.StatusUnauthorized, "send the token of http.token as Authorization: Bearer TOKEN")
-		// A page whose own name has been pointed at 127.0.0.1 is not of another origin, but its Host shows it.
-		case token == "" && (!config.IsLoopback(settings.Listen) || !config.IsLoopback(r.Host)):
+		case token == "" && !isLocal:
 			return nil, refuse(http.StatusForbidden, "posting from beyond loopback needs a token; set http.token")
 		}
 		return next(r)

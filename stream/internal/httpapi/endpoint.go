@@ -28,7 +28,8 @@ func refuse(status int, format string, args ...any) error {
 // table is an answer that is CSV.
 type table func(io.Writer) error
 
-// endpoint answers with the value that it returns, as JSON unless it is JSON already or a table, or with its error.
+// endpoint answers with the value or the error that it returns. Bytes are sent as they are, a table as CSV,
+// and anything else as JSON.
 type endpoint func(*http.Request) (any, error)
 
 func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -48,6 +49,7 @@ func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(refused.status)
 		value = refused
 	}
+
 	// A failure to write means that the client has gone.
 	switch value := value.(type) {
 	case []byte:

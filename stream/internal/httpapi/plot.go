@@ -8,7 +8,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
-// plotter draws one run's observations at a time, since each reads them all back, and remembers the last.
+// plotter draws one plot at a time, since each reads all of a run's observations back. It remembers the last.
 type plotter struct {
 	service Service
 	turn    slots
@@ -35,11 +35,13 @@ func (p *plotter) show(study *Study, r *http.Request) (any, error) {
 		if err != nil {
 			return err
 		}
+
 		wanted := plotted{study.View, run.Name, run.Attempt, run.Status.Admitted, run.Finished()}
 		if wanted == p.lastOf {
 			plot = p.last
 			return nil
 		}
+
 		plot, err = history.PlotOf(r.Context(), p.service.history(study), run)
 		if err == nil {
 			p.last = plot
@@ -47,6 +49,7 @@ func (p *plotter) show(study *Study, r *http.Request) (any, error) {
 		}
 		return err
 	})
+
 	if errors.Is(err, history.ErrLost) {
 		return nil, refuse(http.StatusNotFound, "%v", err)
 	}

@@ -74,6 +74,7 @@ func (s Service) receiveObservation(study *Study, r *http.Request) (any, error) 
 	if err != nil {
 		return nil, err
 	}
+
 	source := settings.Sources[population]
 	answer := receipt{Run: run}
 	delivery, err := study.View.Deliver(r.Context(), patience, func(ask kafka.Header) (journal.Mark, error) {
@@ -93,7 +94,13 @@ func (s Service) receiveObservation(study *Study, r *http.Request) (any, error) 
 
 	progress := study.View.Progress(run)
 	tally := progress.Populations[population]
-	answer.standing = &standing{Stop: tally.Stopped, Current: delivery.DealtWith, Collected: tally.Collected, Required: tally.Required, Wanted: progress.Wanted()}
+	answer.standing = &standing{
+		Stop:      tally.Stopped,
+		Current:   delivery.DealtWith,
+		Collected: tally.Collected,
+		Required:  tally.Required,
+		Wanted:    progress.Wanted(),
+	}
 	return answer, nil
 }
 
@@ -103,6 +110,7 @@ func (s Service) receiveQuery(study *Study, r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	settings := study.Topics.Study
 	answer := receipt{Run: run}
 	var record kafka.Record
@@ -111,6 +119,7 @@ func (s Service) receiveQuery(study *Study, r *http.Request) (any, error) {
 		err := s.store(study, r, settings.Encoding, record, &answer)
 		return answer, err
 	}
+
 	expected, err := scoring.Expect(r.Context(), study.Client, study.Topics, answer.Partition)
 	if err == nil {
 		err = s.store(study, r, settings.Encoding, record, &answer)
@@ -118,6 +127,7 @@ func (s Service) receiveQuery(study *Study, r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	ctx, cancel := context.WithTimeout(r.Context(), patience)
 	defer cancel()
 	// Kafka has the query, so the reply must not be an error that would have it sent again.
@@ -139,18 +149,21 @@ func optionsOf(study *Study, r *http.Request, usualWait time.Duration) (run stri
 	query := r.URL.Query()
 	run, err := input.RunKey(study.Topics.Study, []byte(query.Get("run")))
 	if err != nil {
-		return "", 0, refuse(http.StatusBadRequest, "this study's runs are keyed; name one with ?run=KEY, in at most %d bytes", limits.NameBytes)
+		return "", 0, refuse(http.StatusBadRequest,
+			"this study's runs are keyed; name one with ?run=KEY, in at most %d bytes", limits.NameBytes)
 	}
 	if !query.Has("wait") {
 		return run, usualWait, nil
 	}
+
 	text := query.Get("wait")
 	if _, err := strconv.ParseFloat(text, 64); err == nil {
 		text += "s"
 	}
 	patience, err = time.ParseDuration(text)
 	if err != nil || patience < 0 || patience > longestWait {
-		return "", 0, refuse(http.StatusBadRequest, "wait is %.40q, want a time of at most 60s, such as 10s", query.Get("wait"))
+		return "", 0, refuse(http.StatusBadRequest,
+			"wait is %.40q, want a time of at most 60s, such as 10s", query.Get("wait"))
 	}
 	return run, patience, nil
 }
@@ -162,13 +175,20 @@ func (s Service) store(study *Study, r *http.Request, encoding config.Encoding, 
 		if err != nil {
 			return err
 		}
+
 		vector, err := input.Decode(r.Context(), codec.NewDecoder(encoding, s.Registry), &record)
 		if err == nil {
 			err = inspect(r.Context(), study, to.Run, vector)
 		}
 		if why := input.AsRejection(err); why != nil {
-			return &refusal{status: http.StatusUnprocessableEntity, Message: why.Message, Reason: why.Reason, Fate: journal.FateRejected}
+			return &refusal{
+				status:  http.StatusUnprocessableEntity,
+				Message: why.Message,
+				Reason:  why.Reason,
+				Fate:    journal.FateRejected,
+			}
 		}
+
 		to.Offset, err = study.Client.Append(r.Context(), to.Partition, record)
 		return err
 	})
@@ -182,11 +202,14 @@ func readRecord(r *http.Request, record kafka.Record, topic string, limit int) (
 	}
 	addHeader("content-type", r.Header.Get("Content-Type"))
 	addHeader("id", r.URL.Query().Get("id"))
+
 	tooLarge := refuse(http.StatusRequestEntityTooLarge,
-		"the body is past the limit of %s bytes for a record of %s; send it as float32, or raise max.message.bytes", limits.Count(limit), topic)
+		"the body is past the limit of %s bytes for a record of %s; send it as float32, or raise max.message.bytes",
+		limits.Count(limit), topic)
 	if r.ContentLength > int64(limit) {
 		return record, tooLarge
 	}
+
 	var err error
 	record.Value, err = io.ReadAll(io.LimitReader(r.Body, int64(limit)+1))
 	if err != nil {
@@ -201,8 +224,11 @@ func readRecord(r *http.Request, record kafka.Record, topic string, limit int) (
 // inspect finds what is plainly wrong with a vector while its sender can still be told. Whatever
 // only its run can judge goes to the rejected topic later.
 func inspect(ctx context.Context, study *Study, key string, vector codec.Vector) error {
-	if err := intake.Check(vector.Values, vector.Names); err != nil || vector.Names != nil {
+	if err := intake.Check(vector.Values, vector.Names); err != nil {
 		return err
+	}
+	if vector.Names != nil {
+		return nil // named values may be of any number
 	}
 	if checkLength(ctx, study, key, len(vector.Values)) == nil {
 		return nil

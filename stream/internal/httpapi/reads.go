@@ -58,6 +58,7 @@ func showPlan(study *Study, r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	plan := events.Plan()
 	if plan == nil {
 		return nil, refuse(http.StatusNotFound, "the run has no plan yet")
@@ -92,13 +93,16 @@ func showPredictions(study *Study, r *http.Request) (any, error) {
 	const recent = 400
 	ctx, cancel := context.WithTimeout(r.Context(), 10*time.Second)
 	defer cancel()
+
 	predictions := []json.RawMessage{}
 	collect := func(record *kafka.Record) error {
-		if string(record.Key) == r.PathValue("run") && study.Topics.Published(record) && json.Valid(record.Value) {
+		isOfRun := string(record.Key) == r.PathValue("run") && study.Topics.Published(record)
+		if isOfRun && json.Valid(record.Value) {
 			predictions = append(predictions, slices.Clone(record.Value))
 		}
 		return nil
 	}
+
 	for _, p := range study.Topics.Every(study.Topics.Study.Topics.Predictions) {
 		end, err := study.Client.StableEnd(ctx, p)
 		if err != nil {

@@ -47,9 +47,17 @@ func withRemedies(all journal.Rejections) (shown []rejections) {
 func stateOf(run view.Run) runState {
 	status := run.Status
 	return runState{
-		Run: run.Name, Attempt: run.Attempt, Progress: status.Progress, Wanted: status.Progress.Wanted(),
-		Updated: status.Updated, Time: run.Time(), Verdict: status.Verdict, Summary: status.Summary,
-		Warnings: history.Warnings(run), Rejections: withRemedies(status.Rejections), Revisions: status.Revisions,
+		Run:        run.Name,
+		Attempt:    run.Attempt,
+		Progress:   status.Progress,
+		Wanted:     status.Progress.Wanted(),
+		Updated:    status.Updated,
+		Time:       run.Time(),
+		Verdict:    status.Verdict,
+		Summary:    status.Summary,
+		Warnings:   history.Warnings(run),
+		Rejections: withRemedies(status.Rejections),
+		Revisions:  status.Revisions,
 	}
 }
 
@@ -63,6 +71,7 @@ func strayRejections(v *view.View) []rejections {
 				all = append(all, rejected)
 				continue
 			}
+
 			count := all[i].Count + rejected.Count
 			if rejected.At.After(all[i].At) {
 				all[i] = rejected
@@ -75,7 +84,12 @@ func strayRejections(v *view.View) []rejections {
 
 func filterOf(r *http.Request) (history.Filter, error) {
 	query := r.URL.Query()
-	filter := history.Filter{Contains: query.Get("contains"), Outcome: query.Get("outcome"), Verdict: query.Get("verdict"), Warning: query.Get("warning")}
+	filter := history.Filter{
+		Contains: query.Get("contains"),
+		Outcome:  query.Get("outcome"),
+		Verdict:  query.Get("verdict"),
+		Warning:  query.Get("warning"),
+	}
 	if err := filter.Check(); err != nil {
 		return filter, refuse(http.StatusBadRequest, "%v", err)
 	}
@@ -87,9 +101,12 @@ func listRuns(study *Study, r *http.Request) (any, error) {
 	query := r.URL.Query()
 	limit, badLimit := strconv.Atoi(cmp.Or(query.Get("limit"), "100"))
 	offset, badOffset := strconv.Atoi(cmp.Or(query.Get("offset"), "0"))
-	if badLimit != nil || badOffset != nil || limit < 1 || limit > largestPage || offset < 0 {
+	limitIsValid := badLimit == nil && limit >= 1 && limit <= largestPage
+	offsetIsValid := badOffset == nil && offset >= 0
+	if !limitIsValid || !offsetIsValid {
 		return nil, refuse(http.StatusBadRequest, "limit must be from 1 to %d, and offset 0 or more", largestPage)
 	}
+
 	order := cmp.Or(query.Get("order"), "key")
 	if order != "key" && order != "newest" {
 		return nil, refuse(http.StatusBadRequest, "order is %.40q, want key or newest", order)
@@ -98,7 +115,9 @@ func listRuns(study *Study, r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	page, total := study.View.List(view.Listing{NewestFirst: order == "newest", Keep: filter.Keep(), Offset: offset, Limit: limit})
+
+	listing := view.Listing{NewestFirst: order == "newest", Keep: filter.Keep(), Offset: offset, Limit: limit}
+	page, total := study.View.List(listing)
 	list := struct {
 		Total      int          `json:"total"`
 		Runs       []runState   `json:"runs"`
@@ -129,6 +148,7 @@ func showRun(study *Study, r *http.Request) (any, error) {
 	if study.Topics.Study.ByKey() || r.PathValue("run") != input.SingleRun {
 		return nil, err
 	}
+
 	// A single run is there before its first observation.
 	progress := study.View.Progress(input.SingleRun)
 	return runState{

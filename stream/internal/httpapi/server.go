@@ -53,7 +53,13 @@ type Study struct {
 
 // history returns a reader of the study's runs.
 func (s Service) history(study *Study) history.Reader {
-	return history.Reader{Cluster: study.Client, Topics: study.Topics, View: study.View, Registry: s.Registry, Limits: s.Config.Limits}
+	return history.Reader{
+		Cluster:  study.Client,
+		Topics:   study.Topics,
+		View:     study.View,
+		Registry: s.Registry,
+		Limits:   s.Config.Limits,
+	}
 }
 
 // Server is a running HTTP server.
@@ -71,10 +77,13 @@ func Start(service Service) (*Server, error) {
 	if _, err := settings.RevealRead(); err != nil {
 		return nil, err
 	}
-	if len(settings.AllowedHosts) == 0 && settings.ReadToken == "" && settings.ReadTokenFile == "" {
+
+	readingNeedsToken := settings.ReadToken != "" || settings.ReadTokenFile != ""
+	if len(settings.AllowedHosts) == 0 && !readingNeedsToken {
 		service.Log.Warn("a web page could read the results by pointing a name of its own at this server; " +
 			"set http.allowed_hosts to the names that it is reached by, such as [localhost]")
 	}
+
 	secure, err := settings.TLS.Load()
 	if err != nil {
 		return nil, err
@@ -88,6 +97,7 @@ func Start(service Service) (*Server, error) {
 		listener = tls.NewListener(listener, renewing(settings.TLS, secure))
 		scheme = "https://"
 	}
+
 	server := &http.Server{
 		Handler:           service.routes(),
 		ErrorLog:          slog.NewLogLogger(service.Log.Handler(), slog.LevelDebug),
@@ -111,12 +121,14 @@ func Start(service Service) (*Server, error) {
 func renewing(files *config.KeyPair, first *tls.Config) *tls.Config {
 	var last atomic.Pointer[tls.Config]
 	last.Store(first)
-	return &tls.Config{MinVersion: first.MinVersion, GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
+
+	latest := func(*tls.ClientHelloInfo) (*tls.Config, error) {
 		if fresh, err := files.Load(); err == nil {
 			last.Store(fresh)
 		}
 		return last.Load(), nil
-	}}
+	}
+	return &tls.Config{MinVersion: first.MinVersion, GetConfigForClient: latest}
 }
 
 // Close gives the requests that are under way a second to finish.
@@ -139,11 +151,13 @@ func (s Service) routes() http.Handler {
 	handle := func(route string, handler http.Handler) {
 		mux.Handle(route, s.Count(route, admit(s.Config.HTTP, handler)))
 	}
+
 	handle("GET /", pageHandler())
 	handle("GET /metrics", promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{}))
 	// A probe has no token, and may use any name.
 	mux.HandleFunc("GET /-/healthy", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "healthy") })
 	mux.HandleFunc("GET /-/ready", s.showReady)
+
 	handle("GET /api/v1/studies", endpoint(s.listStudies))
 	handle("GET "+study+"/runs", s.ofStudy(listRuns))
 	handle("GET "+study+"/runs.csv", s.ofStudy(tabulateRuns))
@@ -153,12 +167,16 @@ func (s Service) routes() http.Handler {
 	handle("GET "+run+"/model", s.ofStudy(showModel))
 	handle("GET "+run+"/predictions", s.ofStudy(showPredictions))
 	handle("GET "+run+"/observations", s.ofStudy(newPlotter(s).show))
-	handle("POST "+study+"/populations/{population}/observations", guard(s.Config.HTTP, s.ofStudy(s.receiveObservation)))
+
+	handle("POST "+study+"/populations/{population}/observations",
+		guard(s.Config.HTTP, s.ofStudy(s.receiveObservation)))
 	handle("POST "+study+"/queries", guard(s.Config.HTTP, s.ofStudy(s.receiveQuery)))
 	handle("POST "+run+"/revise", guard(s.Config.HTTP, s.ofStudy(s.revise)))
+
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
-		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'")
+		w.Header().Set("Content-Security-Policy",
+			"default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'")
 		w.Header().Set("Cache-Control", "no-store")
 		mux.ServeHTTP(w, r)
 	})
@@ -175,6 +193,7 @@ func (s Service) showReady(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, reason, http.StatusServiceUnavailable)
 		return
 	}
+
 	// A study that is held up does not make the worker unready, since that would hide its API.
 	fmt.Fprintln(w, "ready")
 	if !mayRead {
@@ -195,6 +214,7 @@ func (s Service) ofStudy(handle func(*Study, *http.Request) (any, error)) endpoi
 		if key := r.URL.Query().Get("run"); key != "" && r.PathValue("run") == "-" {
 			r.SetPathValue("run", key)
 		}
+
 		for i, configured := range s.Config.Studies {
 			if configured.Name != name {
 				continue

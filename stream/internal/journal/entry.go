@@ -93,6 +93,7 @@ func (k Key) PutSealed(sealed Sealed) []kafka.Record {
 	value := sealed.Value
 	records := make([]kafka.Record, (len(value)+chunkSize-1)/chunkSize)
 	headers := []kafka.Header{formatHeader, {Key: "chunks", Value: fmt.Appendf(nil, "%d/%d", len(records), sealed.sum)}}
+
 	for i := range records {
 		records[i] = k.record(i, headers, value[i*chunkSize:min((i+1)*chunkSize, len(value))])
 	}
@@ -119,7 +120,7 @@ type Entry struct {
 
 // Assembler puts the records of one partition back together as entries.
 type Assembler struct {
-	// Skip, if set, picks the entries that come with empty values, as soon as they begin.
+	// Skip, if set, picks entries whose values are not needed. Each is given at its first chunk, with an empty value.
 	Skip func(Key) bool
 
 	partial Entry
@@ -135,13 +136,15 @@ func (a *Assembler) Add(record *kafka.Record) (Entry, bool, error) {
 	if err != nil {
 		return Entry{}, false, err
 	}
+
 	entry := Entry{Key: key, Offset: record.Offset}
 	if record.Value == nil {
 		return entry, chunk == 0, nil
 	}
+
 	chunks := record.Header("chunks")
 	count, checksum, _ := strings.Cut(chunks, "/")
-	entry.Chunks, _ = strconv.Atoi(count) // without a number it is never whole
+	entry.Chunks, _ = strconv.Atoi(count) // if that is not a number, the entry is never whole
 	switch {
 	case a.Skip != nil && a.Skip(key):
 		entry.Value = []byte{}
@@ -154,6 +157,7 @@ func (a *Assembler) Add(record *kafka.Record) (Entry, bool, error) {
 	default:
 		return entry, false, nil
 	}
+
 	if strconv.FormatUint(uint64(crc32.ChecksumIEEE(entry.Value)), 10) != checksum {
 		return Entry{}, false, fmt.Errorf("%w: the entry that ends at offset %d fails its checksum", ErrFormat, record.Offset)
 	}
@@ -166,9 +170,11 @@ func (a *Assembler) extend(entry Entry, chunk int, chunks string, value []byte) 
 		a.partial = Entry{Key: entry.Key, Offset: entry.Offset}
 		a.chunks = chunks
 	}
-	if entry.Key != a.partial.Key || chunks != a.chunks || chunk != a.partial.Chunks {
+	isNext := entry.Key == a.partial.Key && chunks == a.chunks && chunk == a.partial.Chunks
+	if !isNext {
 		return false
 	}
+
 	a.partial.Value = append(a.partial.Value, value...)
 	a.partial.Chunks++
 	return a.partial.Chunks == entry.Chunks
@@ -178,8 +184,10 @@ func (a *Assembler) extend(entry Entry, chunk int, chunks string, value []byte) 
 func keyOf(record *kafka.Record) (key Key, chunk int, _ error) {
 	if version := record.Header("format"); !slices.Contains(versions, version) {
 		return key, 0, fmt.Errorf("%w: offset %d has version %q, and this release reads versions %q; "+
-			"run the release that wrote it, or name another topic as the journal", ErrFormat, record.Offset, version, versions)
+			"run the release that wrote it, or name another topic as the journal",
+			ErrFormat, record.Offset, version, versions)
 	}
+
 	kind, rest, ok := strings.Cut(string(record.Key), "/")
 	var numbers [3]int
 	for i := 0; i < len(numbers) && ok; i++ {
@@ -192,5 +200,6 @@ func keyOf(record *kafka.Record) (key Key, chunk int, _ error) {
 	if !ok {
 		return key, 0, fmt.Errorf("%w: offset %d has the key %q", ErrFormat, record.Offset, record.Key)
 	}
+
 	return Key{Kind: Kind(kind), Attempt: numbers[0], Index: numbers[1], Run: rest}, numbers[2], nil
 }

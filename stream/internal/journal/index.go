@@ -10,7 +10,7 @@ import (
 )
 
 // An index is a State as of some offset, stored in the journal so that a reader can begin there. It
-// is never needed: whoever finds it wanting reads the whole partition. So it is written outside the
+// is never needed: a reader that cannot use it reads the whole partition. So it is written outside the
 // shard's transactions, where it cannot hold up a stop.
 //
 // Its runs lie in pages, in the order of the offsets of their statuses. A run that changes moves
@@ -83,6 +83,7 @@ type AppendFunc func(context.Context, kafka.Partition, kafka.Record) (offset int
 // Write stores the index, deletes what it does not use of earlier ones, and returns how many bytes it stored.
 func (d *Draft) Write(ctx context.Context, scanner kafka.Scanner, id kafka.Partition, write AppendFunc) (size int64, _ error) {
 	w := &indexWriter{draft: d, id: id, write: write}
+
 	var previous root
 	if d.previous != (IndexRef{}) {
 		previous, _ = Partition{scanner, id, d.asOf}.readRoot(ctx, d.previous) // without it, every page is written
@@ -119,9 +120,11 @@ func (w *indexWriter) writePages(ctx context.Context, runs []*Run, old []page) e
 		for n < len(runs) && runs[n].StatusAt < p.Before {
 			n++
 		}
+
+		hasChanged := n != p.Runs
 		hasRoom := i == len(old)-1 && n < runsInPage
 		_, isStored := w.draft.entries[p.At.Key]
-		if n != p.Runs || hasRoom || !isStored {
+		if hasChanged || hasRoom || !isStored {
 			loose = append(loose, runs[:n]...)
 		} else {
 			if err := w.addPages(ctx, loose); err != nil {
@@ -143,6 +146,7 @@ func (w *indexWriter) addPages(ctx context.Context, runs []*Run) error {
 		if err != nil {
 			return err
 		}
+
 		at, chunks, err := w.store(ctx, key, value)
 		if err != nil {
 			return err
@@ -173,6 +177,7 @@ func (w *indexWriter) deleteUnused(ctx context.Context) error {
 	for _, p := range w.draft.root.Pages {
 		delete(unused, p.At.Key)
 	}
+
 	for key, chunks := range unused {
 		// The first chunk goes last, since a reader forgets the entry when that does.
 		for _, tombstone := range slices.Backward(key.Delete(chunks)) {

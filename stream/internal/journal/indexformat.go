@@ -28,7 +28,7 @@ type root struct {
 type page struct {
 	At     Location `json:"at"`
 	Runs   int      `json:"runs"`
-	Before int64    `json:"before"` // an offset that all its runs' statuses lie before, and none of a later page
+	Before int64    `json:"before"` // its runs' statuses lie before this offset, and those of later pages do not
 }
 
 type indexEntry struct {

@@ -12,25 +12,28 @@ import (
 // EndFunc returns the offset up to which a partition can be read now.
 type EndFunc func(context.Context) (int64, error)
 
-// Load reads a partition up to its end, beginning at its latest index if it has one that is sound.
-// If it has one that is not, distrust is told why.
+// Load reads a partition up to its end, beginning at its latest index. If that index is not sound, it
+// tells distrust why, and reads the whole partition.
 func (p Partition) Load(ctx context.Context, end EndFunc, distrust func(error)) (*State, error) {
 	var err error
 	p.End, err = end(ctx)
 	if err != nil {
 		return nil, err
 	}
+
 	ref, err := p.findIndex(ctx)
 	if err != nil {
 		return nil, err
 	}
 	if ref != (IndexRef{}) {
 		state, err := p.loadFrom(ctx, ref, end)
-		if !errors.Is(err, ErrGone) && !errors.Is(err, ErrFormat) {
+		isUnsound := errors.Is(err, ErrGone) || errors.Is(err, ErrFormat)
+		if !isUnsound {
 			return state, err
 		}
 		distrust(err)
 	}
+
 	state := NewState()
 	err = p.ReadOn(ctx, state, end)
 	// An index that was met on the way may be of another log, of which this is a copy with other offsets.
@@ -53,7 +56,8 @@ func (p Partition) findIndex(ctx context.Context) (IndexRef, error) {
 		from := max(0, p.End-window)
 		_, err := p.Scanner.Scan(ctx, p.ID, from, p.End, func(record *kafka.Record) error {
 			entry, whole, err := assembler.Add(record)
-			if !whole || entry.Kind != KindCheckpoint || entry.Value == nil {
+			isCheckpoint := whole && entry.Kind == KindCheckpoint && entry.Value != nil
+			if !isCheckpoint {
 				return err
 			}
 			last = new(Checkpoint)
@@ -93,10 +97,12 @@ func (p Partition) loadFrom(ctx context.Context, ref IndexRef, end EndFunc) (*St
 	if err := p.ReadOn(ctx, state, end); err != nil {
 		return nil, err
 	}
+
 	// Compaction drops tombstones after a day or so. A run that was removed since the index was made
 	// would then come back to life.
 	if removed := state.Checkpoint.Removed - root.Removed; removed != state.index.removals {
-		return nil, fmt.Errorf("%w: %d runs were removed after the index, and %d tombstones are left", ErrGone, removed, state.index.removals)
+		return nil, fmt.Errorf("%w: %d runs were removed after the index, and %d tombstones are left",
+			ErrGone, removed, state.index.removals)
 	}
 	return state, nil
 }

@@ -34,6 +34,7 @@ func (all Rejections) With(latest Rejected) Rejections {
 		i = len(all)
 		all = append(all, Rejected{})
 	}
+
 	latest.Count = all[i].Count + 1
 	latest.Last = true
 	all[i] = latest
@@ -66,7 +67,10 @@ type Clashes struct {
 }
 
 func (c *Clashes) warning() procedures.Warning {
-	return procedures.Warning{Code: procedures.WarningRepeatedID, Message: advice.RepeatedID(c.Count, c.Population, c.ID, c.Average)}
+	return procedures.Warning{
+		Code:    procedures.WarningRepeatedID,
+		Message: advice.RepeatedID(c.Count, c.Population, c.ID, c.Average),
+	}
 }
 
 func revisedWarning(revisions []procedures.Revision) procedures.Warning {
@@ -74,8 +78,13 @@ func revisedWarning(revisions []procedures.Revision) procedures.Warning {
 	if len(revisions) > 1 {
 		times = fmt.Sprint(len(revisions), " times")
 	}
-	return procedures.Warning{Code: procedures.WarningRevised, Message: "The run was revised " + times + ". The promised error rates hold for " +
-		"choices that were made before the data were seen; settings changed or observations withdrawn after seeing a plan or a result weaken them."}
+
+	return procedures.Warning{
+		Code: procedures.WarningRevised,
+		Message: "The run was revised " + times + ". " +
+			"The promised error rates hold for choices that were made before the data were seen; " +
+			"settings changed or observations withdrawn after seeing a plan or a result weaken them.",
+	}
 }
 
 // ReceiptHeader asks for a receipt. Its value is the token by which the sender will know it.

@@ -50,8 +50,10 @@ func (o Observation) Encode(asFloat32 []byte) []byte {
 	o.Narrow = asFloat32 != nil || isNarrow(o.Values)
 	var room [256]byte
 	head := o.appendHead(room[:0])
+
 	value := pool.Bytes.Room(len(head) + 1 + o.width()*len(o.Values))
 	value = append(append(value, head...), '\n')
+
 	if asFloat32 != nil {
 		return append(value, asFloat32...)
 	}
@@ -59,7 +61,7 @@ func (o Observation) Encode(asFloat32 []byte) []byte {
 	return value
 }
 
-// appendHead appends what json.Marshal would give, which would cost as much as taking the observation in.
+// appendHead appends what json.Marshal would give. That call would cost as much as all the rest of admitting.
 func (o Observation) appendHead(text []byte) []byte {
 	text = strconv.AppendInt(append(text, `{"population":`...), int64(o.Population), 10)
 	text = strconv.AppendInt(append(text, `,"partition":`...), int64(o.Partition), 10)
@@ -122,10 +124,12 @@ func (e Entry) Observation(buffer []float64) (o Observation, err error) {
 	if err := e.Decode(&o); err != nil {
 		return o, err
 	}
+
 	n := len(values) / o.width()
 	if n == 0 || len(values)%o.width() != 0 {
 		return o, fmt.Errorf("%w: observation %d of run %q has %d bytes of values", ErrFormat, e.Index, e.Run, len(values))
 	}
+
 	o.Values = slices.Grow(buffer[:0], n)[:n]
 	if o.Narrow {
 		kernels.Widen(o.Values, values)

@@ -13,13 +13,15 @@ func (p Partition) Replay(ctx context.Context, runs []*Run, handle func(run stri
 	var locations []Location
 	for _, run := range runs {
 		if len(run.Observations) != run.Status.Admitted {
-			return Lacking(fmt.Errorf("run %q has %d of its %d observations", run.Name, len(run.Observations), run.Status.Admitted))
+			return Lacking(fmt.Errorf("run %q has %d of its %d observations",
+				run.Name, len(run.Observations), run.Status.Admitted))
 		}
 		r.runs[run.Name] = &replayed{populations: len(run.Status.Progress.Populations)}
 		for _, place := range run.Observations {
 			locations = append(locations, Location{Key: run.Key(place), Offset: place.Offset})
 		}
 	}
+
 	err := p.Fetch(ctx, locations, r.add)
 	if errors.Is(err, ErrGone) {
 		return Lacking(err)
@@ -27,7 +29,7 @@ func (p Partition) Replay(ctx context.Context, runs []*Run, handle func(run stri
 	return err
 }
 
-// Lacking is the error of a journal that does not have what it says it has.
+// Lacking returns the error for a journal that refers to an entry which it does not have.
 func Lacking(what error) error {
 	return fmt.Errorf("%w: %w, so records were deleted from the journal; start afresh with `suffice reset`", ErrFormat, what)
 }
@@ -48,8 +50,10 @@ type replayed struct {
 func (r *replay) add(entry Entry) error {
 	run := r.runs[entry.Run]
 	if entry.Index != run.count {
-		return Lacking(fmt.Errorf("run %q has no observation %d before its observation %d", entry.Run, run.count+1, entry.Index+1))
+		return Lacking(fmt.Errorf("run %q has no observation %d before its observation %d",
+			entry.Run, run.count+1, entry.Index+1))
 	}
+
 	o, err := entry.Observation(r.buffer)
 	if err != nil {
 		return err
@@ -57,11 +61,13 @@ func (r *replay) add(entry Entry) error {
 	if o.Population < 0 || o.Population >= run.populations {
 		return fmt.Errorf("%w: run %q has an observation of population %d", ErrFormat, entry.Run, o.Population+1)
 	}
+
 	if o.Names != nil {
 		run.names = o.Names
 	} else if o.Named {
 		o.Names = run.names
 	}
+
 	run.count++
 	r.buffer = o.Values
 	if err := r.handle(entry.Run, o); err != nil {

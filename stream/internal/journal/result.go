@@ -17,6 +17,7 @@ func EncodeEvent(event procedures.Event) ([]byte, error) {
 	if event.Result == nil || event.Result.Model == nil {
 		return event.MarshalJSON()
 	}
+
 	result := *event.Result
 	model := *result.Model
 	rows := slices.Concat(model.Centers, model.Weights, model.Means)
@@ -25,10 +26,12 @@ func EncodeEvent(event procedures.Event) ([]byte, error) {
 	}
 	result.Model = &model
 	event.Result = &result
+
 	value, err := event.MarshalJSON()
 	if err != nil {
 		return nil, err
 	}
+
 	value = append(pool.Bytes.Room(len(value)+1+8*len(rows)*len(rows[0])), value...)
 	value = append(value, '\n')
 	for _, row := range rows {
@@ -46,6 +49,7 @@ func widthOf(m *procedures.Model, size int) int {
 	if m == nil || len(m.Centers) == 0 {
 		return 0
 	}
+
 	perVariable := 8 * (len(m.Centers) + len(m.Weights) + len(m.Means))
 	width := size / perVariable
 	fits := width == m.Dimension
@@ -103,8 +107,10 @@ func (e Entry) Model() (*procedures.Model, error) {
 func (e Entry) fillRows(model *procedures.Model, rows []byte) error {
 	width := widthOf(model, len(rows))
 	if width == 0 {
-		return fmt.Errorf("%w: the %d bytes of vectors in the result of run %q do not fit its model", ErrFormat, len(rows), e.Run)
+		return fmt.Errorf("%w: the %d bytes of vectors in the result of run %q do not fit its model",
+			ErrFormat, len(rows), e.Run)
 	}
+
 	for _, matrix := range matricesOf(model) {
 		for i := range *matrix {
 			row := make([]float64, width)

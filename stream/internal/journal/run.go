@@ -79,12 +79,14 @@ func (r Run) with(entry Entry) (*Run, error) {
 		r.Observations = withObservation(r.Observations, place)
 		return &r, nil
 	}
+
 	for _, earlier := range r.Places {
 		if r.Key(earlier) == entry.Key {
 			place.Chunks = max(place.Chunks, earlier.Chunks)
 		}
 	}
 	r.Places = slices.Concat(r.without(entry.Key).Places, []Place{place})
+
 	switch entry.Kind {
 	case KindStatus:
 		r.Status = new(Status)
@@ -105,7 +107,9 @@ func (r Run) with(entry Entry) (*Run, error) {
 
 // withObservation adds an observation's place. If the observation was stored twice, compaction keeps the later copy.
 func withObservation(places []Place, place Place) []Place {
-	if i := int(place.Index); i >= 0 && i < len(places) && places[i].Index == place.Index {
+	i := int(place.Index)
+	isCopy := i >= 0 && i < len(places) && places[i].Index == place.Index
+	if isCopy {
 		places = slices.Clone(places)
 		places[i] = place
 		return places
@@ -125,16 +129,18 @@ func (r Run) without(key Key) *Run {
 	return &r
 }
 
-// shrink cuts a finished run down to its summary. Most of what is left is sentences that other runs have too.
+// shrink cuts a finished run down to its summary. The texts that are left are shared with other runs.
 func (r *Run) shrink() {
 	if !r.Finished() {
 		return
 	}
+
 	r.Events = nil
 	status := r.Status
 	status.Snapshot = nil
 	status.Summary = shared(status.Summary)
 	status.Verdict = shared(status.Verdict)
+
 	status.Warnings = slices.Clone(status.Warnings) // which drops the room that decoding left
 	for i := range status.Warnings {
 		warning := &status.Warnings[i]

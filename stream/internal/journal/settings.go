@@ -142,7 +142,8 @@ func (m *Mismatch) Error() string {
 	case !m.Config.SameLayout(m.Journaled):
 		cure = "put them back"
 	case m.Config.Runs == "by-key":
-		cure = "keep what has been measured with `suffice revise -c CONFIG --open` (or --all, for the finished runs too), put them back"
+		cure = "keep what has been measured with `suffice revise -c CONFIG --open` " +
+			"(or --all, for the finished runs too), put them back"
 	default:
 		cure = "keep what has been measured with `suffice revise -c CONFIG`, put them back"
 	}

@@ -40,7 +40,8 @@ func isBulk(key Key) bool {
 // blank stands for any value that is not read.
 var blank [chunkSize]byte
 
-// Outline returns records that tell a State the same as these, but do not hold on to the values that it does not read.
+// Outline returns a copy of some records in which the values that a State does not read are blank, so
+// that their memory can be used again.
 func Outline(records []kafka.Record) []kafka.Record {
 	outline := slices.Clone(records)
 	for i := range outline {
@@ -66,8 +67,8 @@ func NewState() *State {
 // Run returns a run as of its latest entry, or nil. Its Status may be nil.
 func (s *State) Run(name string) *Run { return s.runs[name] }
 
-// Runs returns the runs as they are now, those that have been left alone the longest first. Taking
-// them costs nothing, and they can be gone through while the state moves on.
+// Runs returns the runs as they are now, from the least recently changed on. The call is cheap, and
+// the runs can be gone through while the state moves on.
 func (s *State) Runs() func(yield func(*Run) bool) { return s.byAge.Copy().Scan }
 
 // Reached says how far the state has come.
@@ -85,6 +86,7 @@ func (s *State) Add(record *kafka.Record) error {
 	if record.Offset < s.Next {
 		return nil
 	}
+
 	entry, whole, err := s.assembler.Add(record)
 	if err == nil && whole {
 		err = s.addEntry(entry)
@@ -92,11 +94,13 @@ func (s *State) Add(record *kafka.Record) error {
 	if err != nil {
 		return err
 	}
+
 	s.Next = record.Offset + 1
 	s.index.unindexed += int64(record.Size())
 	// Bookmarks and indexes are written outside the shard's commits.
 	if entry.Kind != KindBookmark && !isOfIndex(entry.Key) {
-		s.midCommit = !whole || entry.Kind != KindCheckpoint || entry.Value == nil
+		endsCommit := whole && entry.Kind == KindCheckpoint && entry.Value != nil
+		s.midCommit = !endsCommit
 	}
 	return nil
 }
@@ -124,15 +128,22 @@ func (s *State) addEntry(entry Entry) (err error) {
 		s.Bookmarks[int32(entry.Index)] = bookmark
 		return err
 	}
+	return s.addToRun(entry)
+}
+
+// addToRun takes an entry of a run. One of another attempt replaces the run.
+func (s *State) addToRun(entry Entry) error {
 	run := s.runs[entry.Run]
 	if run == nil || run.Attempt != entry.Attempt {
 		s.remove(entry.Run)
 		run = &Run{Name: strings.Clone(entry.Run), Attempt: entry.Attempt}
 	}
+
 	next, err := run.with(entry)
 	if err != nil {
 		return err
 	}
+
 	s.runs[next.Name] = next
 	if entry.Kind == KindStatus {
 		s.unlist(run)
@@ -146,12 +157,15 @@ func (s *State) delete(key Key) {
 	if key.Kind == KindStatus {
 		s.index.removals++
 	}
+
 	run := s.runs[key.Run]
 	if run == nil || run.Attempt != key.Attempt {
 		return
 	}
+
 	rest := run.without(key)
-	if key.Kind == KindStatus || len(rest.Places) == 0 && len(rest.Observations) == 0 {
+	isEmpty := len(rest.Places) == 0 && len(rest.Observations) == 0
+	if key.Kind == KindStatus || isEmpty {
 		s.remove(run.Name)
 	} else {
 		s.runs[run.Name] = rest

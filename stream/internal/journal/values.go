@@ -127,12 +127,13 @@ type Status struct {
 	Compacted []string             `json:"compacted,omitempty"` // input topics that were compacted while it was open
 	Warnings  []procedures.Warning `json:"warnings,omitempty"`  // of the latest plan or the result
 
-	// Since says where the run's records may begin, in each input in which it has admitted none after that.
+	// Since says where the run's records may begin in each input. A mark is dropped once the run has
+	// admitted a record at or after it.
 	Since []Mark `json:"since,omitempty"`
 	// Excluded are records that came after a stop, and that no revision may take up.
 	Excluded []Excluded `json:"excluded,omitempty"`
-	// Adapted is true if a revision has stored some observations otherwise than they lie in the inputs.
-	// They then stay in the journal when the run has finished.
+	// Adapted is true if a revision has stored some observations in another form than they have in the
+	// inputs. The observations then stay in the journal when the run has finished.
 	Adapted bool `json:"adapted,omitempty"`
 
 	Rejections Rejections            `json:"rejections,omitempty"`
@@ -159,16 +160,21 @@ func (s *Status) AllWarnings() []procedures.Warning {
 		warnings = append(warnings, s.Clashes.warning())
 	}
 	if s.Compacted != nil {
-		warnings = append(warnings, procedures.Warning{Code: procedures.WarningInputCompacted, Message: "Kafka compacts " +
-			strings.Join(s.Compacted, " and ") + ", so an observation that shares its key with a later one can vanish before it is read."})
+		warnings = append(warnings, procedures.Warning{
+			Code: procedures.WarningInputCompacted,
+			Message: "Kafka compacts " + strings.Join(s.Compacted, " and ") +
+				", so an observation that shares its key with a later one can vanish before it is read.",
+		})
 	}
 	if s.Loss == (Loss{}) {
 		return warnings
 	}
+
 	lost := limits.Count(s.Loss.Records)
 	what := lost + " input records were deleted before they were read"
 	if s.Loss.Rewound {
-		what = "An input topic was made again or cut back, so that an unknown number of records, and " + lost + " others, were never read"
+		what = "An input topic was made again or cut back, so that an unknown number of records, and " +
+			lost + " others, were never read"
 	}
 	return append(warnings, procedures.Warning{
 		Code: procedures.WarningInputLost, Message: what + "; the run may lack observations that were meant for it.",

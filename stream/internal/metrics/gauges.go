@@ -47,23 +47,31 @@ func describeGauges() map[string]*prometheus.Desc {
 	gauge := func(name, help string, labels ...string) {
 		gauges[name] = prometheus.NewDesc("suffice_"+name, help, append([]string{"study"}, labels...), nil)
 	}
+
 	gauge("ready", "1 if this worker has restored its part of the study.")
 	gauge("held_up_seconds", "The longest that anything of the study has been held up on this worker.", "cause")
 	gauge("units", "Shards and query partitions that this worker owns.")
 	gauge("lag_records", "Offsets that are committed and not yet dealt with.", "role", "topic", "partition")
+
 	gauge("observations_collected", "Observations used so far; with keyed runs, by the open ones together.", "population")
-	gauge("observations_required", "Observations that the pilot or the plan asks for; with keyed runs, of the open ones together.", "population")
+	gauge("observations_required",
+		"Observations that the pilot or the plan asks for; with keyed runs, of the open ones together.", "population")
 	gauge("observations_held", "Observations that came ahead of their plan and wait for it.", "population")
 	gauge("stopped_runs", "Runs in which the population has been told to stop.", "population")
+
 	gauge("runs", "Runs in each stage.", "stage")
 	gauge("results", "Finished runs, by outcome.", "outcome")
 	gauge("warnings", "Runs that carry a warning.", "code")
 	gauge("split_runs", "Keyed runs whose records are in more than one partition.")
 	gauge("run_idle_seconds", "The longest that any open run has gone without an observation.")
-	gauge("estimate", "A single run's estimates: trace_sq and delta by population, and the numbers of its result.", "population", "name")
+	gauge("estimate", "A single run's estimates: trace_sq and delta by population, and the numbers of its result.",
+		"population", "name")
+
 	gauge("audit_checked", "Labelled observations that the audit has scored.", "population")
 	gauge("audit_unsure", "Those of them on which the model was unsure, which are not errors.", "population")
-	gauge("audit_error_ratio", "The audited error, its bounds and its promise; with keyed runs, of the run with the highest lower bound.", "population", "value")
+	gauge("audit_error_ratio",
+		"The audited error, its bounds and its promise; with keyed runs, of the run with the highest lower bound.",
+		"population", "value")
 	gauge("audit_verdicts", "Runs whose audit of the class stands at a verdict.", "population", "verdict")
 	return gauges
 }
@@ -76,7 +84,8 @@ type scrape struct {
 }
 
 func (s scrape) set(name string, value float64, labels ...string) {
-	s.out <- prometheus.MustNewConstMetric(s.gauges[name], prometheus.GaugeValue, value, append([]string{s.study.Name}, labels...)...)
+	labels = append([]string{s.study.Name}, labels...)
+	s.out <- prometheus.MustNewConstMetric(s.gauges[name], prometheus.GaugeValue, value, labels...)
 }
 
 // setEach reports a count for each value of a gauge's last label.
@@ -103,6 +112,7 @@ func (s scrape) collect(snapshot Snapshot) {
 	if !snapshot.Serving {
 		return
 	}
+
 	s.set("units", float64(snapshot.Units))
 	for p, lag := range snapshot.Lags {
 		role := "observations"
@@ -114,6 +124,7 @@ func (s scrape) collect(snapshot Snapshot) {
 	if !snapshot.HasShard {
 		return
 	}
+
 	totals := snapshot.Totals
 	s.setEach("runs", stages, totals.Stages)
 	s.setEach("results", view.Outcomes, totals.Outcomes)
@@ -121,6 +132,7 @@ func (s scrape) collect(snapshot Snapshot) {
 	s.set("split_runs", float64(totals.Split))
 	idle := time.Since(cmp.Or(totals.OldestUpdate, time.Now()))
 	s.set("run_idle_seconds", idle.Truncate(time.Millisecond).Seconds())
+
 	for i, source := range s.study.Sources {
 		sums := totals.Populations[i]
 		if single := snapshot.Single; single != nil {

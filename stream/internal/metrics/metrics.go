@@ -15,12 +15,15 @@ import (
 
 // These label values are served from the start, so that a rate sees a counter's first step.
 var (
-	fates   = []procedures.Fate{procedures.Used, journal.FateRejected, procedures.Surplus, procedures.Repeated, procedures.Audited}
+	fates = []procedures.Fate{
+		procedures.Used, journal.FateRejected, procedures.Surplus, procedures.Repeated, procedures.Audited,
+	}
 	reasons = []string{
-		procedures.ReasonBadKey, procedures.ReasonEmpty, procedures.ReasonFailed, procedures.ReasonHeldMemory, procedures.ReasonNoModel,
-		procedures.ReasonNotFinite, procedures.ReasonTombstone, procedures.ReasonTooEarly, procedures.ReasonTooLarge,
-		procedures.ReasonTooManyRuns, procedures.ReasonTransform, procedures.ReasonUnknownSchema, procedures.ReasonUnparseable,
-		procedures.ReasonWrongLength, procedures.ReasonWrongNames, procedures.ReasonWrongPartition,
+		procedures.ReasonBadKey, procedures.ReasonEmpty, procedures.ReasonFailed, procedures.ReasonHeldMemory,
+		procedures.ReasonNoModel, procedures.ReasonNotFinite, procedures.ReasonTombstone, procedures.ReasonTooEarly,
+		procedures.ReasonTooLarge, procedures.ReasonTooManyRuns, procedures.ReasonTransform,
+		procedures.ReasonUnknownSchema, procedures.ReasonUnparseable, procedures.ReasonWrongLength,
+		procedures.ReasonWrongNames, procedures.ReasonWrongPartition,
 	}
 )
 
@@ -40,10 +43,12 @@ type Metrics struct {
 func New() *Metrics {
 	m := &Metrics{gauges: describeGauges()}
 	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
-		vector := prometheus.NewCounterVec(prometheus.CounterOpts{Name: "suffice_" + name, Help: help}, append([]string{"study"}, labels...))
+		options := prometheus.CounterOpts{Name: "suffice_" + name, Help: help}
+		vector := prometheus.NewCounterVec(options, append([]string{"study"}, labels...))
 		m.vectors = append(m.vectors, vector)
 		return vector
 	}
+
 	m.observations = counter("observations_total", "Records of a population, by what became of them.", "population", "fate")
 	m.rejected = counter("rejected_total", "Observations and queries sent to the rejected topic.", "reason")
 	m.predictions = counter("predictions_total", "Queries answered.", "label")
@@ -52,15 +57,18 @@ func New() *Metrics {
 	m.lost = counter("input_lost_records_total", "Records deleted from a topic before they were read.", "topic")
 	m.rewinds = counter("input_rewinds_total", "Times that an input partition was found made again or cut back.", "topic")
 	m.restarts = counter("restores_after_failure_total", "Times that work was dropped and restored after a failure.")
-	m.panics = counter("faults_total", "Faults in suffice itself that were contained, each by ending one run or rejecting one record.")
+	m.panics = counter("faults_total",
+		"Faults in suffice itself that were contained, each by ending one run or rejecting one record.")
 	m.dropped = counter("dead_letters_dropped_total", "Rejected records that could not be copied to the rejected topic.")
 	m.retired = counter("runs_removed_total", "Finished runs that were removed after the study's retain time.")
+
 	m.stopLatency = prometheus.NewHistogramVec(prometheus.HistogramOpts{
 		Name:    "suffice_stop_latency_seconds",
 		Help:    "From fetching the observation that causes a stop to the stop's commit.",
 		Buckets: prometheus.ExponentialBuckets(0.001, 2, 14),
 	}, []string{"study"})
 	m.vectors = append(m.vectors, m.stopLatency)
+
 	m.describeProcess()
 	return m
 }
@@ -106,9 +114,12 @@ func (m *Metrics) Add(study *config.Study, snapshot func() Snapshot) *Study {
 		DroppedLetters: m.dropped.WithLabelValues(study.Name),
 		Retired:        m.retired.WithLabelValues(study.Name),
 		StopLatency:    m.stopLatency.WithLabelValues(study.Name),
-		all:            m, config: study, snapshot: snapshot,
+		all:            m,
+		config:         study,
+		snapshot:       snapshot,
 	}
 	m.studies = append(m.studies, s)
+
 	for _, reason := range reasons {
 		s.Rejected(reason)
 	}

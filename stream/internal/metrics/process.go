@@ -30,7 +30,7 @@ func (m *Metrics) describeProcess() {
 	m.vectors = append(m.vectors, build, m.requests, m.requestTime)
 }
 
-// Requests counts and times those of a route, which is a pattern and so holds no user's text.
+// Requests counts and times the requests of a route. The route is a pattern, and so holds no user's text.
 func (m *Metrics) Requests(route string, handler http.Handler) http.Handler {
 	labels := prometheus.Labels{"route": route}
 	counted := promhttp.InstrumentHandlerCounter(m.requests.MustCurryWith(labels), handler)

@@ -7,7 +7,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 )
 
-// An answer's token is its query's offset, and above that how often the offsets have begun again.
+// An answer's token has its query's offset in the low bits, and the count of rewinds in the high ones.
 const offsetBits = 48
 
 func tokenOf(rewinds int, offset int64) int64 { return int64(rewinds)<<offsetBits | offset }
@@ -15,7 +15,7 @@ func tokenOf(rewinds int, offset int64) int64 { return int64(rewinds)<<offsetBit
 // OffsetOf returns the offset of the query that an answer with this token is to.
 func OffsetOf(token int64) int64 { return token & (1<<offsetBits - 1) }
 
-// QueryHeader holds, on an answer, what tells its query from any other that has had the same offset.
+// QueryHeader holds, on an answer, its query's fingerprint. That tells apart queries that have had the same offset.
 const QueryHeader = "suffice-query"
 
 func fingerprint(topicID string, query *kafka.Record) []byte {
@@ -48,11 +48,14 @@ func (a *answered) find(topicID string, query *kafka.Record, rewinds int) (found
 	if answers == nil {
 		return false, rewinds
 	}
+
 	next := rewinds
 	for _, answer := range answers {
 		same := answer.query == string(fingerprint(topicID, query))
 		if answer.query == "" {
-			same = answer.rewinds == rewinds && (!a.orphans || answer.time >= query.Time)
+			// Without a fingerprint, an answer that is older than the query may be to an earlier one.
+			mayBeOlder := a.orphans && answer.time < query.Time
+			same = answer.rewinds == rewinds && !mayBeOlder
 		}
 		if same {
 			return true, max(rewinds, answer.rewinds)

@@ -17,7 +17,9 @@ import (
 
 // Follow hands over the records of some partitions from their marks on, one at a time, until ctx
 // ends or handle fails.
-func Follow(ctx context.Context, client *kafka.Client, from []journal.Mark, handle func(kafka.Partition, *kafka.Record) error) error {
+func Follow(
+	ctx context.Context, client *kafka.Client, from []journal.Mark, handle func(kafka.Partition, *kafka.Record) error,
+) error {
 	var turn sync.Mutex
 	handleAll := func(p kafka.Partition, records []kafka.Record) (err error) {
 		turn.Lock()
@@ -27,6 +29,7 @@ func Follow(ctx context.Context, client *kafka.Client, from []journal.Mark, hand
 		}
 		return err
 	}
+
 	group, ctx := errgroup.WithContext(ctx)
 	for _, mark := range from {
 		group.Go(func() error {
@@ -86,6 +89,7 @@ func (a *Answers) Await(ctx context.Context, offsets []int64, handle func(i int,
 	if len(waiting) == 0 {
 		return nil
 	}
+
 	scorer := a.topics.TransactionalID(a.topics.RoleScores(), a.queries.Index)
 	err := Follow(ctx, a.client, a.after, func(from kafka.Partition, record *kafka.Record) error {
 		token, isAnswer := commit.Token(record, scorer)
@@ -93,6 +97,7 @@ func (a *Answers) Await(ctx context.Context, offsets []int64, handle func(i int,
 		if !isAnswer || !isOurs {
 			return nil
 		}
+
 		var answer Answer
 		if from.Topic == a.topics.Study.Topics.Rejected {
 			answer.Rejection = &procedures.Rejection{Reason: record.Header("reason"), Message: record.Header("error")}

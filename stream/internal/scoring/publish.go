@@ -21,7 +21,7 @@ const (
 	bookmarkEvery = time.Second
 )
 
-// answers are ready to publish, and take the partition as far as the bookmark.
+// answers are ready to publish. With them, the partition has been read as far as the bookmark.
 type answers struct {
 	messages []journal.Message
 	counters []prometheus.Counter
@@ -38,10 +38,11 @@ func placeOf(b journal.Bookmark) int64 { return tokenOf(b.Rewinds, b.Next) }
 func (u *Unit) publishAll(ctx context.Context) error {
 	graceful, cancel := wait.WithGrace(ctx)
 	defer cancel()
+
 	saved := u.opened
 	savedAt := time.Now()
 	latest := saved              // the last bookmark that it would be safe to save
-	var ahead []journal.Bookmark // that will be, once the queries before them are answered
+	var ahead []journal.Bookmark // these will be safe once the queries before them are answered
 	for {
 		batch, err := u.gather(ctx)
 		if err != nil && !samePlace(latest, saved) {
@@ -52,6 +53,7 @@ func (u *Unit) publishAll(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+
 		if err := u.publisher.Publish(graceful, batch.messages); err != nil {
 			return err
 		}
@@ -59,6 +61,7 @@ func (u *Unit) publishAll(ctx context.Context) error {
 			counter.Inc()
 		}
 		u.queries.SetDone(min(batch.bookmark.Next, OffsetOf(batch.answeredUpTo)))
+
 		if batch.settled {
 			batch.bookmark.Marks = u.publisher.Marks()
 			ahead = append(ahead, batch.bookmark)
@@ -67,7 +70,9 @@ func (u *Unit) publishAll(ctx context.Context) error {
 			latest = ahead[0]
 			ahead = ahead[1:]
 		}
-		if samePlace(latest, saved) || latest.Rewinds == saved.Rewinds && time.Since(savedAt) < bookmarkEvery {
+
+		canWait := latest.Rewinds == saved.Rewinds && time.Since(savedAt) < bookmarkEvery
+		if samePlace(latest, saved) || canWait {
 			continue
 		}
 		if err := u.saveBookmark(graceful, latest); err != nil {
@@ -88,6 +93,7 @@ func (u *Unit) gather(ctx context.Context) (all answers, _ error) {
 	if u.env.Client.WritesAreThrottled() {
 		mostBytes = kafka.ThrottledBytes
 	}
+
 	for {
 		select {
 		case <-ctx.Done():
@@ -104,6 +110,7 @@ func (u *Unit) gather(ctx context.Context) (all answers, _ error) {
 				size += len(message.Value)
 			}
 		}
+
 		backlog := len(u.scored) > 0 || all.bookmark.Next < u.queries.Stable()
 		if !backlog || size >= mostBytes {
 			return all, nil
@@ -120,6 +127,7 @@ func (u *Unit) saveBookmark(ctx context.Context, bookmark journal.Bookmark) erro
 	if err != nil {
 		return err
 	}
+
 	key := journal.Key{Kind: journal.KindBookmark, Index: int(u.queries.ID.Index)}
 	_, err = u.env.Client.Append(ctx, u.env.Topics.Journal(u.env.Topics.ShardOf(u.queries.ID)), key.Put(value)[0])
 	return err

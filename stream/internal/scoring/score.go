@@ -41,12 +41,15 @@ type scoreWorker struct {
 // muchText is how many bytes of text are worth reading on every core. Binary records never are.
 const muchText = 256 << 10
 
+// scoreAll scores queries, on every core if they are a lot of text.
 func (u *Unit) scoreAll(ctx context.Context, queries []query) {
 	workers := u.workers[:1]
 	binary := u.study.Format == "float64" || u.study.Format == "float32"
-	if !binary && len(queries) > 1 && len(queries)*len(queries[0].record.Value) > muchText {
+	isMuch := len(queries) > 1 && len(queries)*len(queries[0].record.Value) > muchText
+	if isMuch && !binary {
 		workers = u.workers
 	}
+
 	share := func(w int) {
 		for i := w; i < len(queries); i += len(workers) {
 			u.score(ctx, workers[w], &queries[i])
@@ -79,6 +82,7 @@ func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
 	if err != nil {
 		return err
 	}
+
 	if w.model != q.model {
 		scorer, err := procedures.NewScorer(q.model)
 		if err != nil {
@@ -87,17 +91,25 @@ func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
 		w.scorer = scorer
 		w.model = q.model
 	}
+
 	prediction, err := w.scorer.Score(vector.Values, vector.Names)
 	if err != nil {
 		return err
 	}
+
 	partition := u.queries.ID.Index
 	prediction.Observation = vector.ID
 	if vector.ID == "" {
 		prediction.Observation = eventid.Again(fmt.Sprint(partition, "/", q.record.Offset), q.rewinds)
 	}
 	id := eventid.Of(u.study.Name, q.run, procedures.EventPrediction, partition, q.record.Offset)
-	event := procedures.Event{ID: eventid.Again(id, q.rewinds), Type: procedures.EventPrediction, Study: u.study.Name, Run: q.run, Prediction: &prediction}
+	event := procedures.Event{
+		ID:         eventid.Again(id, q.rewinds),
+		Type:       procedures.EventPrediction,
+		Study:      u.study.Name,
+		Run:        q.run,
+		Prediction: &prediction,
+	}
 	q.answer.Key = []byte(q.run)
 	q.answer.Value, err = event.MarshalJSON()
 	q.counters = append(q.counters, u.env.Metrics.Predictions(prediction.Label))

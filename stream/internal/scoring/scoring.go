@@ -49,7 +49,7 @@ type Unit struct {
 	workers   []*scoreWorker
 	scored    chan answers
 
-	// Every query before the offset horizon was there at horizonAt, and waits for its model from then.
+	// The queries before the offset horizon were all in the topic at horizonAt. Their wait for a model counts from then.
 	horizon   int64
 	horizonAt time.Time
 
@@ -65,13 +65,23 @@ func Open(ctx context.Context, env Env, p kafka.Partition) (*Unit, error) {
 	set := env.Topics
 	study := set.Study
 	id := set.TransactionalID(set.RoleScores(), p.Index)
-	outputs := []kafka.Partition{set.Partition(study.Topics.Predictions, p.Index), set.Partition(study.Topics.Rejected, p.Index)}
+	outputs := []kafka.Partition{
+		set.Partition(study.Topics.Predictions, p.Index),
+		set.Partition(study.Topics.Rejected, p.Index),
+	}
 	writing := commit.Env{Cluster: commit.On(env.Client), Topics: set, Metrics: env.Metrics, Log: env.Reporter.Log}
 	publisher, err := commit.OpenPublisher(ctx, writing, commit.Route{TransactionalID: id, Origin: id, Outputs: outputs})
 	if err != nil {
 		return nil, err
 	}
-	u := &Unit{env: env, study: study, publisher: publisher, scored: make(chan answers, batchesAhead), fresh: map[int32]bool{}}
+
+	u := &Unit{
+		env:       env,
+		study:     study,
+		publisher: publisher,
+		scored:    make(chan answers, batchesAhead),
+		fresh:     map[int32]bool{},
+	}
 	if err := u.findPlace(ctx, p); err != nil {
 		return nil, err
 	}
@@ -88,7 +98,9 @@ const bookmarkWait = time.Second
 func (u *Unit) findPlace(ctx context.Context, p kafka.Partition) error {
 	brief, cancel := context.WithTimeout(ctx, bookmarkWait)
 	defer cancel()
-	_ = u.env.View.RefreshShard(brief, u.env.Topics.ShardOf(p), u.env.Client.End) // an older one only makes the search longer
+	// If this fails the view has an older bookmark, which only makes the search longer.
+	_ = u.env.View.RefreshShard(brief, u.env.Topics.ShardOf(p), u.env.Client.End)
+
 	bookmark := u.env.View.Bookmark(p)
 	u.answered = answered{byOffset: map[int64][]earlierAnswer{}, orphans: bookmark.Topic != p.Topic}
 	if u.answered.orphans {
@@ -102,17 +114,21 @@ func (u *Unit) findPlace(ctx context.Context, p kafka.Partition) error {
 			}
 		}
 	}
+
 	if err := u.publisher.EachPublished(ctx, bookmark.Marks, u.answered.add); err != nil {
 		return err
 	}
+
 	u.queries = input.NewPartition(p, bookmark.Position)
 	u.queries.Wide = true
 	u.rewinds = bookmark.Rewinds
 	u.opened = bookmark
+
 	// If an output has been given more partitions, answers now go to another one. The bookmark must
 	// say so before any does.
 	for _, mark := range u.publisher.Marks() {
-		if !slices.ContainsFunc(bookmark.Marks, func(known journal.Mark) bool { return known.Partition == mark.Partition }) {
+		isKnown := func(known journal.Mark) bool { return known.Partition == mark.Partition }
+		if !slices.ContainsFunc(bookmark.Marks, isKnown) {
 			bookmark.Marks = append(slices.Clip(bookmark.Marks), mark)
 		}
 	}
@@ -147,12 +163,14 @@ func (u *Unit) turn(ctx context.Context) error {
 		batches = nil
 		u.reportWaiting(u.waiting.oldest())
 	}
+
 	var overdue <-chan time.Time
 	var changed <-chan struct{}
 	if oldest := u.waiting.oldest(); oldest != nil {
 		overdue = time.After(time.Until(oldest.deadline))
 		changed = u.waiting.changed
 	}
+
 	select {
 	case <-ctx.Done():
 		return ctx.Err()
@@ -180,6 +198,7 @@ func (u *Unit) work(ctx context.Context, batch *kafka.Batch) error {
 	if u.waiting.oldest() == nil {
 		u.waiting.changed = u.env.View.Changed()
 	}
+
 	var ready []query
 	for i := range batch.Records {
 		q := query{record: &batch.Records[i], topicID: batch.From.TopicID}
@@ -187,9 +206,11 @@ func (u *Unit) work(ctx context.Context, batch *kafka.Batch) error {
 		done, u.rewinds = u.answered.find(q.topicID, q.record, u.rewinds)
 		q.rewinds = u.rewinds
 		q.run, q.err = input.RunOf(u.study, q.record)
+
+		isResolved := !done && !u.waiting.has(q.run) && u.resolve(ctx, &q)
 		switch {
-		case done:
-		case !u.waiting.has(q.run) && u.resolve(ctx, &q):
+		case done: // an earlier owner has answered it
+		case isResolved:
 			ready = append(ready, q)
 		case u.study.AnswersByRun():
 			u.waiting.add(q, u.deadlineOf(&q))
@@ -204,6 +225,7 @@ func (u *Unit) work(ctx context.Context, batch *kafka.Batch) error {
 		}
 		u.queries.Position.Pass(q.record)
 	}
+
 	u.queries.Position = batch.After
 	return u.answer(ctx, ready)
 }
@@ -222,9 +244,11 @@ func (u *Unit) resolve(ctx context.Context, q *query) bool {
 	case !found:
 		return false
 	case !run.Status.HasModel:
-		q.err = procedures.Reject(procedures.ReasonNoModel, "run %q ended %s with no model to answer queries", q.run, run.Status.Progress.Outcome)
+		q.err = procedures.Reject(procedures.ReasonNoModel,
+			"run %q ended %s with no model to answer queries", q.run, run.Status.Progress.Outcome)
 		return true
 	}
+
 	model, err := u.env.View.Model(ctx, run)
 	if errors.Is(err, view.ErrRemoved) {
 		return false
@@ -237,7 +261,8 @@ func (u *Unit) resolve(ctx context.Context, q *query) bool {
 // answer scores queries, and hands the answers on to be published.
 func (u *Unit) answer(ctx context.Context, queries []query) error {
 	u.scoreAll(ctx, queries)
-	out := answers{bookmark: journal.Bookmark{Topic: u.queries.ID.Topic, Position: u.queries.Position, Rewinds: u.rewinds}}
+	bookmark := journal.Bookmark{Topic: u.queries.ID.Topic, Position: u.queries.Position, Rewinds: u.rewinds}
+	out := answers{bookmark: bookmark}
 	for _, q := range queries {
 		if input.IsOutage(q.err) {
 			return q.err
@@ -245,11 +270,13 @@ func (u *Unit) answer(ctx context.Context, queries []query) error {
 		out.messages = append(out.messages, q.answer)
 		out.counters = append(out.counters, q.counters...)
 	}
+
 	out.settled = u.answered.forget(u.rewinds, u.queries.Position.Next)
 	out.answeredUpTo = placeOf(out.bookmark)
 	if oldest := u.waiting.oldest(); oldest != nil {
 		out.answeredUpTo = tokenOf(oldest.rewinds, oldest.record.Offset)
 	}
+
 	select {
 	case u.scored <- out:
 		return nil

@@ -27,10 +27,11 @@ func (u *Unit) awaitModel(ctx context.Context, q *query) error {
 		var cancel context.CancelFunc
 		patience, cancel = context.WithDeadline(ctx, u.deadlineOf(q))
 		defer cancel()
-		// Other runs' queries wait behind it. A single run's have nothing to be answered by anyway.
+		// It holds up other runs' queries, which is worth reporting. In a study of one run it holds up nothing.
 		u.reportWaiting(q)
 		defer u.env.Reporter.Moving(u.queries.ID)
 	}
+
 	if !u.env.View.Await(patience, func() bool { return u.resolve(ctx, q) }) {
 		u.giveUp(q)
 	}
@@ -75,6 +76,7 @@ func (w *waiting) add(q query, deadline time.Time) {
 	if w.byRun == nil {
 		w.byRun = map[string]int{}
 	}
+
 	q.record = q.record.Clone()
 	q.deadline = deadline
 	w.queries = append(w.queries, q)
@@ -82,7 +84,7 @@ func (w *waiting) add(q query, deadline time.Time) {
 	w.bytes += q.record.Size()
 }
 
-// take removes and returns the queries that are ready, but none that is behind one of its run that is not.
+// take removes and returns the queries that are ready. A query that is not ready holds back the later ones of its run.
 func (w *waiting) take(isReady func(*query) bool) (ready []query) {
 	stuck := map[string]bool{}
 	w.queries = slices.DeleteFunc(w.queries, func(q query) bool {
@@ -93,6 +95,7 @@ func (w *waiting) take(isReady func(*query) bool) (ready []query) {
 		ready = append(ready, q)
 		return true
 	})
+
 	for _, q := range ready {
 		w.bytes -= q.record.Size()
 		w.byRun[q.run]--
@@ -120,6 +123,7 @@ func (u *Unit) answerWaiting(ctx context.Context) error {
 	if ready == nil {
 		return nil
 	}
+
 	u.env.Reporter.Moving(u.queries.ID)
 	return u.answer(ctx, ready)
 }

@@ -14,9 +14,10 @@ import (
 )
 
 // SplitCure says what to do about a run whose records are in more than one partition.
-const SplitCure = "every producer must place keys alike: set partitioner=murmur2_random in librdkafka and kcat, as in Java, and then reset the run"
+const SplitCure = "every producer must place keys alike: " +
+	"set partitioner=murmur2_random in librdkafka and kcat, as in Java, and then reset the run"
 
-// passingReasons are those that other records can lift, so that a record waits before it is rejected for one.
+// passingReasons can cease to hold once other records have come, so a record waits before it is rejected for one.
 var passingReasons = []string{procedures.ReasonTooEarly, procedures.ReasonTooManyRuns, procedures.ReasonHeldMemory}
 
 const (
@@ -32,14 +33,17 @@ func (s *Shard) admit(ctx context.Context, in *populationInput, record *kafka.Re
 	if s.broken != nil {
 		return false
 	}
+
 	why := input.AsRejection(err)
-	if input.IsOutage(err) || why != nil && slices.Contains(passingReasons, why.Reason) {
+	mayPass := why != nil && slices.Contains(passingReasons, why.Reason)
+	if mayPass || input.IsOutage(err) {
 		s.block(in, record, err)
 		if !s.shouldShed(in) {
 			return false
 		}
 		s.lastShed = s.env.Now()
 	}
+
 	s.noteReceipt(in, record, outcome.fate, why)
 	switch {
 	case why != nil:
@@ -185,9 +189,13 @@ func (s *Shard) precedesReset(key string, in *populationInput, record *kafka.Rec
 
 // checkHome refuses a record whose run lives in another shard. The run is nil if the record would begin it.
 func (s *Shard) checkHome(key string, r *run) error {
-	if !s.study.ByKey() || r != nil && !r.open {
+	if !s.study.ByKey() {
 		return nil
 	}
+	if r != nil && !r.open {
+		return nil
+	}
+
 	if home, found := s.env.View.Find(key); found && home.Shard != s.index {
 		return procedures.Reject(procedures.ReasonWrongPartition,
 			"run %q is in partition %d, but this record is in partition %d; %s", key, home.Shard, s.index, SplitCure)
@@ -202,18 +210,25 @@ func (s *Shard) beginRun(key string, first *kafka.Record) *run {
 	if !s.study.ByKey() {
 		status.Rejections = checkpoint.Rejections
 	}
-	if !s.study.ByKey() || !time.UnixMilli(first.Time).After(checkpoint.LossAt) {
+
+	mayHaveLost := !s.study.ByKey() || !time.UnixMilli(first.Time).After(checkpoint.LossAt)
+	if mayHaveLost {
 		status.Loss = checkpoint.Loss
 	}
 	return s.newRun(key, checkpoint.Resets, status)
 }
 
-// marksFor returns where in each input the records begin that a run could have from now on.
+// marksFor returns, for each input, the first offset at which a run that begins now could have a record.
 func (s *Shard) marksFor(key string) []journal.Mark {
+	checkpoint := &s.writer.Checkpoint
 	marks := make([]journal.Mark, len(s.inputs))
 	for i, in := range s.inputs {
-		marks[i] = journal.Mark{Partition: in.partition.ID, Offset: in.partition.Position.Next, Rewinds: len(s.writer.Checkpoint.Rewinds)}
-		for _, reset := range s.writer.Checkpoint.Since[key] {
+		marks[i] = journal.Mark{
+			Partition: in.partition.ID,
+			Offset:    in.partition.Position.Next,
+			Rewinds:   len(checkpoint.Rewinds),
+		}
+		for _, reset := range checkpoint.Since[key] {
 			if reset.Partition == in.partition.ID {
 				marks[i].Offset = max(marks[i].Offset, reset.Offset)
 			}

@@ -31,6 +31,7 @@ type share struct {
 	held     int64 // by observations that are ahead of their plan
 }
 
+// charge sets a run's share, and changes the totals by the difference.
 func (c *Caps) charge(r *run, now share) {
 	if now.open && !r.open {
 		c.openRuns.Add(1)
@@ -38,6 +39,7 @@ func (c *Caps) charge(r *run, now share) {
 		c.openRuns.Add(-1)
 		c.overdrawn.CompareAndSwap(r, nil)
 	}
+
 	c.bytes.Add(now.reserved + now.held - r.reserved - r.held)
 	r.share = now
 }
@@ -50,15 +52,18 @@ func (s *Shard) account(r *run, progress procedures.Progress) {
 		caps.charge(r, share{})
 		return
 	}
+
 	var collected, held int64
 	for _, tally := range progress.Populations {
 		collected += int64(tally.Collected)
 		held += int64(tally.Held)
 	}
+
 	vector := bytesPerValue * int64(progress.Dimension)
 	need := r.controller.Footprint()
 	now := share{open: true, reserved: need, held: held * vector}
-	if s.study.ByKey() && caps.Bytes()+need-r.reserved > caps.mostBytes() {
+	fits := caps.Bytes()+need-r.reserved <= caps.mostBytes()
+	if s.study.ByKey() && !fits {
 		now.reserved = min(need, max(r.reserved, collected*vector)) // what it has already taken counts anyway
 	}
 	caps.charge(r, now)
@@ -67,26 +72,39 @@ func (s *Shard) account(r *run, progress procedures.Progress) {
 // checkCaps refuses a record that would pass one of the caps. The run is nil if the record would begin it.
 func (s *Shard) checkCaps(r *run, population int) error {
 	caps := s.env.Caps
+	isNew := r == nil
 	switch {
-	case r == nil && !s.study.ByKey(), r != nil && !r.open:
-		return nil
-	case r == nil && caps.openRuns.Load() >= int64(caps.Limits.OpenRuns):
+	case isNew && !s.study.ByKey():
+		return nil // a single run may always begin
+	case !isNew && !r.open:
+		return nil // a finished run holds nothing
+	case isNew && caps.openRuns.Load() >= int64(caps.Limits.OpenRuns):
 		return procedures.Reject(procedures.ReasonTooManyRuns,
-			"this worker has %d open runs; raise limits.max_open_runs, set expire_after, or add workers", caps.Limits.OpenRuns)
-	case r != nil && r.wouldHold(population):
+			"this worker has %d open runs; raise limits.max_open_runs, set expire_after, or add workers",
+			caps.Limits.OpenRuns)
+	case !isNew && r.wouldHold(population):
 		// The last quarter is kept for the pilots that these observations are waiting for.
 		if caps.Bytes() >= caps.mostBytes()*3/4 {
-			return procedures.Reject(procedures.ReasonHeldMemory, "open runs hold %d MiB, which leaves no room for observations "+
-				"that wait for their plans; raise limits.max_held_mib, or send the other populations' pilots", caps.Bytes()>>20)
+			return procedures.Reject(procedures.ReasonHeldMemory,
+				"open runs hold %d MiB, which leaves no room for observations that wait for their plans; "+
+					"raise limits.max_held_mib, or send the other populations' pilots", caps.Bytes()>>20)
 		}
-	case r == nil && caps.Bytes() >= caps.mostBytes(), r != nil && !s.reserve(r):
-		return procedures.Reject(procedures.ReasonHeldMemory, "open runs hold or have reserved %d MiB, which leaves no room for this one; "+
-			"raise limits.max_held_mib, set expire_after, or add workers", caps.Bytes()>>20)
+		return nil
+	}
+
+	hasRoom := caps.Bytes() < caps.mostBytes()
+	if !isNew {
+		hasRoom = s.reserve(r)
+	}
+	if !hasRoom {
+		return procedures.Reject(procedures.ReasonHeldMemory,
+			"open runs hold or have reserved %d MiB, which leaves no room for this one; "+
+				"raise limits.max_held_mib, set expire_after, or add workers", caps.Bytes()>>20)
 	}
 	return nil
 }
 
-// reserve reports whether an open run has room for all that it now asks for.
+// reserve reserves all that an open run asks for, and reports false if there is no room for that.
 func (s *Shard) reserve(r *run) bool {
 	caps := s.env.Caps
 	now := r.share
@@ -94,10 +112,17 @@ func (s *Shard) reserve(r *run) bool {
 	if now.reserved <= r.reserved {
 		return true
 	}
+
 	fits := caps.Bytes()+now.reserved-r.reserved <= caps.mostBytes()
-	if !fits && caps.overdrawn.Load() != r && !caps.overdrawn.CompareAndSwap(nil, r) {
+	if !fits && !caps.overdraw(r) {
 		return false
 	}
+
 	caps.charge(r, now)
 	return true
+}
+
+// overdraw reports whether a run may pass the cap. It may if no other run is doing so.
+func (c *Caps) overdraw(r *run) bool {
+	return c.overdrawn.Load() == r || c.overdrawn.CompareAndSwap(nil, r)
 }

@@ -25,6 +25,7 @@ func (s *Shard) reached(ctx context.Context, c *cutoff, partitions []kafka.Parti
 	if c.at.IsZero() {
 		c.at = s.env.Now()
 		c.ends = map[kafka.Partition]int64{}
+
 	}
 	all := true
 	for _, p := range partitions {
@@ -49,13 +50,14 @@ func (s *Shard) hasRead(p kafka.Partition, end int64) bool {
 	for _, in := range s.inputs {
 		if in.partition.ID == p {
 			// A single run's input that waits for another population has been read as far as it can be.
-			return in.partition.Position.Next >= end || in.waitsForRun() && !s.study.ByKey()
+			isStuck := in.waitsForRun() && !s.study.ByKey()
+			return isStuck || in.partition.Position.Next >= end
 		}
 	}
 	return s.env.View.Bookmark(p).Next >= end
 }
 
-// rest drops a cutoff that has been used, for runs that may be idle for so long.
+// rest drops a cutoff that has been used, and sets when to take the next. idle is how long a run may be idle.
 func (s *Shard) rest(c *cutoff, idle time.Duration) {
 	*c = cutoff{next: s.env.Now().Add(min(idle/4, judgeEvery))}
 }

@@ -11,9 +11,13 @@ import (
 // expire ends the open runs that have waited too long.
 func (s *Shard) expire(ctx context.Context) {
 	after := s.study.ExpireAfter
-	if after == 0 || s.env.Now().Before(s.expiry.next) || !s.reached(ctx, &s.expiry, s.env.Topics.Inputs(s.index)) {
+	if after == 0 || s.env.Now().Before(s.expiry.next) {
 		return
 	}
+	if !s.reached(ctx, &s.expiry, s.env.Topics.Inputs(s.index)) {
+		return
+	}
+
 	for _, r := range s.runs {
 		if r.open && s.expiry.at.Sub(r.status.Updated) > after {
 			s.announce(r, r.controller.Expire(), time.Time{})
@@ -21,6 +25,7 @@ func (s *Shard) expire(ctx context.Context) {
 			s.uncommitted.moved = true
 		}
 	}
+
 	s.rest(&s.expiry, after)
 }
 
@@ -38,10 +43,12 @@ func (s *Shard) retire(ctx context.Context) {
 		s.rest(&s.retention, retain)
 		return
 	}
+
 	inputs := slices.Concat(s.env.Topics.Inputs(s.index), s.env.Topics.Every(s.study.Topics.Queries))
 	if !s.reached(ctx, &s.retention, inputs) {
 		return
 	}
+
 	runs := s.idleSince(s.retention.at.Add(-retain), removedAtOnce)
 	s.remove(runs)
 	if len(runs) < removedAtOnce {
@@ -53,9 +60,11 @@ func (s *Shard) retire(ctx context.Context) {
 func (s *Shard) idleSince(moment time.Time, most int) (runs []*journal.Run) {
 	state := s.env.View.Shard(s.index)
 	for stored := range state.Runs {
-		r := s.runs[stored.Name]
-		if !stored.Finished() || s.removed[stored.Name] != 0 || r != nil && !s.isInView(r, state.Checkpoint.Commit) {
+		if !stored.Finished() || s.removed[stored.Name] != 0 {
 			continue
+		}
+		if r := s.runs[stored.Name]; r != nil && !s.isInView(r, state.Checkpoint.Commit) {
+			continue // the view does not have its latest status
 		}
 		if stored.IdleSince().After(moment) || len(runs) == most {
 			break
@@ -69,6 +78,7 @@ func (s *Shard) remove(runs []*journal.Run) {
 	if runs == nil {
 		return
 	}
+
 	for _, stored := range runs {
 		s.writer.Remove(stored)
 		s.removed[stored.Name] = s.writer.Checkpoint.Commit + 1
@@ -76,6 +86,7 @@ func (s *Shard) remove(runs []*journal.Run) {
 			s.forget(r)
 		}
 	}
+
 	s.writer.Checkpoint.Resets++ // so that a run that takes up one of these keys has other event ids
 	s.uncommitted.counts = append(s.uncommitted.counts, func() { s.env.Metrics.Retired.Add(float64(len(runs))) })
 	s.uncommitted.moved = true

@@ -16,7 +16,7 @@ import (
 // instrument often sends a few more after its stop.
 const recentBytes = 8 << 20
 
-// recent is the finished runs that a shard still has, the one that has been left alone the longest first.
+// recent is the finished runs that a shard still has in memory, from the least recently used on.
 type recent struct {
 	runs  list.List // of *run
 	bytes int64
@@ -46,6 +46,7 @@ func (s *Shard) letGo() {
 			delete(s.removed, key)
 		}
 	}
+
 	for s.recent.bytes > recentBytes && s.recent.runs.Len() > 1 {
 		oldest := s.recent.runs.Front().Value.(*run)
 		if !s.isInView(oldest, seen) {
@@ -65,12 +66,13 @@ func (s *Shard) forget(r *run) {
 	delete(s.runs, r.name)
 }
 
-// find returns the run of a key, or nil if there is none. If the run has ended and has no more use
-// for records, it may only report that.
+// find returns the run of a key, or nil if there is none. For a run that has ended and has no more use
+// for records, it may return nil and isOver.
 func (s *Shard) find(ctx context.Context, key string) (_ *run, isOver bool, _ error) {
 	if r := s.runs[key]; r != nil || s.removed[key] != 0 {
 		return r, false, nil
 	}
+
 	stored, found := s.env.View.FindIn(s.index, key)
 	switch {
 	case !found:
@@ -80,6 +82,7 @@ func (s *Shard) find(ctx context.Context, key string) (_ *run, isOver bool, _ er
 	case !s.audits(stored):
 		return nil, true, nil
 	}
+
 	r, err := s.revive(ctx, stored)
 	return r, false, err
 }
@@ -104,6 +107,7 @@ func (s *Shard) revive(ctx context.Context, stored view.Run) (*run, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	r := s.newRun(stored.Name, stored.Attempt, status)
 	if err := r.controller.Restore(status.Snapshot, model); err != nil {
 		return nil, fmt.Errorf("%w: run %q: %w", journal.ErrFormat, stored.Name, err)

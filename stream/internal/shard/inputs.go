@@ -77,6 +77,7 @@ func (s *Shard) isAhead(in *populationInput, record *kafka.Record) bool {
 	if !s.study.ByKey() || s.runs[string(record.Key)] != nil {
 		return false
 	}
+
 	return slices.ContainsFunc(s.inputs, func(other *populationInput) bool {
 		if other == in || other.blocked != nil {
 			return false
@@ -93,11 +94,17 @@ func (s *Shard) isAhead(in *populationInput, record *kafka.Record) bool {
 // batchWait is how long the other inputs wait for a batch that is known to be on its way.
 const batchWait = 20 * time.Millisecond
 
+// peekPatiently is peek, but waits briefly for a batch that is on its way. It waits only once for each batch.
 func (s *Shard) peekPatiently(in *populationInput) *kafka.Record {
 	record := s.peek(in)
-	if record != nil || in.awaited || in.partition.Position.Next >= in.partition.Stable() {
+	if record != nil {
 		return record
 	}
+	isComing := in.partition.Position.Next < in.partition.Stable()
+	if in.awaited || !isComing {
+		return nil
+	}
+
 	in.awaited = true
 	select {
 	case in.current = <-in.partition.Batches:
@@ -123,26 +130,31 @@ func (s *Shard) finishBatch(in *populationInput, batch *kafka.Batch) {
 	s.uncommitted.skipped = s.uncommitted.skipped || batch.After.Next != in.partition.Position.Next
 	in.partition.Position = batch.After
 	in.caughtUp = batch.Next >= batch.Stable
+
 	in.current = input.Fetched{}
 	if !s.uncommitted.moved {
 		in.partition.SetDone(batch.Next) // only markers and aborted records were passed
 	}
+
 	batch.Release()
 }
 
 // lose notes input that could not be read, in every run that it may have been meant for.
 func (s *Shard) lose(in *populationInput, batch *kafka.Batch) {
 	s.env.Reporter.Loss(in.partition.ID, batch)
+
 	checkpoint := &s.writer.Checkpoint
 	if batch.Rewound {
 		rewind := journal.Rewind{Partition: in.partition.ID, From: in.partition.Position.Next, To: batch.From.Next}
 		checkpoint.Rewinds = append(checkpoint.Rewinds, rewind)
 		rewindResets(checkpoint.Since, in.partition.ID, batch.From)
 	}
+
 	loss := journal.Loss{Records: batch.Lost, Rewound: batch.Rewound}
 	checkpoint.Loss.Add(loss)
 	checkpoint.LossAt = s.env.Now()
 	s.uncommitted.moved = true
+
 	for _, r := range s.runs {
 		if r.open {
 			r.status.Loss.Add(loss)
@@ -151,8 +163,8 @@ func (s *Shard) lose(in *populationInput, batch *kafka.Batch) {
 	}
 }
 
-// rewindResets keeps what is written after a partition was cut back or made again from being taken
-// for something that was there before a reset.
+// rewindResets moves the marks of resets back with a partition that was cut back or made again.
+// Otherwise its new records would be taken for ones that came before those resets.
 func rewindResets(since map[string][]journal.Mark, p kafka.Partition, from kafka.Position) {
 	for _, marks := range since {
 		for i, mark := range marks {
@@ -165,12 +177,13 @@ func rewindResets(since map[string][]journal.Mark, p kafka.Partition, from kafka
 	}
 }
 
-// idle reports whether no input has anything more to give, but for those that a run has blocked.
+// idle reports whether no input has anything more to give. One that its run has blocked counts as having nothing.
 func (s *Shard) idle() bool {
 	return !slices.ContainsFunc(s.inputs, func(in *populationInput) bool {
 		if in.blocked != nil {
 			return input.IsOutage(in.blocked)
 		}
-		return !in.caughtUp || len(in.partition.Batches) > 0 && in.partition.Lag() > 0
+		hasNewBatch := len(in.partition.Batches) > 0 && in.partition.Lag() > 0
+		return !in.caughtUp || hasNewBatch
 	})
 }

@@ -26,10 +26,12 @@ const (
 func (s *Shard) Run(ctx context.Context, wake <-chan struct{}, ready func()) error {
 	graceful, cancel := wait.WithGrace(ctx)
 	defer cancel()
+
 	if err := s.settle(graceful); err != nil {
 		return err
 	}
 	ready()
+
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	ticked := false
@@ -40,7 +42,8 @@ func (s *Shard) Run(ctx context.Context, wake <-chan struct{}, ready func()) err
 		}
 		ticked = awaitWork(ctx, backlog, wake, ticker.C)
 	}
-	// The second clears the outbox that the first has published. Otherwise the next owner would look
+
+	// The second commit clears the outbox that the first has published. Otherwise the next owner would look
 	// for those events in the output, from which retention may have deleted them by then.
 	err := s.settle(graceful)
 	if err == nil {
@@ -56,6 +59,7 @@ func awaitWork(ctx context.Context, backlog bool, wake <-chan struct{}, ticks <-
 		return true
 	default:
 	}
+
 	if backlog {
 		return false
 	}
@@ -78,20 +82,25 @@ func (s *Shard) turn(ctx, graceful context.Context, ticked bool) (backlog bool, 
 		s.expire(ctx)
 		s.retire(ctx)
 	}
+
 	backlog = s.drain(ctx, ticked)
 	if s.broken != nil {
 		return false, s.explain(ctx, s.broken)
 	}
-	if s.uncommitted.moved || ticked && (s.uncommitted.skipped || s.writer.CheckpointStale()) {
+
+	if s.uncommitted.moved || (ticked && s.owesUpkeep()) {
 		err = s.commit(graceful)
 	}
 	s.letGo()
 	return backlog, err
 }
 
+// owesUpkeep reports whether a commit is owed that can wait for a tick.
+func (s *Shard) owesUpkeep() bool { return s.uncommitted.skipped || s.writer.CheckpointStale() }
+
 // settle commits if anything at all is owed.
 func (s *Shard) settle(ctx context.Context) error {
-	if s.uncommitted.moved || s.uncommitted.skipped || len(s.uncommitted.touched) > 0 || s.writer.CheckpointStale() {
+	if s.uncommitted.moved || len(s.uncommitted.touched) > 0 || s.owesUpkeep() {
 		return s.commit(ctx)
 	}
 	return nil
@@ -105,6 +114,7 @@ func (s *Shard) drain(ctx context.Context, retryBlocked bool) (backlog bool) {
 	if s.env.Cluster.WritesAreThrottled() {
 		mostBytes = kafka.ThrottledBytes
 	}
+
 	for {
 		lastToken := s.writer.Checkpoint.LastToken
 		progressed := false
@@ -116,11 +126,13 @@ func (s *Shard) drain(ctx context.Context, retryBlocked bool) (backlog bool) {
 		if !progressed || s.broken != nil {
 			return false
 		}
+
 		// A new token means an event, and a plan or a result is what unblocks an input.
 		retryBlocked = lastToken != s.writer.Checkpoint.LastToken
 		if !s.commitIsDue(start, mostBytes) {
 			continue
 		}
+
 		for _, in := range s.inputs {
 			if retryBlocked && !input.IsOutage(in.blocked) {
 				s.unblock(in)
@@ -134,13 +146,16 @@ func (s *Shard) drain(ctx context.Context, retryBlocked bool) (backlog bool) {
 // become blocked. Either may let another input go on.
 func (s *Shard) takeNext(ctx context.Context, in *populationInput, retryBlocked bool) bool {
 	record := s.peek(in)
-	if record == nil || in.blocked != nil && !retryBlocked || s.isAhead(in, record) {
+	staysBlocked := in.blocked != nil && !retryBlocked
+	if record == nil || staysBlocked || s.isAhead(in, record) {
 		return false
 	}
+
 	wasBlocked := in.blocked != nil
 	if !s.admit(ctx, in, record) {
 		return !wasBlocked
 	}
+
 	in.partition.Position.Pass(record)
 	in.next++
 	s.unblock(in)
@@ -154,25 +169,32 @@ func (s *Shard) commitIsDue(start time.Time, mostBytes int) bool {
 	if s.writer.Size()+s.uncommitted.unwritten > mostBytes || elapsed > commitTime {
 		return true
 	}
+
 	if len(s.uncommitted.stops) == 0 {
 		return false
 	}
-	// A single run's stop goes at once. Keyed stops are batched with other work for at most as long
-	// as the last commit took. But in a backlog they are late already, and full commits clear it soonest.
-	return !s.study.ByKey() || elapsed > s.lastCommit && !slices.ContainsFunc(s.inputs, (*populationInput).hasBacklog)
+	if !s.study.ByKey() {
+		return true // a single run's stop goes at once
+	}
+
+	// Keyed stops are batched with other work for at most as long as the last commit took.
+	// But in a backlog they are late already, and full commits clear it soonest.
+	return elapsed > s.lastCommit && !slices.ContainsFunc(s.inputs, (*populationInput).hasBacklog)
 }
 
-// commit commits, and then commits any results that stood aside for their stops.
+// commit commits the work so far. Results that waited for their stops follow in a second commit.
 func (s *Shard) commit(ctx context.Context) error {
 	for r := range s.uncommitted.touched {
 		s.putObservations(r)
 		s.putStatus(r)
 	}
+
 	var inputs []journal.Input
 	for _, in := range s.inputs {
 		inputs = append(inputs, journal.Input{Partition: in.partition.ID, Position: in.partition.Position})
 	}
 	s.writer.Checkpoint.Inputs = inputs
+
 	start := s.env.Now()
 	if err := s.writer.Commit(ctx); err != nil {
 		return err
@@ -187,9 +209,11 @@ func (s *Shard) commit(ctx context.Context) error {
 	for _, count := range committed.counts {
 		count()
 	}
+
 	for _, in := range s.inputs {
 		in.partition.SetDone(in.partition.Position.Next)
 	}
+
 	for _, r := range committed.results {
 		s.conclude(r)
 	}

@@ -17,7 +17,13 @@ import (
 // noteRejection counts a rejected record against its run or, if that is not at hand, against the shard.
 func (s *Shard) noteRejection(in *populationInput, record *kafka.Record, why *procedures.Rejection) {
 	key, _ := input.RunOf(s.study, record)
-	rejected := journal.Rejected{Population: s.study.Sources[in.population].Name, Reason: why.Reason, Message: brief(why), At: s.env.Now()}
+	rejected := journal.Rejected{
+		Population: s.study.Sources[in.population].Name,
+		Reason:     why.Reason,
+		Message:    brief(why),
+		At:         s.env.Now(),
+	}
+
 	if r := s.runs[key]; r != nil {
 		r.status.Rejections = r.status.Rejections.With(rejected)
 		s.uncommitted.touched[r] = true
@@ -36,6 +42,7 @@ func (s *Shard) noteReceipt(in *populationInput, record *kafka.Record, fate proc
 	if token == "" || len(token) > longestToken {
 		return
 	}
+
 	receipt := journal.Receipt{Token: token, Fate: fate}
 	switch {
 	case why != nil:
@@ -46,11 +53,13 @@ func (s *Shard) noteReceipt(in *populationInput, record *kafka.Record, fate proc
 		receipt.Fate = procedures.Surplus
 		receipt.Audited = true
 	case fate == procedures.Repeated:
-		receipt.Message = "The run has had this id, so the record is not counted. To replace that observation, first withdraw it with `suffice revise`."
+		receipt.Message = "The run has had this id, so the record is not counted. " +
+			"To replace that observation, first withdraw it with `suffice revise`."
 		if s.study.Sources[in.population].Average > 1 {
 			receipt.Message += " With average, each scan needs an id of its own."
 		}
 	}
+
 	s.writer.Checkpoint.Receipts = append(s.writer.Checkpoint.Receipts, receipt)
 }
 
@@ -60,11 +69,12 @@ type identity struct {
 	id         string
 }
 
-// noteRepeat warns of a record that is dropped for its id although it is not a copy, as a producer's retry would be.
+// noteRepeat warns of a record that is dropped for its id but has other values. A producer's retry has the same.
 func (s *Shard) noteRepeat(r *run, population int, id string, values []float64) {
 	if first, known := r.admitted.sums[identity{population, id}]; !known || first == checksum(values) {
 		return
 	}
+
 	source := s.study.Sources[population]
 	clashes := journal.Clashes{Population: source.Name, ID: id, Average: source.Average}
 	if r.status.Clashes != nil {
@@ -72,13 +82,14 @@ func (s *Shard) noteRepeat(r *run, population int, id string, values []float64) 
 	}
 	clashes.Count++
 	r.status.Clashes = &clashes
+
 	s.uncommitted.touched[r] = true
 	if clashes.Count == 1 {
 		s.env.Log.Warn(advice.RepeatedID(1, source.Name, id, source.Average), "run", r.name)
 	}
 }
 
-// checksum tells one measurement from another by some values, spread over the whole of it.
+// checksum tells one measurement from another by a sample of its values, spread over the whole of it.
 func checksum(values []float64) (sum uint64) {
 	const (
 		looked = 64

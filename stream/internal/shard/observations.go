@@ -27,6 +27,7 @@ func (s *Shard) noteObservation(r *run, o journal.Observation, asFloat32 []byte)
 	if sameNames {
 		o.Names = nil
 	}
+
 	value := o.Encode(asFloat32)
 	r.admitted.unwritten = append(r.admitted.unwritten, journal.Seal(value))
 	s.uncommitted.unwritten += len(value)
@@ -80,6 +81,7 @@ func (s *Shard) dropObservations(r *run) {
 		pool.Bytes.Give(sealed.Value)
 	}
 	r.admitted.unwritten = nil
+
 	for i, chunks := range r.admitted.chunks {
 		s.writer.Delete(r.key(journal.KindObservation, i), int(chunks))
 	}

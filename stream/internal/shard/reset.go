@@ -59,11 +59,14 @@ func remove(writer *commit.Writer, study string, run *journal.Run) {
 }
 
 // starts returns where in each input the next attempt begins.
-func (reset Reset) starts(ctx context.Context, cluster commit.Cluster, inputs []kafka.Partition) (starts []journal.Input, _ error) {
+func (reset Reset) starts(
+	ctx context.Context, cluster commit.Cluster, inputs []kafka.Partition,
+) (starts []journal.Input, _ error) {
 	bound := cluster.StableEnd
 	if reset.FromStart {
 		bound = cluster.Start
 	}
+
 	for _, p := range inputs {
 		offset, err := bound(ctx, p)
 		if err != nil {
@@ -78,6 +81,7 @@ func (reset Reset) starts(ctx context.Context, cluster commit.Cluster, inputs []
 	return starts, nil
 }
 
+// moveInputs sets where the next attempts begin to read.
 func (reset Reset) moveInputs(checkpoint *journal.Checkpoint, starts []journal.Input) {
 	checkpoint.Resets++
 	if reset.Only == "" {
@@ -92,6 +96,7 @@ func (reset Reset) moveInputs(checkpoint *journal.Checkpoint, starts []journal.I
 		}
 		return
 	}
+
 	// The other runs read on from where they are. Earlier resets matter only until the shard has passed them.
 	isAhead := func(mark journal.Mark) bool { return checkpoint.Position(mark.Partition).Next < mark.Offset }
 	since := map[string][]journal.Mark{reset.Only: marksOf(starts)}

@@ -33,20 +33,24 @@ func (s *Shard) restore(ctx context.Context, state view.Shard) error {
 		if stored.Finished() {
 			continue
 		}
+
 		r := s.newRun(stored.Name, stored.Attempt, *stored.Status)
 		s.runs[r.name] = r
 		r.events = len(stored.Events)
 		for _, place := range stored.Observations {
 			r.admitted.chunks = append(r.admitted.chunks, place.Chunks)
 		}
+
 		announced, err := r.honorPlans(stored.Events)
 		if err != nil {
 			return fmt.Errorf("%w: an event of run %q: %w", journal.ErrFormat, r.name, err)
 		}
+
 		if compacted := s.env.Topics.Compacted(); compacted != nil {
 			r.status.Compacted = compacted
 			s.uncommitted.touched[r] = true
 		}
+
 		open = append(open, stored)
 		progress[r.name] = &restoring{announced: announced}
 	}
@@ -58,6 +62,7 @@ func (s *Shard) restore(ctx context.Context, state view.Shard) error {
 	if err != nil {
 		return err
 	}
+
 	for _, stored := range open {
 		r := s.runs[stored.Name]
 		if err := r.resume(); err != nil {
@@ -87,12 +92,14 @@ func (r *run) honorPlans(events [][]byte) (map[string]bool, error) {
 	return announced, nil
 }
 
+// replay hands a run one of its journaled observations, and notes the events that the journal lacks.
 func (s *Shard) replay(r *run, progress *restoring, o journal.Observation) error {
 	r.admitted.sources = append(r.admitted.sources, o.Source)
 	r.admitted.remember(o)
 	if progress.failed {
 		return nil
 	}
+
 	population := s.study.Sources[o.Population].Name
 	_, events, err := s.observe(r, o.For(population))
 	for _, event := range events {
@@ -100,6 +107,7 @@ func (s *Shard) replay(r *run, progress *restoring, o journal.Observation) error
 			progress.missing = append(progress.missing, event)
 		}
 	}
+
 	if isFault(err) {
 		progress.failed = true
 		return nil

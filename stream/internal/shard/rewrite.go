@@ -10,8 +10,8 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
-// Restart is a run's next attempt, as far as it has come on the records that its shard has read. What is
-// large is only loaded when its turn comes.
+// Restart is a run's next attempt, as far as it has come on the records that its shard has read.
+// Its observations and events are functions, so that they are in memory only while they are written.
 type Restart struct {
 	Old *journal.Run
 	// Status has all that the new controller and the revision know. The rest is filled in.
@@ -26,7 +26,9 @@ type Restart struct {
 
 // Rewrite replaces the runs that prepare returns, in one commit, and returns their new attempt. If the
 // config's settings are new they become the shard's, and prepare must then have left no open run out.
-func Rewrite(ctx context.Context, env commit.Env, index int32, prepare func(view.Shard) ([]Restart, error)) (attempt int, _ error) {
+func Rewrite(
+	ctx context.Context, env commit.Env, index int32, prepare func(view.Shard) ([]Restart, error),
+) (attempt int, _ error) {
 	queue := func(writer *commit.Writer, state view.Shard) error {
 		restarts, err := prepare(state)
 		if err != nil {

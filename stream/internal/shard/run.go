@@ -30,7 +30,13 @@ type run struct {
 
 func (s *Shard) newRun(name string, attempt int, status journal.Status) *run {
 	controller, _ := procedures.NewRun(s.study.Study, name) // the config has been checked
-	return &run{name: name, attempt: attempt, status: status, controller: controller, tallies: controller.Progress().Populations}
+	return &run{
+		name:       name,
+		attempt:    attempt,
+		status:     status,
+		controller: controller,
+		tallies:    controller.Progress().Populations,
+	}
 }
 
 func (r *run) key(kind journal.Kind, index int) journal.Key {
@@ -52,7 +58,7 @@ func (s *Shard) countReports(r *run) {
 	}
 }
 
-// announce journals and publishes a run's events. fetched is when their cause was, if it was a record.
+// announce journals and publishes a run's events. fetched is when the record that caused them was fetched, or zero.
 func (s *Shard) announce(r *run, events []procedures.Event, fetched time.Time) {
 	progress := r.controller.Progress()
 	r.tallies = progress.Populations
@@ -69,7 +75,7 @@ func (s *Shard) announce(r *run, events []procedures.Event, fetched time.Time) {
 	}
 }
 
-// announceOne leaves a result for conclude to write.
+// announceOne queues an event. A result is only noted, for conclude to write.
 func (s *Shard) announceOne(r *run, event procedures.Event, fetched time.Time) {
 	s.uncommitted.touched[r] = true
 	switch {
@@ -104,7 +110,8 @@ const bulky = 2000
 // plan in the journal has fixed the counts.
 func (s *Shard) resultCanWait(progress procedures.Progress) bool {
 	averages := slices.ContainsFunc(s.study.Populations, func(p procedures.Population) bool { return p.Average > 1 })
-	return progress.Outcome == procedures.Complete && progress.Dimension >= bulky && s.study.Method != procedures.Calibrated && !averages
+	countsAreFixed := progress.Outcome == procedures.Complete && s.study.Method != procedures.Calibrated && !averages
+	return countsAreFixed && progress.Dimension >= bulky
 }
 
 // conclude writes a run's result, if it has one that is not yet written. A keyed run then shrinks to it.
@@ -112,13 +119,16 @@ func (s *Shard) conclude(r *run) {
 	if r.result == nil {
 		return
 	}
+
 	event := *r.result
 	result := *event.Result
+
 	r.status.Ended = s.env.Now()
 	r.status.Warnings = result.Warnings
 	r.status.Summary = result.Summary
 	r.status.HasModel = result.Model != nil
 	r.status.Verdict = r.verdict
+
 	result.Warnings = r.status.AllWarnings()
 	result.Revisions = r.status.Revisions
 	event.Result = &result
@@ -158,6 +168,7 @@ func (s *Shard) putStatus(r *run) {
 		s.writer.FailIf(err)
 		r.status.Snapshot = snapshot
 	}
+
 	s.writer.PutJSON(r.key(journal.KindStatus, 0), &r.status)
 	r.commit = s.writer.Checkpoint.Commit + 1
 	if r.status.Progress.Outcome != "" {

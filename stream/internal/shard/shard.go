@@ -50,9 +50,9 @@ type Shard struct {
 	info   procedures.Info
 	inputs []*populationInput
 
-	runs   map[string]*run // all the open ones, and the recent
+	runs   map[string]*run // all the open ones, and the recently finished
 	recent recent
-	// removed has the commit that removes a run, until the view has seen it.
+	// removed has, for each run that is being removed, the commit that does so, until the view has seen it.
 	removed map[string]int64
 
 	uncommitted uncommitted
@@ -89,6 +89,7 @@ func Open(ctx context.Context, env Env, index int32, confirm func() error) (*Sha
 	if err != nil {
 		return nil, err
 	}
+
 	s := newShard(env, index, writer)
 	if err := s.restore(ctx, state); err != nil {
 		s.Close()
@@ -118,6 +119,7 @@ func (s *Shard) explain(ctx context.Context, err error) error {
 	if !errors.Is(err, journal.ErrFormat) {
 		return err
 	}
+
 	_, unread := s.env.View.CatchUp(ctx, s.index, s.env.Cluster.StableEnd)
 	if unread == nil && s.isTakenOver() {
 		return ErrTakenOver

@@ -41,14 +41,23 @@ func New(study *config.Study, prefix string, partitions map[string]int) (*Set, e
 		return nil, err
 	}
 	if have := partitions[study.Topics.Journal]; have < shards {
-		return nil, configErrorf("the journal %s has %d partitions, but the populations' topics have %d; adding partitions moves keys, "+
-			"so name a new journal, or add as many to it and start afresh with `suffice reset --all`", study.Topics.Journal, have, shards)
+		return nil, configErrorf("the journal %s has %d partitions, but the populations' topics have %d; "+
+			"adding partitions moves keys, so name a new journal, "+
+			"or add as many to it and start afresh with `suffice reset --all`", study.Topics.Journal, have, shards)
 	}
+
 	settings, err := journal.SettingsOf(study.Study, study.Runs, shards)
 	if err != nil {
 		return nil, err
 	}
-	return &Set{Study: study, Shards: shards, Settings: settings, prefix: prefix, partitions: partitions, limits: map[string]int{}}, nil
+	return &Set{
+		Study:      study,
+		Shards:     shards,
+		Settings:   settings,
+		prefix:     prefix,
+		partitions: partitions,
+		limits:     map[string]int{},
+	}, nil
 }
 
 // Names lists all of a study's topics.
@@ -111,6 +120,7 @@ func (s *Set) Inputs(shard int32) (inputs []kafka.Partition) {
 	if int(shard) >= s.Shards {
 		return nil // the journal has more partitions than are needed
 	}
+
 	for _, topic := range inputNames(s.Study) {
 		if s.Study.ByKey() {
 			inputs = append(inputs, s.Partition(topic, shard))

@@ -50,13 +50,16 @@ func (c *cache) put(key cacheKey, value any, size int) {
 		// overhead is for the key, the list and the parts of a model that are not vectors.
 		overhead = 1024
 	)
+
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.byKey[key] != nil {
 		return
 	}
+
 	c.byKey[key] = c.byRecent.PushFront(cached{key: key, value: value, size: size + overhead})
 	c.room -= size + overhead
+
 	for c.room < 0 && c.byRecent.Len() > alwaysKept {
 		oldest := c.byRecent.Remove(c.byRecent.Back()).(cached)
 		delete(c.byKey, oldest.key)

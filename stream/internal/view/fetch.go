@@ -30,6 +30,7 @@ func (v *View) fetch(ctx context.Context, run Run, kind journal.Kind) ([]journal
 		if !errors.Is(err, journal.ErrGone) {
 			return entries, err
 		}
+
 		if _, err := v.CatchUp(ctx, run.Shard, v.cluster.StableEnd); err != nil {
 			return nil, err
 		}
@@ -73,15 +74,19 @@ func (v *View) Model(ctx context.Context, run Run) (*procedures.Model, error) {
 }
 
 // fromResult returns one form of a run's result, through the cache.
-func fromResult[T any](ctx context.Context, v *View, run Run, form string, read func(journal.Entry) (_ T, size int, _ error)) (value T, _ error) {
+func fromResult[T any](
+	ctx context.Context, v *View, run Run, form string, read func(journal.Entry) (_ T, size int, _ error),
+) (value T, _ error) {
 	key := cacheKey{form: form, shard: run.Shard, attempt: run.Attempt, run: run.Name}
 	if cached, found := v.cache.get(key); found {
 		return cached.(T), nil
 	}
+
 	entry, err := v.fetchOne(ctx, run, journal.KindResult)
 	if err != nil {
 		return value, err
 	}
+
 	value, size, err := read(entry)
 	if err == nil {
 		v.cache.put(key, value, size)
@@ -134,7 +139,7 @@ func (events Events) Narrow(in *intake.Intake) {
 			continue
 		}
 
-		// Scans have just the candidates only where no transform skips variables.
+		// A plan counts variables from 1. Scans have just the candidates only where no transform skips variables.
 		for i := range plan.Candidates {
 			plan.Candidates[i]--
 		}

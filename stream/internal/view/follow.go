@@ -39,6 +39,7 @@ func (v *View) follow(ctx context.Context, client *kafka.Client, p kafka.Partiti
 		if batch.Rewound {
 			return errCutBack
 		}
+
 		v.heard[p.Index].Store(new(time.Now()))
 		next, err := v.applyBatch(p.Index, batch)
 		if err != nil {
@@ -56,6 +57,7 @@ func (v *View) applyBatch(shard int32, batch *kafka.Batch) (next int64, _ error)
 	if err := v.apply(shard, batch.Records, batch.Next); err != nil || len(batch.Records) == 0 {
 		return batch.Next, err
 	}
+
 	known := v.expectedAfter(shard, &batch.Records[len(batch.Records)-1])
 	if len(known) == 0 {
 		return batch.Next, nil
@@ -72,12 +74,14 @@ func (v *View) apply(shard int32, records []kafka.Record, next int64) error {
 	if next <= state.Next {
 		return nil
 	}
+
 	for i := range records {
 		if err := state.Add(&records[i]); err != nil {
 			return err
 		}
 	}
 	state.Next = next
+
 	close(v.changed)
 	v.changed = make(chan struct{})
 	return nil
@@ -111,7 +115,7 @@ func (v *View) CatchUp(ctx context.Context, shard int32, end EndFunc) (Shard, er
 type catchingUp struct {
 	view  *View
 	shard int32
-	last  Shard // as it was when it was last asked how far it had come
+	last  Shard // as of the latest call of Reached
 }
 
 func (c *catchingUp) Reached() (next int64, midCommit bool) {

@@ -41,10 +41,12 @@ func (f *Follower) Await(ctx context.Context, holds func(*View) bool) error {
 	if err != nil {
 		return err
 	}
+
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	stop := context.AfterFunc(following, func() { cancel(context.Cause(following)) })
 	defer stop()
+
 	err = v.Refresh(ctx)
 	if err == nil {
 		err = v.checkPopulations()
@@ -67,16 +69,19 @@ func (f *Follower) View(ctx context.Context) (*View, error) {
 func (f *Follower) open(ctx context.Context) (*View, context.Context, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+
 	if f.life.Err() != nil {
 		return nil, nil, errClosed
 	}
 	if f.view != nil && f.following.Err() == nil {
 		return f.view, f.following, nil
 	}
+
 	v, err := Open(ctx, f.client, f.topics)
 	if err != nil {
 		return nil, nil, err
 	}
+
 	following, failed := context.WithCancelCause(f.life)
 	go func() { failed(v.Follow(following, f.client, holdup.NewBoard())) }()
 	f.view = v

@@ -26,21 +26,25 @@ func (v *View) Expect(shard int32, records []kafka.Record) {
 	if size >= worthSkipping {
 		outline = journal.Outline(records)
 	}
+
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.expected[shard] = outline
 }
 
-// expectedAfter returns the expected records that directly follow one that has been fetched. It
-// leaves the last of them to be fetched, by which a reader can later tell that the log is still the same.
+// expectedAfter returns the expected records that directly follow one that has been fetched. The last
+// of them is left to be fetched, since the reader needs it to tell later that the log is still the same.
 func (v *View) expectedAfter(shard int32, fetched *kafka.Record) []kafka.Record {
 	v.mu.RLock()
 	expected := v.expected[shard]
 	v.mu.RUnlock()
-	i, found := slices.BinarySearchFunc(expected, fetched.Offset, func(r kafka.Record, offset int64) int { return cmp.Compare(r.Offset, offset) })
+
+	byOffset := func(r kafka.Record, offset int64) int { return cmp.Compare(r.Offset, offset) }
+	i, found := slices.BinarySearchFunc(expected, fetched.Offset, byOffset)
 	if !found || !bytes.Equal(expected[i].Key, fetched.Key) {
 		return nil
 	}
+
 	// A bookmark or an index may lie between two of the transaction's batches.
 	end := i + 1
 	for end < len(expected)-1 && expected[end].Offset == expected[end-1].Offset+1 {

@@ -20,13 +20,15 @@ type Delivery struct {
 	At journal.Mark
 	// DealtWith is false if no worker dealt with it in time.
 	DealtWith bool
-	// Receipt is empty until then, and if a worker of the first release has dealt with it.
+	// Receipt is empty if it was not dealt with, or if that was by a worker of the first release.
 	Receipt journal.Receipt
 }
 
-// Deliver has put append an observation with a header that asks for a receipt, and then waits up to
-// patience for that receipt. The view must be following. Only put can make it fail.
-func (v *View) Deliver(ctx context.Context, patience time.Duration, put func(kafka.Header) (journal.Mark, error)) (Delivery, error) {
+// Deliver calls put with a header that asks for a receipt, and put appends an observation with it. Deliver
+// then waits up to patience for that receipt. The view must be following. The only errors are put's.
+func (v *View) Deliver(
+	ctx context.Context, patience time.Duration, put func(kafka.Header) (journal.Mark, error),
+) (Delivery, error) {
 	token := rand.Text()
 	at, err := put(kafka.Header{Key: journal.ReceiptHeader, Value: []byte(token)})
 	if err != nil {

@@ -25,6 +25,7 @@ func (v *View) place(shard int32, key string, stored *journal.Run) {
 	if before != nil {
 		v.count(before[0], -1)
 	}
+
 	after := slices.DeleteFunc(slices.Clone(before), func(run Run) bool { return run.Shard == shard })
 	if stored != nil && stored.Status != nil {
 		after = append(after, Run{Run: stored, Shard: shard})
@@ -33,6 +34,7 @@ func (v *View) place(shard int32, key string, stored *journal.Run) {
 		delete(v.homes, key)
 		return
 	}
+
 	slices.SortFunc(after, func(a, b Run) int { return cmp.Compare(a.Shard, b.Shard) })
 	for i := range after {
 		after[i].Split = len(after) > 1
@@ -108,12 +110,14 @@ func (v *View) List(l Listing) (page []Run, total int) {
 		runs = v.newest.Copy()
 	}
 	v.mu.RUnlock()
+
 	if l.Keep == nil {
 		for i := l.Offset; i < runs.Len() && len(page) < l.Limit; i++ {
 			run, _ := runs.GetAt(i)
 			page = append(page, run)
 		}
 		return page, runs.Len()
+
 	}
 	for run := range runs.Scan {
 		if !l.Keep(run) {
@@ -144,6 +148,7 @@ func (v *View) collect(of func(*counter) *ranking) (runs []Run) {
 		copies = append(copies, of(c).Copy())
 	}
 	v.mu.RUnlock()
+
 	for _, some := range copies {
 		runs = slices.AppendSeq(runs, some.Scan)
 	}

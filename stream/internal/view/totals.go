@@ -71,7 +71,7 @@ func rank(r *ranking, run Run, sign int) {
 
 // counter keeps the totals of a shard as its runs change, so that nobody has to go through them.
 type counter struct {
-	sums    Totals // but for what the rankings give
+	sums    Totals // without the figures that the rankings give
 	open    *ranking
 	split   *ranking
 	audited map[int]*ranking // by population
@@ -79,7 +79,12 @@ type counter struct {
 
 func newCounter() *counter {
 	byUpdate := func(a, b Run) int { return a.Status.Updated.Compare(b.Status.Updated) }
-	return &counter{sums: newTotals(), open: newRanking(byUpdate), split: newRanking(byUpdate), audited: map[int]*ranking{}}
+	return &counter{
+		sums:    newTotals(),
+		open:    newRanking(byUpdate),
+		split:   newRanking(byUpdate),
+		audited: map[int]*ranking{},
+	}
 }
 
 // add counts a run if sign is 1, and takes it back if sign is -1.
@@ -91,12 +96,14 @@ func (c *counter) add(run Run, sign int) {
 	for _, warning := range run.Status.AllWarnings() {
 		c.sums.Warnings[warning.Code] += sign
 	}
+
 	if run.Split {
 		rank(c.split, run, sign)
 	}
 	if !run.Finished() {
 		rank(c.open, run, sign)
 	}
+
 	for i, tally := range progress.Populations {
 		sums := c.sums.population(i)
 		if !run.Finished() {
@@ -134,9 +141,13 @@ func (c *counter) addTo(t *Totals) {
 	t.Outcomes.addAll(c.sums.Outcomes)
 	t.Warnings.addAll(c.sums.Warnings)
 	t.Split += c.split.Len()
-	if oldest, found := c.open.Min(); found && (t.OldestUpdate.IsZero() || oldest.Status.Updated.Before(t.OldestUpdate)) {
-		t.OldestUpdate = oldest.Status.Updated
+	if oldest, found := c.open.Min(); found {
+		updated := oldest.Status.Updated
+		if t.OldestUpdate.IsZero() || updated.Before(t.OldestUpdate) {
+			t.OldestUpdate = updated
+		}
 	}
+
 	for i, own := range c.sums.Populations {
 		sums := t.population(i)
 		sums.Collected += own.Collected
@@ -147,10 +158,15 @@ func (c *counter) addTo(t *Totals) {
 		sums.Unsure += own.Unsure
 		sums.Verdicts.addAll(own.Verdicts)
 	}
+
 	for i, audited := range c.audited {
 		sums := t.population(i)
-		if worst, found := audited.Max(); found && (sums.WorstAudit == nil || auditOf(worst, i).Lower > sums.WorstAudit.Lower) {
-			sums.WorstAudit = auditOf(worst, i)
+		worst, found := audited.Max()
+		if !found {
+			continue
+		}
+		if audit := auditOf(worst, i); sums.WorstAudit == nil || audit.Lower > sums.WorstAudit.Lower {
+			sums.WorstAudit = audit
 		}
 	}
 }
@@ -159,6 +175,7 @@ func (c *counter) addTo(t *Totals) {
 func (v *View) Totals(shards []int32) Totals {
 	totals := newTotals()
 	totals.population(len(v.topics.Study.Sources) - 1)
+
 	v.mu.RLock()
 	defer v.mu.RUnlock()
 	for _, shard := range shards {

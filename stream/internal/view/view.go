@@ -37,7 +37,7 @@ type View struct {
 
 	mu            sync.RWMutex
 	states        []*journal.State // by partition
-	totals        []*counter       // of the runs whose home each is
+	totals        []*counter       // by partition, of the runs that are at home there
 	homes         map[string]home
 	byKey, newest *ranking
 	expected      map[int32][]kafka.Record // by shard
@@ -49,27 +49,36 @@ const partitionsAtOnce = 8
 
 // Open reads what has been committed so far.
 func Open(ctx context.Context, cluster Cluster, set *topics.Set) (*View, error) {
-	v := &View{cluster: cluster, topics: set, cache: newCache(cacheBytes), expected: map[int32][]kafka.Record{}, changed: make(chan struct{})}
-	v.homes = map[string]home{}
-	v.byKey = newRanking(func(_, _ Run) int { return 0 })
-	v.newest = newRanking(func(a, b Run) int { return b.Time().Compare(a.Time()) })
+	v := &View{
+		cluster:  cluster,
+		topics:   set,
+		cache:    newCache(cacheBytes),
+		homes:    map[string]home{},
+		byKey:    newRanking(func(_, _ Run) int { return 0 }),
+		newest:   newRanking(func(a, b Run) int { return b.Time().Compare(a.Time()) }),
+		expected: map[int32][]kafka.Record{},
+		changed:  make(chan struct{}),
+	}
 	partitions := v.partitions()
 	v.heard = make([]atomic.Pointer[time.Time], len(partitions))
 	v.states = make([]*journal.State, len(partitions))
 	v.distrusted = make([]error, len(partitions))
+
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(partitionsAtOnce)
 	for i, p := range partitions {
 		v.totals = append(v.totals, newCounter())
 		group.Go(func() (err error) {
 			end := func(ctx context.Context) (int64, error) { return cluster.StableEnd(ctx, p) }
-			v.states[i], err = journal.Partition{Scanner: cluster, ID: p}.Load(ctx, end, func(why error) { v.distrusted[i] = why })
+			distrust := func(why error) { v.distrusted[i] = why }
+			v.states[i], err = journal.Partition{Scanner: cluster, ID: p}.Load(ctx, end, distrust)
 			return err
 		})
 	}
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
+
 	for i, state := range v.states {
 		shard := int32(i)
 		for run := range state.Runs() {
@@ -93,7 +102,8 @@ func (v *View) CheckSettings() error {
 // checkPopulations is the part of CheckSettings that an instrument needs. Its copy of the config
 // may differ from the service's in anything else.
 func (v *View) checkPopulations() error {
-	return v.checkEach(func(state *journal.State) error { return state.CheckPopulations(v.topics.Study.PopulationNames()) })
+	names := v.topics.Study.PopulationNames()
+	return v.checkEach(func(state *journal.State) error { return state.CheckPopulations(names) })
 }
 
 func (v *View) checkEach(check func(*journal.State) error) error {
@@ -112,7 +122,7 @@ type Shard struct {
 	Journal    journal.Partition
 	Checkpoint journal.Checkpoint // it must not be changed
 	Periods    journal.Periods
-	// Runs yields those that have been left alone the longest first.
+	// Runs yields them from the least recently changed on.
 	Runs func(yield func(*journal.Run) bool)
 	// Mismatch is set if the config's settings are not those of the runs.
 	Mismatch error
@@ -128,8 +138,11 @@ func (v *View) Shard(shard int32) Shard {
 	state := v.states[shard]
 	return Shard{
 		Journal:    journal.Partition{Scanner: v.cluster, ID: v.topics.Journal(shard), End: state.Next},
-		Checkpoint: state.Checkpoint, Periods: state.Periods, Runs: state.Runs(), Mismatch: state.Check(v.topics.Settings),
-		midCommit: state.MidCommit(),
+		Checkpoint: state.Checkpoint,
+		Periods:    state.Periods,
+		Runs:       state.Runs(),
+		Mismatch:   state.Check(v.topics.Settings),
+		midCommit:  state.MidCommit(),
 	}
 }
 

@@ -34,12 +34,15 @@ func (w *Worker) monitor(ctx context.Context) error {
 				return err
 			}
 		}
+
 		for _, run := range w.View.SplitRuns() {
 			if !knownSplit[run.Name] {
 				knownSplit[run.Name] = true
-				w.log.Error("a run's records are in more than one partition, so it cannot finish; "+shard.SplitCure, "run", run.Name)
+				w.log.Error("a run's records are in more than one partition, so it cannot finish; "+shard.SplitCure,
+					"run", run.Name)
 			}
 		}
+
 		offsets := w.byInput((*input.Partition).Done)
 		if len(offsets) == 0 || maps.Equal(offsets, reported) {
 			continue
@@ -54,7 +57,13 @@ func (w *Worker) monitor(ctx context.Context) error {
 // snapshot returns what the gauges show.
 func (w *Worker) snapshot() metrics.Snapshot {
 	units, ready := w.owned()
-	snapshot := metrics.Snapshot{Serving: true, Ready: ready, Units: len(units), Lags: w.byInput((*input.Partition).Lag)}
+	snapshot := metrics.Snapshot{
+		Serving: true,
+		Ready:   ready,
+		Units:   len(units),
+		Lags:    w.byInput((*input.Partition).Lag),
+	}
+
 	var shards []int32
 	for _, p := range units {
 		if w.isShard(p) {
@@ -63,6 +72,7 @@ func (w *Worker) snapshot() metrics.Snapshot {
 	}
 	snapshot.HasShard = shards != nil
 	snapshot.Totals = w.View.Totals(shards)
+
 	if w.Topics.Study.ByKey() {
 		return snapshot
 	}

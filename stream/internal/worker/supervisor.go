@@ -130,5 +130,6 @@ func whileServing(err error) error {
 		return err
 	}
 	changes := strings.Join(mismatch.Journaled.Changes(mismatch.Config), ", ")
-	return topics.ConfigError{Err: fmt.Errorf("it has been given other settings (%s); restart this service with the config that has them", changes)}
+	return topics.ConfigError{Err: fmt.Errorf(
+		"it has been given other settings (%s); restart this service with the config that has them", changes)}
 }

@@ -17,14 +17,23 @@ import (
 // runShard restores a shard, calls ready, and works until it fails or ctx ends.
 func (w *Worker) runShard(ctx context.Context, p kafka.Partition, ready func()) error {
 	env := shard.Env{
-		Topics: w.Topics, Cluster: commit.On(w.Client), View: w.View, Caps: w.process.Caps, Registry: w.process.Registry,
-		Reporter: w.reporter, Metrics: w.metrics, Log: w.log, Now: time.Now, Observe: (*procedures.Run).Observe,
+		Topics:   w.Topics,
+		Cluster:  commit.On(w.Client),
+		View:     w.View,
+		Caps:     w.process.Caps,
+		Registry: w.process.Registry,
+		Reporter: w.reporter,
+		Metrics:  w.metrics,
+		Log:      w.log,
+		Now:      time.Now,
+		Observe:  (*procedures.Run).Observe,
 	}
 	s, err := shard.Open(ctx, env, p.Index, func() error { return w.member.Confirm(ctx, p) })
 	if err != nil {
 		return err
 	}
 	defer s.Close()
+
 	group, ctx := errgroup.WithContext(ctx)
 	wake := make(chan struct{}, 1)
 	for _, in := range s.Inputs() {
@@ -48,12 +57,21 @@ func (w *Worker) runScoring(ctx context.Context, p kafka.Partition, ready func()
 	if err := w.member.Confirm(ctx, p); err != nil {
 		return err
 	}
-	env := scoring.Env{Topics: w.Topics, Client: w.Client, View: w.View, Registry: w.process.Registry, Reporter: w.reporter, Metrics: w.metrics}
+
+	env := scoring.Env{
+		Topics:   w.Topics,
+		Client:   w.Client,
+		View:     w.View,
+		Registry: w.process.Registry,
+		Reporter: w.reporter,
+		Metrics:  w.metrics,
+	}
 	unit, err := scoring.Open(ctx, env, p)
 	if err != nil {
 		return err
 	}
 	ready()
+
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return w.fetch(ctx, unit.Input(), nil) })
 	group.Go(func() error { return unit.Run(ctx) })

@@ -63,7 +63,10 @@ type unit struct {
 }
 
 // open checks a study's topics and reads its journal.
-func open(ctx context.Context, process *Process, study *config.Study, counters *metrics.Study, board *holdup.Board, log *slog.Logger) (*Worker, error) {
+func open(
+	ctx context.Context, process *Process, study *config.Study,
+	counters *metrics.Study, board *holdup.Board, log *slog.Logger,
+) (*Worker, error) {
 	set, err := topics.Find(ctx, process.Client, study, process.Kafka.Prefix, log)
 	if err != nil {
 		return nil, err
@@ -71,19 +74,27 @@ func open(ctx context.Context, process *Process, study *config.Study, counters *
 	if err := set.CheckInputs(log); err != nil {
 		return nil, err
 	}
+
 	journalView, err := view.Open(ctx, process.Client, set)
 	if err != nil {
 		return nil, err
 	}
 	for partition, why := range journalView.Distrusted() {
 		if why != nil {
-			log.Info("the journal's index was out of date, so the whole partition has been read", "partition", partition, "cause", why)
+			log.Info("the journal's index was out of date, so the whole partition has been read",
+				"partition", partition, "cause", why)
 		}
 	}
+
 	units := slices.Concat(set.Every(study.Topics.Journal)[:set.Shards], set.Every(study.Topics.Queries))
 	w := &Worker{
-		Topics: set, View: journalView, Client: process.Client,
-		process: process, metrics: counters, board: board, log: log,
+		Topics:   set,
+		View:     journalView,
+		Client:   process.Client,
+		process:  process,
+		metrics:  counters,
+		board:    board,
+		log:      log,
 		reporter: &input.Reporter{Topics: set, Metrics: counters, Board: board, Log: log},
 		member:   process.Client.NewMember(set.Group(), process.Kafka.SessionTimeout, units),
 		units:    map[kafka.Partition]*unit{},
@@ -99,6 +110,7 @@ func (w *Worker) run(ctx context.Context) error {
 	group.Go(func() error {
 		graceful, cancel := wait.WithGrace(ctx)
 		defer cancel()
+
 		const membership = "joining the consumer group"
 		defer w.board.Clear(membership)
 		err := w.member.Run(w.board.Watch(ctx, membership), func(assigned []kafka.Partition, unbroken bool) {
@@ -111,6 +123,7 @@ func (w *Worker) run(ctx context.Context) error {
 			}
 			w.start(ctx, group, assigned)
 		})
+
 		w.stopAllBut(nil)
 		if err := w.member.Leave(graceful); err != nil {
 			w.log.Debug("could not leave the group", "error", err)
@@ -132,6 +145,7 @@ func (w *Worker) stopAllBut(kept []kafka.Partition) {
 	}
 	w.joined = w.joined && stopping == nil
 	w.mu.Unlock()
+
 	for _, u := range stopping {
 		u.cancel()
 	}
@@ -145,6 +159,7 @@ func (w *Worker) start(ctx context.Context, group *errgroup.Group, assigned []ka
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.joined = ctx.Err() == nil
+
 	for _, p := range assigned {
 		if w.units[p] != nil {
 			continue
@@ -162,7 +177,7 @@ func (w *Worker) start(ctx context.Context, group *errgroup.Group, assigned []ka
 const (
 	// restoreAfter is the pause before a unit that has failed is restored.
 	restoreAfter = 500 * time.Millisecond
-	// rebalanceAfter is the shorter one while the group is making up its mind.
+	// rebalanceAfter is the shorter one while the group is rebalancing.
 	rebalanceAfter = 100 * time.Millisecond
 	// deniedAfter is the longer one after a refusal that somebody must mend.
 	deniedAfter = 3 * time.Second
@@ -177,6 +192,7 @@ func (w *Worker) keep(ctx context.Context, p kafka.Partition, u *unit) error {
 	what := "the work on " + p.String()
 	defer w.board.Clear(what)
 	watched := w.board.Watch(ctx, what)
+
 	for {
 		err := work(watched, p, func() {
 			u.ready.Store(true)
@@ -186,11 +202,13 @@ func (w *Worker) keep(ctx context.Context, p kafka.Partition, u *unit) error {
 		if ctx.Err() != nil {
 			return nil
 		}
+
 		// Once the process has started, a unit that lacks a right does not take the others down with it.
 		keptToItself := kafka.IsDenied(err) && w.process.Started.Load()
 		if isFatal(err) && !keptToItself {
 			return err
 		}
+
 		w.board.Set(what, causeOf(err), err)
 		if !wait.For(ctx, w.report(p, err)) {
 			return nil
@@ -207,9 +225,11 @@ func (w *Worker) report(p kafka.Partition, err error) time.Duration {
 		w.log.Info("the broker has let an idle transactional id expire; taking it up again", "unit", p.String())
 		return 0
 	case errors.Is(err, kafka.ErrFenced), errors.Is(err, shard.ErrTakenOver):
-		w.log.Info("another worker or a reset has taken over, or a transaction has timed out; restoring if this is still ours", "unit", p.String())
+		w.log.Info("another worker or a reset has taken over, or a transaction has timed out; "+
+			"restoring if this is still ours", "unit", p.String())
 		return restoreAfter
 	}
+
 	w.log.Warn("restoring after a failure", "unit", p.String(), "error", err)
 	w.metrics.Restarts.Inc()
 	if kafka.IsDenied(err) {
