@@ -49,13 +49,30 @@ func (d *draft) isCopy(r record) (bool, error) {
 	earlier, isCopy := d.copies.byID[id]
 	switch {
 	case !isCopy:
-		d.copies.byID[id] = nil
+		return false, d.claimID(r)
 	case d.copies.withdrawn[id]:
 		d.exclude(r)
 	default:
 		d.copies.byID[id] = append(earlier, r)
 	}
-	return isCopy, nil
+	return true, nil
+}
+
+// claimID notes that a record has its id, unless the old run would have rejected it. A scan that is
+// measured again in its place may then have the same.
+func (d *draft) claimID(r record) error {
+	if !r.admitted {
+		o, err := d.spool.Load(r.Record)
+		if err != nil {
+			return err
+		}
+		if _, refusal := d.before.Whole(o.Population, o.Values, o.Names); refusal != nil {
+			return nil
+		}
+	}
+
+	d.copies.byID[identity{r.Population, r.ID}] = nil
+	return nil
 }
 
 // wasSentAgain reports whether a record with no id is the second copy of one that was rejected at a

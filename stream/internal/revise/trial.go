@@ -119,6 +119,8 @@ func (t *trial) give(r record, progress procedures.Progress) error {
 	case err != nil:
 		t.unusable++
 		return nil
+	case fate == procedures.Repeated:
+		return nil
 	}
 
 	t.usable++

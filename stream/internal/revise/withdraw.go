@@ -24,11 +24,13 @@ func (d *draft) withdraw(names []string, after *intake.Intake) error {
 
 	gone := map[scanAt]bool{}
 	for _, name := range names {
-		at, err := d.find(name, old)
+		scans, err := d.find(name, old)
 		if err != nil {
 			return err
 		}
-		gone[at] = true
+		for _, at := range scans {
+			gone[at] = true
+		}
 	}
 	old.addFellows(gone)
 
@@ -105,9 +107,8 @@ func (d *draft) remove(gone map[scanAt]bool, old numbering) {
 	}
 }
 
-// find returns a scan of the observation that POPULATION:ID or POPULATION:NUMBER means. Either part may
-// hold colons of its own.
-func (d *draft) find(name string, numbers numbering) (scanAt, error) {
+// find returns the scans that POPULATION:ID or POPULATION:NUMBER means. Either part may hold colons of its own.
+func (d *draft) find(name string, numbers numbering) ([]scanAt, error) {
 	missing := refuse("%.100q is not POPULATION:ID; the populations are %q", name, d.study.PopulationNames())
 	for i, source := range d.study.Sources {
 		id, isOfSource := strings.CutPrefix(name, source.Name+":")
@@ -115,26 +116,31 @@ func (d *draft) find(name string, numbers numbering) (scanAt, error) {
 			continue
 		}
 
-		place, err := d.findIn(i, id, numbers[i])
+		scans, err := d.findIn(i, id, numbers[i])
 		if err == nil {
-			return scanAt{i, place}, nil
+			return scans, nil
 		}
 		missing = err
 	}
 
 	for _, earlier := range d.past.Run.Status.Revisions {
 		if slices.Contains(earlier.Withdrawn, name) {
-			return scanAt{}, refuse("%.100q has been withdrawn already", name)
+			return nil, refuse("%.100q has been withdrawn already", name)
 		}
 	}
-	return scanAt{}, missing
+	return nil, missing
 }
 
-// findIn returns the place in a population's queue of the scan with an id, or else of the observation with that number.
-func (d *draft) findIn(population int, id string, numbers []int) (int, error) {
+// findIn returns a population's scans that have an id, or else the first of the observation with that number.
+func (d *draft) findIn(population int, id string, numbers []int) (scans []scanAt, _ error) {
 	queue := d.queues[population]
-	if place := slices.IndexFunc(queue, func(r record) bool { return r.ID == id }); place >= 0 {
-		return place, nil
+	for place, r := range queue {
+		if r.ID == id {
+			scans = append(scans, scanAt{population, place})
+		}
+	}
+	if scans != nil {
+		return scans, nil
 	}
 
 	name := d.study.Sources[population].Name
@@ -142,10 +148,10 @@ func (d *draft) findIn(population int, id string, numbers []int) (int, error) {
 	place := slices.Index(numbers, number)
 	switch {
 	case err != nil || number < 1 || place < 0:
-		return 0, refuse("%s has no observation %.100q in run %q; `suffice export` lists those that it has used", name, id, d.past.Run.Name)
+		return nil, refuse("%s has no observation %.100q in run %q; `suffice export` lists those that it has used", name, id, d.past.Run.Name)
 	case queue[place].ID != "":
-		return 0, refuse("%s has no observation with the id %q; its observation number %d has the id %.100q, so name it by that",
+		return nil, refuse("%s has no observation with the id %q; its observation number %d has the id %.100q, so name it by that",
 			name, id, number, queue[place].ID)
 	}
-	return place, nil
+	return []scanAt{{population, place}}, nil
 }

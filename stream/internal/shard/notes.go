@@ -3,7 +3,7 @@ package shard
 import (
 	"fmt"
 	"math"
-	"slices"
+	"math/bits"
 
 	"github.com/suffice-io/suffice/internal/advice"
 	"github.com/suffice-io/suffice/procedures"
@@ -71,7 +71,7 @@ type identity struct {
 
 // noteRepeat warns of a record that is dropped for its id but has other values. A producer's retry has the same.
 func (s *Shard) noteRepeat(r *run, population int, id string, values []float64) {
-	if first, known := r.admitted.sums[identity{population, id}]; !known || first == checksum(values) {
+	if first, known := r.admitted.sums[identity{population, id}]; !known || !first.clashesWith(checksumOf(values)) {
 		return
 	}
 
@@ -89,14 +89,28 @@ func (s *Shard) noteRepeat(r *run, population int, id string, values []float64) 
 	}
 }
 
-// checksum tells one measurement from another by a sample of its values, spread over the whole of it.
-func checksum(values []float64) (sum uint64) {
+// checksum tells one measurement from another of the same length, in whatever order their variables come.
+type checksum struct {
+	length int
+	sum    uint64
+}
+
+func checksumOf(values []float64) checksum {
 	const (
-		looked = 64
-		prime  = 1099511628211
+		prime = 1099511628211
+		// rounding is the last bits of a value, which one format may keep and another lose.
+		rounding = 16
 	)
-	for part := range slices.Chunk(values, len(values)/looked+1) {
-		sum = (sum ^ math.Float64bits(part[0])>>16) * prime
+
+	var sum uint64
+	for _, value := range values {
+		sum += bits.RotateLeft64((math.Float64bits(value)>>rounding)*prime, 29) * prime
 	}
-	return sum
+	return checksum{length: len(values), sum: sum}
+}
+
+// clashesWith reports whether two measurements are known to differ. One that has only a selection's
+// candidates cannot be compared with one that has more.
+func (c checksum) clashesWith(other checksum) bool {
+	return c.length == other.length && c.sum != other.sum
 }

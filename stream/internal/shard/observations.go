@@ -12,11 +12,11 @@ import (
 
 // admitted is what a run remembers of its admitted observations.
 type admitted struct {
-	sources   []journal.Source    // of all of them
-	names     []string            // of the last that had any
-	sums      map[identity]uint64 // the checksums of those that have ids
-	chunks    []int32             // of each that is in the journal
-	unwritten []journal.Sealed    // the values of the rest
+	sources   []journal.Source      // of all of them
+	names     []string              // of the last that had any
+	sums      map[identity]checksum // the checksums of those that have ids
+	chunks    []int32               // of each that is in the journal
+	unwritten []journal.Sealed      // the values of the rest
 }
 
 // noteObservation takes an admitted observation for the next commit. asFloat32, if it is set, has its values ready.
@@ -55,9 +55,9 @@ func (a *admitted) remember(o journal.Observation) {
 		return
 	}
 	if a.sums == nil {
-		a.sums = map[identity]uint64{}
+		a.sums = map[identity]checksum{}
 	}
-	a.sums[identity{o.Population, string(o.ID)}] = checksum(o.Values)
+	a.sums[identity{o.Population, string(o.ID)}] = checksumOf(o.Values)
 }
 
 // putObservations journals those that are not yet written.

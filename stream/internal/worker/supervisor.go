@@ -131,5 +131,5 @@ func whileServing(err error) error {
 	}
 	changes := strings.Join(mismatch.Journaled.Changes(mismatch.Config), ", ")
 	return topics.ConfigError{Err: fmt.Errorf(
-		"it has been given other settings (%s); restart this service with the config that has them", changes)}
+		"%w, which has been revised: %s; restart this service with the new config", journal.ErrSettings, changes)}
 }
