@@ -83,10 +83,16 @@ func (s *inputScan) want(past *Past, record *Record, at journal.Mark) {
 }
 
 func (s *inputScan) lose(wanted wantedRecord) {
-	if wanted.past.Lost == nil {
-		wanted.past.Lost = fmt.Errorf("%w: %s no longer has offset %d, and the journal does not keep a finished keyed run's observations",
-			ErrLost, s.partition, wanted.record.Offset)
+	if wanted.past.Lost != nil {
+		return
 	}
+
+	offset := wanted.record.Offset
+	what := fmt.Sprintf("%s no longer has the record that was at offset %d", s.partition, offset)
+	if offset < s.start {
+		what = fmt.Sprintf("retention has deleted offset %d of %s", offset, s.partition)
+	}
+	wanted.past.Lost = fmt.Errorf("%w: %s, and the journal does not keep a finished keyed run's observations", ErrLost, what)
 }
 
 // follow has a run's later records read from a mark on, and returns the offset at which those that are left begin.
