@@ -23,13 +23,21 @@ const (
 
 // Publish queues an event that the journal does not keep, such as an audit.
 func (w *Writer) Publish(attempt int, event procedures.Event) {
-	w.queue(journal.Key{Attempt: attempt}, event)
+	event.ID = eventid.Again(event.ID, attempt)
+	w.queue(journal.Key{}, event, w.textOf(event))
 }
 
 // Announce queues a plan, a stop or a result, and stores it under a key.
 func (w *Writer) Announce(key journal.Key, event procedures.Event) {
-	event, text := w.queue(key, event)
-	if event.Result == nil || event.Result.Model == nil {
+	event.ID = eventid.Again(event.ID, key.Attempt)
+	var text []byte
+	if !w.ByReference {
+		text = w.textOf(event)
+	}
+	w.queue(key, event, text)
+
+	hasModel := event.Result != nil && event.Result.Model != nil
+	if text != nil && !hasModel {
 		w.Put(key, journal.Seal(text))
 		return
 	}
@@ -40,11 +48,14 @@ func (w *Writer) Announce(key journal.Key, event procedures.Event) {
 	w.Recycle(text, value)
 }
 
-// queue returns an event as it will be published, and the whole of it as JSON.
-func (w *Writer) queue(key journal.Key, event procedures.Event) (procedures.Event, []byte) {
-	event.ID = eventid.Again(event.ID, key.Attempt)
+func (w *Writer) textOf(event procedures.Event) []byte {
 	text, err := event.MarshalJSON()
 	w.FailIf(err)
+	return text
+}
+
+// queue adds an event to the outbox. With no text, it only refers to the entry under the key.
+func (w *Writer) queue(key journal.Key, event procedures.Event, text []byte) {
 	value, err := w.fit(text)
 	w.FailIf(err)
 
@@ -53,7 +64,6 @@ func (w *Writer) queue(key journal.Key, event procedures.Event) (procedures.Even
 	message.Index = key.Index
 	w.events = append(w.events, message)
 	w.pending.events = append(w.pending.events, event.ID)
-	return event, text
 }
 
 // fit abridges an event if its topic could not take it whole.

@@ -13,17 +13,12 @@ import (
 // stores as an entry is only referred to.
 func (w *Writer) outbox() []journal.Message {
 	outbox := slices.Concat(w.events, w.letters.waiting)
-	toReferences(outbox)
-	return outbox
-}
-
-// toReferences drops the values of the messages that the journal has as entries.
-func toReferences(messages []journal.Message) {
-	for i := range messages {
-		if messages[i].Kind != "" {
-			messages[i].Value = nil
+	for i := range outbox {
+		if outbox[i].Kind != "" {
+			outbox[i].Value = nil
 		}
 	}
+	return outbox
 }
 
 // takeOverOutbox finds what the last owner did not publish. That goes out with the first commit,

@@ -27,6 +27,9 @@ import (
 type Writer struct {
 	// Checkpoint is what the next commit will store. The shard sets its inputs, losses and resets.
 	Checkpoint journal.Checkpoint
+	// ByReference has announced events fetched from the journal when they are published, and not held until
+	// then. That is for a commit with more of them than fit in memory.
+	ByReference bool
 
 	env       Env
 	shard     int32
@@ -226,7 +229,6 @@ func (w *Writer) Spill(ctx context.Context) error {
 		return err
 	}
 
-	toReferences(w.events)
 	w.recycle()
 	w.pending.records = nil
 	w.pending.size = 0

@@ -5,7 +5,11 @@ import (
 	"encoding/gob"
 	"encoding/json"
 	"fmt"
+	"reflect"
 	"slices"
+	"time"
+
+	"github.com/suffice-io/suffice/procedures"
 )
 
 // This file is the stored form of an index. Its structs are frozen: gob matches fields by their names, and
@@ -38,13 +42,33 @@ type indexEntry struct {
 
 // indexedRun is one of the list that a page is, in Go's gob encoding.
 type indexedRun struct {
-	Name         string
-	Attempt      int
-	Status       []byte // as JSON, like its entry, so that a status can gain fields
+	Name    string
+	Attempt int
+	// Most statuses are brief, and so read four times as fast. Any other is JSON, like its entry.
+	Brief        *briefStatus
+	Status       []byte
 	StatusAt     int64
 	Events       [][]byte
 	Observations []indexedPlace
 	Places       []indexedPlace
+}
+
+// briefStatus is all that most runs have in their statuses.
+type briefStatus struct {
+	Stage, Outcome      string
+	Dimension, Admitted int
+	Named, HasModel     bool
+	Updated, Ended      time.Time
+	Summary, Verdict    string
+	Tallies             []briefTally
+	Warnings            [][2]string // code and message
+}
+
+type briefTally struct {
+	Name                             string
+	Pilot, Required, Collected, Held int
+	TraceSq, Delta                   float64
+	Stopped                          bool
 }
 
 type indexedPlace struct {
@@ -64,13 +88,18 @@ func (e Entry) root() (r root, _ error) {
 func encodePage(runs []*Run) ([]byte, error) {
 	indexed := make([]indexedRun, len(runs))
 	for i, run := range runs {
-		status, err := json.Marshal(run.Status)
+		indexed[i] = indexedRun{
+			Name: run.Name, Attempt: run.Attempt, Brief: briefOf(run.Status), StatusAt: run.StatusAt, Events: run.Events,
+			Observations: indexPlaces(run.Observations), Places: indexPlaces(run.Places),
+		}
+		if indexed[i].Brief != nil {
+			continue
+		}
+
+		var err error
+		indexed[i].Status, err = json.Marshal(run.Status)
 		if err != nil {
 			return nil, err
-		}
-		indexed[i] = indexedRun{
-			Name: run.Name, Attempt: run.Attempt, Status: status, StatusAt: run.StatusAt, Events: run.Events,
-			Observations: indexPlaces(run.Observations), Places: indexPlaces(run.Places),
 		}
 	}
 
@@ -92,7 +121,9 @@ func (e Entry) page() ([]*Run, error) {
 			Name: from.Name, Attempt: from.Attempt, Status: new(Status), StatusAt: from.StatusAt, Events: from.Events,
 			Observations: readPlaces(from.Observations), Places: readPlaces(from.Places),
 		}
-		if err := json.Unmarshal(from.Status, runs[i].Status); err != nil {
+		if from.Brief != nil {
+			runs[i].Status = from.Brief.status()
+		} else if err := json.Unmarshal(from.Status, runs[i].Status); err != nil {
 			return nil, fmt.Errorf("%w: the index has no status of run %q: %w", ErrFormat, from.Name, err)
 		}
 		runs[i].shrink()
@@ -113,4 +144,42 @@ func readPlaces(indexed []indexedPlace) []Place {
 		places = append(places, Place{Kind: shared(Kind(p.Kind)), Index: p.Index, Chunks: p.Chunks, Offset: p.Offset})
 	}
 	return places
+}
+
+// briefOf returns nil if the brief form would lose anything, such as a field that a status has gained.
+func briefOf(s *Status) *briefStatus {
+	p := s.Progress
+	brief := &briefStatus{
+		Stage: p.Stage, Outcome: string(p.Outcome), Dimension: p.Dimension, Admitted: s.Admitted, Named: p.Named, HasModel: s.HasModel,
+		Updated: s.Updated, Ended: s.Ended, Summary: s.Summary, Verdict: s.Verdict,
+	}
+	for _, t := range p.Populations {
+		brief.Tallies = append(brief.Tallies, briefTally{
+			Name: t.Name, Pilot: t.Pilot, Required: t.Required, Collected: t.Collected, Held: t.Held,
+			TraceSq: t.TraceSq, Delta: t.Delta, Stopped: t.Stopped,
+		})
+	}
+	for _, w := range s.Warnings {
+		brief.Warnings = append(brief.Warnings, [2]string{w.Code, w.Message})
+	}
+
+	if !reflect.DeepEqual(brief.status(), s) {
+		return nil
+	}
+	return brief
+}
+
+func (b *briefStatus) status() *Status {
+	s := &Status{Admitted: b.Admitted, HasModel: b.HasModel, Updated: b.Updated, Ended: b.Ended, Summary: b.Summary, Verdict: b.Verdict}
+	s.Progress = procedures.Progress{Stage: shared(b.Stage), Outcome: shared(procedures.Outcome(b.Outcome)), Dimension: b.Dimension, Named: b.Named}
+
+	s.Progress.Populations = make([]procedures.Tally, len(b.Tallies))
+	for i, t := range b.Tallies {
+		demand := procedures.Demand{Name: t.Name, Pilot: t.Pilot, Required: t.Required, TraceSq: t.TraceSq, Delta: t.Delta}
+		s.Progress.Populations[i] = procedures.Tally{Demand: demand, Collected: t.Collected, Held: t.Held, Stopped: t.Stopped}
+	}
+	for _, w := range b.Warnings {
+		s.Warnings = append(s.Warnings, procedures.Warning{Code: w[0], Message: w[1]})
+	}
+	return s
 }

@@ -35,6 +35,7 @@ func Rewrite(
 			return err
 		}
 
+		writer.ByReference = true
 		writer.Checkpoint.Resets++
 		attempt = writer.Checkpoint.Resets
 		writer.AdoptSettings(state.Periods, true)
