@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// Event is something that a run announces. Of its last five fields, the one that Type names is
-// set; in JSON that one's fields stand beside the first four.
+// Event is something that a run announces. Of its last five fields, only the one that Type names is
+// set. In JSON an event is one flat object: the first four fields, and then those of the one that is set.
 type Event struct {
 	ID    string `json:"id"`   // the same whenever the run is replayed
 	Type  string `json:"type"` // plan, stop, result, prediction or audit
@@ -77,8 +77,9 @@ type Result struct {
 	Revisions []Revision `json:"revisions,omitempty"`
 	// Model answers queries. It is nil for a test, and unless the outcome is Complete.
 	Model *Model `json:"model,omitempty"`
-	// Findings are the procedure's own fields, which stand beside the others in JSON. From a run
-	// they are float64, bool, []int, []float64, []string or maps; from JSON, what encoding/json gives.
+	// Findings are the procedure's own fields, which stand beside the others in JSON. In a result from
+	// a run, each is a float64, bool, string, []int, []float64, []string or map. In one read from
+	// JSON, each is whatever encoding/json gives.
 	Findings map[string]any `json:"-"`
 }
 
@@ -109,8 +110,8 @@ type Audit struct {
 	Errors     int     `json:"errors"`
 	Unsure     int     `json:"unsure,omitempty"` // answers that were checked, and are not errors
 	Promised   float64 `json:"promised"`
-	// Lower and Upper bound the error rate. If Recent is not 0 the rate has risen, and they are
-	// about only so many of the latest observations.
+	// Lower and Upper bound the error rate. If Recent is not 0, the rate has risen, and the bounds
+	// are for only the latest Recent observations.
 	Lower   float64 `json:"lower"`
 	Upper   float64 `json:"upper"`
 	Recent  int     `json:"recent,omitempty"`
@@ -138,6 +139,7 @@ func (e Event) marshal() ([]byte, error) {
 		brief.Model = nil // it is long, and so goes last
 		parts = append(parts, brief, e.Result.Findings)
 	}
+
 	text, err := json.Marshal(head(e))
 	if err != nil {
 		return nil, err
@@ -147,26 +149,34 @@ func (e Event) marshal() ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		if len(object) > len("null") {
+		if len(object) > len("null") { // so it is neither null nor {}
 			text[len(text)-1] = ','
 			text = append(text, object[1:]...)
 		}
 	}
+
 	if model == nil {
 		return text, nil
 	}
-	text, err = model.appendJSON(append(text[:len(text)-1], `,"model":`...))
+	text = append(text[:len(text)-1], `,"model":`...)
+	text, err = model.appendJSON(text)
 	return append(text, '}'), err
 }
 
-// UnmarshalJSON reads what MarshalJSON writes. Of a type that it does not know it reads only the first four fields.
+// UnmarshalJSON reads what MarshalJSON writes. If it does not know the event's type, it reads only
+// the first four fields.
 func (e *Event) UnmarshalJSON(text []byte) error {
 	*e = Event{}
 	if err := json.Unmarshal(text, (*head)(e)); err != nil {
 		return err
 	}
+
 	body, known := map[string]any{
-		EventPlan: &e.Plan, EventStop: &e.Stop, EventResult: &e.Result, EventPrediction: &e.Prediction, EventAudit: &e.Audit,
+		EventPlan:       &e.Plan,
+		EventStop:       &e.Stop,
+		EventResult:     &e.Result,
+		EventPrediction: &e.Prediction,
+		EventAudit:      &e.Audit,
 	}[e.Type]
 	if !known {
 		return nil
@@ -174,18 +184,31 @@ func (e *Event) UnmarshalJSON(text []byte) error {
 	if err := json.Unmarshal(text, body); err != nil || e.Result == nil {
 		return err
 	}
+	return e.Result.readFindings(text)
+}
+
+// resultKeys are the keys of a result's event that are not findings.
+var resultKeys = []string{
+	"id", "type", "study", "run", "outcome", "summary", "warnings", "counts", "revisions", "model",
+}
+
+// readFindings takes the findings from the JSON of a result's event.
+func (r *Result) readFindings(text []byte) error {
 	var fields map[string]json.RawMessage
-	err := json.Unmarshal(text, &fields)
-	for _, key := range []string{"id", "type", "study", "run", "outcome", "summary", "warnings", "counts", "revisions", "model"} {
+	if err := json.Unmarshal(text, &fields); err != nil {
+		return err
+	}
+	for _, key := range resultKeys {
 		delete(fields, key)
 	}
-	e.Result.Findings = map[string]any{}
+
+	r.Findings = map[string]any{}
 	for key, field := range fields {
 		var value any
 		if err := json.Unmarshal(field, &value); err != nil {
 			return err
 		}
-		e.Result.Findings[key] = value
+		r.Findings[key] = value
 	}
-	return err
+	return nil
 }

@@ -48,7 +48,7 @@ func (r *Result) Region() (RegionFindings, bool) { return findingsAs[RegionFindi
 
 // ClassifierFindings is how well a distance-classifier is expected to do.
 type ClassifierFindings struct {
-	// PredictedError is by class. It is nil for a classifier that may be unsure, which has the other two.
+	// PredictedError is by class. A classifier that may be unsure has UnsureShare and StoppedBy instead.
 	PredictedError map[string]float64 `json:"predicted_error"`
 	UnsureShare    float64            `json:"unsure_share"`
 	StoppedBy      string             `json:"stopped_by"` // target, futility or budget
@@ -79,6 +79,7 @@ func findingsAs[T any](r *Result, key string) (view T, found bool) {
 	if r.Findings[key] == nil {
 		return view, false
 	}
+
 	text, err := json.Marshal(r.Findings)
 	if err == nil {
 		err = json.Unmarshal(text, &view)

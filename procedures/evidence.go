@@ -23,7 +23,8 @@ type evidence struct {
 // names returns those of the variables that the procedure sees, or nil.
 func (e *evidence) names() []string { return e.intake.Kept().Names }
 
-// numbersOf returns the numbers, from 1, that some of the procedure's variables have among those measured.
+// numbersOf turns places among the variables that the procedure sees into numbers, from 1, among all
+// that were measured.
 func (e *evidence) numbersOf(places []int) []int { return renumber(places, 1+e.intake.Skipped()) }
 
 // each returns f(i) for every population i.
@@ -35,6 +36,7 @@ func each[T any](e *evidence, f func(i int) T) []T {
 	return values
 }
 
+// byName maps each population's name to its value.
 func (e *evidence) byName(values []float64) map[string]float64 {
 	named := map[string]float64{}
 	for i, population := range e.study.Populations {

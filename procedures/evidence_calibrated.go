@@ -27,10 +27,11 @@ const (
 
 // assessment is what one look finds.
 type assessment struct {
-	// growth is the factor on the present sizes that would be enough, were δ so many times what it is.
+	// growth returns the factor by which the present sizes must grow to be enough for times × δ.
 	growth func(times float64) float64
 	// shares, if set, are the proportions in which to take observations. The default is |bᵢ|(tr Σᵢ²)^¼.
 	shares []float64
+	// finish ends a run that has enough observations.
 	finish func() step
 	// early, if set, ends the run although it has fewer observations than growth asks for.
 	early *Result
@@ -48,7 +49,8 @@ func (e *evidence) inflation(weight float64) float64 {
 	return 1 + weight/floats.Sum(each(e, e.kept))
 }
 
-// calibrate takes the pilot, whose size the published sizes set if there are floors, and goes on looking.
+// calibrate is the course of a calibrated test or region: a pilot, and then one look after another.
+// The published sizes serve only to set the pilot's size, if the populations have floors.
 func (e *evidence) calibrate(published func(traceSq []float64) sizer, assess func() assessment) step {
 	var look, lookAgain func() step
 	look = func() step {
@@ -62,7 +64,9 @@ func (e *evidence) calibrate(published func(traceSq []float64) sizer, assess fun
 		e.diagnose()
 		return look()
 	}
-	return e.pilot(func(floors []float64) sizer { return published(squares(floors)) }, look)
+
+	fromFloors := func(floors []float64) sizer { return published(squares(floors)) }
+	return e.pilot(fromFloors, look)
 }
 
 // decide makes next the end of the run, or a plan for the next look.
@@ -70,12 +74,14 @@ func (e *evidence) decide(next step, found assessment) step {
 	if e.atPilot() {
 		e.warnIfDeltaLarge(func(times float64) bool { return found.growth(times) <= 1 })
 	}
+
 	if found.growth(1) <= 1 {
 		return e.settle(next, found.finish().result)
 	}
 	if found.early != nil {
 		return e.settle(next, found.early)
 	}
+
 	if found.shares == nil {
 		found.shares = each(e, func(i int) float64 {
 			return math.Abs(cmp.Or(e.study.Populations[i].Weight, 1)) * fourthRoot(next.traceSq[i])
@@ -85,8 +91,10 @@ func (e *evidence) decide(next step, found assessment) step {
 	wanted := sizes(1)
 	next.announce = true
 	next.need = each(e, func(i int) int { return e.grown(i, wanted[i]) })
+
 	spent := slices.Equal(next.need, e.counts())
-	if spent || slices.Max(wanted) > farOverBudget*float64(e.study.MaxObservations) {
+	outOfReach := slices.Max(wanted) > farOverBudget*float64(e.study.MaxObservations)
+	if spent || outOfReach {
 		next.need = each(e, func(i int) int { return max(ceilSize(wanted[i]), e.moments[i].Count()) })
 		next.final = true
 		next.result = e.overBudget(next.need, next.delta, sizes)
@@ -96,7 +104,8 @@ func (e *evidence) decide(next step, found assessment) step {
 
 func (e *evidence) atPilot() bool { return slices.Equal(e.counts(), e.pilotSizes()) }
 
-// settle makes a look the last. A run that ends on its pilot gets a plan that says so; any other has had one.
+// settle makes a look the last. If the run ends on its pilot, it announces a final plan of the pilot's
+// sizes. A run that went further has already announced a plan, and gets no other.
 func (e *evidence) settle(look step, result *Result) step {
 	look.result = result
 	look.need = e.counts()
@@ -105,22 +114,29 @@ func (e *evidence) settle(look step, result *Result) step {
 	return look
 }
 
-// allot returns the cheapest sizes at which Σ shareᵢ²/nᵢ is what it would be if every population grew alike.
+// allot returns the cheapest sizes that are as precise as multiplying every present size by growth.
+// Two sets of sizes are as precise as each other if they give the same Σ shareᵢ²/nᵢ.
 func (e *evidence) allot(growth float64, shares []float64) []float64 {
 	target := floats.Sum(each(e, func(i int) float64 { return shares[i] * shares[i] / e.n(i) })) / growth
 	sizes := each(e, func(i int) float64 { return shares[i] * floats.Sum(shares) / target })
+
 	// Keep to the present proportions if the cheapest ask for nothing new, or for more than the budget.
 	more := each(e, func(i int) float64 { return sizes[i] - e.n(i) })
-	if growth > 1 && (slices.Max(more) <= 0 || slices.Max(sizes) > float64(e.study.MaxObservations)) {
+	nothingNew := slices.Max(more) <= 0
+	pastBudget := slices.Max(sizes) > float64(e.study.MaxObservations)
+	if growth > 1 && (nothingNew || pastBudget) {
 		return each(e, func(i int) float64 { return growth * e.n(i) })
 	}
 	return sizes
 }
 
-// grown is the count to ask of a population that should have wanted: a step worth a look, within the budget.
+// grown returns the count to ask of population i at the next look. That is the wanted count, kept
+// between the least and the most growth, and within the budget.
 func (e *evidence) grown(i int, wanted float64) int {
 	if wanted <= e.n(i) {
 		return e.moments[i].Count()
 	}
-	return min(ceilSize(max(wanted, leastGrowth*e.n(i))), int(mostGrowth*e.n(i)), e.study.MaxObservations)
+
+	worthALook := ceilSize(max(wanted, leastGrowth*e.n(i)))
+	return min(worthALook, int(mostGrowth*e.n(i)), e.study.MaxObservations)
 }

@@ -52,10 +52,10 @@ type spread struct {
 
 func (e *evidence) spread(samples []*estimators.Sample) spread {
 	return spread{
-		each(e, func(i int) float64 { return samples[i].ECDM() }),
-		pairs(e, true, func(i, j int) float64 { return estimators.CrossTrace(samples[i], samples[j]) }),
-		pairs(e, false, func(i, j int) float64 { return estimators.Directional(samples[i], samples[j]) }),
-		each(e, func(i int) float64 { return samples[i].Moments().Trace() }),
+		traceSq:     each(e, func(i int) float64 { return samples[i].ECDM() }),
+		cross:       pairs(e, true, func(i, j int) float64 { return estimators.CrossTrace(samples[i], samples[j]) }),
+		directional: pairs(e, false, func(i, j int) float64 { return estimators.Directional(samples[i], samples[j]) }),
+		trace:       each(e, func(i int) float64 { return samples[i].Moments().Trace() }),
 	}
 }
 
@@ -66,8 +66,9 @@ func (s spread) variance(i, j int, sizes []int) float64 {
 	return s.traceSq[i]/ni + s.cross[i][j]/nj + s.traceSq[i]/(2*ni*(ni-1)) + s.traceSq[j]/(2*nj*(nj-1))
 }
 
-// warnIfOptimistic predicts each class's error with the d'Σd term, which no sample size shrinks.
-// A class is gap(i, j) from the boundary with another, on the scale of squared distances.
+// warnIfOptimistic warns of each class that is likely to err more than its α once the d'Σd term is
+// counted, which no sample size shrinks. gap(i, j) is how far class i lies from its boundary with
+// class j, on the scale of squared distances.
 func (e *evidence) warnIfOptimistic(s spread, sizes []int, gap func(i, j int) float64) {
 	errors := pairs(e, false, func(i, j int) float64 {
 		// A pilot's estimate of d'Σd is often far too small. Classes tend to differ where they vary,
@@ -75,28 +76,33 @@ func (e *evidence) warnIfOptimistic(s spread, sizes []int, gap func(i, j int) fl
 		along := max(s.directional[i][j], math.Abs(gap(i, j))*s.traceSq[i]/max(s.trace[i], 1e-150))
 		return numeric.Tail(gap(i, j) / (2 * math.Sqrt(s.variance(i, j, sizes)+along)))
 	})
+
 	var culprits []string
 	for i, population := range e.study.Populations {
 		if predicted := min(floats.Sum(errors[i]), 1); predicted > population.Alpha {
-			culprits = append(culprits, fmt.Sprintf("%s of %s (promised %s)", percent(predicted), population.Name, percent(population.Alpha)))
+			culprit := fmt.Sprintf("%s of %s (promised %s)", percent(predicted), population.Name, percent(population.Alpha))
+			culprits = append(culprits, culprit)
 		}
 	}
-	e.warn(WarningOptimistic, culprits, "Counting the variation along the line between the classes, this rule is likely to get %s wrong; "+
-		"a distance-classifier with method: calibrated measures its errors.")
+	e.warn(WarningOptimistic, culprits,
+		"Counting the variation along the line between the classes, this rule is likely to get %s wrong; "+
+			"a distance-classifier with method: calibrated measures its errors.")
 }
 
-// classifierDemand is demand for a classifier whose sizes go as (z/δ)², so that a budget buys
-// either a larger δ or larger error rates. Class i is held to the normal point points[i].
+// classifierDemand is demandAfterPilot for a classifier. Its sizes go as (z/δ)², so a run that is over
+// budget can be offered larger error rates as well as a larger δ. points[i] is the z of class i.
 func (e *evidence) classifierDemand(next step, sizes sizer, points []float64) step {
 	next = e.demandAfterPilot(next, sizes)
 	if next.result == nil || next.result.Outcome != OverBudget {
 		return next
 	}
+
 	times := e.affordable(sizes)
 	rates := each(e, func(i int) float64 { return min(1, float64(len(points)-1)*numeric.Tail(points[i]/times)) })
 	next.result.Findings["affordable_alpha"] = e.byName(rates)
 	if next.result.Findings["affordable_delta"] != nil {
-		next.result.Summary = fmt.Sprintf("%s or for error rates of %s.", strings.TrimSuffix(next.result.Summary, "."), e.rates(rates))
+		offer := strings.TrimSuffix(next.result.Summary, ".")
+		next.result.Summary = fmt.Sprintf("%s or for error rates of %s.", offer, e.rates(rates))
 	}
 	return next
 }
@@ -120,6 +126,7 @@ func (e *evidence) classifier(own Model, findings map[string]any) step {
 		return complete(e.withFar(e.model(own)), findings,
 			"A classifier was trained on %s, sized for errors of at most %s.", used, e.rates(e.alphas()))
 	}
+
 	delete(findings, "predicted_error")
 	return complete(e.withFar(e.model(e.diagonal())), findings,
 		"A %s baseline, which promises no error rates, was trained on %s.", e.study.Rule, used)
@@ -139,7 +146,13 @@ func (e *evidence) diagonal() Model {
 		}
 		floats.Scale(1/freedom, pooled)
 	}
-	model := Model{Kind: kindDistance, Centers: e.means(), Weights: kernels.Matrix(len(variances), e.p), Offsets: make([]float64, len(variances))}
+
+	model := Model{
+		Kind:    kindDistance,
+		Centers: e.means(),
+		Weights: kernels.Matrix(len(variances), e.p),
+		Offsets: make([]float64, len(variances)),
+	}
 	for v := range e.p {
 		if slices.ContainsFunc(variances, func(s []float64) bool { return s[v] < 1e-150 }) {
 			continue
@@ -154,14 +167,15 @@ func (e *evidence) diagonal() Model {
 	return model
 }
 
-// floorSizes is [A] 4.5: on floors f, the size fᵢ Σfⱼ · Z²/δ².
+// floorSizes is [A] 4.5. From floors f on sqrt(tr Σ²), it gives class i the size fᵢ Σfⱼ · Z²/δ².
 func (e *evidence) floorSizes(points []float64) func([]float64) sizer {
 	return func(floors []float64) sizer {
 		sum := floats.Sum(floors)
 		delta := e.deltas()
 		return func(times float64) []float64 {
 			return each(e, func(i int) float64 {
-				return floors[i] * sum * math.Pow((points[i]+slices.Max(others(points, i)))/(times*delta[i]), 2)
+				bigZ := points[i] + slices.Max(others(points, i))
+				return floors[i] * sum * math.Pow(bigZ/(times*delta[i]), 2)
 			})
 		}
 	}

@@ -14,6 +14,7 @@ func (e *evidence) setDeltaFromEffect() {
 		sumOfSquares += (e.n(i) - 1) * m.Trace()
 		freedom += e.n(i) - 1
 	}
+
 	e.study.Delta = Delta(e.study.Effect * e.study.Effect * sumOfSquares / freedom)
 	for i := range e.study.Populations {
 		e.study.Populations[i].Delta = e.study.Delta

@@ -51,20 +51,24 @@ func (w *outlierWatch) judge(x []float64, sample *estimators.Sample, moments *es
 	if !w.examined && sample != nil && sample.Moments().Count() < moments.Count() {
 		w.examine(sample) // the sample is full, and the procedure has not looked at it yet
 	}
+
 	var fromMean float64
 	if n > 1 {
 		squares := moments.Trace() * (n - 1)
 		fromMean = math.Sqrt(max(0, squares-w.squares) * n / (n - 1))
 		w.squares = squares
 	}
+
 	w.latest.distance = fromMean
 	w.latest.flat = gram.IsFlat(x)
-	if len(w.found) < mostOutliers && (w.latest.flat || w.isFar(fromMean, n-1)) {
+
+	hasRoom := len(w.found) < mostOutliers
+	if hasRoom && (w.latest.flat || w.isFar(fromMean, n-1)) {
 		w.found = append(w.found, w.latest)
 	}
 }
 
-// isFar reports whether an observation so far from the mean of n others is an outlier.
+// isFar reports whether an observation is an outlier, given its distance from the mean of n others.
 func (w *outlierWatch) isFar(fromMean, n float64) bool {
 	// Earlier outliers have pulled the mean away from the honest observations, by this much at most.
 	pull := 0.0
@@ -73,6 +77,7 @@ func (w *outlierWatch) isFar(fromMean, n float64) bool {
 	}
 	const rounding = 1.001
 	fromCenter := max(0, fromMean-rounding*pull)
+
 	// The others are themselves half the typical squared distance from the centre.
 	return w.typical > 0 && fromCenter*fromCenter+w.typical/2 > gram.OutlierRatio*w.typical
 }
@@ -81,6 +86,7 @@ func (w *outlierWatch) isFar(fromMean, n float64) bool {
 func (w *outlierWatch) examine(sample *estimators.Sample) {
 	kept := sample.Moments().Count()
 	w.found = slices.DeleteFunc(w.found, func(o outlier) bool { return o.number <= kept && !o.flat })
+
 	far, typical := gram.Outliers(sample.Gram())
 	for _, o := range far {
 		known := slices.ContainsFunc(w.found, func(flat outlier) bool { return flat.number == o.Row+1 })
@@ -89,6 +95,7 @@ func (w *outlierWatch) examine(sample *estimators.Sample) {
 		}
 	}
 	slices.SortFunc(w.found, func(a, b outlier) int { return a.number - b.number })
+
 	w.typical = typical
 	w.examined = true
 }
@@ -99,26 +106,36 @@ func (e *evidence) warnOfOutliers() {
 	for i, watch := range e.outliers {
 		population := e.study.Populations[i].Name
 		for _, o := range watch.found {
-			name := fmt.Sprintf("%q", o.id)
-			if o.id == "" {
-				name = fmt.Sprint("number ", o.number)
-			}
-			name += " of " + population
-			if o.flat {
-				name += " (all its values are equal)"
-			}
-			culprits = append(culprits, name)
+			culprits = append(culprits, o.describe(population))
 			toWithdraw = append(toWithdraw, population+":"+cmp.Or(o.id, strconv.Itoa(o.number)))
 		}
 	}
-	format := "The observation %s is unlike the rest of its population. If it is a bad scan, leave it out, or withdraw it from a served run with `%s`. "
+
+	format := "The observation %s is unlike the rest of its population. " +
+		"If it is a bad scan, leave it out, or withdraw it from a served run with `%s`. "
 	if len(culprits) > 1 {
-		format = "The observations %s are unlike the rest of their population. If they are bad scans, leave them out, or withdraw them from a served run with `%s`. "
+		format = "The observations %s are unlike the rest of their population. " +
+			"If they are bad scans, leave them out, or withdraw them from a served run with `%s`. "
 	}
 	format += "If not, rare large values can break the promised error rates under any method, and a larger pilot helps."
+
 	command := ""
 	if culprits != nil {
 		command = advice.Revise(e.study.Name, e.key, toWithdraw[:min(len(toWithdraw), mostListed)]...)
 	}
 	e.warn(WarningOutlier, culprits, format, command)
+}
+
+// describe names an outlier in a warning.
+func (o outlier) describe(population string) string {
+	name := fmt.Sprintf("%q", o.id)
+	if o.id == "" {
+		name = fmt.Sprint("number ", o.number)
+	}
+
+	name += " of " + population
+	if o.flat {
+		name += " (all its values are equal)"
+	}
+	return name
 }

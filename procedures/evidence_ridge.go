@@ -17,7 +17,8 @@ func (e *evidence) fitRidge(favor bool) (*ridge.Fit, *Model) {
 	if fit == nil {
 		return nil, nil
 	}
-	return fit, e.model(Model{Kind: kindLinear, Centers: [][]float64{fit.Center}, Weights: fit.Weights, Offsets: fit.Offsets})
+	model := Model{Kind: kindLinear, Centers: [][]float64{fit.Center}, Weights: fit.Weights, Offsets: fit.Offsets}
+	return fit, e.model(model)
 }
 
 // ruleVectors returns how many vectors a ridge rule and its scorer hold.

@@ -38,7 +38,8 @@ func (p picks) traces() []float64 {
 
 // selectionFindings reports the picks. overall is both populations' means on every variable.
 func (e *evidence) selectionFindings(chosen picks, overall [][]float64) map[string]any {
-	// For a picture: the largest difference in each of so many equal stretches of the variables.
+	// The profile is for a picture. It cuts the variables into equal stretches, and holds the largest
+	// difference in each.
 	const stretches = 500
 	profile := make([]float64, min(e.intake.Measured().Count, stretches))
 	for v, first := range overall[0] {
@@ -48,15 +49,20 @@ func (e *evidence) selectionFindings(chosen picks, overall [][]float64) map[stri
 			profile[at] = d
 		}
 	}
-	findings := map[string]any{"selected": e.numbersOf(chosen.places), "differences": chosen.differences(), "profile": profile}
+
+	findings := map[string]any{
+		"selected":    e.numbersOf(chosen.places),
+		"differences": chosen.differences(),
+		"profile":     profile,
+	}
 	if e.names() != nil {
 		findings["selected_names"] = intake.Pick(e.names(), chosen.places)
 	}
 	return findings
 }
 
-// regress adds to the findings the regression of [A] §6, of a response +1 or -1 on the picks, and
-// returns it as a model, or nil if the picks do not differ.
+// regress fits the regression of [A] §6, in which the picks explain a response of +1 or -1. It adds
+// that to the findings, and returns it as a model. It returns nil if the picks do not differ.
 //
 // With d their mean differences and ηᵢ = Nᵢ/n, the coefficients are c = 2d/|d|², and the intercept
 // is η₁-η₂ - c·(η₁x̄₁+η₂x̄₂). A lasso selects as the published method does at the penalty 4nη₁η₂√δ.
@@ -67,19 +73,25 @@ func (e *evidence) regress(chosen picks, findings map[string]any) *Model {
 	if !(length > 1e-150) {
 		return nil
 	}
+
 	n := float64(chosen.sizes[0] + chosen.sizes[1])
 	first := float64(chosen.sizes[0]) / n
 	second := float64(chosen.sizes[1]) / n
 	c := floats.ScaleTo(make([]float64, len(d)), 2/length, d)
 	center := floats.AddScaledTo(make([]float64, len(d)), chosen.means[1], first, d)
+
 	regression := map[string]any{"coefficients": c, "intercept": first - second - floats.Dot(c, center)}
 	if !e.study.calibrated() {
 		regression["penalty"] = 4 * n * first * second * math.Sqrt(float64(e.study.Delta))
 	}
 	findings["regression"] = regression
+
 	model := e.model(Model{
-		Kind: kindLinear, Columns: renumber(chosen.places, 1), Centers: [][]float64{center},
-		Weights: [][]float64{floats.ScaleTo(make([]float64, len(c)), -1, c), c}, Offsets: []float64{second - first, first - second},
+		Kind:    kindLinear,
+		Columns: renumber(chosen.places, 1),
+		Centers: [][]float64{center},
+		Weights: [][]float64{floats.ScaleTo(make([]float64, len(c)), -1, c), c},
+		Offsets: []float64{second - first, first - second},
 	})
 	model.setFar(chosen.means, chosen.traces())
 	return model

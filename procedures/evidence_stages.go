@@ -12,7 +12,7 @@ import (
 
 // This file holds the stages that the procedures are built from: a pilot, and a demand for more.
 
-// sizer gives each population's sample size, not yet rounded, were δ so many times what it is.
+// sizer gives the sample size, not yet rounded, that each population needs for times × δ.
 type sizer func(times float64) []float64
 
 // pilot takes the pilot, looks it over for warnings, and hands on to plan. If the populations have
@@ -25,13 +25,16 @@ func (e *evidence) pilot(fromFloors func(floors []float64) sizer, plan func() st
 		if pilot > e.study.MaxObservations {
 			return e.demand(step{}, sizes)
 		}
+
 		for i := range e.study.Populations {
 			e.study.Populations[i].Pilot = min(pilot, largestPilot)
 		}
 	}
+
 	return step{need: e.pilotSizes(), keep: everything, then: e.checked(plan)}
 }
 
+// atLeast raises every size that is below least.
 func atLeast(least float64, sizes sizer) sizer {
 	return func(times float64) []float64 {
 		raised := sizes(times)
@@ -48,6 +51,7 @@ func (e *evidence) checked(next func() step) func() step {
 		if end := e.degenerate(); end != nil {
 			return step{result: end}
 		}
+
 		if e.study.Effect != 0 {
 			e.setDeltaFromEffect()
 		}
@@ -75,6 +79,7 @@ func (e *evidence) demandAfterPilot(next step, sizes sizer) step {
 	if end := e.unestimable(next.traceSq); end != nil {
 		return step{result: end}
 	}
+
 	e.warnIfDeltaLarge(func(times float64) bool {
 		for i, size := range sizes(times) {
 			if ceilSize(size) > e.study.Populations[i].Pilot {
@@ -98,6 +103,7 @@ func (e *evidence) demand(next step, sizes sizer) step {
 	if next.delta == nil {
 		next.delta = e.deltas()
 	}
+
 	if slices.Max(next.need) > e.study.MaxObservations {
 		next.result = e.overBudget(next.need, next.delta, sizes)
 	}
@@ -106,7 +112,8 @@ func (e *evidence) demand(next step, sizes sizer) step {
 
 // affordable returns how many times the present δ the budget would buy, or +Inf if it buys none.
 func (e *evidence) affordable(sizes sizer) float64 {
-	return numeric.Solve(1, func(times float64) bool { return ceilSize(slices.Max(sizes(times))) <= e.study.MaxObservations })
+	withinBudget := func(times float64) bool { return ceilSize(slices.Max(sizes(times))) <= e.study.MaxObservations }
+	return numeric.Solve(1, withinBudget)
 }
 
 // overBudget returns the end of a run that needs too many, and says what δ the budget would buy.
@@ -115,6 +122,7 @@ func (e *evidence) overBudget(need []int, delta []float64, sizes sizer) *Result 
 	summary := fmt.Sprintf("%s would need %s observations, more than the budget of %s",
 		e.study.Populations[worst].Name, limits.Count(need[worst]), limits.Count(e.study.MaxObservations))
 	findings := map[string]any{"max_observations": float64(e.study.MaxObservations)}
+
 	if affordable := e.affordable(sizes) * slices.Max(delta); affordable < math.MaxFloat64/2 {
 		affordable = roundUp(affordable)
 		findings["affordable_delta"] = affordable
@@ -123,7 +131,9 @@ func (e *evidence) overBudget(need []int, delta []float64, sizes sizer) *Result 
 			findings["affordable_effect"] = e.effectOf(affordable)
 		}
 	}
-	summary += ". To go on, raise max_observations or ask for less; a served run then keeps its observations with `" + advice.Revise(e.study.Name, e.key) + "`."
+
+	summary += ". To go on, raise max_observations or ask for less; " +
+		"a served run then keeps its observations with `" + advice.Revise(e.study.Name, e.key) + "`."
 	return &Result{Outcome: OverBudget, Summary: summary, Findings: findings}
 }
 

@@ -18,8 +18,9 @@ const (
 // warningSample is how many observations a procedure with no pilot keeps for the warnings.
 const warningSample = 20
 
-// isSpiked allows more to a small sample, whose statistic is mostly noise. A test of spread gets
-// no such allowance, because even a mild spike doubles its size.
+// isSpiked reports whether a few directions hold much of a sample's variance. The level is higher for
+// a small sample, whose statistic is mostly noise. A test of spread gets no such allowance, because
+// even a mild spike doubles its size.
 func isSpiked(s *estimators.Sample, kind Kind) bool {
 	const (
 		smallBelow   = 12
@@ -28,11 +29,12 @@ func isSpiked(s *estimators.Sample, kind Kind) bool {
 	if kind == TestOfSpread {
 		return s.Spike() > spikedAbove
 	}
+
 	short := max(0, smallBelow-s.Moments().Count())
 	return s.Spike() > spikedAbove*(1+forEachShort*float64(short))
 }
 
-// warn sets or, with no culprits, withdraws a warning. The culprits take the first %s.
+// warn sets a warning, or withdraws it if there are no culprits. Their list fills the format's first %s.
 func (e *evidence) warn(code string, culprits []string, format string, args ...any) {
 	e.warnings = slices.DeleteFunc(e.warnings, func(w Warning) bool { return w.Code == code })
 	if len(culprits) > 0 {
@@ -56,10 +58,12 @@ func (e *evidence) diagnose() {
 	if !e.study.calibrated() {
 		e.warnIfSpiked()
 	}
+
 	e.warn(WarningSerial, e.culprits(func(s *estimators.Sample) bool { return s.Serial() > serialAbove }),
 		"Consecutive observations of %s are too alike to be independent, so they count for less than the plan assumes; "+
 			"if they are scans of one sample set average, and otherwise look for drift.")
 	e.warnIfDrifting()
+
 	for i, sample := range e.samples {
 		e.outliers[i].examine(sample)
 	}
@@ -71,31 +75,35 @@ func (e *evidence) warnIfSpiked() {
 	switch {
 	case p.Calibrated:
 	case p.Kind == Classifier:
-		cure = "the error rates may be several times those promised; a distance-classifier with method: calibrated allows for that"
+		cure = "the error rates may be several times those promised; " +
+			"a distance-classifier with method: calibrated allows for that"
 	default:
 		cure = "chance moves many variables together and the answer is less sure than it looks; " +
 			"method: calibrated allows for that, but this procedure has no such method"
 	}
+
 	e.warn(WarningSpiked, e.culprits(func(s *estimators.Sample) bool { return isSpiked(s, p.Kind) }),
 		"A few directions hold much of the variance of %s, so %s.", cure)
 }
 
 func (e *evidence) warnIfDrifting() {
 	e.warn(WarningDrift, e.culprits(func(s *estimators.Sample) bool { return gram.Drifts(s.Gram()) }),
-		"The observations of %s change steadily in the order in which they came, and such drift can pass for a difference "+
-			"between populations; check the instrument, and measure the populations in turn or in random order.")
+		"The observations of %s change steadily in the order in which they came, "+
+			"and such drift can pass for a difference between populations; "+
+			"check the instrument, and measure the populations in turn or in random order.")
 }
 
 // farSmaller is how many times smaller a δ must be before the user is told that the pilot would do for it.
 const farSmaller = 10
 
 // warnIfDeltaLarge warns if the pilot alone is enough for a small fraction of δ, which usually
-// means that δ is in the wrong units. enough says whether it is enough for so many times δ.
+// means that δ is in the wrong units. enough says whether the pilot is enough for times × δ.
 func (e *evidence) warnIfDeltaLarge(enough func(times float64) bool) {
 	deltas := e.deltas()
 	if slices.Contains(deltas, float64(Auto)) || !enough(1.0/farSmaller) {
 		return
 	}
+
 	slack := numeric.Solve(farSmaller, func(slack float64) bool { return !enough(1 / slack) })
 	e.warnOfSmallerDelta(slices.Max(deltas) / slack)
 }
@@ -106,6 +114,7 @@ func (e *evidence) warnOfSmallerDelta(found float64) {
 	if !(found > 0 && found <= delta/farSmaller) {
 		return
 	}
+
 	e.warn(WarningDeltaLarge, []string{e.deltaInWords(roundUp(found))},
 		"The pilot alone is enough for %s, far below this study's %s, so the run promises much less than it could; "+
 			"check that delta is a squared distance in the data's own units.", figure(delta))

@@ -43,6 +43,7 @@ func list(items []string) string {
 	if len(items) > mostListed {
 		items = append(items[:shown:shown], fmt.Sprint(len(items)-shown, " more"))
 	}
+
 	if last := len(items) - 1; last > 0 {
 		return strings.Join(items[:last], ", ") + " and " + items[last]
 	}

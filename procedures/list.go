@@ -98,6 +98,7 @@ func find(name string) (procedure, error) {
 			return p, nil
 		}
 	}
+
 	var names []string
 	for _, p := range procedures {
 		names = append(names, p.Name)

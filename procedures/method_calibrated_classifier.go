@@ -15,8 +15,8 @@ import (
 // At each look it fits a ridge rule, freezes it, and asks for half again as many observations. It
 // stops when, in every class, both of these vouch for α:
 //
-//   - the leave-one-out margins of the newest rule: a confidence bound on the error that they imply,
-//     and the errors that they made;
+//   - the newest rule's leave-one-out margins, through the errors that they count and a confidence
+//     bound on the error rate that they imply;
 //   - the margins of the observations that each frozen rule then met, having never seen them.
 //
 // So it never stops on the pilot alone. Once it has kept all that it may, the rule stays frozen, and
@@ -43,7 +43,8 @@ func (s *ridgeSearch) look() step {
 	if end := e.unestimable(next.traceSq); end != nil {
 		return step{result: end}
 	}
-	tested := s.unseen
+
+	tested := s.unseen // what the rule of the last look has met since
 	kept := floats.Sum(each(e, e.kept))
 	refit := kept > s.fitted
 	if refit {
@@ -57,13 +58,18 @@ func (s *ridgeSearch) look() step {
 		s.fitted = kept
 		s.unseen = make([]margins.Margins, len(e.study.Populations))
 	}
+
 	vouched := tested != nil
 	for i, alpha := range e.alphas() {
 		if s.unseen[i].Count > s.left[i].Count {
 			s.left[i] = s.unseen[i] // better evidence of the same rule
 		}
-		vouched = vouched && s.left[i].VouchFor(i, alpha) && tested[i].Errors <= alpha*tested[i].Count
+		if vouched {
+			passedTest := tested[i].Errors <= alpha*tested[i].Count
+			vouched = s.left[i].VouchFor(i, alpha) && passedTest
+		}
 	}
+
 	next.need = each(e, func(i int) int { return e.grown(i, math.Inf(1)) })
 	switch {
 	case vouched:
@@ -78,25 +84,34 @@ func noRule() step {
 	return step{result: &Result{Outcome: Degenerate, Summary: "No rule could be fitted to these observations."}}
 }
 
+// predicted returns each class's error rate as its margins imply it.
 func (s *ridgeSearch) predicted() []float64 {
 	return each(s.e, func(i int) float64 { return s.left[i].LikelyError(i) })
 }
 
+// made returns each class's error rate as it was counted.
 func (s *ridgeSearch) made() []float64 {
 	return each(s.e, func(i int) float64 { return s.left[i].Errors / s.left[i].Count })
 }
 
 func (s *ridgeSearch) findings() map[string]any {
-	return map[string]any{"predicted_error": s.e.byName(s.predicted()), "leave_one_out_error": s.e.byName(s.made()), "penalty": s.penalty}
+	return map[string]any{
+		"predicted_error":     s.e.byName(s.predicted()),
+		"leave_one_out_error": s.e.byName(s.made()),
+		"penalty":             s.penalty,
+	}
 }
 
 // vouch ends the run with its model, which was just fitted or else has been frozen since an earlier look.
 func (s *ridgeSearch) vouch(justFitted bool) *Result {
 	checked := "It was then checked on observations that it had not seen."
 	if justFitted {
-		checked = "It was checked by leaving out each of them in turn; only an earlier rule, fitted to fewer, was tried on new observations."
+		checked = "It was checked by leaving out each of them in turn; " +
+			"only an earlier rule, fitted to fewer, was tried on new observations."
 	}
-	return complete(s.e.withFar(s.frozen.model), s.findings(), "A classifier was trained on %d observations, for errors of at most %s. %s",
+
+	return complete(s.e.withFar(s.frozen.model), s.findings(),
+		"A classifier was trained on %d observations, for errors of at most %s. %s",
 		int(s.fitted), s.e.rates(s.e.alphas()), checked).result
 }
 
@@ -105,6 +120,7 @@ func (s *ridgeSearch) giveUp() *Result {
 	for i, made := range s.made() {
 		reached[i] = max(reached[i], made)
 	}
+
 	findings := s.findings()
 	findings["reached_error"] = s.e.byName(reached)
 	return &Result{Outcome: Unreachable, Findings: findings, Summary: fmt.Sprintf(

@@ -12,11 +12,13 @@ import (
 
 // screening is the calibrated variable-selection. It is this project's, not the papers'.
 //
-// At each look, with Δ = √δ, it drops for good each variable whose data are 1/β times likelier with
-// no difference than with one of Δ. Only the survivors need be measured after that. From 30
-// observations on it makes provisional picks among them by their Welch p-values, allowing for all p
-// variables. A survivor that is not picked is undecided as long as a difference of Δ in it might
-// well have been missed. The run stops when none is, or at the budget; only the last picks count.
+// At each look, with Δ = √δ, it drops a variable for good if its data are 1/β times likelier under no
+// difference than under a difference of Δ. Only the survivors need be measured after that.
+//
+// From 30 observations on, it makes provisional picks among the survivors by their Welch p-values,
+// allowing for all p variables. A survivor that is not picked is undecided as long as a difference of
+// Δ in it might well have been missed. The run stops when none is undecided, or at the budget. Only
+// the last look's picks count.
 type screening struct {
 	e         *evidence
 	survivors []int
@@ -55,6 +57,7 @@ func (s *screening) lookAgain() step {
 		if fresh.Count() == 0 {
 			continue // this population was already at its budget
 		}
+
 		old := float64(s.counts[i])
 		added := float64(fresh.Count())
 		means := fresh.Mean()
@@ -79,10 +82,13 @@ func (s *screening) look() step {
 	s.survivors = slices.DeleteFunc(slices.Clone(s.survivors), func(v int) bool {
 		return s.welch(v).LogRatio(smallest) <= math.Log(e.study.Beta)
 	})
+
 	next := step{then: s.lookAgain, announce: true, delta: e.deltas(), candidates: s.survivors}
 	next.vectors = len(s.means) + len(s.variances)
+
 	spent := slices.Min(s.counts) == e.study.MaxObservations
-	if spent || len(s.survivors) == 0 || slices.Min(s.counts) >= pickFrom {
+	canPick := slices.Min(s.counts) >= pickFrom
+	if spent || canPick || len(s.survivors) == 0 {
 		picked, undecided := s.judge()
 		if spent || len(undecided) == 0 {
 			next.result = s.conclude(picked, undecided)
@@ -92,7 +98,10 @@ func (s *screening) look() step {
 			return next
 		}
 	}
-	next.need = each(e, func(i int) int { return min(ceilSize(screeningGrowth*float64(s.counts[i])), e.study.MaxObservations) })
+
+	next.need = each(e, func(i int) int {
+		return min(ceilSize(screeningGrowth*float64(s.counts[i])), e.study.MaxObservations)
+	})
 	next.final = slices.Min(next.need) == e.study.MaxObservations
 	return next
 }
@@ -104,10 +113,12 @@ func (s *screening) judge() (picked, undecided []int) {
 	for k, v := range s.survivors {
 		pValues[k] = s.welch(v).PValue()
 	}
+
 	level := e.study.Alpha / float64(e.p)
 	if e.study.Control == controlFDR {
 		level *= float64(max(1, welch.Discoveries(pValues, level)))
 	}
+
 	picked = []int{}
 	undecided = []int{}
 	for k, v := range s.survivors {
@@ -122,6 +133,7 @@ func (s *screening) judge() (picked, undecided []int) {
 
 func (s *screening) welch(v int) welch.Test {
 	w := welch.New(s.means[0][v]-s.means[1][v], s.variances[0][v], s.variances[1][v], s.counts)
+
 	// A variable that does not vary is judged by its difference alone.
 	const leastVariance = 1e-12
 	w.StandardError = math.Sqrt(w.StandardError*w.StandardError + leastVariance*float64(s.e.study.Delta))
@@ -141,6 +153,7 @@ func (s *screening) conclude(picked, undecided []int) *Result {
 	if e.names() != nil {
 		findings["undecided_names"] = intake.Pick(e.names(), undecided)
 	}
+
 	falsePicks := "On average at most " + percent(e.study.Alpha) + " of the picks are false."
 	if e.study.Control == controlFWER {
 		falsePicks = "The chance of any false pick is at most " + percent(e.study.Alpha) + "."
@@ -150,8 +163,10 @@ func (s *screening) conclude(picked, undecided []int) *Result {
 		found = "picked or listed as undecided"
 		open = fmt.Sprintf(" The budget is spent with %s still undecided.", limits.Count(len(undecided)))
 	}
+
 	return complete(e.regress(chosen, findings), findings,
-		"%s variables were selected from %s as differing between %s.%s %s A difference of %s or more is %s %s of the time, and smaller ones may be.",
+		"%s variables were selected from %s as differing between %s.%s %s "+
+			"A difference of %s or more is %s %s of the time, and smaller ones may be.",
 		limits.Count(len(picked)), limits.Count(e.p), e.both(), open, falsePicks,
 		figure(math.Sqrt(float64(e.study.Delta))), found, percent(1-e.study.Beta)).result
 }
@@ -167,6 +182,7 @@ func warnIfPilotFindsLess(e *evidence, alpha, beta float64) {
 			noisiest = w
 		}
 	}
+
 	e.warnOfSmallerDelta(math.Pow(detectable(noisiest, alpha/float64(e.p), beta), 2))
 }
 

@@ -16,7 +16,8 @@ func confidenceBall() procedure {
 	return procedure{
 		Info: Info{
 			Name: ConfidenceBall, Kind: Region, Labels: regionLabels(), Calibrated: true,
-			Question: "How many observations put the estimate of a mean, or of a difference of means, within a given distance of the truth?",
+			Question: "How many observations put the estimate of a mean, or of a difference of means, " +
+				"within a given distance of the truth?",
 			Example: `alpha: 0.05     # the chance that the ball misses the truth
 delta: 100      # the ball's radius SQUARED: the sum over the variables of (error)² that is allowed
 pilot: 10       # observations of each population from which the plan is made
@@ -27,37 +28,52 @@ populations:    # the ball is for the sum of weight × mean
 		fewest: 1, most: limits.Populations,
 		verdict: regionVerdict,
 		reads:   regionKeys,
-		start: func(e *evidence) step {
-			delta := float64(e.study.Delta)
-			sizes := func(t []float64) sizer {
-				spreads := make([]float64, len(t))
-				total := 0.0
-				for i, b := range e.weights() {
-					s := math.Sqrt(t[i]) // before the pilot: tr Σ is at least sqrt(tr Σ²)
-					if e.moments[i].Count() > 0 {
-						s = e.moments[i].Trace()
-					}
-					spreads[i] = math.Abs(b) * math.Sqrt(s)
-					total += spreads[i] + z(e.study.Alpha)*math.Sqrt2*math.Abs(b)*math.Sqrt(t[i]/s)
-				}
-				return func(times float64) []float64 {
-					return floats.ScaleTo(make([]float64, len(t)), total/(times*delta), spreads)
-				}
-			}
-			finish := func() step { return e.region(0, delta) }
-			if !e.study.calibrated() {
-				return e.twoStage(sizes, step{then: finish})
-			}
-			return e.calibrate(sizes, func() assessment {
-				// For a large α the point is negative, and inflating it would make the run less careful.
-				law := e.errorLaw(e.weights(), e.counts()).Scaled(e.inflation(ballInflation))
-				radius := e.expectedError() + max(0, law.Quantile(1-e.study.Alpha, 0))
-				return assessment{
-					growth: func(times float64) float64 { return radius / (times * delta) }, finish: finish,
-					shares: each(e, func(i int) float64 { return math.Abs(e.study.Populations[i].Weight) * math.Sqrt(e.moments[i].Trace()) }),
-				}
-			})
-		},
+		start:   startBall,
+	}
+}
+
+func startBall(e *evidence) step {
+	sizes := func(t []float64) sizer { return ballSizes(e, t) }
+	finish := func() step { return e.region(0, float64(e.study.Delta)) }
+
+	if e.study.calibrated() {
+		return e.calibrate(sizes, func() assessment { return assessBall(e, finish) })
+	}
+	return e.twoStage(sizes, step{then: finish})
+}
+
+// ballSizes gives the Cᵢ of [confidenceBall].
+func ballSizes(e *evidence, t []float64) sizer {
+	spreads := make([]float64, len(t))
+	total := 0.0
+	for i, b := range e.weights() {
+		s := math.Sqrt(t[i]) // before the pilot: tr Σ is at least sqrt(tr Σ²)
+		if e.moments[i].Count() > 0 {
+			s = e.moments[i].Trace()
+		}
+		spreads[i] = math.Abs(b) * math.Sqrt(s)
+		total += spreads[i] + z(e.study.Alpha)*math.Sqrt2*math.Abs(b)*math.Sqrt(t[i]/s)
+	}
+
+	delta := float64(e.study.Delta)
+	return func(times float64) []float64 {
+		return floats.ScaleTo(make([]float64, len(t)), total/(times*delta), spreads)
+	}
+}
+
+// assessBall asks for the sizes at which the centre's squared error is within δ with probability 1-α.
+func assessBall(e *evidence, finish func() step) assessment {
+	b := e.weights()
+	delta := float64(e.study.Delta)
+
+	// For a large α the point is negative, and inflating it would make the run less careful.
+	law := e.errorLaw(b, e.counts()).Scaled(e.inflation(ballInflation))
+	radius := e.expectedError() + max(0, law.Quantile(1-e.study.Alpha, 0))
+
+	return assessment{
+		growth: func(times float64) float64 { return radius / (times * delta) },
+		shares: each(e, func(i int) float64 { return math.Abs(b[i]) * math.Sqrt(e.moments[i].Trace()) }),
+		finish: finish,
 	}
 }
 

@@ -30,28 +30,48 @@ populations:    # the region is for the sum of weight × mean
 		fewest: 1, most: limits.Populations,
 		verdict: regionVerdict,
 		reads:   regionKeys,
-		start: func(e *evidence) step {
-			point := z(e.study.Alpha / 2)
-			delta := float64(e.study.Delta)
-			if e.study.Variant == "chebyshev" {
-				point = 1 / math.Sqrt(e.study.Alpha)
-			}
-			sizes := func(t []float64) sizer {
-				r := each(e, func(i int) float64 { return math.Abs(e.study.Populations[i].Weight) * fourthRoot(t[i]) })
-				return func(times float64) []float64 {
-					return each(e, func(i int) float64 { return point * math.Sqrt2 / (times * delta) * r[i] * floats.Sum(r) })
-				}
-			}
-			finish := func() step { return e.region(max(e.expectedError()-delta, 0), e.expectedError()+delta) }
-			if !e.study.calibrated() {
-				return e.twoStage(sizes, step{then: finish})
-			}
-			return e.calibrate(sizes, func() assessment {
-				law := e.errorLaw(e.weights(), e.counts()).Scaled(e.inflation(regionInflation))
-				width := numeric.Solve(law.SearchFrom(law.Quantile(1-e.study.Alpha, 0)), func(w float64) bool { return law.Above(w)+1-law.Above(-w) <= e.study.Alpha })
-				return assessment{growth: func(times float64) float64 { return width / (times * delta) }, finish: finish}
-			})
-		},
+		start:   startRegion,
+	}
+}
+
+func startRegion(e *evidence) step {
+	delta := float64(e.study.Delta)
+	sizes := func(t []float64) sizer { return regionSizes(e, t) }
+	finish := func() step { return e.region(max(e.expectedError()-delta, 0), e.expectedError()+delta) }
+
+	if e.study.calibrated() {
+		return e.calibrate(sizes, func() assessment { return assessRegion(e, finish) })
+	}
+	return e.twoStage(sizes, step{then: finish})
+}
+
+// regionSizes gives the Cᵢ of [confidenceRegion].
+func regionSizes(e *evidence, t []float64) sizer {
+	study := e.study
+	point := z(study.Alpha / 2)
+	if study.Variant == "chebyshev" {
+		point = 1 / math.Sqrt(study.Alpha)
+	}
+
+	delta := float64(study.Delta)
+	r := each(e, func(i int) float64 { return math.Abs(study.Populations[i].Weight) * fourthRoot(t[i]) })
+	return func(times float64) []float64 {
+		return each(e, func(i int) float64 { return point * math.Sqrt2 / (times * delta) * r[i] * floats.Sum(r) })
+	}
+}
+
+// assessRegion asks for the sizes at which the centre's squared error is within δ of L with probability 1-α.
+func assessRegion(e *evidence, finish func() step) assessment {
+	alpha := e.study.Alpha
+	delta := float64(e.study.Delta)
+
+	law := e.errorLaw(e.weights(), e.counts()).Scaled(e.inflation(regionInflation))
+	isWideEnough := func(width float64) bool { return law.Above(width)+1-law.Above(-width) <= alpha }
+	width := numeric.Solve(law.SearchFrom(law.Quantile(1-alpha, 0)), isWideEnough)
+
+	return assessment{
+		growth: func(times float64) float64 { return width / (times * delta) },
+		finish: finish,
 	}
 }
 
@@ -59,7 +79,11 @@ populations:    # the region is for the sum of weight × mean
 const regionInflation = 10
 
 func regionKeys(*Study) keySet {
-	return floorKeys.and(keySet{study: []string{"alpha", "delta"}, population: []string{"weight"}, required: []string{"delta"}})
+	return floorKeys.and(keySet{
+		study:      []string{"alpha", "delta"},
+		population: []string{"weight"},
+		required:   []string{"delta"},
+	})
 }
 
 func (e *evidence) weights() []float64 {
@@ -72,14 +96,21 @@ func (e *evidence) expectedError() float64 {
 	return floats.Sum(each(e, func(i int) float64 { return b[i] * b[i] * e.moments[i].Trace() / e.n(i) }))
 }
 
+// region ends the run with the points whose squared distance from the centre is between inner and outer.
 func (e *evidence) region(inner, outer float64) step {
 	center := make([]float64, e.p)
 	for i, mean := range e.means() {
 		floats.AddScaled(center, e.study.Populations[i].Weight, mean)
 	}
-	model := e.model(Model{Kind: kindRegion, Labels: regionLabels(), Centers: [][]float64{center}, InnerSq: inner, OuterSq: outer})
-	return complete(model, map[string]any{"center": center, "inner_sq": inner, "outer_sq": outer},
-		"With %s confidence, the squared distance from the estimated centre to the truth is between %s and %s.", percent(1-e.study.Alpha), figure(inner), figure(outer))
+
+	model := e.model(Model{
+		Kind: kindRegion, Labels: regionLabels(),
+		Centers: [][]float64{center}, InnerSq: inner, OuterSq: outer,
+	})
+	findings := map[string]any{"center": center, "inner_sq": inner, "outer_sq": outer}
+	return complete(model, findings,
+		"With %s confidence, the squared distance from the estimated centre to the truth is between %s and %s.",
+		percent(1-e.study.Alpha), figure(inner), figure(outer))
 }
 
 func regionLabels() []string { return []string{"inside", "outside"} }

@@ -36,8 +36,8 @@ populations:
 	}
 }
 
-// correlation accumulates a correlation test. The controller has moved each response to the end of
-// its vector, and has checked all that Add checks.
+// correlation accumulates a correlation test. The intake has moved each response to the end of its
+// vector. It has also checked every value, so the accumulators' Add cannot fail.
 type correlation struct {
 	e         *evidence
 	halves    [2]estimators.Moments
@@ -51,6 +51,7 @@ type correlation struct {
 func startCorrelation(e *evidence) step {
 	c := &correlation{e: e, splitHalf: estimators.NewSplitHalf(e.study.Size)}
 	c.products = [2][]float64{make([]float64, e.p-1), make([]float64, e.p-1)}
+
 	const accumulators = 13 // the means, variances, products and origin above
 	next := step{each: c.add, then: c.finish, vectors: c.firstHalf() + min(e.study.Size, warningSample) + accumulators}
 	return e.demand(next, func(float64) []float64 { return []float64{float64(e.study.Size)} })
@@ -66,12 +67,14 @@ func (c *correlation) add(_ int, x []float64) {
 		floats.Sub(deviation, c.halves[h].Mean())
 		floats.AddScaled(c.products[h], deviation[last]*n/(n+1), deviation[:last])
 	}
+
 	_ = c.halves[h].Add(x)
 	_ = c.splitHalf.Add(x[:last])
 	_ = c.predictors.Add(x[:last])
 	if c.predictors.Count() <= warningSample {
 		_ = c.start.Add(x[:last])
 	}
+
 	c.e.outliers[0].judge(x[:last], &c.start, &c.predictors)
 }
 
@@ -80,24 +83,36 @@ func (c *correlation) finish() step {
 	t := c.splitHalf.Value()
 	responseVariance := e.moments[0].Variances()[e.p-1]
 	const rounding = 1e-20
-	if !(responseVariance > leastTrace && t > max(leastTrace*leastTrace, rounding*math.Pow(c.predictors.Trace(), 2))) {
+	responseVaries := responseVariance > leastTrace
+	predictorsVary := t > max(leastTrace*leastTrace, rounding*math.Pow(c.predictors.Trace(), 2))
+	if !responseVaries || !predictorsVary {
 		return step{result: &Result{Outcome: Degenerate,
 			Summary: "The response, or the rest of the vector, does not vary, so no correlation can be estimated."}}
 	}
+
 	e.samples = []*estimators.Sample{&c.start}
 	e.diagnose()
+
 	freedom := float64((c.firstHalf() - 1) * (e.study.Size - c.firstHalf() - 1))
 	estimate := floats.Dot(c.products[0], c.products[1]) / freedom
 	statistic := estimate / responseVariance * math.Sqrt(freedom/t)
 	threshold := z(e.study.Alpha)
 	findings := map[string]any{
-		"estimate": estimate, "statistic": statistic, "threshold": threshold, "reject": statistic > threshold, "p_value": numeric.Tail(statistic),
+		"estimate":  estimate,
+		"statistic": statistic,
+		"threshold": threshold,
+		"reject":    statistic > threshold,
+		"p_value":   numeric.Tail(statistic),
 	}
+
 	if statistic > threshold {
-		return complete(nil, findings, "The response is correlated with the other variables: the statistic is %s, over the threshold of %s.",
+		return complete(nil, findings,
+			"The response is correlated with the other variables: the statistic is %s, over the threshold of %s.",
 			figure(statistic), figure(threshold))
 	}
-	return complete(nil, findings, "No correlation was found between the response and the other variables: the statistic is %s, "+
-		"under the threshold of %s. That rules none out, because the sample of %d was not sized to find any given correlation.",
+	return complete(nil, findings,
+		"No correlation was found between the response and the other variables: "+
+			"the statistic is %s, under the threshold of %s. "+
+			"That rules none out, because the sample of %d was not sized to find any given correlation.",
 		figure(statistic), figure(threshold), e.study.Size)
 }

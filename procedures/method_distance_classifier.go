@@ -34,25 +34,32 @@ populations:
 		},
 		fewest: 2, most: limits.Populations,
 		verdict: classifierVerdict,
-		reads: func(s *Study) keySet {
-			keys := keySet{study: []string{"alpha", "beta", "delta"}, population: []string{"alpha", "delta"}, autoDelta: true}
-			if s.calibrated() {
-				// δ is let pass, so that a study can change its method by one line.
-				return keys.and(pilotKeys).and(keySet{study: []string{"unsure"}})
-			}
-			return keys.and(floorKeys).and(keySet{study: []string{"delta_alpha", "rule"}, required: []string{"delta"}})
-		},
-		start: func(e *evidence) step {
-			switch {
-			case e.study.Unsure != 0:
-				return e.pilot(nil, (&unsureSearch{e: e}).look)
-			case e.study.calibrated():
-				return e.pilot(nil, (&ridgeSearch{e: e}).look)
-			}
-			q := each(e, func(i int) float64 { return z(e.study.Populations[i].Alpha / float64(len(e.study.Populations)-1)) })
-			return e.pilot(e.floorSizes(q), func() step { return planDistance(e, q) })
-		},
+		reads:   distanceKeys,
+		start:   startDistance,
 	}
+}
+
+func distanceKeys(s *Study) keySet {
+	keys := keySet{study: []string{"alpha", "beta", "delta"}, population: []string{"alpha", "delta"}, autoDelta: true}
+	if s.calibrated() {
+		// δ is accepted although it is not used, so that a study can change its method by one line.
+		return keys.and(pilotKeys).and(keySet{study: []string{"unsure"}})
+	}
+	return keys.and(floorKeys).and(keySet{study: []string{"delta_alpha", "rule"}, required: []string{"delta"}})
+}
+
+func startDistance(e *evidence) step {
+	study := e.study
+	switch {
+	case study.Unsure != 0:
+		return e.pilot(nil, (&unsureSearch{e: e}).look)
+	case study.calibrated():
+		return e.pilot(nil, (&ridgeSearch{e: e}).look)
+	}
+
+	rivals := float64(len(study.Populations) - 1)
+	q := each(e, func(i int) float64 { return z(study.Populations[i].Alpha / rivals) })
+	return e.pilot(e.floorSizes(q), func() step { return planDistance(e, q) })
 }
 
 func planDistance(e *evidence, q []float64) step {
@@ -60,9 +67,11 @@ func planDistance(e *evidence, q []float64) step {
 	delta := e.deltas()
 	distances := e.distances()
 	w := s.traceSq
+
 	bounds := pairs(e, true, func(i, j int) float64 {
 		ni, nj := e.n(i), e.n(j)
-		return distances[i][j] - z(e.study.DeltaAlpha)*math.Sqrt(2*w[i]/(ni*(ni-1))+2*w[j]/(nj*(nj-1))+4*s.cross[i][j]/(ni*nj))
+		kappa := math.Sqrt(2*w[i]/(ni*(ni-1)) + 2*w[j]/(nj*(nj-1)) + 4*s.cross[i][j]/(ni*nj))
+		return distances[i][j] - z(e.study.DeltaAlpha)*kappa
 	})
 	for i, population := range e.study.Populations {
 		if population.Delta == Auto {
@@ -74,29 +83,52 @@ func planDistance(e *evidence, q []float64) step {
 			}
 		}
 	}
+
 	margins := pairs(e, false, func(i, j int) float64 { return max(delta[i], delta[j]) * (q[i] - q[j]) / (q[i] + q[j]) })
-	gap := func(i, j int) float64 { return distances[i][j] + margins[i][j] }
-	next := step{traceSq: w, delta: delta, then: func() step {
-		sizes := e.counts()
-		between := map[string]map[string]float64{}
-		distances = e.distances()
-		e.warnIfOptimistic(s, sizes, gap)
-		errors := pairs(e, false, func(i, j int) float64 {
-			return numeric.Tail(distances[i][j] / (2 * math.Sqrt(s.variance(i, j, sizes))))
-		})
-		for i, population := range e.study.Populations {
-			between[population.Name] = e.byName(distances[i])
-			delete(between[population.Name], population.Name)
-		}
-		return e.classifier(
-			Model{Kind: kindDistance, Centers: e.means(), Margins: margins, Offsets: each(e, func(i int) float64 { return -e.moments[i].Trace() / e.n(i) })},
-			map[string]any{"distances": between, "predicted_error": e.byName(each(e, func(i int) float64 { return floats.Sum(errors[i]) }))})
-	}}
-	next.review = func(need []int) { e.warnIfOptimistic(s, need, gap) }
-	return e.classifierDemand(next, func(times float64) []float64 {
+	next := step{
+		traceSq: w,
+		delta:   delta,
+		review:  func(need []int) { e.warnIfOptimistic(s, need, boundaryGaps(distances, margins)) },
+		then:    func() step { return finishDistance(e, s, margins) },
+	}
+	return e.classifierDemand(next, distanceSizes(e, q, w, delta), q)
+}
+
+// distanceSizes gives the Nᵢ of [distanceClassifier], before they are rounded or raised to the pilot's.
+func distanceSizes(e *evidence, q, w, delta []float64) sizer {
+	return func(times float64) []float64 {
 		return each(e, func(i int) float64 {
+			ratio := (q[i] + slices.Max(others(q, i))) / (times * delta[i])
 			r := fourthRoot(w[i])
-			return 1 + math.Pow((q[i]+slices.Max(others(q, i)))/(times*delta[i]), 2)*math.Sqrt(slices.Max(w))*r*(r+fourthRoot(slices.Max(others(w, i))))
+			rOther := fourthRoot(slices.Max(others(w, i)))
+			return 1 + math.Pow(ratio, 2)*math.Sqrt(slices.Max(w))*r*(r+rOther)
 		})
-	}, q)
+	}
+}
+
+// boundaryGaps gives how far class i lies from its boundary with class j.
+func boundaryGaps(distances, margins [][]float64) func(i, j int) float64 {
+	return func(i, j int) float64 { return distances[i][j] + margins[i][j] }
+}
+
+// finishDistance makes the model. The spread and the margins are those of the pilot.
+func finishDistance(e *evidence, s spread, margins [][]float64) step {
+	sizes := e.counts()
+	distances := e.distances()
+	e.warnIfOptimistic(s, sizes, boundaryGaps(distances, margins))
+
+	errors := pairs(e, false, func(i, j int) float64 {
+		return numeric.Tail(distances[i][j] / (2 * math.Sqrt(s.variance(i, j, sizes))))
+	})
+	predicted := each(e, func(i int) float64 { return floats.Sum(errors[i]) })
+
+	between := map[string]map[string]float64{}
+	for i, population := range e.study.Populations {
+		between[population.Name] = e.byName(distances[i])
+		delete(between[population.Name], population.Name)
+	}
+
+	offsets := each(e, func(i int) float64 { return -e.moments[i].Trace() / e.n(i) })
+	model := Model{Kind: kindDistance, Centers: e.means(), Margins: margins, Offsets: offsets}
+	return e.classifier(model, map[string]any{"distances": between, "predicted_error": e.byName(predicted)})
 }

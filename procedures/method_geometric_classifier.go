@@ -35,11 +35,13 @@ populations:
 				required: []string{"delta"}, autoDelta: true,
 			})
 		},
-		start: func(e *evidence) step {
-			points := []float64{z(e.study.Populations[0].Alpha), z(e.study.Populations[1].Alpha)}
-			return e.pilot(e.floorSizes(points), func() step { return planGeometric(e, points) })
-		},
+		start: startGeometric,
 	}
+}
+
+func startGeometric(e *evidence) step {
+	points := []float64{z(e.study.Populations[0].Alpha), z(e.study.Populations[1].Alpha)}
+	return e.pilot(e.floorSizes(points), func() step { return planGeometric(e, points) })
 }
 
 func planGeometric(e *evidence, points []float64) step {
@@ -53,26 +55,36 @@ func planGeometric(e *evidence, points []float64) step {
 			return notSeparated("the classes", delta)
 		}
 	}
+
 	shift := delta * (points[1] - points[0]) / bigZ
+	// check warns if the rule is likely to break its promise at some sizes, and returns Δ̂*.
 	check := func(sizes []int) float64 {
 		star := estimators.DistanceStar(e.moments[0], e.moments[1])
 		e.warnIfOptimistic(s, sizes, func(i, j int) float64 { return star + float64(i-j)*shift })
 		return star
 	}
-	next := step{traceSq: t, delta: []float64{delta, delta}, then: func() step {
-		p := float64(e.p)
-		traces := e.traces()
-		model := Model{
-			Kind: kindDistance, Centers: e.means(),
-			Scales:  each(e, func(i int) float64 { return p / traces[i] }),
-			Offsets: each(e, func(i int) float64 { return p*math.Log(traces[i]) - p/e.n(i) }),
-		}
-		model.Offsets[0] += 2 * p / (traces[0] + traces[1]) * shift
-		return e.classifier(model, map[string]any{"distance_star": check(e.counts())})
-	}}
-	next.review = func(need []int) { check(need) }
-	return e.classifierDemand(next, func(times float64) []float64 {
+	finish := func() step {
+		return e.classifier(geometricModel(e, shift), map[string]any{"distance_star": check(e.counts())})
+	}
+
+	sizes := func(times float64) []float64 {
 		ratio := bigZ / (times * delta)
 		return neymanSplit(t, ratio*ratio*math.Sqrt(max(t[0], t[1])))
-	}, points)
+	}
+	next := step{traceSq: t, delta: []float64{delta, delta}, review: func(need []int) { check(need) }, then: finish}
+	return e.classifierDemand(next, sizes, points)
+}
+
+// geometricModel returns the rule of [geometricClassifier], where shift is δ (z(β)-z(α))/Z.
+func geometricModel(e *evidence, shift float64) Model {
+	p := float64(e.p)
+	traces := e.traces()
+
+	model := Model{
+		Kind: kindDistance, Centers: e.means(),
+		Scales:  each(e, func(i int) float64 { return p / traces[i] }),
+		Offsets: each(e, func(i int) float64 { return p*math.Log(traces[i]) - p/e.n(i) }),
+	}
+	model.Offsets[0] += 2 * p / (traces[0] + traces[1]) * shift
+	return model
 }

@@ -47,25 +47,11 @@ var difference = []float64{1, -1}
 
 func startMeanTest(e *evidence) step {
 	bigZ := z(e.study.Alpha) + z(e.study.Beta)
-	sizes := func(t []float64) sizer {
-		directional := 0.0
-		for i := range t {
-			if e.study.Variant == "modified" && e.moments[i].Count() > 0 {
-				directional += estimators.Directional(e.samples[i], e.samples[1-i]) / fourthRoot(t[i])
-			}
-		}
-		return func(times float64) []float64 {
-			ratio := bigZ / (times * float64(e.study.Delta))
-			c := neymanSplit(t, math.Sqrt2*ratio)
-			if directional > 0 {
-				floats.Add(c, each(e, func(i int) float64 { return 2 * ratio * ratio * fourthRoot(t[i]) * directional }))
-			}
-			return c
-		}
-	}
+	sizes := func(t []float64) sizer { return meanTestSizes(e, bigZ, t) }
 	if e.study.calibrated() {
 		return e.calibrate(sizes, func() assessment { return assessMeans(e) })
 	}
+
 	// An effect sets δ only once the pilot is in.
 	threshold := func() float64 { return float64(e.study.Delta) * z(e.study.Alpha) / bigZ }
 	return e.twoStage(sizes, step{
@@ -75,14 +61,36 @@ func startMeanTest(e *evidence) step {
 	})
 }
 
+// meanTestSizes gives the Cᵢ of [meanTest].
+func meanTestSizes(e *evidence, bigZ float64, t []float64) sizer {
+	directional := 0.0
+	for i := range t {
+		if e.study.Variant == "modified" && e.moments[i].Count() > 0 {
+			directional += estimators.Directional(e.samples[i], e.samples[1-i]) / fourthRoot(t[i])
+		}
+	}
+
+	return func(times float64) []float64 {
+		ratio := bigZ / (times * float64(e.study.Delta))
+		c := neymanSplit(t, math.Sqrt2*ratio)
+		if directional > 0 {
+			floats.Add(c, each(e, func(i int) float64 { return 2 * ratio * ratio * fourthRoot(t[i]) * directional }))
+		}
+		return c
+	}
+}
+
 func finishMeanTest(e *evidence, threshold float64) step {
 	e.warnIfDrifting()
+
 	statistic := estimators.Distance(e.moments[0], e.moments[1])
 	// Past the kept observations, κ shrinks as 1/N.
 	kappa := estimators.DistanceError(e.samples[0], e.samples[1], (*estimators.Sample).SplitHalf) *
 		(1/e.n(0) + 1/e.n(1)) / (1/e.kept(0) + 1/e.kept(1))
 	return e.meansTested(meansTest{
-		statistic: statistic, threshold: threshold, pValue: numeric.Tail(statistic / kappa), deltaRuledOut: statistic <= threshold,
+		statistic: statistic, threshold: threshold,
+		pValue:        numeric.Tail(statistic / kappa),
+		deltaRuledOut: statistic <= threshold,
 	})
 }
 
@@ -108,33 +116,41 @@ const earlyShare = 0.1
 // assessMeans asks for the sizes at which Δ̂ has power 1-β even if the means differ along the
 // direction of the largest variance, where they are hardest to tell apart.
 func assessMeans(e *evidence) assessment {
+	study := e.study
 	lastShare := 1.0
-	if e.study.StopEarly {
+	if study.StopEarly {
 		lastShare -= earlyShare
 	}
-	alpha := lastShare * e.study.Alpha
+	alpha := lastShare * study.Alpha
+
 	law := e.errorLaw(difference, e.counts())
-	statistic := estimators.Distance(e.moments[0], e.moments[1])
 	testing := law.Scaled(e.inflation(testInflation))
 	sizing := law.Scaled(e.inflation(sizingInflation))
+	early := law.Scaled(e.inflation(earlyInflation))
+
+	statistic := estimators.Distance(e.moments[0], e.moments[1])
 	threshold := testing.Quantile(1-alpha, 0)
 	detectable := numeric.Solve(law.SearchFrom(threshold), func(distance float64) bool {
-		return sizing.Quantile(e.study.Beta, distance) >= sizing.Quantile(1-alpha, 0)
+		return sizing.Quantile(study.Beta, distance) >= sizing.Quantile(1-alpha, 0)
 	})
+
 	found := assessment{
-		growth: func(times float64) float64 { return detectable / (times * float64(e.study.Delta)) },
+		growth: func(times float64) float64 { return detectable / (times * float64(study.Delta)) },
 		finish: func() step {
 			return e.meansTested(meansTest{
 				statistic: statistic, threshold: threshold,
 				pValue:        min(1, testing.Above(statistic)/lastShare), // so that it can be set against the whole α
-				deltaRuledOut: statistic < sizing.Quantile(min(e.study.Alpha, e.study.Beta), float64(e.study.Delta)),
+				deltaRuledOut: statistic < sizing.Quantile(min(study.Alpha, study.Beta), float64(study.Delta)),
 			})
 		},
 	}
-	early := law.Scaled(e.inflation(earlyInflation))
-	if e.study.StopEarly && early.Above(statistic) < earlyShare*e.study.Alpha {
+
+	if study.StopEarly && early.Above(statistic) < earlyShare*study.Alpha {
 		found.early = e.meansTested(meansTest{
-			statistic: statistic, threshold: early.Quantile(1-earlyShare*e.study.Alpha, 0), pValue: early.Above(statistic), early: true,
+			statistic: statistic,
+			threshold: early.Quantile(1-earlyShare*study.Alpha, 0),
+			pValue:    early.Above(statistic),
+			early:     true,
 		}).result
 	}
 	return found
@@ -159,7 +175,11 @@ const (
 // the data are in, so the two can disagree.
 func (t meansTest) verdict(alpha float64) string {
 	rejected := t.statistic > t.threshold
-	significant := t.pValue <= alpha || math.IsNaN(t.pValue) && rejected
+	significant := t.pValue <= alpha
+	if math.IsNaN(t.pValue) {
+		significant = rejected
+	}
+
 	switch {
 	case significant && t.deltaRuledOut:
 		return verdictLessThanDelta
@@ -173,7 +193,12 @@ func (t meansTest) verdict(alpha float64) string {
 
 func (e *evidence) meansTested(t meansTest) step {
 	verdict := t.verdict(e.study.Alpha)
-	findings := map[string]any{"statistic": t.statistic, "threshold": t.threshold, "reject": t.statistic > t.threshold, "verdict": verdict}
+	findings := map[string]any{
+		"statistic": t.statistic,
+		"threshold": t.threshold,
+		"reject":    t.statistic > t.threshold,
+		"verdict":   verdict,
+	}
 	if !math.IsNaN(t.pValue) {
 		findings["p_value"] = t.pValue
 	}
@@ -183,6 +208,7 @@ func (e *evidence) meansTested(t meansTest) step {
 	if e.study.Effect != 0 {
 		findings["delta"] = float64(e.study.Delta)
 	}
+
 	delta := figure(float64(e.study.Delta))
 	estimate := "their squared distance is " + aboutDistance(t.statistic)
 	var summary string
@@ -192,11 +218,14 @@ func (e *evidence) meansTested(t meansTest) step {
 	case verdictLessThanDelta:
 		summary = fmt.Sprintf("The means of %s differ, but by less than the delta of %s: %s.", e.both(), delta, estimate)
 	case verdictInconclusive:
-		summary = fmt.Sprintf("The test of %s is inconclusive: %s, which passes the planned threshold of %s, but the observations "+
-			"vary more than the pilot did, and chance could explain it (p = %.2g).", e.both(), estimate, figure(t.threshold), t.pValue)
+		summary = fmt.Sprintf("The test of %s is inconclusive: %s, which passes the planned threshold of %s, "+
+			"but the observations vary more than the pilot did, and chance could explain it (p = %.2g).",
+			e.both(), estimate, figure(t.threshold), t.pValue)
 	default:
-		summary = fmt.Sprintf("No difference was found between the means of %s: %s. That rules out a squared distance of %s or more, "+
-			"which the test was sized to find %s of the time, but not a smaller one.", e.both(), estimate, delta, percent(1-e.study.Beta))
+		summary = fmt.Sprintf("No difference was found between the means of %s: %s. "+
+			"That rules out a squared distance of %s or more, "+
+			"which the test was sized to find %s of the time, but not a smaller one.",
+			e.both(), estimate, delta, percent(1-e.study.Beta))
 	}
 	if t.early {
 		summary += " The run stopped early because that was plain, so the estimate is likely to overstate the distance."

@@ -30,15 +30,21 @@ populations:
 		fewest: 2, most: 2,
 		verdict: classifierVerdict,
 		reads: func(*Study) keySet {
-			return keySet{study: []string{"alpha", "beta", "delta", "zeta"}, population: []string{"alpha"}, required: []string{"delta"}}
+			return keySet{
+				study: []string{"alpha", "beta", "delta", "zeta"}, population: []string{"alpha"},
+				required: []string{"delta"},
+			}
 		},
-		start: func(e *evidence) step {
-			return e.oneStage(func(times float64) []float64 {
-				n := max(2, 8*math.Pow(math.Log(float64(e.p)), 1+e.study.Zeta)/(times*float64(e.study.Delta)))
-				return []float64{n, n}
-			}, func() step { return finishScreened(e) })
-		},
+		start: startScreened,
 	}
+}
+
+func startScreened(e *evidence) step {
+	sizes := func(times float64) []float64 {
+		n := max(2, 8*math.Pow(math.Log(float64(e.p)), 1+e.study.Zeta)/(times*float64(e.study.Delta)))
+		return []float64{n, n}
+	}
+	return e.oneStage(sizes, func() step { return finishScreened(e) })
 }
 
 func finishScreened(e *evidence) step {
@@ -46,16 +52,31 @@ func finishScreened(e *evidence) step {
 	variances := e.variances()
 	selected := []int{}
 	for v := range e.p {
-		if math.Abs(means[0][v]-means[1][v]) > math.Sqrt(float64(e.study.Delta)*(variances[0][v]+variances[1][v]))/2 {
+		cut := math.Sqrt(float64(e.study.Delta)*(variances[0][v]+variances[1][v])) / 2
+		if math.Abs(means[0][v]-means[1][v]) > cut {
 			selected = append(selected, v)
 		}
 	}
+
 	chosen := picksAt(selected, means, variances, e.counts())
 	findings := e.selectionFindings(chosen, means)
 	if len(selected) == 0 {
 		return step{result: &Result{Outcome: NotSeparated, Findings: findings,
-			Summary: "No variable differs enough between the classes to pass the screen, so there is no classifier; try a smaller delta."}}
+			Summary: "No variable differs enough between the classes to pass the screen, " +
+				"so there is no classifier; try a smaller delta."}}
 	}
+	warnIfScreenOptimistic(e, selected)
+
+	offsets := each(e, func(i int) float64 { return -chosen.traces()[i] / e.n(i) })
+	model := e.model(Model{Kind: kindDistance, Columns: renumber(selected, 1), Centers: chosen.means, Offsets: offsets})
+	model.setFar(chosen.means, chosen.traces())
+	return complete(model, findings,
+		"A classifier was trained on the %d of %d variables that passed the screen, from %d observations of each class.",
+		len(selected), e.p, e.moments[0].Count())
+}
+
+// warnIfScreenOptimistic is warnIfOptimistic on the kept observations, cut down to the selected variables.
+func warnIfScreenOptimistic(e *evidence, selected []int) {
 	screened := each(e, func(i int) *estimators.Sample {
 		sample := new(estimators.Sample)
 		mean := e.samples[i].Moments().Mean()
@@ -65,13 +86,9 @@ func finishScreened(e *evidence) step {
 		}
 		return sample
 	})
+
 	if screened[0].Moments().Count() >= smallestPilot {
 		distance := estimators.Distance(screened[0].Moments(), screened[1].Moments())
 		e.warnIfOptimistic(e.spread(screened), e.counts(), func(int, int) float64 { return distance })
 	}
-	offsets := each(e, func(i int) float64 { return -chosen.traces()[i] / e.n(i) })
-	model := e.model(Model{Kind: kindDistance, Columns: renumber(selected, 1), Centers: chosen.means, Offsets: offsets})
-	model.setFar(chosen.means, chosen.traces())
-	return complete(model, findings,
-		"A classifier was trained on the %d of %d variables that passed the screen, from %d observations of each class.", len(selected), e.p, e.moments[0].Count())
 }

@@ -16,10 +16,10 @@ import (
 // unsureSearch is the calibrated distance-classifier that may answer "unsure". It is this project's,
 // not the papers': a class-conditional conformal classifier, on leave-one-out margins.
 //
-// Class c's margin on x is the best of the other classes' scores less its own. Its threshold is the
-// k-th smallest of its n own observations' margins, or 0 if that is less, and it stays possible for
-// any x whose margin reaches that. A new observation of the class then falls short with probability
-// k/(n+1). The plain rank is k = ⌊α(n+1)⌋.
+// Class c's margin on x is the best of the other classes' scores less its own. The class stays possible
+// for any x on which that margin reaches its threshold. The threshold is the k-th smallest of the margins
+// on the class's own n observations, or 0 if that is less. A new observation of the class then falls
+// short with probability k/(n+1). The plain rank is k = ⌊α(n+1)⌋, and the strict one has 0.8α for α.
 //
 // Each look takes half again as many observations. The run stops at the first of:
 //
@@ -31,8 +31,8 @@ type unsureSearch struct {
 	rules []*scoredRule // of the last two looks, the older first
 }
 
-// scoredRule is a rule, and its scores on every observation so far, none of which it had seen: those
-// that it was fitted to are left out in turn.
+// scoredRule is a rule, and its scores on every observation so far. No score is from a rule that had
+// seen the observation: one that the rule was fitted to is scored by leaving it out of the fit.
 type scoredRule struct {
 	scorer  *Scorer
 	penalty float64
@@ -46,8 +46,8 @@ const (
 	// strictShare is the part of α that the thresholds may use at the target. A run that stops as
 	// soon as its margins look good has been lucky, and with the plain ranks it erred 1.3 α.
 	strictShare = 0.8
-	// A run is futile once it has so many of each class, and two looks have gained less than this
-	// in the expected error.
+	// A run is futile once it has futileFrom of each class, and the last two looks together have
+	// lowered the expected error by less than futileGain.
 	futileFrom = 60
 	futileGain = 0.01
 	// rankRounding keeps a product such as 0.05 × 20 from falling just short of a whole number.
@@ -74,9 +74,11 @@ func (s *Study) fewestForThresholds() int {
 func (s *Study) setFirstLook() error {
 	needed := s.fewestForThresholds()
 	if needed > s.MaxObservations {
-		return fmt.Errorf("with unsure, an alpha this small takes at least %s observations of each class, but max_observations is %s; raise one of them",
+		return fmt.Errorf("with unsure, an alpha this small takes at least %s observations of each class, "+
+			"but max_observations is %s; raise one of them",
 			limits.Count(needed), limits.Count(s.MaxObservations))
 	}
+
 	first := max(smallestFirstLook, min(needed, keptInAll/len(s.Populations)))
 	for _, population := range s.Populations {
 		first = max(first, population.Pilot)
@@ -96,18 +98,23 @@ func (s *unsureSearch) look() step {
 	e := s.e
 	next := step{then: s.lookAgain, each: s.score, keep: e.keepAtMost(), traceSq: e.uCentered(), announce: true}
 	next.vectors = e.ruleVectors()
+
 	rule := s.newestRule()
 	if rule == nil {
 		return noRule()
 	}
+
 	stoppedBy := s.reasonToStop(rule)
 	s.rules = append(s.rules[max(0, len(s.rules)-1):], rule)
 	if stoppedBy != "" {
 		return e.settle(next, s.conclude(rule, stoppedBy))
 	}
+
 	need := e.grown(0, math.Inf(1))
 	if e.moments[0].Count() < next.keep {
-		need = min(need, next.keep) // so that the last rule is fitted to every observation that it has not met
+		// Look just as the samples fill. The last rule is then fitted to all the observations so far,
+		// and scores each later one as it comes.
+		need = min(need, next.keep)
 	}
 	next.need = slices.Repeat([]int{need}, len(e.study.Populations))
 	next.final = need == e.study.MaxObservations
@@ -120,6 +127,7 @@ func (s *unsureSearch) newestRule() *scoredRule {
 	if last := len(s.rules) - 1; last >= 0 && s.rules[last].fitted == kept {
 		return s.rules[last]
 	}
+
 	fit, model := s.e.fitRidge(false)
 	if fit == nil {
 		return nil
@@ -139,12 +147,17 @@ func (s *unsureSearch) score(class int, x []float64) {
 // reasonToStop is "" if the run should go on.
 func (s *unsureSearch) reasonToStop(rule *scoredRule) string {
 	e := s.e
-	switch n := e.moments[0].Count(); {
-	case n < e.study.fewestForThresholds():
+	n := e.moments[0].Count()
+	if n < e.study.fewestForThresholds() {
 		return ""
-	case rule.unsureShare(rule.thresholds(e.alphas(), strictShare)) <= e.study.Unsure:
+	}
+
+	strict := rule.thresholds(e.alphas(), strictShare)
+	mayBeFutile := n >= futileFrom && len(s.rules) == 2
+	switch {
+	case rule.unsureShare(strict) <= e.study.Unsure:
 		return stoppedByTarget
-	case n >= futileFrom && len(s.rules) == 2 && s.rules[0].expectedError()-rule.expectedError() < futileGain:
+	case mayBeFutile && s.rules[0].expectedError()-rule.expectedError() < futileGain:
 		return stoppedByFutility
 	case n == e.study.MaxObservations:
 		return stoppedByBudget
@@ -161,7 +174,7 @@ func (r *scoredRule) ownMargins(class int) []float64 {
 	return own
 }
 
-// thresholds returns those at which each class falls short with a share of its α.
+// thresholds returns each class's threshold, set so that the class falls short with probability share × α.
 func (r *scoredRule) thresholds(alphas []float64, share float64) []float64 {
 	thresholds := make([]float64, len(alphas))
 	for class, alpha := range alphas {
@@ -188,8 +201,8 @@ func (r *scoredRule) unsureShare(thresholds []float64) float64 {
 	return sum / float64(len(r.scores))
 }
 
-// expectedError is what normal margins would give if every query were answered, averaged over the
-// classes. It moves far less from look to look than a count of errors does.
+// expectedError returns the error rate, averaged over the classes, that the rule would have if its margins
+// were normal and it answered every query. That moves far less from look to look than a count of errors does.
 func (r *scoredRule) expectedError() float64 {
 	sum := 0.0
 	for class := range r.scores {
@@ -203,6 +216,7 @@ func (s *unsureSearch) conclude(rule *scoredRule, stoppedBy string) *Result {
 	e := s.e
 	model := e.withFar(rule.scorer.model)
 	model.Format = formatWithThresholds
+
 	ofAlpha := 1.0
 	why := "The budget is spent."
 	switch stoppedBy {
@@ -213,15 +227,19 @@ func (s *unsureSearch) conclude(rule *scoredRule, stoppedBy string) *Result {
 		why = "The run stopped because more observations were no longer making it better."
 	}
 	model.Thresholds = rule.thresholds(e.alphas(), ofAlpha)
+
 	share := rule.unsureShare(model.Thresholds)
 	expect := "It should be unsure of about " + percent(share) + " of queries."
 	switch {
 	case share > 0.5:
-		expect = "It will be unsure of most queries, about " + percent(share) + ": these observations do not tell the classes apart well."
+		expect = "It will be unsure of most queries, about " + percent(share) +
+			": these observations do not tell the classes apart well."
 	case share == 0:
 		expect = "It should seldom be unsure."
 	}
+
 	findings := map[string]any{"unsure_share": share, "stopped_by": stoppedBy, "penalty": rule.penalty}
-	return complete(model, findings, "A classifier was made from %s. It answers \"unsure\" where it must, to keep its errors to %s. %s %s",
+	return complete(model, findings,
+		"A classifier was made from %s. It answers \"unsure\" where it must, to keep its errors to %s. %s %s",
 		e.sizes(e.counts()), e.rates(e.alphas()), expect, why).result
 }

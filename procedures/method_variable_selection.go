@@ -23,9 +23,11 @@ import (
 func variableSelection() procedure {
 	return procedure{
 		Info: Info{
-			Name: VariableSelection, Kind: Selection, Narrows: true, Calibrated: true, ByVariable: true, Variants: []string{"fixed", "fixed-inclusive"},
+			Name: VariableSelection, Kind: Selection, Narrows: true, Calibrated: true, ByVariable: true,
+			Variants: []string{"fixed", "fixed-inclusive"},
 			Question: "Which variables differ between two populations?",
-			Example: `delta: 4        # the cut on one variable's mean difference, SQUARED: 4 finds a quarter of the differences of 2, and most of those of 3
+			Example: `delta: 4        # the cut on one variable's mean difference, SQUARED: ` +
+				`4 finds a quarter of the differences of 2, and most of those of 3
 pilot: 15       # observations of every variable; after them only the candidates need be measured
 populations:
   - name: A
@@ -33,26 +35,33 @@ populations:
 		},
 		fewest: 2, most: 2,
 		verdict: selectionVerdict,
-		reads: func(s *Study) keySet {
-			keys := keySet{study: []string{"delta"}, required: []string{"delta"}}
-			switch {
-			case s.calibrated():
-				return keys.and(pilotKeys).and(keySet{study: []string{"alpha", "beta", "control"}})
-			case s.Variant != "":
-				return keys.and(keySet{study: []string{"zeta"}, population: []string{"max_variance"}, required: []string{"max_variance"}})
-			}
-			return keys.and(pilotKeys).and(keySet{study: []string{"xi", "epsilon"}})
-		},
-		start: func(e *evidence) step {
-			switch {
-			case e.study.calibrated():
-				return startScreening(e)
-			case e.study.Variant != "":
-				return fixedSelection(e)
-			}
-			return e.pilot(nil, func() step { return planSelection(e) })
-		},
+		reads:   selectionKeys,
+		start:   startSelection,
 	}
+}
+
+func selectionKeys(s *Study) keySet {
+	keys := keySet{study: []string{"delta"}, required: []string{"delta"}}
+	switch {
+	case s.calibrated():
+		return keys.and(pilotKeys).and(keySet{study: []string{"alpha", "beta", "control"}})
+	case s.Variant != "":
+		return keys.and(keySet{
+			study: []string{"zeta"}, population: []string{"max_variance"},
+			required: []string{"max_variance"},
+		})
+	}
+	return keys.and(pilotKeys).and(keySet{study: []string{"xi", "epsilon"}})
+}
+
+func startSelection(e *evidence) step {
+	switch {
+	case e.study.calibrated():
+		return startScreening(e)
+	case e.study.Variant != "":
+		return fixedSelection(e)
+	}
+	return e.pilot(nil, func() step { return planSelection(e) })
 }
 
 // differing returns the places at which two means differ by more than cut.
@@ -68,42 +77,67 @@ func differing(means [][]float64, cut float64) []int {
 
 func planSelection(e *evidence) step {
 	warnIfPilotFindsLess(e, defaultAlpha, defaultBeta)
-	pilot := e.pilotSizes()
+
 	pilotMeans := e.means()
 	variances := e.variances()
 	cut := math.Sqrt(float64(e.study.Delta))
-	next := step{traceSq: e.splitHalves(), candidates: differing(pilotMeans, cut)}
-	next.then = func() step {
-		// The moments now hold only the candidates, and only the new observations.
-		fresh := e.means()
-		passed := differing(fresh, cut)
-		sizes := each(e, func(i int) int { return pilot[i] + e.moments[i].Count() })
-		chosen := picksAt(intake.Pick(e.intake.Candidates(), passed), pilotMeans, variances, sizes)
-		for i, mean := range chosen.means {
-			for k, value := range intake.Pick(fresh[i], passed) {
-				mean[k] += (value - mean[k]) * e.n(i) / float64(sizes[i])
-			}
-		}
-		findings := e.selectionFindings(chosen, pilotMeans)
-		return complete(e.regress(chosen, findings), findings,
-			"%s variables were selected from %s candidates among %s: the means of %s differed by more than %s in the pilot, and again after it. "+
-				"A true difference of just that size passes both cuts one time in four, and it takes about %s to be found reliably.",
-			limits.Count(len(passed)), limits.Count(len(e.intake.Candidates())), limits.Count(e.p), e.both(), figure(cut), figure(reliableCuts*cut))
+	next := step{
+		traceSq:    e.splitHalves(),
+		candidates: differing(pilotMeans, cut),
+		then:       func() step { return finishSelection(e, pilotMeans, variances, cut) },
 	}
-	return e.demand(next, func(times float64) []float64 {
-		delta := times * float64(e.study.Delta)
+	return e.demand(next, selectionSizes(e, pilotMeans, variances))
+}
+
+// selectionSizes gives the sizes of [variableSelection], pilot included, from the pilot's means and variances.
+func selectionSizes(e *evidence, pilotMeans, variances [][]float64) sizer {
+	study := e.study
+	pilot := e.pilotSizes()
+
+	return func(times float64) []float64 {
+		delta := times * float64(study.Delta)
 		candidates := differing(pilotMeans, math.Sqrt(delta))
 		if len(candidates) == 0 {
 			return []float64{0, 0}
 		}
-		logs := max(math.Pow(math.Log(float64(len(candidates))), 1+e.study.Xi), math.Pow(math.Log(float64(e.p)), e.study.Epsilon))
+
+		logS := math.Log(float64(len(candidates)))
+		logP := math.Log(float64(e.p))
+		logs := max(math.Pow(logS, 1+study.Xi), math.Pow(logP, study.Epsilon))
 		s := each(e, func(i int) float64 { return math.Sqrt(slices.Max(intake.Pick(variances[i], candidates))) })
 		return each(e, func(i int) float64 { return float64(pilot[i]) + max(1, math.Ceil(2*logs/delta*s[i]*(s[0]+s[1]))) })
-	})
+	}
 }
 
-// reliableCuts is how many times its cut a difference had to be, on real data, for the published
-// selection to find it about 19 times in 20.
+// finishSelection makes the second cut. By then the moments hold only the candidates, and only the
+// observations that came after the pilot.
+func finishSelection(e *evidence, pilotMeans, variances [][]float64, cut float64) step {
+	candidates := e.intake.Candidates()
+	fresh := e.means()
+	passed := differing(fresh, cut)
+
+	// The picks' means are reported over all the observations, pilot included.
+	pilot := e.pilotSizes()
+	sizes := each(e, func(i int) int { return pilot[i] + e.moments[i].Count() })
+	chosen := picksAt(intake.Pick(candidates, passed), pilotMeans, variances, sizes)
+	for i, mean := range chosen.means {
+		for k, value := range intake.Pick(fresh[i], passed) {
+			mean[k] += (value - mean[k]) * e.n(i) / float64(sizes[i])
+		}
+	}
+
+	findings := e.selectionFindings(chosen, pilotMeans)
+	return complete(e.regress(chosen, findings), findings,
+		"%s variables were selected from %s candidates among %s: "+
+			"the means of %s differed by more than %s in the pilot, and again after it. "+
+			"A true difference of just that size passes both cuts one time in four, "+
+			"and it takes about %s to be found reliably.",
+		limits.Count(len(passed)), limits.Count(len(candidates)), limits.Count(e.p),
+		e.both(), figure(cut), figure(reliableCuts*cut))
+}
+
+// On real data, the published selection found a difference about 19 times in 20 once it was
+// reliableCuts times the cut.
 const reliableCuts = 1.5
 
 func fixedSelection(e *evidence) step {
@@ -113,20 +147,25 @@ func fixedSelection(e *evidence) step {
 		factor = 8
 		cut /= 2
 	}
+
 	v := each(e, func(i int) float64 { return math.Sqrt(e.study.Populations[i].MaxVariance) })
-	return e.oneStage(func(times float64) []float64 {
-		return each(e, func(i int) float64 {
-			return factor * math.Pow(math.Log(float64(e.p)), 1+e.study.Zeta) / (times * float64(e.study.Delta)) * v[i] * (v[0] + v[1])
-		})
-	}, func() step {
-		means := e.means()
-		chosen := picksAt(differing(means, cut), means, e.variances(), e.counts())
-		findings := e.selectionFindings(chosen, means)
-		return complete(e.regress(chosen, findings), findings,
-			"%s variables were selected from %s: the means of %s differed by more than %s. "+
-				"A true difference of just that size is found half the time, and one of twice that size nearly always.",
-			limits.Count(len(chosen.places)), limits.Count(e.p), e.both(), figure(cut))
-	})
+	logs := math.Pow(math.Log(float64(e.p)), 1+e.study.Zeta)
+	sizes := func(times float64) []float64 {
+		delta := times * float64(e.study.Delta)
+		return each(e, func(i int) float64 { return factor * logs / delta * v[i] * (v[0] + v[1]) })
+	}
+	return e.oneStage(sizes, func() step { return finishFixedSelection(e, cut) })
+}
+
+func finishFixedSelection(e *evidence, cut float64) step {
+	means := e.means()
+	chosen := picksAt(differing(means, cut), means, e.variances(), e.counts())
+
+	findings := e.selectionFindings(chosen, means)
+	return complete(e.regress(chosen, findings), findings,
+		"%s variables were selected from %s: the means of %s differed by more than %s. "+
+			"A true difference of just that size is found half the time, and one of twice that size nearly always.",
+		limits.Count(len(chosen.places)), limits.Count(e.p), e.both(), figure(cut))
 }
 
 func selectionVerdict(result *Result) string {

@@ -79,7 +79,7 @@ func (e *evidence) model(m Model) *Model {
 	return &m
 }
 
-// farRatio is how many times a class's tr S a far query lies from its mean, squared.
+// A query is far from a class if its squared distance from the class's mean is over farRatio × tr S.
 const farRatio = 10
 
 // setFar lets the model tell a far query, from each class's mean and tr S on the model's columns.
@@ -87,6 +87,7 @@ func (m *Model) setFar(means [][]float64, traces []float64) {
 	if floats.HasNaN(traces) {
 		return // a class has only one observation
 	}
+
 	m.FarSq = floats.ScaleTo(make([]float64, len(traces)), farRatio, traces)
 	if m.Kind == kindLinear {
 		m.Means = means
@@ -106,9 +107,11 @@ func (m *Model) classMeans() [][]float64 {
 func (m *Model) check(kept int) error {
 	switch {
 	case m.Format != formatPlain && m.Format != formatWithThresholds:
-		return fmt.Errorf("the model has format %d, and this release reads formats %d and %d", m.Format, formatPlain, formatWithThresholds)
+		return fmt.Errorf("the model has format %d, and this release reads formats %d and %d",
+			m.Format, formatPlain, formatWithThresholds)
 	case (m.Format == formatWithThresholds) != (m.Thresholds != nil):
-		return fmt.Errorf("the model is not whole: it has format %d, and thresholds go with format %d and no other", m.Format, formatWithThresholds)
+		return fmt.Errorf("the model is not whole: it has format %d, and thresholds go with format %d and no other",
+			m.Format, formatWithThresholds)
 	case !slices.Contains([]string{kindDistance, kindLinear, kindRegion}, m.Kind):
 		return fmt.Errorf("the model's kind is %q, want distance, linear or region", m.Kind)
 	case !m.isWhole(kept):
@@ -125,21 +128,30 @@ func (m *Model) isWhole(kept int) bool {
 	if m.Columns != nil {
 		width = len(m.Columns)
 	}
+
+	if k < 2 || width < 1 || m.Dimension > limits.Variables {
+		return false
+	}
+
 	shaped := func(matrix [][]float64, rows, columns int) bool {
 		return len(matrix) == rows && !slices.ContainsFunc(matrix, func(row []float64) bool { return len(row) != columns })
 	}
 	absentOrByClass := func(values []float64) bool { return values == nil || len(values) == k }
-	switch {
-	case k < 2, width < 1, m.Dimension > limits.Variables,
-		m.Variables != nil && len(m.Variables) != m.Dimension,
-		slices.ContainsFunc(m.Columns, func(v int) bool { return v < 1 || v > kept }),
-		!absentOrByClass(m.Scales), !absentOrByClass(m.Thresholds), !absentOrByClass(m.FarSq),
-		m.Margins != nil && !shaped(m.Margins, k, k),
-		m.FarSq != nil && !shaped(m.classMeans(), k, width):
+
+	namesFit := m.Variables == nil || len(m.Variables) == m.Dimension
+	columnsFit := !slices.ContainsFunc(m.Columns, func(v int) bool { return v < 1 || v > kept })
+	listsFit := absentOrByClass(m.Scales) && absentOrByClass(m.Thresholds) && absentOrByClass(m.FarSq)
+	marginsFit := m.Margins == nil || shaped(m.Margins, k, k)
+	meansFit := m.FarSq == nil || shaped(m.classMeans(), k, width)
+	if !namesFit || !columnsFit || !listsFit || !marginsFit || !meansFit {
 		return false
-	case m.Kind == kindDistance:
-		return len(m.Offsets) == k && shaped(m.Centers, k, width) && (m.Weights == nil || shaped(m.Weights, k, width))
-	case m.Kind == kindLinear:
+	}
+
+	switch m.Kind {
+	case kindDistance:
+		weightsFit := m.Weights == nil || shaped(m.Weights, k, width)
+		return len(m.Offsets) == k && shaped(m.Centers, k, width) && weightsFit
+	case kindLinear:
 		return len(m.Offsets) == k && shaped(m.Centers, 1, width) && shaped(m.Weights, k, width)
 	}
 	return k == 2 && shaped(m.Centers, 1, width) && m.Thresholds == nil

@@ -31,7 +31,10 @@ func NewScorer(m *Model) (*Scorer, error) {
 	if m.Columns != nil {
 		columns = renumber(m.Columns, -1)
 	}
-	settings := intake.Settings{Dimension: m.Dimension, Variables: m.Variables, Interpolate: m.Interpolate, Transform: m.Transform}
+	settings := intake.Settings{
+		Dimension: m.Dimension, Variables: m.Variables,
+		Interpolate: m.Interpolate, Transform: m.Transform,
+	}
 	queries, err := intake.NewQueries(settings, columns)
 	if err != nil {
 		return nil, err
@@ -50,6 +53,7 @@ func (s *Scorer) Score(values []float64, names []string) (Prediction, error) {
 	if err != nil {
 		return Prediction{}, err
 	}
+
 	if s.model.Kind == kindRegion {
 		return s.locate(x), nil
 	}
@@ -77,6 +81,7 @@ func (s *Scorer) classify(x []float64) (Prediction, error) {
 		}
 		answer.Scores[m.Labels[i]] = score
 	}
+
 	if possible := possibleClasses(scores, m.Thresholds); len(possible) > 1 {
 		answer.Label = ""
 		answer.Possible = intake.Pick(m.Labels, possible)
@@ -104,6 +109,7 @@ func (s *Scorer) scores(x []float64) []float64 {
 			}
 		}
 	}
+
 	if m.Scales != nil && m.Kind == kindDistance {
 		floats.Mul(scores, m.Scales)
 	}
@@ -111,7 +117,7 @@ func (s *Scorer) scores(x []float64) []float64 {
 	return scores
 }
 
-// isFar takes the vector that has just been scored.
+// isFar reports whether a query is like none of the classes. x must be the vector that was scored last.
 func (s *Scorer) isFar(x []float64) bool {
 	m := s.model
 	for i, bound := range m.FarSq {

@@ -22,12 +22,14 @@ func (m *Model) appendJSON(text []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	values := 0
 	for _, row := range slices.Concat(m.Centers, m.Weights, m.Means) {
 		values += len(row)
 	}
 	const usualBytesPerValue = 21
 	text = append(pool.Bytes.Room(len(text)+len(head)+usualBytesPerValue*values), text...)
+
 	// The centers are the last field that the head has.
 	text = append(text, bytes.TrimSuffix(head, []byte("null}"))...)
 	text, err = appendMatrix(text, m.Centers)
@@ -37,8 +39,9 @@ func (m *Model) appendJSON(text []byte) ([]byte, error) {
 	if len(m.Means) > 0 && err == nil {
 		text, err = appendMatrix(append(text, `,"means":`...), m.Means)
 	}
+
 	if len(m.Variables) > 0 {
-		names, _ := json.Marshal(m.Variables) // any strings can be
+		names, _ := json.Marshal(m.Variables) // strings never fail
 		text = append(append(text, `,"variables":`...), names...)
 	}
 	return append(text, '}'), err
@@ -48,6 +51,7 @@ func appendMatrix(text []byte, matrix [][]float64) ([]byte, error) {
 	if matrix == nil {
 		return append(text, "null"...), nil
 	}
+
 	text = append(text, '[')
 	for i, row := range matrix {
 		if i > 0 {

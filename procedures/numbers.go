@@ -19,7 +19,7 @@ func squares(values []float64) []float64 {
 	return squared
 }
 
-// ceilSize rounds a sample size up. What is absurd or not a number comes out past every budget.
+// ceilSize rounds a sample size up. A size that is huge or NaN becomes one that is over every budget.
 func ceilSize(size float64) int {
 	if !(size < 2*largestBudget) {
 		return 2 * largestBudget
@@ -27,7 +27,7 @@ func ceilSize(size float64) int {
 	return int(math.Ceil(size))
 }
 
-// neymanSplit returns factor · rᵢ(r₁+r₂): the cheapest way to share a two-sample precision out.
+// neymanSplit returns factor · rᵢ(r₁+r₂), the cheapest sizes at which two samples reach a given precision.
 func neymanSplit(t []float64, factor float64) []float64 {
 	r1, r2 := fourthRoot(t[0]), fourthRoot(t[1])
 	return []float64{factor * r1 * (r1 + r2), factor * r2 * (r1 + r2)}

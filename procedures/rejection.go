@@ -9,9 +9,12 @@ import "github.com/suffice-io/suffice/internal/intake"
 type Rejection = intake.Rejection
 
 // ErrTooEarly matches the rejection of a vector that cannot be judged until other populations have
-// caught up. That is a short one that comes before a selection has named its candidates, or one with
-// names before it is known whether the run has any. Offer it again after they have caught up, and
-// offer nothing else of its population before it.
+// caught up. There are two such vectors:
+//
+//   - a short one, before a selection has named its candidates;
+//   - one with names, before it is known whether the run has any.
+//
+// Offer it again once the others have caught up, and offer nothing else of its population before it.
 var ErrTooEarly = intake.ErrTooEarly
 
 // Reject returns a [*Rejection] whose message is formatted as by fmt.Sprintf.

@@ -27,7 +27,7 @@ type Run struct {
 
 	step    step
 	plans   int     // how many have been announced
-	honored []*Plan // by an earlier pass
+	honored []*Plan // those that an earlier pass announced; see Honor
 	plan    *Plan   // the latest
 
 	outcome Outcome
@@ -35,7 +35,7 @@ type Run struct {
 	audited *Model  // that observations after the result are checked against, or nil
 	scorer  *Scorer // of that model, once one has come
 
-	// These are since the last call.
+	// These have built up since the last call of Observe, Expire or Fail.
 	events  []Event
 	reports []Report
 }
@@ -91,12 +91,16 @@ func (r *Run) Observe(o Observation) (Fate, []Event, error) {
 	return Admitted, r.flush(), nil
 }
 
-// conform returns a scan's values in the run's order. One that does not fit is only too early if a
-// plan that is yet to come may ask for just the variables that it has.
+// conform returns a scan's values in the run's order. A scan that does not fit is rejected as too
+// early, and not as wrong, if a later plan may ask for just the variables that it has.
 func (r *Run) conform(i int, o Observation) ([]float64, error) {
 	x, err := r.intake.Conform(i, o.Values, o.Names)
-	if err == nil || errors.Is(err, ErrTooEarly) || intake.Check(o.Values, o.Names) != nil {
+	if err == nil || errors.Is(err, ErrTooEarly) {
 		return x, err
+	}
+
+	if intake.Check(o.Values, o.Names) != nil {
+		return nil, err // no plan could make it usable
 	}
 
 	state := &r.states[i]
@@ -159,8 +163,8 @@ func (r *Run) Plan() *Plan { return r.plan }
 // It is nil too for a finished run that was restored, since a snapshot does not hold the result.
 func (r *Run) Result() *Result { return r.result }
 
-// Verdict returns the result in a word or two, such as "different" or "12 selected". It is "" unless
-// Result is one that is [Complete].
+// Verdict returns the result in a word or two, such as "different" or "12 selected". It is "" if
+// [Run.Result] is nil, or if the outcome is not [Complete].
 func (r *Run) Verdict() string {
 	if r.result == nil || r.result.Outcome != Complete {
 		return ""
@@ -175,7 +179,10 @@ func (r *Run) Expire() []Event {
 		for i := range r.states {
 			r.catchUp(i) // for the warnings
 		}
-		r.finish(&Result{Outcome: Expired, Summary: "The run was closed unfinished, because no observation had come for too long."})
+		r.finish(&Result{
+			Outcome: Expired,
+			Summary: "The run was closed unfinished, because no observation had come for too long.",
+		})
 	}
 	return r.flush()
 }
@@ -186,8 +193,11 @@ func (r *Run) Fail() []Event {
 	r.reports = r.reports[:0]
 	if r.outcome == "" {
 		r.evidence.outliers = nil // the panic may have left them half done
-		r.finish(&Result{Outcome: Failed, Summary: "The run met a fault in suffice itself and was closed with no answer. " +
-			"Its stops do not mean that there are enough observations."})
+		r.finish(&Result{
+			Outcome: Failed,
+			Summary: "The run met a fault in suffice itself and was closed with no answer. " +
+				"Its stops do not mean that there are enough observations.",
+		})
 	}
 	return r.flush()
 }
@@ -199,6 +209,7 @@ func (r *Run) Honor(plan *Plan) error {
 	if plan == nil || !slices.EqualFunc(plan.Populations, r.states, sameName) {
 		return fmt.Errorf("the plan is not one of study %q", r.study.Name)
 	}
+
 	r.honored = append(r.honored, plan)
 	return nil
 }

@@ -19,6 +19,7 @@ func (r *Run) planOf(next step) *Plan {
 		}
 		plan.Populations = append(plan.Populations, demand)
 	}
+
 	if next.candidates != nil {
 		plan.Candidates = r.evidence.numbersOf(next.candidates)
 		plan.CandidateNames = intake.Pick(r.evidence.names(), next.candidates)
@@ -34,6 +35,7 @@ func (r *Run) currentWarnings() []Warning {
 
 func (r *Run) announce(plan *Plan) {
 	mustBeFinite(plan)
+
 	for i, demand := range plan.Populations {
 		r.states[i].Demand = demand
 	}
@@ -62,15 +64,18 @@ func (r *Run) stop(i int) {
 
 func (r *Run) finish(result *Result) {
 	mustBeFinite(result)
+
 	result.Warnings = r.currentWarnings()
 	result.Counts = map[string]int{}
 	for i := range r.states {
 		r.stop(i)
 		result.Counts[r.states[i].Name] = r.states[i].Used
 	}
+
 	r.outcome = result.Outcome
 	r.result = result
 	r.letGo()
+
 	if r.procedure.Audits && result.Model != nil {
 		r.audited = result.Model
 	} else {
@@ -78,6 +83,7 @@ func (r *Run) finish(result *Result) {
 			r.states[i].seen = nil // only an audit needs the ids
 		}
 	}
+
 	r.emit(Event{Type: EventResult, Result: result})
 }
 
@@ -94,7 +100,7 @@ func (r *Run) letGo() {
 	r.honored = nil
 }
 
-// emit queues an event. which tells it from the run's other events of that type.
+// emit queues an event. Its id is made from which, which sets it apart from the run's others of that type.
 func (r *Run) emit(event Event, which ...any) {
 	event.Study = r.study.Name
 	event.Run = r.key

@@ -7,8 +7,8 @@ import (
 	"github.com/suffice-io/suffice/internal/numeric/confseq"
 )
 
-// An audit may give a wrong verdict, however long it runs, in 5% of streams at most: so much for
-// the confidence sequence over all its observations, and the rest for the watch on recent ones.
+// However long an audit runs, its chance of ever giving a wrong verdict is at most 5%. That is shared
+// between the confidence sequence over all its observations and the watch on recent ones.
 const (
 	overallRisk = 0.04
 	recentRisk  = 0.01
@@ -17,9 +17,9 @@ const (
 // auditor audits one class of a frozen classifier.
 //
 // One confidence sequence runs over all its observations. But a long good past would hide a drift
-// for a long time. So a second sequence runs over the
-// observations since a CUSUM last stood at zero. One that starts after s observations is given
-// the risk recentRisk/((s+1)(s+2)); these sum to recentRisk, whichever start the CUSUM picks.
+// for a long time. So a second sequence runs over the observations since a CUSUM last stood at zero.
+// One that starts after s observations is given the risk recentRisk/((s+1)(s+2)). These sum to
+// recentRisk, whichever start the CUSUM picks.
 type auditor struct {
 	Checked      int     `json:"checked"`
 	Errors       int     `json:"errors"`
@@ -79,7 +79,7 @@ func (r *Run) check(i int, x []float64) {
 
 // add counts one observation, and reports whether the verdict has changed.
 func (a *auditor) add(wrong bool, alpha float64) bool {
-	worse := 2 * alpha / (1 + alpha) // twice the odds
+	worse := 2 * alpha / (1 + alpha) // the error rate that the CUSUM looks for: twice the odds of α
 	a.Checked++
 	a.Recent++
 	if wrong {
@@ -89,12 +89,14 @@ func (a *auditor) add(wrong bool, alpha float64) bool {
 	} else {
 		a.Cusum += math.Log((1 - worse) / (1 - alpha))
 	}
+
 	if a.Cusum <= 0 {
 		a.Recent = 0
 		a.RecentErrors = 0
 		a.Cusum = 0
 		a.Drifted = false
 	}
+
 	all, recent := a.sequences(alpha)
 	a.Drifted = a.Drifted || recent.Above(alpha)
 	verdict := a.Verdict
@@ -104,6 +106,7 @@ func (a *auditor) add(wrong bool, alpha float64) bool {
 	case all.Excludes(alpha) && !a.Drifted:
 		verdict = "confirmed"
 	}
+
 	if verdict == a.Verdict {
 		return false
 	}
@@ -124,6 +127,7 @@ func (a *auditor) report(population Population) *Audit {
 		Population: population.Name, Promised: population.Alpha,
 		Checked: a.Checked, Errors: a.Errors, Unsure: a.Unsure, Verdict: a.Verdict,
 	}
+
 	shown, recent := a.sequences(population.Alpha)
 	if a.Drifted && !shown.Above(population.Alpha) {
 		shown = recent

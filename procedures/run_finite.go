@@ -35,7 +35,7 @@ func isFinite(value reflect.Value) bool {
 	case reflect.Slice:
 		switch items := value.Interface().(type) {
 		case []float64:
-			return isFinite(reflect.ValueOf(floats.Sum(items)))
+			return isFinite(reflect.ValueOf(floats.Sum(items))) // a NaN or an infinity carries into the sum
 		case []int, []string:
 			return true
 		}

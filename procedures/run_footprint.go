@@ -10,6 +10,7 @@ func (r *Run) Footprint() int64 {
 		// idBytes is for the digest of an observation's id.
 		idBytes = 32
 	)
+
 	vectors := r.step.vectors
 	size := int64(fixedBytes)
 	for i, state := range r.states {
@@ -19,6 +20,7 @@ func (r *Run) Footprint() int64 {
 			size += idBytes * int64(len(state.seen))
 			continue
 		}
+
 		size += idBytes * int64(state.Required) * int64(average)
 		kept := min(state.Required, r.step.keep)
 		if kept < state.Required {

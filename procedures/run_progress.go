@@ -21,12 +21,14 @@ type Tally struct {
 
 // Progress returns where the run stands.
 func (r *Run) Progress() Progress {
-	progress := Progress{Stage: "pilot", Outcome: r.outcome, Dimension: r.intake.Measured().Count, Named: r.intake.Measured().Names != nil}
+	measured := r.intake.Measured()
+	progress := Progress{Stage: "pilot", Outcome: r.outcome, Dimension: measured.Count, Named: measured.Names != nil}
 	if r.outcome != "" {
 		progress.Stage = "done"
 	} else if r.plans > 0 {
 		progress.Stage = "sampling"
 	}
+
 	progress.Populations = make([]Tally, len(r.states))
 	for i, state := range r.states {
 		tally := Tally{Demand: state.Demand, Collected: state.Used, Held: len(state.held), Stopped: state.Stopped}

@@ -32,11 +32,14 @@ type storedPopulation struct {
 // Snapshot returns, as JSON, whatever a replay of the admitted observations would not bring back:
 // what has happened to each population since its stop. Later releases will read it.
 func (r *Run) Snapshot() ([]byte, error) {
-	stored := snapshot{Format: snapshotFormat, Outcome: r.outcome, Dimension: r.intake.Measured().Count, Named: r.intake.Measured().Names != nil}
+	measured := r.intake.Measured()
+	stored := snapshot{Format: snapshotFormat, Outcome: r.outcome, Dimension: measured.Count, Named: measured.Names != nil}
+
+	byBytes := func(a, b digest) int { return bytes.Compare(a[:], b[:]) }
 	for i, state := range r.states {
 		population := storedPopulation{populationState: state, Scans: r.intake.Partial(i).Scans}
 		if r.audited != nil {
-			population.Seen = slices.SortedFunc(maps.Keys(state.seen), func(a, b digest) int { return bytes.Compare(a[:], b[:]) })
+			population.Seen = slices.SortedFunc(maps.Keys(state.seen), byBytes)
 			population.Sum = r.intake.Partial(i).Sum
 		}
 		stored.Populations = append(stored.Populations, population)
@@ -45,7 +48,7 @@ func (r *Run) Snapshot() ([]byte, error) {
 }
 
 // Restore takes up a snapshot. A run that was not finished must first be given its admitted
-// observations again. One that was needs only its result's model, if it has one.
+// observations again. A finished run needs none of them, but only its result's model, if it has one.
 func (r *Run) Restore(text []byte, model *Model) error {
 	var stored snapshot
 	if err := json.Unmarshal(text, &stored); err != nil {

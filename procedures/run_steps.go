@@ -14,6 +14,7 @@ func (r *Run) begin() {
 	r.evidence.samples = each(&r.evidence, func(int) *estimators.Sample { return new(estimators.Sample) })
 	r.evidence.moments = each(&r.evidence, func(i int) *estimators.Moments { return r.evidence.samples[i].Moments() })
 	r.evidence.outliers = make([]outlierWatch, len(r.study.Populations))
+
 	r.enter(r.procedure.start(&r.evidence))
 }
 
@@ -32,6 +33,7 @@ func (r *Run) advance() {
 				r.stop(i)
 			}
 		}
+
 		if !reached {
 			return
 		}
@@ -42,12 +44,15 @@ func (r *Run) advance() {
 // enter makes next the current step.
 func (r *Run) enter(next step) {
 	var plan *Plan
-	if r.plans < len(r.honored) && next.then != nil && (next.announce || next.result != nil) {
+	wasPlannedBefore := r.plans < len(r.honored)
+	isDecision := next.then != nil && (next.announce || next.result != nil)
+	if wasPlannedBefore && isDecision {
 		plan = r.honored[r.plans]
 		next = r.boundTo(plan, next)
 	} else if next.announce {
 		plan = r.planOf(next)
 	}
+
 	for i, need := range next.need {
 		r.states[i].Pilot = r.study.Populations[i].Pilot
 		r.states[i].Required = need
@@ -59,6 +64,7 @@ func (r *Run) enter(next step) {
 		r.finish(next.result)
 		return
 	}
+
 	r.step = next
 	if next.keep == 0 && r.evidence.samples != nil {
 		// From here on a population takes O(p).
@@ -71,7 +77,7 @@ func (r *Run) enter(next step) {
 	}
 }
 
-// boundTo returns a step that asks for what a plan announced earlier did.
+// boundTo changes a step so that it asks for what an earlier pass's plan asked for.
 func (r *Run) boundTo(plan *Plan, next step) step {
 	next.need = each(&r.evidence, func(i int) int { return plan.Populations[i].Required })
 	used := each(&r.evidence, func(i int) int { return r.states[i].Used })
@@ -81,6 +87,7 @@ func (r *Run) boundTo(plan *Plan, next step) step {
 		next.result = nil
 		next.final = plan.Final || !r.study.calibrated()
 	}
+
 	if plan.Candidates != nil {
 		next.candidates = renumber(plan.Candidates, -1-r.intake.Skipped())
 	}

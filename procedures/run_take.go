@@ -28,10 +28,14 @@ func (r *Run) take(i int, scan intake.Scan) {
 func (r *Run) takeIn(i int, observation counted) {
 	x := observation.values
 	r.accumulate(i, x)
+
+	// Narrowed observations cannot be compared with earlier ones, and a correlation test judges its own.
+	isJudgedHere := r.intake.Candidates() == nil && r.study.Response == (Variable{})
 	r.evidence.outliers[i].arrive(observation.id, max(r.step.keep, warningSample))
-	if r.intake.Candidates() == nil && r.study.Response == (Variable{}) {
+	if isJudgedHere {
 		r.evidence.outliers[i].judge(x, r.sample(i), r.evidence.moments[i])
 	}
+
 	if r.step.each != nil {
 		r.step.each(i, x)
 	}
@@ -55,12 +59,14 @@ func (r *Run) dropSamples() {
 }
 
 // accumulate adds the latest observation to its population's sample or, past what is kept, only
-// to its moments. The intake has checked all that Add checks.
+// to its moments. The intake has checked every value, so Add cannot fail.
 func (r *Run) accumulate(i int, x []float64) {
 	if r.states[i].Used <= r.step.keep {
 		_ = r.evidence.samples[i].Add(x)
 		return
 	}
+
+	// The moments are the sample's own until it is full, and from then on a copy.
 	if r.evidence.samples != nil && r.evidence.moments[i] == r.evidence.samples[i].Moments() {
 		r.evidence.moments[i] = r.evidence.moments[i].Clone()
 	}

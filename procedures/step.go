@@ -16,7 +16,8 @@ type step struct {
 	keep int
 	// each, if set, also sees every observation.
 	each func(population int, x []float64)
-	// vectors is how many more, each as long as an observation, the procedure itself holds by the step's end.
+	// vectors is how many vectors the procedure itself holds by the step's end, beside the samples and
+	// the moments. Each is as long as an observation.
 	vectors int
 
 	// announce publishes need as a plan, with these estimates.
@@ -26,7 +27,7 @@ type step struct {
 	// candidates, counted from 0, are the variables to which observations are cut down from here
 	// on. Setting them empties the moments.
 	candidates []int
-	// final promises that then will ask for no more, so that a population can be stopped at its count.
+	// final promises that no later step asks for more, so that a population can be stopped at its count.
 	final bool
 	// review, if set, is shown the final sizes before they are announced, so that it can warn.
 	review func(need []int)

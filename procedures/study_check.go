@@ -35,19 +35,23 @@ func (s Study) Resolved() (Study, error) {
 	if err != nil {
 		return s, err
 	}
+
 	s.Populations = slices.Clone(s.Populations)
 	s.Method = cmp.Or(s.Method, Published)
 	if err := cmp.Or(s.checkPopulations(p), s.checkChoices(p)); err != nil {
 		return s, err
 	}
+
 	keys := commonKeys.and(p.reads(&s))
 	if err := s.checkKeys(keys); err != nil {
 		return s, err
 	}
+
 	s.fill(p, keys)
 	if err := cmp.Or(s.checkSizes(), s.checkCombinations(p), s.checkVariables()); err != nil {
 		return s, err
 	}
+
 	if s.Unsure != 0 {
 		err = s.setFirstLook()
 	}
@@ -69,6 +73,7 @@ func (s *Study) checkPopulations(p procedure) error {
 	case k < p.fewest || k > p.most:
 		return fmt.Errorf("%s takes %d populations, not %d", p.Name, p.most, k)
 	}
+
 	for i, population := range s.Populations {
 		name := population.Name
 		if name == "" || len(name) > limits.NameBytes || !utf8.ValidString(name) {
@@ -117,6 +122,7 @@ func (s *Study) fill(p procedure, keys keySet) {
 			*field = cmp.Or(*field, value)
 		}
 	}
+
 	setDefault(&s.Alpha, "alpha", defaultAlpha)
 	if p.Kind != Classifier {
 		setDefault(&s.Beta, "beta", defaultBeta)
@@ -130,6 +136,7 @@ func (s *Study) fill(p procedure, keys keySet) {
 	}
 	s.MaxObservations = cmp.Or(s.MaxObservations, defaultBudget)
 	s.Dimension = cmp.Or(s.Dimension, len(s.Variables))
+
 	for i := range s.Populations {
 		population := &s.Populations[i]
 		if p.Kind == Classifier && i == 1 {
@@ -162,17 +169,20 @@ func (s *Study) checkSizes() error {
 		case hasFloor && s.Effect != 0:
 			return errors.New("sigma_floor needs a number for delta; with effect, give pilot")
 		case least > s.MaxObservations:
-			return fmt.Errorf("max_observations is %d, less than the %d that must be taken in any case", s.MaxObservations, least)
+			return fmt.Errorf("max_observations is %d, less than the %d that must be taken in any case",
+				s.MaxObservations, least)
 		}
 	}
 	return nil
 }
 
 func (s *Study) checkCombinations(p procedure) error {
+	classifierHasBeta := p.Kind == Classifier && s.Beta != 0
+
 	switch {
-	case p.Kind == Classifier && s.Beta != 0 && len(s.Populations) > 2:
+	case classifierHasBeta && len(s.Populations) > 2:
 		return errors.New("beta goes only with two classes; give each population its own alpha")
-	case p.Kind == Classifier && s.Beta != 0 && s.Beta != s.Populations[1].Alpha:
+	case classifierHasBeta && s.Beta != s.Populations[1].Alpha:
 		return errors.New("beta and the second population's alpha are the same thing; give one")
 	case p.Kind == TestOfMeans && s.Effect == 0 && s.Delta == 0:
 		return fmt.Errorf("%s needs delta or effect", s.title())

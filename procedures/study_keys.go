@@ -22,7 +22,10 @@ type keySet struct {
 
 // commonKeys are read by every procedure.
 var commonKeys = keySet{
-	study:      []string{"name", "procedure", "method", "variant", "populations", "max_observations", "dimension", "variables", "transform", "interpolate"},
+	study: []string{
+		"name", "procedure", "method", "variant", "populations",
+		"max_observations", "dimension", "variables", "transform", "interpolate",
+	},
 	population: []string{"name", "average"},
 }
 
@@ -59,16 +62,19 @@ func (s *Study) checkKeys(keys keySet) error {
 	if err := s.checkGiven(ofStudy, keys.study, keys.autoDelta, ""); err != nil {
 		return err
 	}
+
 	for _, population := range s.Populations {
 		own := given(population)
 		// A value that repeats the study's was handed down by Resolved.
 		maps.DeleteFunc(own, func(key string, value reflect.Value) bool {
 			return ofStudy[key].IsValid() && ofStudy[key].Equal(value)
 		})
+
 		whose := fmt.Sprintf(" of population %q", population.Name)
 		if err := s.checkGiven(own, keys.population, keys.autoDelta, whose); err != nil {
 			return err
 		}
+
 		for _, key := range keys.required {
 			switch {
 			case ofStudy[key].IsValid() || own[key].IsValid():
@@ -82,11 +88,13 @@ func (s *Study) checkKeys(keys keySet) error {
 	return nil
 }
 
+// checkGiven refuses a key that is not allowed, or whose value is out of range. In the error, whose follows the key.
 func (s *Study) checkGiven(set map[string]reflect.Value, allowed []string, autoDelta bool, whose string) error {
 	for _, key := range slices.Sorted(maps.Keys(set)) {
 		if !slices.Contains(allowed, key) {
 			return fmt.Errorf("%s%s is not used by %s; remove it%s", key, whose, s.title(), s.orCalibrate(key))
 		}
+
 		want := outOfRange(key, set[key], autoDelta)
 		if want == "" {
 			continue
@@ -150,6 +158,7 @@ func countOutOfRange(key string, n int64) string {
 	case "average":
 		high = 1_000_000
 	}
+
 	if n < low || n > high {
 		return fmt.Sprintf("a whole number from %d to the limit of %s", low, limits.Count(high))
 	}
@@ -179,6 +188,7 @@ func numberOutOfRange(key string, v float64) string {
 		fine = v >= 1e-150 && v <= 1e150
 		want = "a positive number"
 	}
+
 	if fine {
 		return ""
 	}
