@@ -32,18 +32,23 @@ func quote(text string) string {
 	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }
 
-// RepeatedID says that so many records were dropped as repeats although their values were new. The
-// rest is of the first of them; average is its population's.
+// RepeatedID says that count records were dropped as repeats although their values were new. The
+// population and the id are those of the first such record, and average is that population's setting.
 func RepeatedID(count int, population, id string, average int) string {
-	what := fmt.Sprintf("A record of %s had the id %.100q again, with other values, and was dropped as a repeat.", population, id)
+	what := fmt.Sprintf("A record of %s had the id %.100q again, with other values, and was dropped as a repeat.",
+		population, id)
 	if count > 1 {
-		what = fmt.Sprintf("%d records had an earlier record's id, with other values, and were dropped as repeats; the first is %.100q of %s.", count, id, population)
+		what = fmt.Sprintf("%d records had an earlier record's id, with other values, and were dropped as repeats; "+
+			"the first is %.100q of %s.", count, id, population)
 	}
+
 	if average > 1 {
-		return what + fmt.Sprintf(" With average: %d each scan needs an id of its own, or else scans of different samples are averaged together. "+
+		return what + fmt.Sprintf(" With average: %d each scan needs an id of its own, "+
+			"or else scans of different samples are averaged together. "+
 			"If that has happened, start afresh and give the scans ids such as s1-a and s1-b.", average)
 	}
-	return what + " A new observation needs an id of its own. To replace one, first withdraw it with `suffice revise --without POPULATION:ID`."
+	return what + " A new observation needs an id of its own. " +
+		"To replace one, first withdraw it with `suffice revise --without POPULATION:ID`."
 }
 
 // Remedy says what to do about records that are rejected for a reason.
@@ -55,22 +60,25 @@ func Remedy(reason string) string {
 }
 
 var remedies = map[string]string{
-	"wrong_length": "Send the variables that the run has. If a bad first record has set their number, give dimension in the config, reset the run, " +
-		"restart the service, and send its records again.",
+	"wrong_length": "Send the variables that the run has. If a bad first record has set their number, " +
+		"give dimension in the config, reset the run, restart the service, and send its records again.",
 	"wrong_names": "Send the variables under the names that the run has, or with no names and in the run's order.",
 	"not_finite":  "Measure it again, or leave the variables that can be missing out of every record.",
 	"unparseable": "Check that the record is in the format that the config or its content-type names.",
 	"empty":       "Check that the instrument sends its values, and that values_path points at them.",
 	"tombstone":   "Check that the producer gives each record a value.",
 	"too_large":   "Check the record's format and units; raw floats read at the wrong width look like this.",
-	"transform": "Measure it again. Or change transform in the config, revise the run, restart the service, and then send it again, " +
-		"since a revision does not take up rejected records.",
-	"unknown_schema":  "Register the schema, or give the population a format if its records are not Avro. Then send it again.",
-	"bad_key":         "Give each record the key of its run.",
-	"wrong_partition": "Have every producer place keys alike: set partitioner=murmur2_random in librdkafka and kcat. Then send it again.",
-	"too_many_runs":   "Raise limits.max_open_runs, set expire_after or add workers. Then send it again.",
-	"held_memory":     "Send the pilots that are missing, or raise limits.max_held_mib. Then send it again.",
-	"too_early":       "Send every variable until a plan has named the candidates, and send the other populations' pilots first.",
-	"no_model":        "Send queries once their run has a result with a model.",
-	"failed":          "Report the fault, with the stack from the log.",
+	"transform": "Measure it again. Or change transform in the config, revise the run, restart the service, " +
+		"and then send it again, since a revision does not take up rejected records.",
+	"unknown_schema": "Register the schema, or give the population a format if its records are not Avro. " +
+		"Then send it again.",
+	"bad_key": "Give each record the key of its run.",
+	"wrong_partition": "Have every producer place keys alike: set partitioner=murmur2_random in librdkafka and kcat. " +
+		"Then send it again.",
+	"too_many_runs": "Raise limits.max_open_runs, set expire_after or add workers. Then send it again.",
+	"held_memory":   "Send the pilots that are missing, or raise limits.max_held_mib. Then send it again.",
+	"too_early": "Send every variable until a plan has named the candidates, " +
+		"and send the other populations' pilots first.",
+	"no_model": "Send queries once their run has a result with a model.",
+	"failed":   "Report the fault, with the stack from the log.",
 }

@@ -20,7 +20,7 @@ import (
 type avroWalk struct {
 	*Decoder
 	data  []byte
-	steps int // left: an array of nulls takes no bytes, however long
+	steps int // how many more values may be walked; an array of nulls takes no bytes, however long it is
 	err   error
 }
 
@@ -32,19 +32,23 @@ const (
 	byGUID = 1 // sixteen follow
 )
 
-// schemaPath returns where in the registry the schema is that data begins by naming, and the rest of the data.
+// schemaPath reads the name of a schema from the start of data. It returns that schema's path in the
+// registry, and the rest of the data.
 func schemaPath(data []byte) (path string, rest []byte, _ error) {
 	switch {
 	case len(data) >= 5 && data[0] == byID:
 		id := int32(binary.BigEndian.Uint32(data[1:]))
 		if id < 0 {
-			return "", nil, procedures.Reject(procedures.ReasonUnknownSchema, "no registry has a schema id as large as %d%s", uint32(id), notAvroHint)
+			return "", nil, procedures.Reject(procedures.ReasonUnknownSchema,
+				"no registry has a schema id as large as %d%s", uint32(id), notAvroHint)
 		}
 		return fmt.Sprint("/schemas/ids/", id), data[5:], nil
 	case len(data) >= 17 && data[0] == byGUID:
-		return fmt.Sprintf("/schemas/guids/%x-%x-%x-%x-%x", data[1:5], data[5:7], data[7:9], data[9:11], data[11:17]), data[17:], nil
+		guid := fmt.Sprintf("%x-%x-%x-%x-%x", data[1:5], data[5:7], data[7:9], data[9:11], data[11:17])
+		return "/schemas/guids/" + guid, data[17:], nil
 	}
-	return "", nil, procedures.Reject(procedures.ReasonUnparseable, "it does not name its schema as Confluent's framing does, with a zero byte and a schema id")
+	return "", nil, procedures.Reject(procedures.ReasonUnparseable,
+		"it does not name its schema as Confluent's framing does, with a zero byte and a schema id")
 }
 
 // framedAvro reads a value that begins by naming its schema.
@@ -52,6 +56,7 @@ func (d *Decoder) framedAvro(ctx context.Context, payload []byte) error {
 	if d.registry == nil {
 		return procedures.Reject(procedures.ReasonUnparseable, "it is Avro, but the config has no schema_registry")
 	}
+
 	path, value, err := schemaPath(payload)
 	if err != nil {
 		return err
@@ -66,9 +71,11 @@ func (d *Decoder) framedAvro(ctx context.Context, payload []byte) error {
 // headerSchema returns the Avro schema that a header names. It is nil if the record is to be read
 // as if it had no such header: JSON, for one, may have a schema too.
 func (d *Decoder) headerSchema(ctx context.Context, header []byte, format string) (avro.Schema, error) {
-	if len(header) == 0 || d.registry == nil || format != "auto" && format != "avro" {
+	mayBeAvro := format == "auto" || format == "avro"
+	if len(header) == 0 || d.registry == nil || !mayBeAvro {
 		return nil, nil
 	}
+
 	path, _, err := schemaPath(header)
 	if err != nil {
 		return nil, err
@@ -84,6 +91,7 @@ func (d *Decoder) headerSchema(ctx context.Context, header []byte, format string
 func (d *Decoder) avro(schema avro.Schema, value []byte) error {
 	w := &avroWalk{Decoder: d, data: value, steps: 4*len(value) + 10_000}
 	schema = w.branch(schema)
+
 	start := trail{values: d.valuesPath, id: d.idPath}
 	if !d.ownPath {
 		var err error
@@ -92,6 +100,7 @@ func (d *Decoder) avro(schema avro.Schema, value []byte) error {
 			return err
 		}
 	}
+
 	w.walk(schema, start)
 	switch {
 	case w.err != nil:
@@ -110,6 +119,7 @@ func (d *Decoder) vectorPath(schema avro.Schema) ([]string, error) {
 	if !isRecord {
 		return []string{}, nil
 	}
+
 	if record != d.lastRecord {
 		field, err := vectorField(record)
 		if err != nil {
@@ -189,6 +199,7 @@ func (w *avroWalk) walk(schema avro.Schema, at trail) {
 	if w.err != nil {
 		return
 	}
+
 	switch s := schema.(type) {
 	case *avro.RecordSchema:
 		for _, field := range s.Fields() {
@@ -220,35 +231,46 @@ func (w *avroWalk) walk(schema avro.Schema, at trail) {
 	}
 }
 
+// collection reads an array or, if keyed, a map. It may be the vector, the vector's names, or neither.
 func (w *avroWalk) collection(item avro.Schema, keyed bool, at trail) {
-	naming := at.names && !keyed && item.Type() == avro.String
-	names, index := w.names[:0:0], 0
-	w.found = w.found || at.atValues()
+	isValues := at.atValues()
+	isNames := at.names && !keyed && item.Type() == avro.String
+	isPacked := isValues && !keyed && item.Type() != avro.Union // nothing stands between its numbers
+	givesNames := isNames || (keyed && isValues)
+	onAPath := len(at.values)+len(at.id) > 0
+	w.found = w.found || isValues
+
+	names := w.names[:0:0]
+	index := 0
 	w.blocks(func(n int) {
-		if at.atValues() && !keyed && item.Type() != avro.Union {
+		if isPacked {
 			w.numbers(item, n)
 			return
 		}
+
 		for ; n > 0 && w.err == nil; n, index = n-1, index+1 {
 			var key []byte
-			if keyed || naming {
+			if keyed || isNames {
 				key = w.take(w.long())
-			} else if len(at.values)+len(at.id) > 0 {
+			} else if onAPath {
 				key = strconv.AppendInt(key, int64(index), 10)
 			}
-			if naming || keyed && at.atValues() {
+
+			if givesNames {
 				names = w.addName(names, key)
 				if len(names) > limits.Variables {
 					w.fail(errTooMany)
 				}
 			}
-			if at.atValues() {
+
+			if isValues {
 				w.numbers(w.branch(item), 1)
-			} else if !naming {
+			} else if !isNames {
 				w.walk(item, at.into(key))
 			}
 		}
 	})
+
 	if len(names) > 0 {
 		w.Names = names
 		w.names = names
@@ -263,6 +285,7 @@ func (w *avroWalk) numbers(item avro.Schema, n int) {
 		w.fail(errTooMany)
 		return
 	}
+
 	w.Values = slices.Grow(w.Values, n)[:from+n]
 	switch item.Type() {
 	case avro.Float:
@@ -280,6 +303,7 @@ func (w *avroWalk) numbers(item avro.Schema, n int) {
 	case avro.Null:
 		w.fail(procedures.Reject(procedures.ReasonNotFinite, "value %d is null, want a finite number", from+1))
 	default:
-		w.fail(procedures.Reject(procedures.ReasonUnparseable, "its values are Avro %s, want float, double, int or long", item.Type()))
+		w.fail(procedures.Reject(procedures.ReasonUnparseable,
+			"its values are Avro %s, want float, double, int or long", item.Type()))
 	}
 }

@@ -22,6 +22,7 @@ func parseSchema(text string, named *avro.SchemaCache) (avro.Schema, error) {
 	if json.Unmarshal([]byte(text), &tree) != nil {
 		return avro.ParseWithCache(text, "", named) // a bare name, or else an error
 	}
+
 	bare, err := json.Marshal(layoutOf(tree))
 	if err != nil {
 		return nil, err
@@ -64,6 +65,7 @@ func objectLayout(schema map[string]any) any {
 			bare[key] = validName(name)
 		}
 	}
+
 	switch schema["type"] {
 	case "record", "error":
 		given, _ := schema["fields"].([]any)
@@ -72,7 +74,11 @@ func objectLayout(schema map[string]any) any {
 			field, _ := field.(map[string]any)
 			name, _ := field["name"].(string)
 			// The name as it was given is kept as the doc; see fieldName.
-			fields = append(fields, map[string]any{"name": "f" + strconv.Itoa(len(fields)), "doc": name, "type": layoutOf(field["type"])})
+			fields = append(fields, map[string]any{
+				"name": "f" + strconv.Itoa(len(fields)),
+				"doc":  name,
+				"type": layoutOf(field["type"]),
+			})
 		}
 		bare["fields"] = fields
 	case "enum":
@@ -92,14 +98,15 @@ func objectLayout(schema map[string]any) any {
 func fieldName(field *avro.Field) string { return field.Doc() }
 
 // axisName matches the usual names for what a spectrum is measured along.
-var axisName = regexp.MustCompile(`(?i)^(wave_?(length|number)s?|lambdas?|(raman_?)?shifts?|freq(s|uency|uencies)?|m_?z|mass(es)?|ppm|` +
-	`(x_?)?axis|time(stamp)?s?|variables|names)(_?(nm|cm|hz|ms|s|axis|values|array))?$`)
+var axisName = regexp.MustCompile(`(?i)^(wave_?(length|number)s?|lambdas?|(raman_?)?shifts?|freq(s|uency|uencies)?|` +
+	`m_?z|mass(es)?|ppm|(x_?)?axis|time(stamp)?s?|variables|names)(_?(nm|cm|hz|ms|s|axis|values|array))?$`)
 
 // vectorField picks the field of a record that holds its vector: the one named values or, failing
 // that, its only array of numbers. With no such array it returns values all the same.
 func vectorField(record *avro.RecordSchema) (string, error) {
 	const usual = "values"
-	var own, all []string
+	var own []string // the fields that are arrays of numbers
+	var all []string // those, and the fields that hold one deeper down
 	for _, field := range record.Fields() {
 		name := fieldName(field)
 		switch {
@@ -112,15 +119,18 @@ func vectorField(record *avro.RecordSchema) (string, error) {
 			all = append(all, name)
 		}
 	}
+
 	switch {
 	case own == nil:
 		return usual, nil
 	case len(all) > 1:
 		return "", procedures.Reject(procedures.ReasonUnparseable,
-			"it has no field named values, and arrays of numbers in %.200s; say which holds the observation with values_path", strings.Join(all, " and "))
+			"it has no field named values, and arrays of numbers in %.200s; "+
+				"say which holds the observation with values_path", strings.Join(all, " and "))
 	case axisName.MatchString(own[0]):
 		return "", procedures.Reject(procedures.ReasonUnparseable,
-			"it has no field named values, and its only array of numbers, %s, looks like an axis; if that is the observation, name it with values_path", own[0])
+			"it has no field named values, and its only array of numbers, %s, looks like an axis; "+
+				"if that is the observation, name it with values_path", own[0])
 	}
 	return own[0], nil
 }
@@ -147,6 +157,7 @@ func holdsVector(schema avro.Schema, seen map[avro.Schema]bool) bool {
 		return false
 	}
 	seen[schema] = true
+
 	holds := func(inner avro.Schema) bool { return holdsVector(inner, seen) }
 	switch s := schema.(type) {
 	case *avro.RefSchema:

@@ -17,8 +17,8 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 )
 
-// Vector is what a record holds. Its values may lie in the record itself: they are not to be
-// changed, and are valid only as long as it is, and until the decoder's next call.
+// Vector is what a record holds. Its values may lie in the record itself, so they must not be changed.
+// They are valid until the record is freed or the decoder is called again.
 type Vector struct {
 	ID     string
 	Values []float64
@@ -40,8 +40,9 @@ type Decoder struct {
 	registry           *Registry
 
 	Vector
-	view  []float64 // in place of Values
-	found bool
+	view  []float64 // the values where they lie in the record; if set, it stands in for Values
+	found bool      // the record's vector has been met
+
 	// The last list of names, as it came and as it was read: most records repeat it.
 	namesText []byte
 	names     []string
@@ -56,8 +57,11 @@ type Decoder struct {
 // NewDecoder returns a decoder. The registry may be nil.
 func NewDecoder(encoding config.Encoding, registry *Registry) *Decoder {
 	return &Decoder{
-		format: encoding.Format, registry: registry, ownPath: encoding.ValuesPath != "",
-		valuesPath: splitPath(encoding.ValuesPath, "values"), idPath: splitPath(encoding.IDPath, "id"),
+		format:     encoding.Format,
+		valuesPath: splitPath(encoding.ValuesPath, "values"),
+		idPath:     splitPath(encoding.IDPath, "id"),
+		ownPath:    encoding.ValuesPath != "",
+		registry:   registry,
 	}
 }
 
@@ -69,7 +73,9 @@ func splitPath(path, otherwise string) []string {
 	if rest, pointer := strings.CutPrefix(path, "/"); pointer {
 		return strings.Split(rest, "/")
 	}
-	return strings.FieldsFunc(strings.TrimPrefix(path, "$"), func(r rune) bool { return r == '.' || r == '[' || r == ']' })
+
+	isSeparator := func(r rune) bool { return r == '.' || r == '[' || r == ']' }
+	return strings.FieldsFunc(strings.TrimPrefix(path, "$"), isSeparator)
 }
 
 var (
@@ -103,6 +109,7 @@ func (d *Decoder) Decode(ctx context.Context, record Record) (Vector, error) {
 		vector.Values = d.view
 		d.view = nil
 	}
+
 	switch {
 	case err != nil:
 	case len(vector.Values) == 0:
@@ -123,10 +130,12 @@ func (d *Decoder) read(ctx context.Context, record Record) error {
 	case payload == nil:
 		return procedures.Reject(procedures.ReasonTombstone, "it is a tombstone, with no value")
 	case len(payload) > limits.RecordBytes:
-		return procedures.Reject(procedures.ReasonTooLarge, "at %s bytes it is %v", limits.Count(len(payload)), limits.ErrRecord)
+		return procedures.Reject(procedures.ReasonTooLarge,
+			"at %s bytes it is %v", limits.Count(len(payload)), limits.ErrRecord)
 	case len(payload) == 0:
 		return nil
 	}
+
 	format := d.statedFormat(record.ContentType)
 	schema, err := d.headerSchema(ctx, record.SchemaID, format)
 	if err != nil {
@@ -135,6 +144,7 @@ func (d *Decoder) read(ctx context.Context, record Record) error {
 	if schema != nil {
 		return d.avro(schema, payload)
 	}
+
 	switch d.formatOf(payload, format) {
 	case "json":
 		return d.json(bytes.TrimPrefix(payload, bom))
@@ -150,19 +160,22 @@ func (d *Decoder) read(ctx context.Context, record Record) error {
 	case "avro":
 		return d.framedAvro(ctx, payload)
 	}
-	return procedures.Reject(procedures.ReasonUnparseable, "its content-type is %.60q; want application/json, text/plain, "+
-		"application/x-float64, application/x-float32, application/x-npy or application/avro", record.ContentType)
+	return procedures.Reject(procedures.ReasonUnparseable,
+		"its content-type is %.60q; want application/json, text/plain, "+
+			"application/x-float64, application/x-float32, application/x-npy or application/avro", record.ContentType)
 }
 
 // statedFormat returns the format that a content type or else the config gives, or "" for an unknown type.
 func (d *Decoder) statedFormat(contentType string) string {
 	kind, _, _ := strings.Cut(strings.ToLower(contentType), ";")
+	saysNothing := kind == "" || strings.HasSuffix(kind, "octet-stream") || strings.HasSuffix(kind, "urlencoded")
 	switch {
-	case kind == "", strings.HasSuffix(kind, "octet-stream"), strings.HasSuffix(kind, "urlencoded"): // they say nothing
+	case saysNothing:
 		return d.format
 	case strings.Contains(kind, "text/"), strings.HasSuffix(kind, "csv"):
 		return "auto" // browsers send JSON as text/plain
 	}
+
 	if i := slices.IndexFunc(config.Formats, func(name string) bool { return strings.Contains(kind, name) }); i >= 0 {
 		return config.Formats[i]
 	}
@@ -172,12 +185,14 @@ func (d *Decoder) statedFormat(contentType string) string {
 // formatOf settles the format of a payload that is not empty.
 func (d *Decoder) formatOf(payload []byte, stated string) string {
 	start := bytes.TrimLeft(bytes.TrimPrefix(payload[:min(len(payload), 256)], bom), " \t\r\n")
+	opensAsJSON := len(start) > 0 && (start[0] == '[' || start[0] == '{')
+
 	switch {
 	case stated != "" && bytes.HasPrefix(payload, []byte(npy.Magic)):
 		return "npy"
 	case stated != "auto":
 		return stated
-	case len(start) > 0 && (start[0] == '[' || start[0] == '{'):
+	case opensAsJSON:
 		return "json"
 	case payload[0] == byID && d.registry != nil:
 		return "avro"
@@ -194,26 +209,42 @@ func (d *Decoder) resize(n int) error {
 	return nil
 }
 
+// binary reads little-endian floats of size bytes each.
 func (d *Decoder) binary(payload []byte, size int, read func([]float64, []byte)) error {
 	if len(payload)%size != 0 {
-		return procedures.Reject(procedures.ReasonWrongLength, "its %s bytes are not a whole number of float%d values", limits.Count(len(payload)), 8*size)
+		return procedures.Reject(procedures.ReasonWrongLength,
+			"its %s bytes are not a whole number of float%d values", limits.Count(len(payload)), 8*size)
 	}
-	// Any bytes are floats, so text would pass for measurements. Real floats are not all printable.
-	printable := !slices.ContainsFunc(payload, func(b byte) bool { return b > '~' || b < ' ' && b != '\n' && b != '\r' && b != '\t' })
-	if printable && (len(payload) >= 32 || bytes.ContainsAny(payload[:1], "[{") && bytes.ContainsAny(payload[len(payload)-1:], "]}\n")) {
+	if looksLikeText(payload) {
 		return procedures.Reject(procedures.ReasonUnparseable, "it is text, but the format is float%d", 8*size)
 	}
+
 	if size == 8 {
 		d.view = kernels.View(payload)
 		if d.view != nil {
 			return nil
 		}
 	}
+
 	err := d.resize(len(payload) / size)
 	if err == nil {
 		read(d.Values, payload)
 	}
 	return err
+}
+
+// looksLikeText guards the binary formats, in which any bytes would pass for measurements. The bytes of
+// real floats are not all printable, unless by chance in a very short payload.
+func looksLikeText(payload []byte) bool {
+	isUnprintable := func(b byte) bool { return b > '~' || (b < ' ' && !isSpace(b)) }
+	if slices.ContainsFunc(payload, isUnprintable) {
+		return false
+	}
+
+	const beyondChance = 32
+	opensAsJSON := bytes.ContainsAny(payload[:1], "[{")
+	endsAsJSON := bytes.ContainsAny(payload[len(payload)-1:], "]}\n")
+	return len(payload) >= beyondChance || (opensAsJSON && endsAsJSON)
 }
 
 func (d *Decoder) npy(payload []byte) error {
@@ -222,8 +253,10 @@ func (d *Decoder) npy(payload []byte) error {
 		return procedures.Reject(procedures.ReasonUnparseable, "%v", err)
 	}
 	if array.IsText() || !array.IsVector() {
-		return procedures.Reject(procedures.ReasonUnparseable, "the .npy array, of shape %v, is not one vector of numbers", array.Shape)
+		return procedures.Reject(procedures.ReasonUnparseable,
+			"the .npy array, of shape %v, is not one vector of numbers", array.Shape)
 	}
+
 	err = d.resize(array.Len())
 	for i := range d.Values {
 		d.Values[i] = array.Float(i)
@@ -244,6 +277,7 @@ func (d *Decoder) run(text []byte, sep byte) ([]byte, error) {
 			break
 		}
 	}
+
 	text = skipSpace(text)
 	v, n := decimal.Parse(text)
 	if n == 0 {
@@ -253,12 +287,17 @@ func (d *Decoder) run(text []byte, sep byte) ([]byte, error) {
 	return text[n:], nil
 }
 
+func isSpace(b byte) bool { return b == ' ' || b == '\n' || b == '\t' || b == '\r' }
+
 func skipSpace(text []byte) []byte {
-	for len(text) > 0 && (text[0] == ' ' || text[0] == '\n' || text[0] == '\t' || text[0] == '\r') {
+	for len(text) > 0 && isSpace(text[0]) {
 		text = text[1:]
 	}
 	return text
 }
+
+// startsWith reports whether b is the first byte of the text.
+func startsWith(text []byte, b byte) bool { return len(text) > 0 && text[0] == b }
 
 // notNumber explains what stands where the next value should.
 func (d *Decoder) notNumber(text []byte) error {
@@ -266,10 +305,12 @@ func (d *Decoder) notNumber(text []byte) error {
 	word := strings.ToLower(strings.TrimLeft(string(text), `"+-`))
 	for _, name := range []string{"NaN", "Inf", "null"} {
 		if strings.HasPrefix(word, strings.ToLower(name)) {
-			return procedures.Reject(procedures.ReasonNotFinite, "value %d is %s, want a finite number", len(d.Values)+1, strings.Replace(name, "Inf", "Infinity", 1))
+			return procedures.Reject(procedures.ReasonNotFinite,
+				"value %d is %s, want a finite number", len(d.Values)+1, strings.Replace(name, "Inf", "Infinity", 1))
 		}
 	}
-	return procedures.Reject(procedures.ReasonUnparseable, "value %d is not a number: it begins %q", len(d.Values)+1, text)
+	return procedures.Reject(procedures.ReasonUnparseable,
+		"value %d is not a number: it begins %q", len(d.Values)+1, text)
 }
 
 // text reads numbers that are separated throughout by commas, by semicolons or by white space.
@@ -278,31 +319,37 @@ func (d *Decoder) text(text []byte) (err error) {
 	if len(text) == 0 {
 		return nil
 	}
+
+	// What follows the first number sets the separator.
 	_, n := decimal.Parse(text)
 	sep := byte(' ')
-	if after := skipSpace(text[n:]); len(after) > 0 && (after[0] == ',' || after[0] == ';') {
+	if after := skipSpace(text[n:]); startsWith(after, ',') || startsWith(after, ';') {
 		sep = after[0]
 		text = bytes.TrimSuffix(text, after[:1])
-	} else if n < len(text) && text[n] == '\t' {
+	} else if startsWith(text[n:], '\t') {
 		sep = '\t'
 		if bytes.Contains(text, []byte("\t\t")) {
 			return procedures.Reject(procedures.ReasonNotFinite, "a value is missing between two tabs")
 		}
 	}
+
 	for {
 		text, err = d.run(text, sep)
 		if err != nil || len(text) == 0 {
 			return err
 		}
+
 		switch after := skipSpace(text); {
 		case len(after) == 0:
 			return nil
-		case sep <= ' ' && len(after) < len(text):
+		case isSpace(sep) && len(after) < len(text):
 			text = after
 		case after[0] == sep:
 			text = after[1:]
 		default:
-			return procedures.Reject(procedures.ReasonUnparseable, "value %d is followed by %.10q; want numbers with decimal points, and one kind of separator", len(d.Values), after[:min(len(after), 40)])
+			return procedures.Reject(procedures.ReasonUnparseable,
+				"value %d is followed by %.10q; want numbers with decimal points, and one kind of separator",
+				len(d.Values), after[:min(len(after), 40)])
 		}
 	}
 }

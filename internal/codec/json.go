@@ -21,8 +21,11 @@ type trail struct {
 	depth      int
 }
 
+// into returns the trail at one member of the present place.
 func (t trail) into(key []byte) trail {
-	next := trail{depth: t.depth + 1, names: len(t.values) == 1 && (string(key) == "variables" || string(key) == "names")}
+	besideValues := len(t.values) == 1
+	next := trail{depth: t.depth + 1, names: besideValues && (string(key) == "variables" || string(key) == "names")}
+
 	if len(t.values) > 0 && t.values[0] == string(key) {
 		next.values = t.values[1:]
 		next.names = false
@@ -37,18 +40,22 @@ func (t trail) atValues() bool { return t.values != nil && len(t.values) == 0 }
 func (t trail) atID() bool     { return t.id != nil && len(t.id) == 0 }
 
 func malformed(want string, text []byte) error {
-	return procedures.Reject(procedures.ReasonUnparseable, "the JSON is malformed: want %s, got %q", want, text[:min(len(text), 20)])
+	return procedures.Reject(procedures.ReasonUnparseable,
+		"the JSON is malformed: want %s, got %q", want, text[:min(len(text), 20)])
 }
 
 // json reads an array of numbers, or a document that holds one, or an object of named numbers.
 func (d *Decoder) json(text []byte) error {
-	start := trail{values: d.valuesPath, id: d.idPath}
 	text = skipSpace(text)
 	if len(text) == 0 {
 		return nil
-	} else if first := skipSpace(text[1:]); text[0] == '[' && (!d.ownPath || len(first) > 0 && first[0] != '{' && first[0] != '[') {
+	}
+
+	start := trail{values: d.valuesPath, id: d.idPath}
+	if d.isBareVector(text) {
 		start = trail{values: []string{}}
 	}
+
 	rest, err := d.value(text, start)
 	switch {
 	case err != nil:
@@ -61,8 +68,21 @@ func (d *Decoder) json(text []byte) error {
 	return nil
 }
 
+// isBareVector reports whether a document is itself the vector. Any array is, unless the config gives a
+// path and the array holds objects or arrays for that path to lead into.
+func (d *Decoder) isBareVector(text []byte) bool {
+	if text[0] != '[' {
+		return false
+	}
+
+	first := skipSpace(text[1:])
+	holdsScalars := len(first) > 0 && first[0] != '{' && first[0] != '['
+	return !d.ownPath || holdsScalars
+}
+
 func (d *Decoder) notFound() error {
-	return procedures.Reject(procedures.ReasonUnparseable, "it has no vector at %q; say where the vector is with values_path", strings.Join(d.valuesPath, "."))
+	return procedures.Reject(procedures.ReasonUnparseable,
+		"it has no vector at %q; say where the vector is with values_path", strings.Join(d.valuesPath, "."))
 }
 
 // value reads one value and returns the text after it.
@@ -71,6 +91,7 @@ func (d *Decoder) value(text []byte, at trail) ([]byte, error) {
 	if len(text) == 0 {
 		return nil, malformed("a value", text)
 	}
+
 	switch {
 	case at.depth > limits.Nesting:
 		return nil, errNesting
@@ -79,7 +100,8 @@ func (d *Decoder) value(text []byte, at trail) ([]byte, error) {
 	case at.names && text[0] == '[':
 		return d.nameList(text)
 	case text[0] == '{', text[0] == '[':
-		return members(text, len(at.values)+len(at.id) > 0, func(key, text []byte) ([]byte, error) { return d.value(text, at.into(key)) })
+		onAPath := len(at.values)+len(at.id) > 0
+		return members(text, onAPath, func(key, text []byte) ([]byte, error) { return d.value(text, at.into(key)) })
 	case text[0] == '"':
 		content, rest, err := quoted(text)
 		if at.atID() {
@@ -87,6 +109,7 @@ func (d *Decoder) value(text []byte, at trail) ([]byte, error) {
 		}
 		return rest, err
 	}
+
 	_, n := decimal.Parse(text)
 	if n > 0 && at.atID() {
 		d.ID = string(text[:n])
@@ -105,11 +128,17 @@ func (d *Decoder) value(text []byte, at trail) ([]byte, error) {
 
 // members calls read on each member of an object or an array. If numbered, an element's key is its index.
 func members(text []byte, numbered bool, read func(key, text []byte) ([]byte, error)) (_ []byte, err error) {
-	object, closer := text[0] == '{', text[0]+2
+	object := text[0] == '{'
+	closer := byte(']')
+	if object {
+		closer = '}'
+	}
+
 	text = skipSpace(text[1:])
-	if len(text) > 0 && text[0] == closer {
+	if startsWith(text, closer) {
 		return text[1:], nil
 	}
+
 	var key []byte
 	for i := 0; ; i++ {
 		if object {
@@ -118,21 +147,24 @@ func members(text []byte, numbered bool, read func(key, text []byte) ([]byte, er
 				return nil, err
 			}
 			text = skipSpace(text)
-			if len(text) == 0 || text[0] != ':' {
+			if !startsWith(text, ':') {
 				return nil, malformed("a colon", text)
 			}
 			text = skipSpace(text[1:])
 		} else if numbered {
 			key = strconv.AppendInt(key[:0], int64(i), 10)
 		}
+
 		text, err = read(key, text)
 		if err != nil {
 			return nil, err
 		}
+
 		text = skipSpace(text)
-		if len(text) > 0 && text[0] == closer {
+		if startsWith(text, closer) {
 			return text[1:], nil
-		} else if len(text) == 0 || text[0] != ',' {
+		}
+		if !startsWith(text, ',') {
 			return nil, malformed("a comma or "+string(closer), text)
 		}
 		text = skipSpace(text[1:])
@@ -145,7 +177,7 @@ func quoted(text []byte) (content, rest []byte, err error) {
 	for i := 1; i < len(text) && text[0] == '"'; i++ {
 		switch c := text[i]; {
 		case c == '\\':
-			i = i + 1
+			i++
 			plain = false
 		case c == '"' && plain && utf8.Valid(text[1:i]):
 			return text[1:i], text[i+1:], nil
@@ -160,34 +192,43 @@ func quoted(text []byte) (content, rest []byte, err error) {
 	return nil, nil, malformed("a string", text)
 }
 
+// vector reads an array of numbers or an object of named ones, and returns the text after it.
 func (d *Decoder) vector(text []byte) (_ []byte, err error) {
 	if d.found {
 		return nil, procedures.Reject(procedures.ReasonUnparseable, "it gives its values twice")
 	}
 	d.found = true
+
 	if text[0] == '{' {
 		return d.namedValues(text)
-	} else if text[0] != '[' {
+	}
+	if text[0] != '[' {
 		return nil, malformed("an array of numbers", text)
 	}
+
 	text = skipSpace(text[1:])
-	if len(text) > 0 && text[0] == ']' {
+	if startsWith(text, ']') {
 		return text[1:], nil
-	} else if len(text) > 0 && text[0] == '[' {
+	}
+	if startsWith(text, '[') {
 		if _, err := d.value(text, trail{depth: 1}); err != nil {
 			return nil, err
 		}
-		return nil, procedures.Reject(procedures.ReasonUnparseable, "its values are nested arrays; want one flat array for one observation")
+		return nil, procedures.Reject(procedures.ReasonUnparseable,
+			"its values are nested arrays; want one flat array for one observation")
 	}
+
 	for {
 		text, err = d.run(text, ',')
 		if err != nil {
 			return nil, err
 		}
+
 		text = skipSpace(text)
-		if len(text) > 0 && text[0] == ']' {
+		if startsWith(text, ']') {
 			return text[1:], nil
-		} else if len(text) == 0 || text[0] != ',' {
+		}
+		if !startsWith(text, ',') {
 			return nil, malformed("a comma or ]", text)
 		}
 		text = text[1:]
@@ -200,27 +241,33 @@ func (d *Decoder) namedValues(text []byte) ([]byte, error) {
 	if d.Names != nil {
 		return nil, errNamedTwice
 	}
+
 	names := d.names[:0:0]
 	rest, err := members(text, false, func(key, text []byte) ([]byte, error) {
 		v, n := decimal.Parse(text)
 		if n == 0 {
 			return nil, d.notNumber(text)
-		} else if len(d.Values) == limits.Variables {
+		}
+		if len(d.Values) == limits.Variables {
 			return nil, errTooMany
 		}
 		d.Values = append(d.Values, v)
 		names = d.addName(names, key)
 		return text[n:], nil
 	})
+
 	d.Names = names
 	d.names = names
 	d.namesText = nil
 	return rest, err
 }
 
-// addName appends to a list of names, which stays a part of the last list for as long as they agree.
+// addName appends a name to a list. For as long as the list agrees with the last record's, it shares
+// that one's memory, so that names which are repeated are not allocated again.
 func (d *Decoder) addName(names []string, name []byte) []string {
-	if n := len(names); n < len(d.names) && (n == 0 || &names[0] == &d.names[0]) && d.names[n] == string(name) {
+	n := len(names)
+	sharesLast := n < len(d.names) && (n == 0 || &names[0] == &d.names[0])
+	if sharesLast && d.names[n] == string(name) {
 		return d.names[: n+1 : n+1]
 	}
 	return append(names, string(name))
@@ -234,18 +281,22 @@ func (d *Decoder) nameList(text []byte) ([]byte, error) {
 		d.Names = d.names
 		return text[len(d.namesText):], nil
 	}
+
 	names := []string{}
 	rest, err := members(text, false, func(_, text []byte) (rest []byte, err error) {
-		_, n := decimal.Parse(text) // wavelengths are names too
-		name, rest := text[:n], text[n:]
 		if len(names) == limits.Variables {
 			return nil, errTooMany
-		} else if n == 0 {
+		}
+
+		_, n := decimal.Parse(text) // wavelengths are names too
+		name, rest := text[:n], text[n:]
+		if n == 0 {
 			name, rest, err = quoted(text)
 		}
 		names = append(names, string(name))
 		return rest, err
 	})
+
 	if err == nil {
 		d.Names = names
 		d.names = names

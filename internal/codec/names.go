@@ -31,7 +31,7 @@ func (p *NamePacker) Pack(names []string) []byte {
 		return p.packed
 	}
 
-	// Any strings can be written, and to memory.
+	// Writing strings to memory cannot fail.
 	var packed bytes.Buffer
 	zipper := gzip.NewWriter(&packed)
 	_ = json.NewEncoder(zipper).Encode(names)
@@ -54,10 +54,11 @@ func (d *Decoder) unpackNames(header []byte) error {
 
 	text, err := gunzip(header)
 	if err != nil {
-		return procedures.Reject(procedures.ReasonUnparseable, "its header %s is not gzip within the limit of a record: %v", NamesHeader, err)
+		return procedures.Reject(procedures.ReasonUnparseable,
+			"its header %s is not gzip within the limit of a record: %v", NamesHeader, err)
 	}
 	text = skipSpace(text)
-	if len(text) == 0 || text[0] != '[' {
+	if !startsWith(text, '[') {
 		return malformed("an array of names", text)
 	}
 	if _, err := d.nameList(text); err != nil {

@@ -42,7 +42,8 @@ func NewRegistry(settings config.Registry) (*Registry, error) {
 
 var errNotAvro = procedures.Reject(procedures.ReasonUnknownSchema, "its schema is in the registry, but is not an Avro one")
 
-// schema returns the schema at a path such as /schemas/ids/7. An error that is not a rejection may pass.
+// schema returns the schema at a path such as /schemas/ids/7. If the error is not a rejection, the
+// registry could not be asked, and a later try may succeed.
 func (r *Registry) schema(ctx context.Context, path string) (avro.Schema, error) {
 	switch known, _ := r.schemas.Load(path); known := known.(type) {
 	case avro.Schema:
@@ -50,6 +51,7 @@ func (r *Registry) schema(ctx context.Context, path string) (avro.Schema, error)
 	case error:
 		return nil, known
 	}
+
 	schema, err := r.load(ctx, path, new(avro.SchemaCache), map[string]bool{})
 	_, rejected := errors.AsType[*procedures.Rejection](err)
 	switch {
@@ -75,11 +77,15 @@ type answer struct {
 }
 
 // load parses a schema after those that it refers to.
-func (r *Registry) load(ctx context.Context, path string, named *avro.SchemaCache, loaded map[string]bool) (avro.Schema, error) {
+func (r *Registry) load(
+	ctx context.Context, path string, named *avro.SchemaCache, loaded map[string]bool,
+) (avro.Schema, error) {
 	loaded[path] = true
 	if len(loaded) > mostReferences {
-		return nil, procedures.Reject(procedures.ReasonUnknownSchema, "its schema refers to more than %d others", mostReferences)
+		return nil, procedures.Reject(procedures.ReasonUnknownSchema,
+			"its schema refers to more than %d others", mostReferences)
 	}
+
 	found, err := r.find(ctx, path)
 	if err != nil {
 		return nil, err
@@ -93,6 +99,7 @@ func (r *Registry) load(ctx context.Context, path string, named *avro.SchemaCach
 			return nil, err
 		}
 	}
+
 	schema, err := parseSchema(found.Schema, named)
 	if err != nil {
 		return nil, procedures.Reject(procedures.ReasonUnknownSchema, "%s is not a valid Avro schema: %.200v", path, err)
@@ -100,17 +107,19 @@ func (r *Registry) load(ctx context.Context, path string, named *avro.SchemaCach
 	return schema, nil
 }
 
-// find asks for one schema. A record is rejected only if it is the registry itself that does not
-// have it: a proxy, or a wrong URL, answers 404 to everything, and that may pass.
+// find asks for one schema. A record is rejected only if the registry itself says that it has no such
+// schema. A proxy or a wrong URL answers 404 to everything, and that may be put right.
 func (r *Registry) find(ctx context.Context, path string) (found answer, _ error) {
 	status, body, err := r.get(ctx, path)
 	if err != nil {
 		return found, err
 	}
+
 	err = json.Unmarshal(body, &found)
 	missing := status == http.StatusNotFound || status == http.StatusBadRequest || status == http.StatusUnprocessableEntity
+	hasRegistryCode := found.ErrorCode/100 == status // such as 40403 with a 404
 	switch {
-	case missing && (found.ErrorCode/100 == status || r.answersOthers(ctx, path)):
+	case missing && (hasRegistryCode || r.answersOthers(ctx, path)):
 		return found, procedures.Reject(procedures.ReasonUnknownSchema, "the schema registry has no %s%s", path, notAvroHint)
 	case missing:
 		return found, fmt.Errorf("it answers %d to this and to anything else; check schema_registry.url", status)
@@ -133,6 +142,7 @@ func (r *Registry) answersOthers(ctx context.Context, path string) bool {
 	if good := r.lastGood.Load(); good != nil {
 		others = append([]string{*good}, others...)
 	}
+
 	for _, other := range others {
 		if status, body, _ := r.get(ctx, other); status == http.StatusOK && json.Valid(body) {
 			again, _, _ := r.get(ctx, path) // in case it has only just come back
@@ -149,6 +159,7 @@ func (r *Registry) get(ctx context.Context, path string) (status int, body []byt
 	if err != nil {
 		return 0, nil, err
 	}
+
 	password, err := r.settings.Reveal()
 	if err != nil {
 		return 0, nil, err
@@ -156,6 +167,7 @@ func (r *Registry) get(ctx context.Context, path string) (status int, body []byt
 	if r.settings.Username != "" {
 		request.SetBasicAuth(r.settings.Username, password)
 	}
+
 	secure, err := r.settings.TLS.Load()
 	if err != nil {
 		return 0, nil, err
@@ -166,6 +178,7 @@ func (r *Registry) get(ctx context.Context, path string) (status int, body []byt
 		return 0, nil, err
 	}
 	defer response.Body.Close()
+
 	body, err = io.ReadAll(io.LimitReader(response.Body, largestSchema))
 	return response.StatusCode, body, err
 }
