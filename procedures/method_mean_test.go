@@ -67,7 +67,7 @@ func TestAnEffectIsADeltaOnThePilotsScale(t *testing.T) {
 }
 
 func TestStoppingEarlySavesObservationsAndKeepsTheSize(t *testing.T) {
-	const settings = `"procedure": "mean-test", "method": "calibrated", "delta": 2`
+	const settings = calibratedMeanTest
 	// try returns the share of runs that reject, and their mean size, with the means so many δ apart.
 	try := func(settings string, deltas float64, runs int) (rejected, size float64) {
 		for seed := range uint64(runs) {
@@ -89,6 +89,40 @@ func TestStoppingEarlySavesObservationsAndKeepsTheSize(t *testing.T) {
 	power, with := try(settings+`, "stop_early": true`, 4, 50)
 	if power < 0.99 || with > 0.45*without {
 		t.Errorf("at 4δ the power is %.2f, with %.0f observations in place of %.0f", power, with, without)
+	}
+}
+
+const calibratedMeanTest = `"procedure": "mean-test", "method": "calibrated", "delta": 2`
+
+func TestStoppingEarlyLeavesNineTenthsOfAlphaForTheLastTest(t *testing.T) {
+	with := resultFrom(t, calibratedMeanTest+`, "alpha": 0.05, "stop_early": true`, shifted(1, 0.15))
+	without := resultFrom(t, calibratedMeanTest+`, "alpha": 0.045`, shifted(1, 0.15))
+	got, _ := with.Test()
+	want, _ := without.Test()
+	if got.StoppedEarly || *got.PValue == 1 {
+		t.Fatalf("these data do not try the last test: %v", with.Findings)
+	}
+
+	expect(t, "counts", with.Counts, fmt.Sprint(without.Counts))
+	if math.Abs(got.Threshold/want.Threshold-1) > 1e-9 {
+		t.Errorf("the threshold is %v, want the %v of a test at 0.9α", got.Threshold, want.Threshold)
+	}
+	if ratio := *want.PValue / *got.PValue; math.Abs(ratio-0.9) > 1e-9 {
+		t.Errorf("the p-value is %v, want %v over 0.9", *got.PValue, *want.PValue)
+	}
+}
+
+func TestAnEarlyStopSpendsATenthOfAlpha(t *testing.T) {
+	largest := 0.0
+	for seed := range uint64(30) {
+		found, _ := resultFrom(t, calibratedMeanTest+`, "alpha": 0.05, "stop_early": true`, shifted(seed, 0.6)).Test()
+		if found.StoppedEarly {
+			largest = max(largest, *found.PValue)
+		}
+	}
+
+	if largest < 0.0025 || largest >= 0.005 {
+		t.Errorf("the largest p-value at an early stop is %v, want one a little under 0.005", largest)
 	}
 }
 
