@@ -144,17 +144,20 @@ func TestRecordsFromPython(t *testing.T) {
 	expect(t, "header over format", outcome(t, d, []byte("[1, 2.5]"), "application/json; charset=utf-8"), "[1 2.5]")
 }
 
-// FuzzRecords takes JSON, text, .npy and Avro. Whatever encoding/json reads as a vector must be read the same.
+// FuzzRecords takes JSON, text, .npy and Avro, with or without a header of names. Whatever encoding/json
+// reads as a vector must be read the same.
 func FuzzRecords(f *testing.F) {
 	var status atomic.Int64
 	status.Store(http.StatusOK)
 	r := registry(f, &status)
 	names, _ := filepath.Glob("testdata/*.[an][vp]*")
 	for _, name := range names {
-		f.Add(read(f, filepath.Base(name)))
+		f.Add(read(f, filepath.Base(name)), []byte(nil))
 	}
 	for _, seed := range []string{`[1,2e3, -0.5]`, `{"id":"a\n","variables":["x",2],"values":[1,2],"z":{"q":[null,true]}}`, `{"values":{"a":1}}`, "1;2;3", "1\t2 3", "\x00\x00\x00\x03\x85\x02\x00"} {
-		f.Add([]byte(seed))
+		f.Add([]byte(seed), []byte(nil))
+		f.Add([]byte(seed), new(NamePacker).Pack([]string{"a", "b", "c"}))
+		f.Add([]byte(seed), []byte(`["a", 2, "c"]`))
 	}
 	known := map[uint32]avro.Schema{}
 	for _, id := range []uint32{1, 2, 3, 4, 900, 901} {
@@ -163,10 +166,22 @@ func FuzzRecords(f *testing.F) {
 		}
 	}
 	plain, nested := NewDecoder(config.Encoding{Format: "auto"}, r), NewDecoder(config.Encoding{Format: "auto", ValuesPath: "scan.y"}, r)
-	f.Fuzz(func(t *testing.T, payload []byte) {
+	f.Fuzz(func(t *testing.T, payload, header []byte) {
 		if len(payload) >= 5 && payload[0] == 0 && known[uint32(payload[1])<<24|uint32(payload[2])<<16|uint32(payload[3])<<8|uint32(payload[4])] == nil {
 			return // it would only ask the registry
 		}
+
+		// Few mutations of a header are still gzip, so it is also tried as the text inside one.
+		for _, names := range [][]byte{header, zipped(t, header)} {
+			vector, err := plain.Decode(t.Context(), Record{Value: payload, Names: names})
+			if _, rejected := errors.AsType[*procedures.Rejection](err); err != nil && !rejected {
+				t.Fatalf("with the header %q, %v is not a rejection", names, err)
+			}
+			if err == nil && len(names) > 0 && vector.Names == nil {
+				t.Fatalf("the header %q was passed over", names)
+			}
+		}
+
 		_, _ = nested.Decode(t.Context(), Record{Value: payload})
 		vector, err := plain.Decode(t.Context(), Record{Value: payload})
 		if _, rejected := errors.AsType[*procedures.Rejection](err); err != nil && !rejected {
