@@ -175,7 +175,7 @@ func (e *evidence) floorSizes(points []float64) func([]float64) sizer {
 		return func(times float64) []float64 {
 			return each(e, func(i int) float64 {
 				bigZ := points[i] + slices.Max(others(points, i))
-				return floors[i] * sum * math.Pow(bigZ/(times*delta[i]), 2)
+				return floors[i] * sum * square(bigZ/(times*delta[i]))
 			})
 		}
 	}

@@ -49,7 +49,7 @@ func startCovariance(e *evidence) step {
 	sizes := func(t []float64) sizer {
 		return func(times float64) []float64 {
 			return each(e, func(i int) float64 {
-				return 2 * math.Pow(u/(times*delta), 2) * math.Sqrt(t[i]) * (math.Sqrt(t[0]) + math.Sqrt(t[1]))
+				return 2 * square(u/(times*delta)) * math.Sqrt(t[i]) * (math.Sqrt(t[0]) + math.Sqrt(t[1]))
 			})
 		}
 	}

@@ -101,7 +101,7 @@ func distanceSizes(e *evidence, q, w, delta []float64) sizer {
 			ratio := (q[i] + slices.Max(others(q, i))) / (times * delta[i])
 			r := fourthRoot(w[i])
 			rOther := fourthRoot(slices.Max(others(w, i)))
-			return 1 + math.Pow(ratio, 2)*math.Sqrt(slices.Max(w))*r*(r+rOther)
+			return 1 + square(ratio)*math.Sqrt(slices.Max(w))*r*(r+rOther)
 		})
 	}
 }

@@ -9,6 +9,8 @@ import (
 // z returns the upper a point of N(0,1), as the formulas write it.
 func z(a float64) float64 { return numeric.Z(a) }
 
+func square(x float64) float64 { return x * x }
+
 func fourthRoot(x float64) float64 { return math.Sqrt(math.Sqrt(x)) }
 
 func squares(values []float64) []float64 {
