@@ -76,3 +76,15 @@ func (s *Sample) Serial() float64 {
 	}
 	return sum / math.Sqrt(sumOfSquares(centered)/float64(len(centered)))
 }
+
+// VarianceAlong returns u'Su, the variance of the observations' products with a vector u. It is NaN with
+// fewer than two observations, or if u has another length than they do.
+func (s *Sample) VarianceAlong(u []float64) float64 {
+	if !enough(2, s) || len(u) != len(s.origin) {
+		return math.NaN()
+	}
+
+	products := make([]float64, len(s.rows))
+	kernels.Dots(products, u, s.rows)
+	return stat.Variance(products, nil)
+}

@@ -25,6 +25,7 @@ type Event struct {
 type Plan struct {
 	// Final is false in a calibrated run, which looks again once it has what it asks for.
 	Final       bool     `json:"final"`
+	Unit        string   `json:"unit,omitempty"` // see UnitGroups
 	Populations []Demand `json:"populations"`
 	// Candidates, numbered from 1, are the only variables that a selection still needs measured.
 	Candidates     []int     `json:"candidates,omitzero"`
@@ -51,6 +52,7 @@ type Warning struct {
 type Stop struct {
 	Population string `json:"population"`
 	Count      int    `json:"count"`
+	Unit       string `json:"unit,omitempty"` // see UnitGroups
 }
 
 // Outcome is how a run ended.
@@ -72,7 +74,8 @@ type Result struct {
 	Outcome  Outcome        `json:"outcome"`
 	Summary  string         `json:"summary"` // in plain words
 	Warnings []Warning      `json:"warnings"`
-	Counts   map[string]int `json:"counts"` // the observations used, by population
+	Counts   map[string]int `json:"counts"`         // the observations used, by population
+	Unit     string         `json:"unit,omitempty"` // see UnitGroups
 	// Revisions is set by the service, if the run has had any.
 	Revisions []Revision `json:"revisions,omitempty"`
 	// Model answers queries. It is nil for a test, and unless the outcome is Complete.
@@ -94,9 +97,10 @@ type Revision struct {
 
 // Prediction is a model's answer to a query.
 type Prediction struct {
-	Observation string             `json:"observation"` // the query's id
-	Label       string             `json:"label"`       // empty if the model is unsure
-	Scores      map[string]float64 `json:"scores"`      // by class, smaller being nearer; for a region, distance_sq
+	Observation string             `json:"observation"`     // the query's id
+	Group       string             `json:"group,omitempty"` // the query's, if it named one
+	Label       string             `json:"label"`           // empty if the model is unsure
+	Scores      map[string]float64 `json:"scores"`          // by class, smaller being nearer; for a region, distance_sq
 	// Possible is set only if the model is unsure, and lists the classes that it cannot rule out.
 	Possible []string `json:"possible,omitempty"`
 	// Far says that the query is like none of the classes, so that no error rate was promised for it.
@@ -189,7 +193,7 @@ func (e *Event) UnmarshalJSON(text []byte) error {
 
 // resultKeys are the keys of a result's event that are not findings.
 var resultKeys = []string{
-	"id", "type", "study", "run", "outcome", "summary", "warnings", "counts", "revisions", "model",
+	"id", "type", "study", "run", "outcome", "summary", "warnings", "counts", "unit", "revisions", "model",
 }
 
 // readFindings takes the findings from the JSON of a result's event.

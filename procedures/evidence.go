@@ -16,6 +16,11 @@ type evidence struct {
 	samples  []*estimators.Sample
 	moments  []*estimators.Moments
 	outliers []outlierWatch
+	// singles are the scans of the kept groups, if the procedure learns from those.
+	singles []*estimators.Sample
+
+	pairs    *pairing // nil unless the study is paired
+	overlaps overlaps
 
 	warnings []Warning
 }

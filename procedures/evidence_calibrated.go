@@ -39,7 +39,7 @@ type assessment struct {
 
 // keepAtMost is how many observations of each population a calibrated run keeps.
 func (e *evidence) keepAtMost() int {
-	return max(keptInAll/len(e.study.Populations), slices.Max(e.pilotSizes()))
+	return max(keptInAll/len(e.study.Populations)/e.study.rowsOfObservation(), slices.Max(e.pilotSizes()))
 }
 
 // inflation is a factor on an estimated spread that allows for its own noise, and for stopping as

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
@@ -115,8 +116,39 @@ func notSeparated(between string, distance float64) step {
 
 // withFar lets a model of all the variables tell a query that is like none of the classes.
 func (e *evidence) withFar(model *Model) *Model {
-	model.setFar(e.means(), e.traces())
+	if e.singles == nil {
+		e.setFar(model, e.means(), e.traces())
+		return model
+	}
+
+	model.setFar(e.means(), each(e, func(i int) float64 { return e.singles[i].Moments().Trace() }))
 	return model
+}
+
+// setFar takes the traces of observations, and allows for a query being a single scan. That varies at most
+// so many times as much as the mean of a group of them.
+func (e *evidence) setFar(model *Model, means [][]float64, traces []float64) {
+	floats.Scale(float64(max(1, e.study.GroupSize)), traces)
+	model.setFar(means, traces)
+}
+
+// warnOfGroupsInModel says where a classifier's promise falls short of single scans from new groups.
+func (e *evidence) warnOfGroupsInModel() {
+	switch {
+	case e.singles != nil:
+		var few []string
+		for i, population := range e.study.Populations {
+			if count := e.moments[i].Count(); count < fewestGroups {
+				few = append(few, fmt.Sprint(count, " of ", population.Name))
+			}
+		}
+		e.warn(WarningFewGroups, few, "The classifier has met few groups (%s), so on new groups it may be wrong more often than promised. "+
+			"To keep the promise, give it at least %d of each class, with pilot: %[2]d.", fewestGroups)
+	case e.study.GroupSize > 1:
+		e.warn(WarningGroupMeans, []string{strconv.Itoa(e.study.GroupSize)},
+			"The classifier has learnt from the means of %s scans, so on single scans it may be wrong more often than promised; "+
+				"a distance-classifier with method: calibrated learns from single scans.")
+	}
 }
 
 // classifier ends the run with the procedure's own rule or, if the study asks, a diagonal baseline.

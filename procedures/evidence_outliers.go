@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/suffice-io/suffice/estimators"
 	"github.com/suffice-io/suffice/internal/advice"
@@ -16,7 +17,7 @@ import (
 //
 // Kept observations are compared with each other, as [gram.Outliers] says. A later one is held
 // to the same bound, by its distance from the running mean. That distance is read off the growth
-// of the sum of squares, so the watch holds no vector.
+// of the sum of squares, so the watch holds no vector but those of its screen.
 type outlierWatch struct {
 	ids    []string // of the first observations
 	latest outlier  // the observation that has just come
@@ -25,6 +26,10 @@ type outlierWatch struct {
 	examined bool
 	typical  float64 // the usual squared distance between two observations
 	squares  float64 // the sum of squares about the mean, before the latest observation
+
+	// screen tells which of the later observations that are far are odd too. It is made when it is first needed.
+	screen    *gram.Screen
+	hasScreen bool // it has been made, though it may be nil
 }
 
 type outlier struct {
@@ -63,7 +68,8 @@ func (w *outlierWatch) judge(x []float64, sample *estimators.Sample, moments *es
 	w.latest.flat = gram.IsFlat(x)
 
 	hasRoom := len(w.found) < mostOutliers
-	if hasRoom && (w.latest.flat || w.isFar(fromMean, n-1)) {
+	isOutlier := w.latest.flat || (w.isFar(fromMean, n-1) && w.screenOf(sample).IsOdd(x))
+	if hasRoom && isOutlier {
 		w.found = append(w.found, w.latest)
 	}
 }
@@ -98,6 +104,26 @@ func (w *outlierWatch) examine(sample *estimators.Sample) {
 
 	w.typical = typical
 	w.examined = true
+	w.screen = nil
+	w.hasScreen = false
+}
+
+// screenOf returns the watch's screen, which it makes from the kept observations if it has none.
+func (w *outlierWatch) screenOf(sample *estimators.Sample) *gram.Screen {
+	if !w.hasScreen && sample != nil {
+		w.hasScreen = true
+		w.screen = gram.NewScreen(sample.Gram(), func() ([][]float64, []float64) { return sample.Centered(), sample.Moments().Mean() })
+	}
+	return w.screen
+}
+
+// keepScreens has each watch make its screen, since the kept observations are about to be let go.
+func (e *evidence) keepScreens() {
+	for i, sample := range e.samples {
+		if e.outliers[i].examined {
+			e.outliers[i].screenOf(sample)
+		}
+	}
 }
 
 // warnOfOutliers brings the warning up to date with what the watches have found.
@@ -119,9 +145,15 @@ func (e *evidence) warnOfOutliers() {
 	}
 	format += "If not, rare large values can break the promised error rates under any method, and a larger pilot helps."
 
+	revise := advice.Revise
+	if e.study.Groups != "" {
+		revise = advice.ReviseWithoutGroups
+		format = strings.Replace(format, "The observation", "The group", 1)
+	}
+
 	command := ""
 	if culprits != nil {
-		command = advice.Revise(e.study.Name, e.key, toWithdraw[:min(len(toWithdraw), mostListed)]...)
+		command = revise(e.study.Name, e.key, toWithdraw[:min(len(toWithdraw), mostListed)]...)
 	}
 	e.warn(WarningOutlier, culprits, format, command)
 }

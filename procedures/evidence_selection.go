@@ -93,6 +93,6 @@ func (e *evidence) regress(chosen picks, findings map[string]any) *Model {
 		Weights: [][]float64{floats.ScaleTo(make([]float64, len(c)), -1, c), c},
 		Offsets: []float64{second - first, first - second},
 	})
-	model.setFar(chosen.means, chosen.traces())
+	e.setFar(model, chosen.means, chosen.traces())
 	return model
 }

@@ -31,7 +31,11 @@ func (e *evidence) pilot(fromFloors func(floors []float64) sizer, plan func() st
 		}
 	}
 
-	return step{need: e.pilotSizes(), keep: everything, then: e.checked(plan)}
+	then := e.checked(plan)
+	if e.pairs != nil {
+		then = e.withEnoughPairs(then)
+	}
+	return step{need: e.pilotSizes(), keep: everything, then: then}
 }
 
 // atLeast raises every size that is below least.
@@ -119,8 +123,8 @@ func (e *evidence) affordable(sizes sizer) float64 {
 // overBudget returns the end of a run that needs too many, and says what δ the budget would buy.
 func (e *evidence) overBudget(need []int, delta []float64, sizes sizer) *Result {
 	worst := slices.Index(need, slices.Max(need))
-	summary := fmt.Sprintf("%s would need %s observations, more than the budget of %s",
-		e.study.Populations[worst].Name, limits.Count(need[worst]), limits.Count(e.study.MaxObservations))
+	summary := fmt.Sprintf("%s would need %s %s, more than the budget of %s",
+		e.study.Populations[worst].Name, limits.Count(need[worst]), e.study.things(), limits.Count(e.study.MaxObservations))
 	findings := map[string]any{"max_observations": float64(e.study.MaxObservations)}
 
 	if affordable := e.affordable(sizes) * slices.Max(delta); affordable < math.MaxFloat64/2 {
@@ -145,8 +149,8 @@ func (e *evidence) degenerate() *Result {
 	for i, m := range e.moments {
 		if m.Count() > 1 && m.Trace() < leastTrace {
 			return &Result{Outcome: Degenerate, Summary: fmt.Sprintf(
-				"The %d observations of %s do not vary, so nothing can be estimated; "+
-					"check that the instrument is not repeating one reading.", m.Count(), e.study.Populations[i].Name)}
+				"The %d %s of %s do not vary, so nothing can be estimated; "+
+					"check that the instrument is not repeating one reading.", m.Count(), e.study.things(), e.study.Populations[i].Name)}
 		}
 	}
 	return nil

@@ -61,8 +61,9 @@ func (e *evidence) diagnose() {
 
 	e.warn(WarningSerial, e.culprits(func(s *estimators.Sample) bool { return s.Serial() > serialAbove }),
 		"Consecutive observations of %s are too alike to be independent, so they count for less than the plan assumes; "+
-			"if they are scans of one sample set average, and otherwise look for drift.")
+			"if they share a sample or a batch set groups, and otherwise look for drift.")
 	e.warnIfDrifting()
+	e.warnOfLevel()
 
 	for i, sample := range e.samples {
 		e.outliers[i].examine(sample)

@@ -55,9 +55,13 @@ func (e *evidence) rates(rates []float64) string {
 	return list(each(e, func(i int) string { return percent(rates[i]) + " on " + e.study.Populations[i].Name }))
 }
 
-// sizes writes one count for each population: "17 of A and 15 of B".
+// sizes writes one count for each population: "17 of A and 15 of B", or "17 groups of A and 15 groups of B".
 func (e *evidence) sizes(counts []int) string {
-	return list(each(e, func(i int) string { return limits.Count(counts[i]) + " of " + e.study.Populations[i].Name }))
+	of := " of "
+	if unit := e.study.unit(); unit != "" {
+		of = " " + unit + of
+	}
+	return list(each(e, func(i int) string { return limits.Count(counts[i]) + of + e.study.Populations[i].Name }))
 }
 
 // both names the two populations of a comparison.
@@ -67,3 +71,6 @@ func (e *evidence) both() string {
 
 // mostListed is the most items that a list names.
 const mostListed = 6
+
+// quoted writes a name that a user gave, cut short if it is long.
+func quoted(name string) string { return fmt.Sprintf("%.100q", name) }

@@ -61,6 +61,8 @@ type Info struct {
 type procedure struct {
 	Info
 	fewest, most int // populations
+	// These are of its calibrated method. With learnsFromSingles, it is given a group's scans as well as their mean.
+	takesPairs, learnsFromSingles bool
 	// reads returns the keys that a study of it may set, beyond those that any may.
 	reads func(*Study) keySet
 	// start returns the first step. The evidence has no observations yet, but knows their length.

@@ -39,7 +39,8 @@ func (s *ridgeSearch) look() step {
 	e := s.e
 	next := step{then: s.lookAgain, keep: e.keepAtMost(), traceSq: e.uCentered(), announce: true}
 	next.vectors = e.ruleVectors()
-	next.each = func(i int, x []float64) { s.unseen[i].Add(i, s.frozen.scores(x)) }
+	weight := 1 / float64(e.study.rowsOfObservation())
+	next.each = func(i int, x []float64) { s.unseen[i].Add(i, s.frozen.scores(x), weight) }
 	if end := e.unestimable(next.traceSq); end != nil {
 		return step{result: end}
 	}
@@ -111,8 +112,8 @@ func (s *ridgeSearch) vouch(justFitted bool) *Result {
 	}
 
 	return complete(s.e.withFar(s.frozen.model), s.findings(),
-		"A classifier was trained on %d observations, for errors of at most %s. %s",
-		int(s.fitted), s.e.rates(s.e.alphas()), checked).result
+		"A classifier was trained on %d %s, for errors of at most %s. %s",
+		int(s.fitted), s.e.study.things(), s.e.rates(s.e.alphas()), checked).result
 }
 
 func (s *ridgeSearch) giveUp() *Result {

@@ -25,6 +25,26 @@ type screening struct {
 	// These hold each population's moments of every variable, as they stood when it was last measured.
 	counts           []int
 	means, variances [][]float64
+	// In a paired study the tests are of the differences within pairs, whose moments these are.
+	paired pairedMoments
+}
+
+// pairedMoments are those of each variable, as they stood when it was last measured.
+type pairedMoments struct {
+	count          int
+	means, squares []float64
+}
+
+// add takes the differences of new pairs, which have only the variables at some places.
+func (m *pairedMoments) add(differences [][]float64, places []int) {
+	for _, difference := range differences {
+		m.count++
+		for k, v := range places {
+			gap := difference[k] - m.means[v]
+			m.means[v] += gap / float64(m.count)
+			m.squares[v] += gap * (difference[k] - m.means[v])
+		}
+	}
 }
 
 // The values of [Study.Control].
@@ -45,6 +65,10 @@ func startScreening(e *evidence) step {
 		for v := range e.p {
 			s.survivors = append(s.survivors, v)
 		}
+		if e.pairs != nil {
+			s.paired = pairedMoments{means: make([]float64, e.p), squares: make([]float64, e.p)}
+		}
+
 		warnIfPilotFindsLess(e, e.study.Alpha, e.study.Beta)
 		return s.look()
 	})
@@ -78,16 +102,22 @@ func (s *screening) lookAgain() step {
 
 func (s *screening) look() step {
 	e := s.e
+	tested := slices.Min(s.counts)
+	if e.pairs != nil {
+		s.paired.add(e.pairs.take(), s.survivors)
+		tested = s.paired.count
+	}
+
 	smallest := math.Sqrt(float64(e.study.Delta))
 	s.survivors = slices.DeleteFunc(slices.Clone(s.survivors), func(v int) bool {
 		return s.welch(v).LogRatio(smallest) <= math.Log(e.study.Beta)
 	})
 
 	next := step{then: s.lookAgain, announce: true, delta: e.deltas(), candidates: s.survivors}
-	next.vectors = len(s.means) + len(s.variances)
+	next.vectors = len(s.means) + len(s.variances) + 2*min(1, s.paired.count)
 
 	spent := slices.Min(s.counts) == e.study.MaxObservations
-	canPick := slices.Min(s.counts) >= pickFrom
+	canPick := tested >= pickFrom
 	if spent || canPick || len(s.survivors) == 0 {
 		picked, undecided := s.judge()
 		if spent || len(undecided) == 0 {
@@ -132,7 +162,7 @@ func (s *screening) judge() (picked, undecided []int) {
 }
 
 func (s *screening) welch(v int) welch.Test {
-	w := welch.New(s.means[0][v]-s.means[1][v], s.variances[0][v], s.variances[1][v], s.counts)
+	w := s.test(v)
 
 	// A variable that does not vary is judged by its difference alone.
 	const leastVariance = 1e-12
@@ -140,13 +170,24 @@ func (s *screening) welch(v int) welch.Test {
 	return w
 }
 
+// test returns what the observations so far show of one variable.
+func (s *screening) test(v int) welch.Test {
+	if pairs := s.paired.count; pairs > 0 {
+		return welch.Paired(s.paired.means[v], s.paired.squares[v]/float64(pairs-1), pairs)
+	}
+	return welch.New(s.means[0][v]-s.means[1][v], s.variances[0][v], s.variances[1][v], s.counts)
+}
+
 func (s *screening) conclude(picked, undecided []int) *Result {
 	e := s.e
 	chosen := picksAt(picked, s.means, s.variances, s.counts)
 	findings := e.selectionFindings(chosen, s.means)
 	standardErrors := make([]float64, len(picked))
-	for k := range picked {
-		standardErrors[k] = welch.New(0, chosen.variances[0][k], chosen.variances[1][k], s.counts).StandardError
+	for k, v := range picked {
+		standardErrors[k] = s.test(v).StandardError
+	}
+	if e.pairs != nil {
+		findings["differences"] = intake.Pick(s.paired.means, picked)
 	}
 	findings["standard_errors"] = standardErrors
 	findings["undecided"] = e.numbersOf(undecided)
@@ -166,9 +207,9 @@ func (s *screening) conclude(picked, undecided []int) *Result {
 
 	return complete(e.regress(chosen, findings), findings,
 		"%s variables were selected from %s as differing between %s.%s %s "+
-			"A difference of %s or more is %s %s of the time, and smaller ones may be.",
+			"A difference of %s or more is %s %s of the time, and smaller ones may be.%s",
 		limits.Count(len(picked)), limits.Count(e.p), e.both(), open, falsePicks,
-		figure(math.Sqrt(float64(e.study.Delta))), found, percent(1-e.study.Beta)).result
+		figure(math.Sqrt(float64(e.study.Delta))), found, percent(1-e.study.Beta), e.inPairs(findings)).result
 }
 
 // warnIfPilotFindsLess works out the difference that the pilot alone would find, even in the

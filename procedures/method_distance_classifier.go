@@ -32,7 +32,7 @@ populations:
   - name: A
   - name: B`,
 		},
-		fewest: 2, most: limits.Populations,
+		fewest: 2, most: limits.Populations, learnsFromSingles: true,
 		verdict: classifierVerdict,
 		reads:   distanceKeys,
 		start:   startDistance,

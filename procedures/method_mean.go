@@ -8,6 +8,7 @@ import (
 
 	"github.com/suffice-io/suffice/estimators"
 	"github.com/suffice-io/suffice/internal/numeric"
+	"github.com/suffice-io/suffice/internal/numeric/errorlaw"
 )
 
 // meanTest is [A] §3.2, a test of equal means with power 1-β at a squared distance δ.
@@ -29,7 +30,7 @@ populations:
   - name: A
   - name: B`,
 		},
-		fewest: 2, most: 2,
+		fewest: 2, most: 2, takesPairs: true,
 		verdict: meansVerdict,
 		reads: func(s *Study) keySet {
 			keys := floorKeys.and(keySet{study: []string{"alpha", "beta", "delta", "effect"}})
@@ -48,8 +49,11 @@ var difference = []float64{1, -1}
 func startMeanTest(e *evidence) step {
 	bigZ := z(e.study.Alpha) + z(e.study.Beta)
 	sizes := func(t []float64) sizer { return meanTestSizes(e, bigZ, t) }
-	if e.study.calibrated() {
-		return e.calibrate(sizes, func() assessment { return assessMeans(e) })
+	switch {
+	case e.pairs != nil:
+		return e.calibrate(sizes, newPairedMeans(e).assess)
+	case e.study.calibrated():
+		return e.calibrate(sizes, func() assessment { return assessMeans(e, unpairedMeans(e)) })
 	}
 
 	// An effect sets δ only once the pilot is in.
@@ -113,9 +117,27 @@ const (
 // earlyShare is the part of α that StopEarly spends at the looks before the last.
 const earlyShare = 0.1
 
+// meansEstimate is the squared distance between the means, and the law of its error: as it is estimated, and
+// as it is inflated for each use.
+type meansEstimate struct {
+	distance                    float64
+	law, testing, sizing, early errorlaw.Law
+}
+
+func unpairedMeans(e *evidence) meansEstimate {
+	law := e.errorLaw(difference, e.counts())
+	return meansEstimate{
+		distance: estimators.Distance(e.moments[0], e.moments[1]),
+		law:      law,
+		testing:  law.Scaled(e.inflation(testInflation)),
+		sizing:   law.Scaled(e.inflation(sizingInflation)),
+		early:    law.Scaled(e.inflation(earlyInflation)),
+	}
+}
+
 // assessMeans asks for the sizes at which Δ̂ has power 1-β even if the means differ along the
 // direction of the largest variance, where they are hardest to tell apart.
-func assessMeans(e *evidence) assessment {
+func assessMeans(e *evidence, estimate meansEstimate) assessment {
 	study := e.study
 	lastShare := 1.0
 	if study.StopEarly {
@@ -123,14 +145,10 @@ func assessMeans(e *evidence) assessment {
 	}
 	alpha := lastShare * study.Alpha
 
-	law := e.errorLaw(difference, e.counts())
-	testing := law.Scaled(e.inflation(testInflation))
-	sizing := law.Scaled(e.inflation(sizingInflation))
-	early := law.Scaled(e.inflation(earlyInflation))
-
-	statistic := estimators.Distance(e.moments[0], e.moments[1])
+	statistic := estimate.distance
+	testing, sizing, early := estimate.testing, estimate.sizing, estimate.early
 	threshold := testing.Quantile(1-alpha, 0)
-	detectable := numeric.Solve(law.SearchFrom(threshold), func(distance float64) bool {
+	detectable := numeric.Solve(estimate.law.SearchFrom(threshold), func(distance float64) bool {
 		return sizing.Quantile(study.Beta, distance) >= sizing.Quantile(1-alpha, 0)
 	})
 
@@ -230,6 +248,7 @@ func (e *evidence) meansTested(t meansTest) step {
 	if t.early {
 		summary += " The run stopped early because that was plain, so the estimate is likely to overstate the distance."
 	}
+	summary += e.inPairs(findings)
 	return complete(nil, findings, "%s", summary)
 }
 

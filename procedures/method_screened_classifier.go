@@ -69,10 +69,10 @@ func finishScreened(e *evidence) step {
 
 	offsets := each(e, func(i int) float64 { return -chosen.traces()[i] / e.n(i) })
 	model := e.model(Model{Kind: kindDistance, Columns: renumber(selected, 1), Centers: chosen.means, Offsets: offsets})
-	model.setFar(chosen.means, chosen.traces())
+	e.setFar(model, chosen.means, chosen.traces())
 	return complete(model, findings,
-		"A classifier was trained on the %d of %d variables that passed the screen, from %d observations of each class.",
-		len(selected), e.p, e.moments[0].Count())
+		"A classifier was trained on the %d of %d variables that passed the screen, from %d %s of each class.",
+		len(selected), e.p, e.moments[0].Count(), e.study.things())
 }
 
 // warnIfScreenOptimistic is warnIfOptimistic on the kept observations, cut down to the selected variables.

@@ -21,6 +21,8 @@ import (
 // on the class's own n observations, or 0 if that is less. A new observation of the class then falls
 // short with probability k/(n+1). The plain rank is k = ⌊α(n+1)⌋, and the strict one has 0.8α for α.
 //
+// With groups, the margins are those of single scans, each group being left out whole, and n counts scans.
+//
 // Each look takes half again as many observations. The run stops at the first of:
 //
 //   - target: at the strict ranks, the share of unsure answers is within the one asked for;
@@ -67,19 +69,22 @@ func (s *Study) fewestForThresholds() int {
 	for _, population := range s.Populations {
 		alpha = min(alpha, population.Alpha)
 	}
-	return int(math.Ceil(1/alpha-rankRounding)) - 1
+
+	rows := int(math.Ceil(1/alpha-rankRounding)) - 1
+	return (rows + s.rowsOfObservation() - 1) / s.rowsOfObservation()
 }
 
 // setFirstLook gives every class the same pilot, as large as the first look needs.
 func (s *Study) setFirstLook() error {
 	needed := s.fewestForThresholds()
 	if needed > s.MaxObservations {
-		return fmt.Errorf("with unsure, an alpha this small takes at least %s observations of each class, "+
+		return fmt.Errorf("with unsure, an alpha this small takes at least %s %s of each class, "+
 			"but max_observations is %s; raise one of them",
-			limits.Count(needed), limits.Count(s.MaxObservations))
+			limits.Count(needed), s.things(), limits.Count(s.MaxObservations))
 	}
 
-	first := max(smallestFirstLook, min(needed, keptInAll/len(s.Populations)))
+	rows := s.rowsOfObservation()
+	first := max((smallestFirstLook+rows-1)/rows, min(needed, keptInAll/len(s.Populations)/rows))
 	for _, population := range s.Populations {
 		first = max(first, population.Pilot)
 	}
@@ -153,7 +158,7 @@ func (s *unsureSearch) reasonToStop(rule *scoredRule) string {
 	}
 
 	strict := rule.thresholds(e.alphas(), strictShare)
-	mayBeFutile := n >= futileFrom && len(s.rules) == 2
+	mayBeFutile := n*e.study.rowsOfObservation() >= futileFrom && n >= fewestGroups && len(s.rules) == 2
 	switch {
 	case rule.unsureShare(strict) <= e.study.Unsure:
 		return stoppedByTarget

@@ -33,7 +33,7 @@ populations:
   - name: A
   - name: B`,
 		},
-		fewest: 2, most: 2,
+		fewest: 2, most: 2, takesPairs: true,
 		verdict: selectionVerdict,
 		reads:   selectionKeys,
 		start:   startSelection,

@@ -21,6 +21,16 @@ const (
 	Calibrated = "calibrated"
 )
 
+// The kinds of group, for [Study.Groups].
+const (
+	Nested = "nested"
+	Paired = "paired"
+)
+
+// UnitGroups is the Unit of the plans, stops, results and progress of a study that has groups. In any other
+// study the Unit is empty, and counts are of observations.
+const UnitGroups = "groups"
+
 // The types of event, for [Event.Type].
 const (
 	EventPlan       = "plan"
@@ -34,6 +44,8 @@ const (
 // The reasons for which a run or a model refuses a vector, for [Rejection.Reason].
 const (
 	ReasonEmpty             = intake.ReasonEmpty
+	ReasonNoGroup           = intake.ReasonNoGroup
+	ReasonTooManyGroups     = intake.ReasonTooManyGroups
 	ReasonNotFinite         = intake.ReasonNotFinite
 	ReasonTooEarly          = intake.ReasonTooEarly // see [ErrTooEarly]
 	ReasonTooLarge          = intake.ReasonTooLarge
@@ -66,6 +78,15 @@ const (
 	WarningOptimistic     = "optimistic"      // a classifier is likely to break its promise
 	WarningUnderpowered   = "underpowered"    // a test is likely to miss a difference of size δ
 	WarningDeltaLarge     = "delta_large"     // the pilot alone was enough for a far smaller δ
+	WarningLevel          = "level"           // observations differ mostly in their overall level
+	WarningEqualValues    = "equal_values"    // two observations are copies
+	WarningSharedIDs      = "shared_ids"      // two populations of an unpaired study have the same ids
+	WarningGroupsIgnored  = "groups_ignored"  // observations name groups, and the study has none
+	WarningGroupShared    = "group_shared"    // a nested group is in two populations
+	WarningGroupMeans     = "group_means"     // a classifier's promise is for the means of groups
+	WarningFewGroups      = "few_groups"      // a rule has met too few groups for its promise
+	WarningUnpaired       = "unpaired"        // groups had no partner, and were left out
+	WarningAverageOrder   = "average_order"   // from the service: scans to be averaged come through several partitions
 	WarningRevised        = "revised"         // from the service: see [Revision]
 	WarningRepeatedID     = "repeated_id"     // from the service: a record with new values was dropped for its id
 	WarningInputLost      = "input_lost"      // from the service: records were deleted before they were read

@@ -14,6 +14,8 @@ type Observation struct {
 	ID         string    // a repeated id within a population is counted once; "" is never a repeat
 	Values     []float64 // not kept or changed
 	Names      []string  // if set, the values are matched to the run's variables by these; they must not be changed later
+	// Group names the sample, batch, day or subject that it shares with others. See [Study.Groups].
+	Group string
 }
 
 // Run is one pass of a study: pilot, plan, more observations, stops, result. It is not safe for concurrent use.
@@ -74,7 +76,12 @@ func (r *Run) Observe(o Observation) (Fate, []Event, error) {
 		return Repeated, nil, nil
 	case !r.Wants(o.Population):
 		return Surplus, nil, nil
-	case state.Stopped:
+	}
+
+	if err := r.intake.CheckGroup(i, o.Group); err != nil {
+		return "", nil, err
+	}
+	if state.Stopped {
 		fate, err := r.audit(i, o, id)
 		return fate, r.flush(), err
 	}
@@ -83,13 +90,32 @@ func (r *Run) Observe(o Observation) (Fate, []Event, error) {
 	if err != nil {
 		return "", nil, err
 	}
+
+	spare := 0
+	if r.intake.IsGrouped() {
+		spare = r.intake.Enroll(i, o.Group)
+	}
+	if spare > mostSpare {
+		return Surplus, nil, nil
+	}
+
 	if o.ID != "" {
 		state.seen[id] = true
 	}
+	state.admitted++
+	scan := intake.Scan{Number: state.admitted, ID: o.ID, Group: o.Group, Values: x}
+	if spare > 0 {
+		r.report(i, scan.Number, Surplus, 0)
+		return Surplus, nil, nil
+	}
 
-	r.admit(i, o.ID, x)
+	r.admit(i, scan)
 	return Admitted, r.flush(), nil
 }
+
+// mostSpare is how many of a full group's later scans are still numbered and reported. A caller who keeps
+// those can try a larger group size, or put one in the place of a bad scan.
+const mostSpare = 100
 
 // conform returns a scan's values in the run's order. A scan that does not fit is rejected as too
 // early, and not as wrong, if a later plan may ask for just the variables that it has.
@@ -114,21 +140,19 @@ func (r *Run) conform(i int, o Observation) ([]float64, error) {
 }
 
 // admit uses or holds a scan, and goes on as far as the run then can.
-func (r *Run) admit(i int, id string, x []float64) {
+func (r *Run) admit(i int, scan intake.Scan) {
 	if r.evidence.moments == nil {
 		r.begin()
 	}
 
 	state := &r.states[i]
-	state.admitted++
-	scan := intake.Scan{Number: state.admitted, ID: id, Values: x}
 	switch {
 	case state.Stopped: // the run was over budget before it began
 		r.report(i, scan.Number, Surplus, 0)
 	case state.isShort():
 		r.take(i, scan)
 	default:
-		scan.Values = slices.Clone(x)
+		scan.Values = slices.Clone(scan.Values)
 		state.held = append(state.held, scan)
 		r.report(i, scan.Number, Held, 0)
 	}
@@ -152,6 +176,9 @@ func (r *Run) Wants(population string) bool {
 		return r.audited != nil || (willAudit && average > 1)
 	}
 
+	if r.intake.IsGrouped() {
+		return r.intake.Full(i) < r.study.MaxObservations
+	}
 	scansAhead := r.intake.Partial(i).Scans + len(state.held)
 	return state.Used+scansAhead/average < r.study.MaxObservations
 }

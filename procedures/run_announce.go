@@ -8,7 +8,7 @@ import (
 // This file turns a run's decisions into events.
 
 func (r *Run) planOf(next step) *Plan {
-	plan := &Plan{Final: next.final, Warnings: r.currentWarnings()}
+	plan := &Plan{Final: next.final, Unit: r.study.unit(), Warnings: r.currentWarnings()}
 	for i, population := range r.study.Populations {
 		demand := Demand{Name: population.Name, Pilot: population.Pilot, Required: next.need[i]}
 		if next.traceSq != nil {
@@ -30,6 +30,8 @@ func (r *Run) planOf(next step) *Plan {
 // currentWarnings returns a copy that is never nil, so that JSON has an empty list and not null.
 func (r *Run) currentWarnings() []Warning {
 	r.evidence.warnOfOutliers()
+	r.evidence.warnOfOverlaps()
+	r.evidence.warnOfUnpaired()
 	return append([]Warning{}, r.evidence.warnings...)
 }
 
@@ -50,22 +52,28 @@ func (r *Run) stop(i int) {
 		return
 	}
 	state.Stopped = true
-	r.intake.Stop(i)
+	for _, number := range r.intake.Stop(i) {
+		r.report(i, number, Surplus, 0)
+	}
 
 	for _, scan := range state.held {
-		r.intake.Add(i, intake.Scan{}) // an audit goes on counting scans from where these end
+		r.intake.Average(i, intake.Scan{}) // an audit goes on counting scans from where these end
 		r.report(i, scan.Number, Surplus, 0)
 	}
 	state.held = nil
 	state.putOff = nil
 
-	r.emit(Event{Type: EventStop, Stop: &Stop{Population: state.Name, Count: state.Used}}, state.Name)
+	r.emit(Event{Type: EventStop, Stop: &Stop{Population: state.Name, Count: state.Used, Unit: r.study.unit()}}, state.Name)
 }
 
 func (r *Run) finish(result *Result) {
 	mustBeFinite(result)
 
+	if result.Model != nil && r.procedure.Audits {
+		r.evidence.warnOfGroupsInModel()
+	}
 	result.Warnings = r.currentWarnings()
+	result.Unit = r.study.unit()
 	result.Counts = map[string]int{}
 	for i := range r.states {
 		r.stop(i)
@@ -96,7 +104,9 @@ func (r *Run) letGo() {
 	}
 	r.evidence.moments = nil
 	r.evidence.outliers = nil
-	r.intake.ForgetCandidates()
+	r.intake.Forget()
+	r.evidence.pairs = nil
+	r.evidence.overlaps = overlaps{}
 	r.honored = nil
 }
 

@@ -2,6 +2,7 @@ package procedures
 
 import (
 	"math"
+	"slices"
 
 	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/internal/numeric/confseq"
@@ -43,13 +44,30 @@ func (r *Run) audit(i int, o Observation, id digest) (Fate, error) {
 	}
 
 	if r.audited == nil {
-		r.intake.Add(i, intake.Scan{}) // there is no model yet, so the scan is only counted
+		r.intake.Average(i, intake.Scan{}) // there is no model yet, so the scan is only counted
 		return Surplus, nil
 	}
-	if sample, _ := r.intake.Add(i, intake.Scan{Values: x}); sample.Values != nil {
+	if r.intake.IsGrouped() {
+		return r.auditGroup(i, o.Group, x), nil
+	}
+	if sample, _ := r.intake.Average(i, intake.Scan{Values: x}); sample.Values != nil {
 		r.check(i, sample.Values)
 	}
 	return Audited, nil
+}
+
+// auditGroup checks the first scan of each group that the model has not learnt from, since a group's scans
+// tend to be right or wrong together.
+func (r *Run) auditGroup(i int, name string, x []float64) Fate {
+	state := &r.states[i]
+	group := digestOfGroup(name)
+	if state.seen[group] || slices.Contains(state.GroupTail, group) {
+		return Surplus
+	}
+
+	state.GroupTail.add(group)
+	r.check(i, x)
+	return Audited
 }
 
 // check has the model answer an observation whose population is known.

@@ -11,7 +11,8 @@ const (
 	Audited  Fate = "audited" // scored by the classifier, after the result
 )
 
-// An admitted scan is either used at once or held. A held one is later used, or found to be surplus.
+// An admitted scan is either used at once, or held: until a plan says whether it is needed, or until its
+// group is full. A held one is later used, or found to be surplus.
 const (
 	Used Fate = "used"
 	Held Fate = "held"
@@ -27,7 +28,8 @@ type Report struct {
 }
 
 // Reports returns, in order, what the latest call of Observe, Expire or Fail did with admitted scans,
-// earlier ones included. They are valid until the next such call.
+// earlier ones included. The first spare scans of a full group are reported too, as surplus.
+// The reports are valid until the next such call.
 func (r *Run) Reports() []Report { return r.reports }
 
 func (r *Run) report(i, scan int, fate Fate, observation int) {

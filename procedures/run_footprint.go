@@ -9,19 +9,21 @@ func (r *Run) Footprint() int64 {
 		fixedBytes = 4096
 		// idBytes is for the digest of an observation's id.
 		idBytes = 32
+		// scanBytes is for that, and for what tells a copy of the scan.
+		scanBytes = 160
 	)
 
 	vectors := r.step.vectors
 	size := int64(fixedBytes)
 	for i, state := range r.states {
-		average := r.study.Populations[i].Average
+		scans := max(r.study.Populations[i].Average, r.study.GroupSize)
 		if r.outcome != "" {
 			vectors += 2 // the model
 			size += idBytes * int64(len(state.seen))
 			continue
 		}
 
-		size += idBytes * int64(state.Required) * int64(average)
+		size += scanBytes * int64(state.Required) * int64(scans)
 		kept := min(state.Required, r.step.keep)
 		if kept < state.Required {
 			vectors += 2 // the running mean and variances
@@ -29,6 +31,17 @@ func (r *Run) Footprint() int64 {
 		if kept > 0 {
 			vectors += kept + 3 // a sample has its own mean and variances, and an origin
 			size += bytesPerValue * int64(kept) * int64(kept+1) / 2
+		}
+
+		if singles := kept * r.study.singlesOfGroup(); singles > 0 {
+			vectors += singles + 3
+			size += bytesPerValue * int64(singles) * int64(singles+1) / 2
+		}
+		if r.evidence.outliers != nil {
+			vectors += r.evidence.outliers[i].screen.Vectors()
+		}
+		if r.evidence.pairs != nil {
+			vectors += r.evidence.pairs.vectors(state.Required)
 		}
 	}
 

@@ -15,11 +15,11 @@ func (r *Run) putOff(i int, s counted) bool {
 	inPilot := r.step.keep == everything
 	isLast := state.Used == state.Required
 	isSmall := state.Required*r.evidence.p <= smallPilot
-	if !inPilot || isLast || !isSmall {
+	if !inPilot || isLast || !isSmall || r.intake.IsGrouped() {
 		return false
 	}
 
-	state.putOff = append(state.putOff, counted{s.id, pool.Floats.Clone(s.values)})
+	state.putOff = append(state.putOff, counted{id: s.id, values: pool.Floats.Clone(s.values)})
 	return true
 }
 

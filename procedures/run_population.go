@@ -9,21 +9,23 @@ import (
 // populationState is where one population of a run stands. Its exported fields are those of a snapshot.
 type populationState struct {
 	Demand
-	Used    int      `json:"used"`
-	Stopped bool     `json:"stopped"`
-	Tail    idWindow `json:"tail,omitempty"` // ids that came after the stop
-	Auditor *auditor `json:"watch,omitempty"`
+	Used      int      `json:"used"`
+	Stopped   bool     `json:"stopped"`
+	Tail      idWindow `json:"tail,omitempty"`       // ids that came after the stop
+	GroupTail idWindow `json:"group_tail,omitempty"` // groups that have been audited
+	Auditor   *auditor `json:"watch,omitempty"`
 
 	admitted int             // how many scans
-	seen     map[digest]bool // their ids
+	seen     map[digest]bool // their ids, and the groups that a classifier has learnt from
 	held     []intake.Scan   // that came ahead of a plan
 	putOff   []counted       // observations of a small pilot that are not yet taken in
 }
 
 // counted is an observation that counts toward a step, as the procedure sees it.
 type counted struct {
-	id     string
-	values []float64
+	id      string // or its group
+	values  []float64
+	singles [][]float64 // some of a group's scans, if the procedure learns from those
 }
 
 func (p *populationState) hasSeen(id digest) bool {

@@ -108,6 +108,9 @@ func digestOf(id string) digest {
 	return digest(sum[:len(digest{})])
 }
 
+// digestOfGroup is never that of an id of the same name.
+func digestOfGroup(name string) digest { return digestOf("\x00group\x00" + name) }
+
 // idWindow is a list of ids, which JSON holds as one string.
 type idWindow []digest
 

@@ -15,6 +15,13 @@ func (r *Run) begin() {
 	r.evidence.moments = each(&r.evidence, func(i int) *estimators.Moments { return r.evidence.samples[i].Moments() })
 	r.evidence.outliers = make([]outlierWatch, len(r.study.Populations))
 
+	if r.study.singlesOfGroup() > 0 {
+		r.evidence.singles = each(&r.evidence, func(int) *estimators.Sample { return new(estimators.Sample) })
+	}
+	if r.study.Groups == Paired {
+		r.evidence.pairs = new(pairing)
+	}
+
 	r.enter(r.procedure.start(&r.evidence))
 }
 
@@ -36,6 +43,9 @@ func (r *Run) advance() {
 
 		if !reached {
 			return
+		}
+		if r.evidence.pairs != nil {
+			r.evidence.pairs.match(r.intake.Narrow)
 		}
 		r.enter(r.step.then())
 	}
@@ -68,6 +78,9 @@ func (r *Run) enter(next step) {
 	r.step = next
 	if next.keep == 0 && r.evidence.samples != nil {
 		// From here on a population takes O(p).
+		if next.candidates == nil {
+			r.evidence.keepScreens()
+		}
 		r.evidence.moments = each(&r.evidence, func(i int) *estimators.Moments { return r.evidence.moments[i].Clone() })
 		r.dropSamples()
 	}

@@ -1,6 +1,8 @@
 package procedures
 
 import (
+	"slices"
+
 	"github.com/suffice-io/suffice/estimators"
 	"github.com/suffice-io/suffice/internal/intake"
 )
@@ -9,19 +11,38 @@ import (
 
 // take counts one scan toward the current step.
 func (r *Run) take(i int, scan intake.Scan) {
-	made, complete := r.intake.AddNarrowed(i, scan)
-	r.report(i, scan.Number, Used, made.Number)
+	r.evidence.noteScan(i, scan)
+	made, complete := r.intake.Take(i, scan)
+	r.reportTaken(i, scan, made, complete)
 	if !complete {
 		return
 	}
 
-	observation := counted{id: made.ID, values: r.intake.Prepare(made.Values)}
+	observation := counted{id: made.ID, values: made.Values, singles: made.Singles}
+	if r.intake.IsGrouped() && r.procedure.Audits {
+		r.states[i].seen[digestOfGroup(made.ID)] = true
+	}
 	r.states[i].Used++
 	if r.putOff(i, observation) {
 		return
 	}
 	r.catchUp(i)
 	r.takeIn(i, observation)
+}
+
+// reportTaken says that a scan is used. But a group's scans are held until the last has come.
+func (r *Run) reportTaken(i int, scan intake.Scan, made intake.Observation, complete bool) {
+	if !r.intake.IsGrouped() {
+		r.report(i, scan.Number, Used, made.Number)
+		return
+	}
+	if !complete {
+		r.report(i, scan.Number, Held, 0)
+		return
+	}
+	for _, number := range made.Scans {
+		r.report(i, number, Used, made.Number)
+	}
 }
 
 // takeIn shows an observation that has been counted to all that learn from it.
@@ -36,8 +57,23 @@ func (r *Run) takeIn(i int, observation counted) {
 		r.evidence.outliers[i].judge(x, r.sample(i), r.evidence.moments[i])
 	}
 
-	if r.step.each != nil {
+	if r.evidence.pairs != nil {
+		r.evidence.pairs.add(i, observation.id, x)
+	}
+	if r.states[i].Used <= r.step.keep {
+		for _, single := range observation.singles {
+			_ = r.evidence.singles[i].Add(single)
+		}
+	}
+
+	switch {
+	case r.step.each == nil:
+	case observation.singles == nil:
 		r.step.each(i, x)
+	default:
+		for _, single := range observation.singles {
+			r.step.each(i, single)
+		}
 	}
 }
 
@@ -51,8 +87,9 @@ func (r *Run) sample(i int) *estimators.Sample {
 
 // dropSamples hands the memory of the kept observations on to other runs.
 func (r *Run) dropSamples() {
-	samples := r.evidence.samples
+	samples := slices.Concat(r.evidence.samples, r.evidence.singles)
 	r.evidence.samples = nil
+	r.evidence.singles = nil
 	for _, sample := range samples {
 		sample.Reset()
 	}

@@ -14,7 +14,7 @@ type step struct {
 	// keep is how many of a population's first observations are kept in its Sample; with 0 the
 	// samples are let go. The moments always take in every observation.
 	keep int
-	// each, if set, also sees every observation.
+	// each, if set, also sees every observation, or in its place the single scans that the procedure learns from.
 	each func(population int, x []float64)
 	// vectors is how many vectors the procedure itself holds by the step's end, beside the samples and
 	// the moments. Each is as long as an observation.

@@ -46,6 +46,13 @@ type Study struct {
 	// share of false picks, and fwer is the chance of any.
 	Control string `json:"control,omitempty"`
 
+	// Groups says that scans share samples, batches, days or subjects, and so are not independent. With
+	// [Nested], each group is of one population. With [Paired], each has both. Pilots, plans and budgets
+	// then count groups.
+	Groups string `json:"groups,omitempty"`
+	// GroupSize is how many scans of a population make a group full; default 1. Any more are surplus.
+	GroupSize int `json:"group_size,omitempty"`
+
 	Pilot           int `json:"pilot,omitempty"`            // default 10
 	Size            int `json:"size,omitempty"`             // of a sample that is fixed beforehand
 	MaxObservations int `json:"max_observations,omitempty"` // the budget of each population; default 10,000
@@ -126,6 +133,7 @@ func (s *Study) intakeSettings() intake.Settings {
 	settings := intake.Settings{
 		Dimension: s.Dimension, Variables: s.Variables, Interpolate: s.Interpolate,
 		Transform: s.Transform, Response: intake.Response(s.Response),
+		GroupSize: s.GroupSize, Paired: s.Groups == Paired, KeepScans: s.singlesOfGroup(),
 	}
 	for _, population := range s.Populations {
 		settings.Averages = append(settings.Averages, population.Average)

@@ -38,7 +38,7 @@ func (s Study) Resolved() (Study, error) {
 
 	s.Populations = slices.Clone(s.Populations)
 	s.Method = cmp.Or(s.Method, Published)
-	if err := cmp.Or(s.checkPopulations(p), s.checkChoices(p)); err != nil {
+	if err := cmp.Or(s.checkPopulations(p), s.checkChoices(p), s.checkGroups(p)); err != nil {
 		return s, err
 	}
 
@@ -135,6 +135,9 @@ func (s *Study) fill(p procedure, keys keySet) {
 		s.Control = cmp.Or(s.Control, controlFDR)
 	}
 	s.MaxObservations = cmp.Or(s.MaxObservations, defaultBudget)
+	if s.Groups != "" {
+		s.GroupSize = cmp.Or(s.GroupSize, 1)
+	}
 	s.Dimension = cmp.Or(s.Dimension, len(s.Variables))
 
 	for i := range s.Populations {
@@ -147,7 +150,7 @@ func (s *Study) fill(p procedure, keys keySet) {
 		population.Average = cmp.Or(population.Average, 1)
 		population.Pilot = cmp.Or(population.Pilot, s.Pilot)
 		if reads("pilot") && population.SigmaFloor == 0 {
-			population.Pilot = cmp.Or(population.Pilot, defaultPilot)
+			population.Pilot = cmp.Or(population.Pilot, s.defaultPilot())
 		}
 		if slices.Contains(keys.population, "weight") {
 			population.Weight = cmp.Or(population.Weight, 1)

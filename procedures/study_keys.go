@@ -24,7 +24,7 @@ type keySet struct {
 var commonKeys = keySet{
 	study: []string{
 		"name", "procedure", "method", "variant", "populations",
-		"max_observations", "dimension", "variables", "transform", "interpolate",
+		"max_observations", "dimension", "variables", "transform", "interpolate", "groups", "group_size",
 	},
 	population: []string{"name", "average"},
 }
@@ -155,7 +155,7 @@ func countOutOfRange(key string, n int64) string {
 		high = 2 * largestPilot
 	case "dimension":
 		high = limits.Variables
-	case "average":
+	case "average", "group_size":
 		high = 1_000_000
 	}
 

@@ -9,6 +9,7 @@ import (
 
 // Transforms are applied in order to every observation and query:
 //
+//	cpm              scales a vector to sum to a million
 //	log2, log2p1     log₂ x, or log₂(1+x)
 //	snv              centres a vector on its own mean, and divides it by its own standard deviation
 //	range:900:1800   keeps the variables whose names are numbers between those two

@@ -61,19 +61,22 @@ func asJSON(base kafka.Record, vector Query) (kafka.Record, error) {
 		Variables []string  `json:"variables,omitempty"`
 		Values    []float64 `json:"values"`
 	}{vector.ID, vector.Names, vector.Values})
-	return withValue(base, vector.ID, "application/json", text), err
+	return withValue(base, vector, "application/json", text), err
 }
 
 func asBinary(base kafka.Record, vector Query) kafka.Record {
 	value, isFloat32 := journal.AppendValues(nil, vector.Values)
 	if isFloat32 {
-		return withValue(base, vector.ID, "application/x-float32", value)
+		return withValue(base, vector, "application/x-float32", value)
 	}
-	return withValue(base, vector.ID, "application/x-float64", value)
+	return withValue(base, vector, "application/x-float64", value)
 }
 
-func withValue(base kafka.Record, id, contentType string, value []byte) kafka.Record {
-	headers := []kafka.Header{{Key: "id", Value: []byte(id)}, {Key: "content-type", Value: []byte(contentType)}}
+func withValue(base kafka.Record, vector Query, contentType string, value []byte) kafka.Record {
+	headers := []kafka.Header{{Key: "id", Value: []byte(vector.ID)}, {Key: "content-type", Value: []byte(contentType)}}
+	if vector.Group != "" {
+		headers = append(headers, kafka.Header{Key: "group", Value: []byte(vector.Group)})
+	}
 	return kafka.Record{Key: base.Key, Value: value, Headers: append(headers, base.Headers...)}
 }
 

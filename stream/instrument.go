@@ -48,7 +48,7 @@ func (c *Client) put(
 		sent.Partition, _ = v.PartitionFor(source.Topic, key)
 	}
 
-	vector := Query{ID: o.ID, Values: o.Values, Names: o.Names}
+	vector := Query{ID: o.ID, Group: o.Group, Values: o.Values, Names: o.Names}
 	record, err = c.encode(ctx, source.Topic, source.Encoding, key, record, vector)
 	if err != nil {
 		return sent, err
@@ -66,7 +66,7 @@ func (c *Client) put(
 
 // Receipt is what became of an observation.
 type Receipt struct {
-	// Fate is used, held (until a plan says whether it is needed), surplus, repeated or rejected.
+	// Fate is used, held (until a plan asks for it, and its group is full), surplus, repeated or rejected.
 	// It is empty if no service had dealt with the observation in time.
 	Fate    string
 	Reason  string // of a rejection, as in [procedures.Rejection]

@@ -83,6 +83,8 @@ type Revision struct {
 	Open, All bool
 	// Without names observations of Run to withdraw, each as POPULATION:ID or, if it has no id, as POPULATION:NUMBER.
 	Without []string
+	// WithoutGroups names whole groups of Run to withdraw, each as POPULATION:GROUP, or as GROUP for every population.
+	WithoutGroups []string
 	// SkipLost goes on without records that came after a stop, if their topics no longer have them. With
 	// All, it also leaves as they are the finished runs whose own observations are gone.
 	SkipLost bool
@@ -107,12 +109,12 @@ type Revised struct {
 // beforehand, such as records that are no longer in their topics, changes nothing.
 func (c *Client) Revise(ctx context.Context, revision Revision) (revised []Revised, err error) {
 	request := revise.Request{
-		Open:     revision.Open,
-		All:      revision.All,
-		Without:  revision.Without,
+		Open:    revision.Open,
+		All:     revision.All,
+		Without: revision.Without, WithoutGroups: revision.WithoutGroups,
 		SkipLost: revision.SkipLost,
 	}
-	namesRun := revision.Run != "" || revision.Without != nil
+	namesRun := revision.Run != "" || revision.Without != nil || revision.WithoutGroups != nil
 	picksMany := c.study.ByKey() && (revision.Open || revision.All)
 	if namesRun || !picksMany {
 		request.Run, err = c.runKey(revision.Run)

@@ -15,6 +15,7 @@ type Query struct {
 	ID     string // comes back as the prediction's Observation
 	Values []float64
 	Names  []string // if set, the values are matched to the model's variables by these
+	Group  string   // comes back as the prediction's Group
 }
 
 // Submit sends a query, and returns once Kafka has it. Its answer goes to the study's predictions topic.

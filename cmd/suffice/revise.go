@@ -26,7 +26,7 @@ func newRevise() *cobra.Command {
 		return flags.connect(cmd, true, func(client *stream.Client, study *config.Study) error {
 			switch {
 			case !study.ByKey() || revision.Run != "":
-			case revision.Without != nil:
+			case revision.Without != nil || revision.WithoutGroups != nil:
 				return usageError(errors.New("this study's runs are keyed; say with --run which one has the observation"))
 			case !revision.Open && !revision.All:
 				return usageError(errors.New("this study's runs are keyed; say --run KEY, --open or --all"))
@@ -47,6 +47,8 @@ func newRevise() *cobra.Command {
 	cmd.Flags().BoolVar(&revision.Open, "open", false, "revise every open run, with runs: by-key")
 	cmd.Flags().BoolVar(&revision.All, "all", false, "revise every run, with runs: by-key")
 	cmd.Flags().StringArrayVar(&revision.Without, "without", nil, "withdraw the observation `POPULATION:ID`, or POPULATION:NUMBER if it has no id; may be repeated")
+	cmd.Flags().StringArrayVar(&revision.WithoutGroups, "without-group", nil,
+		"withdraw every scan of `POPULATION:GROUP`, or of GROUP in every population; may be repeated")
 	cmd.Flags().BoolVar(&revision.SkipLost, "skip-lost", false, "go on without records that came after a stop, if they are lost; with --all, also pass over finished runs whose observations are")
 	return cmd
 }

@@ -9,6 +9,15 @@ import (
 
 // Revise returns the command that revises a run, with any observations to withdraw.
 func Revise(study, run string, without ...string) string {
+	return revise(study, run, "--without", without)
+}
+
+// ReviseWithoutGroups is Revise for whole groups.
+func ReviseWithoutGroups(study, run string, groups ...string) string {
+	return revise(study, run, "--without-group", groups)
+}
+
+func revise(study, run, flag string, values []string) string {
 	command := "suffice revise -c CONFIG"
 	if study != "" {
 		command += " --study " + quote(study)
@@ -16,8 +25,9 @@ func Revise(study, run string, without ...string) string {
 	if run != "default" && run != "" {
 		command += " --run " + quote(run)
 	}
-	for _, observation := range without {
-		command += " --without " + quote(observation)
+
+	for _, value := range values {
+		command += " " + flag + " " + quote(value)
 	}
 	return command
 }
@@ -51,6 +61,13 @@ func RepeatedID(count int, population, id string, average int) string {
 		"To replace one, first withdraw it with `suffice revise --without POPULATION:ID`."
 }
 
+// AverageOrder says that some topics have too many partitions for their populations to average their scans.
+func AverageOrder(topics []string) string {
+	return "The setting average takes scans in the order in which they are read, but there are several partitions in " +
+		strings.Join(topics, " and ") + ", so scans of different samples may be averaged together; " +
+		"name each scan's sample as its group, and set groups: nested and group_size in place of average."
+}
+
 // Remedy says what to do about records that are rejected for a reason.
 func Remedy(reason string) string {
 	if remedy, known := remedies[reason]; known {
@@ -79,6 +96,8 @@ var remedies = map[string]string{
 	"held_memory":   "Send the pilots that are missing, or raise limits.max_held_mib. Then send it again.",
 	"too_early": "Send every variable until a plan has named the candidates, " +
 		"and send the other populations' pilots first.",
-	"no_model": "Send queries once their run has a result with a model.",
-	"failed":   "Report the fault, with the stack from the log.",
+	"no_group":        "Give each record its group: in the field group, in the header group, or with --group COLUMN for a file. Then send it again.",
+	"too_many_groups": "Check group_size, and that the scans of one sample or batch name the same group.",
+	"no_model":        "Send queries once their run has a result with a model.",
+	"failed":          "Report the fault, with the stack from the log.",
 }

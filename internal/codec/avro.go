@@ -3,6 +3,7 @@ package codec
 import (
 	"context"
 	"encoding/binary"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -44,8 +45,7 @@ func schemaPath(data []byte) (path string, rest []byte, _ error) {
 		}
 		return fmt.Sprint("/schemas/ids/", id), data[5:], nil
 	case len(data) >= 17 && data[0] == byGUID:
-		guid := fmt.Sprintf("%x-%x-%x-%x-%x", data[1:5], data[5:7], data[7:9], data[9:11], data[11:17])
-		return "/schemas/guids/" + guid, data[17:], nil
+		return "/schemas/guids/" + uuidOf(data[1:]), data[17:], nil
 	}
 	return "", nil, procedures.Reject(procedures.ReasonUnparseable,
 		"it does not name its schema as Confluent's framing does, with a zero byte and a schema id")
@@ -92,7 +92,7 @@ func (d *Decoder) avro(schema avro.Schema, value []byte) error {
 	w := &avroWalk{Decoder: d, data: value, steps: 4*len(value) + 10_000}
 	schema = w.branch(schema)
 
-	start := trail{values: d.valuesPath, id: d.idPath}
+	start := d.start()
 	if !d.ownPath {
 		var err error
 		start.values, err = d.vectorPath(schema)
@@ -200,6 +200,7 @@ func (w *avroWalk) walk(schema avro.Schema, at trail) {
 		return
 	}
 
+	before := w.data
 	switch s := schema.(type) {
 	case *avro.RecordSchema:
 		for _, field := range s.Fields() {
@@ -209,26 +210,79 @@ func (w *avroWalk) walk(schema avro.Schema, at trail) {
 		w.collection(s.Items(), false, at)
 	case *avro.MapSchema:
 		w.collection(s.Values(), true, at)
-	case *avro.FixedSchema:
-		w.take(int64(s.Size()))
 	default:
-		switch kind := s.Type(); kind {
-		case avro.String, avro.Bytes:
-			if text := w.take(w.long()); at.atID() {
-				w.ID = string(text)
-			}
-		case avro.Int, avro.Long, avro.Enum:
-			if n := w.long(); at.atID() && kind != avro.Enum {
-				w.ID = strconv.FormatInt(n, 10)
-			}
-		case avro.Boolean:
-			w.take(1)
-		case avro.Float:
-			w.take(4)
-		case avro.Double:
-			w.take(8)
-		}
+		w.scalar(schema, at)
+		return
 	}
+
+	if at.atID() { // an id of several parts is all its bytes
+		w.ID = hex.EncodeToString(before[:len(before)-len(w.data)])
+	}
+}
+
+// scalar reads a value that has no parts. It may be the id or the group.
+func (w *avroWalk) scalar(schema avro.Schema, at trail) {
+	var text []byte
+	isLabel := at.atID() || at.atGroup()
+
+	switch kind := schema.Type(); kind {
+	case avro.Null:
+		return
+	case avro.String, avro.Bytes:
+		text = w.take(w.long())
+	case avro.Fixed:
+		text = w.take(int64(schema.(*avro.FixedSchema).Size()))
+		if isLabel {
+			text = fixedInWords(text)
+		}
+	case avro.Int, avro.Long, avro.Enum:
+		if n := w.long(); isLabel {
+			text = wholeInWords(schema, n)
+		}
+	case avro.Float, avro.Double:
+		if x := w.float(kind); isLabel {
+			text = strconv.AppendFloat(nil, x, 'f', -1, 64)
+		}
+	case avro.Boolean:
+		w.take(1)
+		if at.atID() {
+			w.fail(errUselessID)
+		}
+		return
+	}
+	w.label(at, text)
+}
+
+func (w *avroWalk) float(kind avro.Type) float64 {
+	var x [1]float64
+	if kind == avro.Float {
+		if raw := w.take(4); w.err == nil {
+			kernels.Widen(x[:], raw)
+		}
+	} else if raw := w.take(8); w.err == nil {
+		kernels.Load(x[:], raw)
+	}
+	return x[0]
+}
+
+// fixedInWords writes sixteen bytes as a UUID is written, and any others in hexadecimal.
+func fixedInWords(b []byte) []byte {
+	if len(b) == 16 {
+		return []byte(uuidOf(b))
+	}
+	return hex.AppendEncode(nil, b)
+}
+
+func uuidOf(b []byte) string {
+	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:16])
+}
+
+// wholeInWords writes a number, or the symbol of an enum that has that number.
+func wholeInWords(schema avro.Schema, n int64) []byte {
+	if enum, isEnum := schema.(*avro.EnumSchema); isEnum && 0 <= n && n < int64(len(enum.Symbols())) {
+		return []byte(enum.Symbols()[n])
+	}
+	return strconv.AppendInt(nil, n, 10)
 }
 
 // collection reads an array or, if keyed, a map. It may be the vector, the vector's names, or neither.
@@ -237,7 +291,6 @@ func (w *avroWalk) collection(item avro.Schema, keyed bool, at trail) {
 	isNames := at.names && !keyed && item.Type() == avro.String
 	isPacked := isValues && !keyed && item.Type() != avro.Union // nothing stands between its numbers
 	givesNames := isNames || (keyed && isValues)
-	onAPath := len(at.values)+len(at.id) > 0
 	w.found = w.found || isValues
 
 	names := w.names[:0:0]
@@ -252,7 +305,7 @@ func (w *avroWalk) collection(item avro.Schema, keyed bool, at trail) {
 			var key []byte
 			if keyed || isNames {
 				key = w.take(w.long())
-			} else if onAPath {
+			} else if at.goesOn() {
 				key = strconv.AppendInt(key, int64(index), 10)
 			}
 

@@ -21,6 +21,7 @@ import (
 // They are valid until the record is freed or the decoder is called again.
 type Vector struct {
 	ID     string
+	Group  string
 	Values []float64
 	Names  []string
 	// Float32 is the values as they came, if that was as little-endian float32.
@@ -29,15 +30,15 @@ type Vector struct {
 
 // Observation returns the vector as a run takes it.
 func (v Vector) Observation(population string) procedures.Observation {
-	return procedures.Observation{Population: population, ID: v.ID, Values: v.Values, Names: v.Names}
+	return procedures.Observation{Population: population, ID: v.ID, Group: v.Group, Values: v.Values, Names: v.Names}
 }
 
 // Decoder reads the records of one topic, and reuses its memory. It serves one goroutine.
 type Decoder struct {
-	format             string
-	valuesPath, idPath []string
-	ownPath            bool // the config gives valuesPath
-	registry           *Registry
+	format                        string
+	valuesPath, idPath, groupPath []string
+	ownPath                       bool // the config gives valuesPath
+	registry                      *Registry
 
 	Vector
 	view  []float64 // the values where they lie in the record; if set, it stands in for Values
@@ -60,6 +61,7 @@ func NewDecoder(encoding config.Encoding, registry *Registry) *Decoder {
 		format:     encoding.Format,
 		valuesPath: splitPath(encoding.ValuesPath, "values"),
 		idPath:     splitPath(encoding.IDPath, "id"),
+		groupPath:  splitPath(encoding.GroupPath, "group"),
 		ownPath:    encoding.ValuesPath != "",
 		registry:   registry,
 	}
@@ -88,6 +90,7 @@ type Record struct {
 	Value       []byte
 	ContentType string
 	ID          string
+	Group       string
 	SchemaID    []byte // the header __value_schema_id
 	Names       []byte // the header NamesHeader
 }
@@ -95,7 +98,7 @@ type Record struct {
 // Decode reads one record. The error is a *procedures.Rejection, unless the schema registry
 // cannot be asked: then try again later.
 func (d *Decoder) Decode(ctx context.Context, record Record) (Vector, error) {
-	d.Vector = Vector{ID: record.ID, Values: d.Values[:0]}
+	d.Vector = Vector{ID: record.ID, Group: record.Group, Values: d.Values[:0]}
 	d.view = nil
 	d.found = false
 
@@ -118,6 +121,8 @@ func (d *Decoder) Decode(ctx context.Context, record Record) (Vector, error) {
 		err = errTooMany
 	case len(d.ID) > limits.IDBytes:
 		err = procedures.Reject(procedures.ReasonTooLarge, "its id is longer than the limit of %d bytes", limits.IDBytes)
+	case len(d.Group) > limits.IDBytes:
+		err = procedures.Reject(procedures.ReasonTooLarge, "its group is longer than the limit of %d bytes", limits.IDBytes)
 	}
 	return vector, err
 }

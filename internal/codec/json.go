@@ -13,32 +13,6 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 )
 
-// trail is how much of each path is still to be followed from a place in a document. A path that
-// does not lead through the place is nil, and one that ends there is empty.
-type trail struct {
-	values, id []string
-	names      bool // the place is beside the values, and lists their names
-	depth      int
-}
-
-// into returns the trail at one member of the present place.
-func (t trail) into(key []byte) trail {
-	besideValues := len(t.values) == 1
-	next := trail{depth: t.depth + 1, names: besideValues && (string(key) == "variables" || string(key) == "names")}
-
-	if len(t.values) > 0 && t.values[0] == string(key) {
-		next.values = t.values[1:]
-		next.names = false
-	}
-	if len(t.id) > 0 && t.id[0] == string(key) {
-		next.id = t.id[1:]
-	}
-	return next
-}
-
-func (t trail) atValues() bool { return t.values != nil && len(t.values) == 0 }
-func (t trail) atID() bool     { return t.id != nil && len(t.id) == 0 }
-
 func malformed(want string, text []byte) error {
 	return procedures.Reject(procedures.ReasonUnparseable,
 		"the JSON is malformed: want %s, got %q", want, text[:min(len(text), 20)])
@@ -51,7 +25,7 @@ func (d *Decoder) json(text []byte) error {
 		return nil
 	}
 
-	start := trail{values: d.valuesPath, id: d.idPath}
+	start := d.start()
 	if d.isBareVector(text) {
 		start = trail{values: []string{}}
 	}
@@ -100,20 +74,25 @@ func (d *Decoder) value(text []byte, at trail) ([]byte, error) {
 	case at.names && text[0] == '[':
 		return d.nameList(text)
 	case text[0] == '{', text[0] == '[':
-		onAPath := len(at.values)+len(at.id) > 0
-		return members(text, onAPath, func(key, text []byte) ([]byte, error) { return d.value(text, at.into(key)) })
+		rest, err := members(text, at.goesOn(), func(key, text []byte) ([]byte, error) { return d.value(text, at.into(key)) })
+		if err == nil && at.atID() {
+			d.ID = string(text[:len(text)-len(rest)])
+		}
+		return rest, err
 	case text[0] == '"':
 		content, rest, err := quoted(text)
-		if at.atID() {
-			d.ID = string(content)
-		}
+		d.label(at, content)
 		return rest, err
 	}
 
 	_, n := decimal.Parse(text)
-	if n > 0 && at.atID() {
-		d.ID = string(text[:n])
+	switch {
+	case n > 0:
+		d.label(at, text[:n])
+	case at.atID() && !bytes.HasPrefix(text, []byte("null")):
+		return nil, errUselessID
 	}
+
 	// Python writes the last three, and outside the vector they do no harm.
 	for _, word := range [...]string{"null", "true", "false", "NaN", "Infinity", "-Infinity"} {
 		if n == 0 && bytes.HasPrefix(text, []byte(word)) {

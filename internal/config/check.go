@@ -252,6 +252,7 @@ func (s *Study) fillDefaults() {
 		source.Format = cmp.Or(source.Format, s.Format)
 		source.ValuesPath = cmp.Or(source.ValuesPath, s.ValuesPath)
 		source.IDPath = cmp.Or(source.IDPath, s.IDPath)
+		source.GroupPath = cmp.Or(source.GroupPath, s.GroupPath)
 		s.Populations = append(s.Populations, source.Population)
 	}
 

@@ -129,6 +129,7 @@ type Encoding struct {
 	Format     string `json:"format"`
 	ValuesPath string `json:"values_path"`
 	IDPath     string `json:"id_path"`
+	GroupPath  string `json:"group_path"`
 }
 
 // Topics are a study's topics other than its populations'.

@@ -19,16 +19,29 @@ type Writer struct {
 	// PlainIDs leaves ids and populations as they are, for a program to read, unless they could be run as formulas.
 	PlainIDs bool
 
-	out *bufio.Writer
-	p   int
+	out     *bufio.Writer
+	p       int
+	grouped bool
 }
 
 // NewWriter starts a file of p variables. If variables is nil the columns are headed 1 to p,
 // which reads back as unnamed. Any columns of text come after them.
 func NewWriter(w io.Writer, variables []string, p int, textColumns ...string) *Writer {
+	return newWriter(w, false, variables, p, textColumns)
+}
+
+// NewGroupedWriter is NewWriter for a file with the column group after population.
+func NewGroupedWriter(w io.Writer, variables []string, p int, textColumns ...string) *Writer {
+	return newWriter(w, true, variables, p, textColumns)
+}
+
+func newWriter(w io.Writer, grouped bool, variables []string, p int, textColumns []string) *Writer {
 	// A bufio.Writer keeps its first error, so that Write and Flush report what fails here.
 	out := bufio.NewWriterSize(w, 64<<10)
 	_, _ = out.WriteString("id,population")
+	if grouped {
+		_, _ = out.WriteString(",group")
+	}
 	if variables == nil {
 		for j := range p {
 			_, _ = out.Write(strconv.AppendInt(append(out.AvailableBuffer(), ','), int64(j+1), 10))
@@ -38,7 +51,7 @@ func NewWriter(w io.Writer, variables []string, p int, textColumns ...string) *W
 		_, _ = out.Write(appendText(append(out.AvailableBuffer(), ','), name))
 	}
 	_ = out.WriteByte('\n')
-	return &Writer{out: out, p: p}
+	return &Writer{out: out, p: p, grouped: grouped}
 }
 
 // Write adds one observation, and its cells of any columns of text. A NaN becomes an empty cell.
@@ -47,6 +60,9 @@ func (w *Writer) Write(row Row, texts ...string) error {
 		return fmt.Errorf("observation %q: %d values, want %d", row.ID, len(row.Values), w.p)
 	}
 	_, _ = w.out.Write(w.appendName(append(w.appendName(w.out.AvailableBuffer(), row.ID), ','), row.Population))
+	if w.grouped {
+		_, _ = w.out.Write(w.appendName(append(w.out.AvailableBuffer(), ','), row.Group))
+	}
 	for _, value := range row.Values {
 		text := append(w.out.AvailableBuffer(), ',')
 		if !math.IsNaN(value) {

@@ -10,16 +10,21 @@ import (
 type Scan struct {
 	Number int // by which the caller knows it
 	ID     string
+	Group  string
 	Values []float64
 }
 
-// Observation is the mean of some scans.
+// Observation is the mean of some scans: of consecutive ones, or of the first few of a group.
 type Observation struct {
-	Number int    // in its population, from 1
-	ID     string // of its first scan
+	// Number counts from 1 in its population. A group has none until it is complete.
+	Number int
+	ID     string // of its first scan, or its group's name
 	Scans  []int  // their numbers, which are valid until the population's next scan
-	// Values are as they were measured, before any transform. They are nil if a scan was counted without its values.
+
+	// Values are nil until it is complete, and if a scan was counted without its values.
 	Values []float64
+	// Singles are the values of the group's first scans, if the settings keep any.
+	Singles [][]float64
 }
 
 // population is the scans of one population on their way to becoming observations.
@@ -32,6 +37,8 @@ type population struct {
 	partial Partial
 	firstID string
 	scans   []int
+
+	groups roster
 }
 
 // Partial is an observation that lacks some of its scans.
@@ -40,9 +47,46 @@ type Partial struct {
 	Sum   []float64 // nil if any was counted without its values
 }
 
-// Add takes a population's next scan. It returns the observation that the scan belongs to, and whether
-// that is now complete. Until then the observation has no values.
-func (in *Intake) Add(i int, scan Scan) (_ Observation, complete bool) {
+// Take adds a population's next scan to its observation, and reports whether that is now complete. Its values
+// are then transformed, with any response moved to the end, and cut down to any candidates.
+//
+// Consecutive scans are averaged before they are transformed, as an instrument would average them. A group's
+// are transformed first, since they may be of different samples. They must have been enrolled, and not be spare.
+func (in *Intake) Take(i int, scan Scan) (_ Observation, complete bool) {
+	if in.IsGrouped() {
+		scan.Values = in.prepare(scan.Values)
+		return in.addToGroup(i, scan)
+	}
+
+	if in.TakesCandidates() {
+		scan.Values = in.Narrow(scan.Values)
+	}
+	made, complete := in.Average(i, scan)
+	if complete {
+		made.Values = in.prepare(made.Values)
+	}
+	return made, complete
+}
+
+// Retake is Take for reading a run's scans back. It enrolls the scan itself, and passes over a spare one. The
+// values are from Whole, or nil if only the numbers matter. They keep all the variables but the response.
+func (in *Intake) Retake(i int, scan Scan) (_ Observation, complete bool) {
+	if !in.IsGrouped() {
+		made, complete := in.Average(i, scan)
+		made.Values = in.predictors(made.Values)
+		return made, complete
+	}
+
+	if scan.Group == "" || in.Enroll(i, scan.Group) > 0 {
+		return Observation{}, false
+	}
+	scan.Values = in.predictors(scan.Values)
+	return in.addToGroup(i, scan)
+}
+
+// Average adds a scan to the consecutive ones before it, and reports whether they are now enough. The
+// observation's values are then as they were measured.
+func (in *Intake) Average(i int, scan Scan) (_ Observation, complete bool) {
 	p := &in.populations[i]
 	if p.partial.Scans == 0 {
 		p.firstID = scan.ID
@@ -56,14 +100,6 @@ func (in *Intake) Add(i int, scan Scan) (_ Observation, complete bool) {
 		p.made++
 	}
 	return observation, complete
-}
-
-// AddNarrowed is Add for a run that needs only its candidates, whose scans may differ in length.
-func (in *Intake) AddNarrowed(i int, scan Scan) (_ Observation, complete bool) {
-	if in.TakesCandidates() {
-		scan.Values = in.narrow(scan.Values)
-	}
-	return in.Add(i, scan)
 }
 
 // accumulate adds a scan's values, which may be nil, and returns the mean once it has the last.
@@ -91,11 +127,13 @@ func (p *population) accumulate(x []float64) (mean []float64, complete bool) {
 	return mean, true
 }
 
-// Stop says that a population needs no more. It frees the sum of any observation that is under way,
-// but goes on counting that observation's scans.
-func (in *Intake) Stop(i int) {
-	in.populations[i].begun = true
-	in.populations[i].partial.Sum = nil
+// Stop says that a population needs no more. It frees the sum of any consecutive scans that are under way, but
+// goes on counting them. It returns the numbers of the scans that were taken for groups which are not full.
+func (in *Intake) Stop(i int) (left []int) {
+	p := &in.populations[i]
+	p.begun = true
+	p.partial.Sum = nil
+	return p.groups.abandon()
 }
 
 // Partial returns the observation that is under way in a population. It must not be changed.
@@ -110,6 +148,7 @@ func (in *Intake) Values() (count int) {
 		if p.average > 1 {
 			count += in.Measured().Count
 		}
+		count += p.groups.vectors * in.Kept().Count
 	}
 	for size := range in.candidateSets {
 		count += size

@@ -25,10 +25,13 @@ func (in *Intake) SetCandidates(places []int) {
 // Candidates returns the latest that were set, or nil.
 func (in *Intake) Candidates() []int { return in.candidates }
 
-// ForgetCandidates frees them, once no more scans will come.
-func (in *Intake) ForgetCandidates() {
+// Forget frees the candidates and the groups, once the run has ended.
+func (in *Intake) Forget() {
 	in.candidates = nil
 	in.candidateSets = nil
+	for i := range in.populations {
+		in.populations[i].groups = roster{}
+	}
 }
 
 // TakesCandidates reports whether a scan may have only the candidates. It may not if a transform needs the other variables.
@@ -58,8 +61,8 @@ func (in *Intake) checkLength(length, dimension int, candidates []int) error {
 		limits.Count(length), limits.Count(dimension), limits.Count(len(candidates)))
 }
 
-// narrow cuts a vector that has passed Conform down to the present candidates, if there are any.
-func (in *Intake) narrow(x []float64) []float64 {
+// Narrow cuts a vector that has all the variables, or an earlier plan's candidates, down to the present candidates, if there are any.
+func (in *Intake) Narrow(x []float64) []float64 {
 	if in.candidates == nil || len(x) == len(in.candidates) {
 		return x
 	}

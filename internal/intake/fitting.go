@@ -111,20 +111,23 @@ func checkTransformable(pipeline *transform.Pipeline, x []float64, names []strin
 	return Reject(ReasonTransform, "value %d (%.60q) %s", bad.Place+1, names[bad.Place], bad.Fault)
 }
 
-// Prepare returns an observation transformed, and cut down to any candidates. It does not change x. A
+// prepare returns an observation transformed, and cut down to any candidates. It does not change x. A
 // response is not transformed, and is moved to the end.
-func (in *Intake) Prepare(x []float64) []float64 {
+func (in *Intake) prepare(x []float64) []float64 {
 	switch {
 	case in.settings.Response.isSet():
-		x = append(in.Predictors(x), x[in.fitting.response])
+		x = append(in.predictors(x), x[in.fitting.response])
 	case in.settings.Transform != nil:
-		x = in.Predictors(x)
+		x = in.predictors(x)
 	}
-	return in.narrow(x)
+	return in.Narrow(x)
 }
 
-// Predictors returns a transformed copy of an observation, without its response.
-func (in *Intake) Predictors(x []float64) []float64 {
+// predictors returns a transformed copy of an observation, without its response. Nil stays nil.
+func (in *Intake) predictors(x []float64) []float64 {
+	if x == nil {
+		return nil
+	}
 	if in.settings.Response.isSet() {
 		return in.fitting.pipeline.Apply(without(x, in.fitting.response))
 	}

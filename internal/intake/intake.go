@@ -20,6 +20,12 @@ type Settings struct {
 	Transform   []string
 	Response    Response
 	Averages    []int // how many scans make one observation, for each population
+
+	// GroupSize is how many scans of a group make one observation, or 0 if the study has no groups.
+	GroupSize int
+	Paired    bool // each group is to have both of two populations
+	// KeepScans is how many of a group's scans an observation gives singly too.
+	KeepScans int
 }
 
 // Variables are so many variables, and their names if they have any.

@@ -128,7 +128,7 @@ func TestPrepareTransformsAllButTheResponseAndMovesItLast(t *testing.T) {
 	)
 
 	x := vector(2, -5, 8)
-	expect(t, "prepared", in.Prepare(x), "[1 3 -5]")
+	expect(t, "prepared", in.prepare(x), "[1 3 -5]")
 	expect(t, "the observation", x, "[2 -5 8]")
 }
 
@@ -149,7 +149,7 @@ func TestAScanMayFollowAnyPlansCandidates(t *testing.T) {
 		if err != nil {
 			return nil, err
 		}
-		observation, _ := in.AddNarrowed(0, Scan{Values: x})
+		observation, _ := in.Take(0, Scan{Values: x})
 		return observation.Values, nil
 	}
 
@@ -201,22 +201,23 @@ func TestCheckLengthPassesOnlyTheLengthsThatARunCanTake(t *testing.T) {
 	}
 }
 
-// added words what Add returns: the observation's number, id, scans and values, and whether it is complete.
+// added words what Average returns: the observation's number, id, scans and values, and whether it is complete.
 func added(in *Intake, population int, scan Scan) string {
-	return fmt.Sprint(in.Add(population, scan))
+	made, complete := in.Average(population, scan)
+	return fmt.Sprintf("{%d %s %v %v} %t", made.Number, made.ID, made.Scans, made.Values, complete)
 }
 
 func TestAddAveragesEachPopulationsOwnScans(t *testing.T) {
 	in := New(Settings{Averages: []int{2, 1}})
 	first := vector(1, 10)
 
-	expect(t, "half of one", added(in, 0, Scan{1, "p", first}), "{1 p [1] []} false")
-	expect(t, "another population", added(in, 1, Scan{1, "q", vector(7, 7)}), "{1 q [1] [7 7]} true")
-	expect(t, "the other half", added(in, 0, Scan{2, "r", vector(3, 20)}), "{1 p [1 2] [2 15]} true")
+	expect(t, "half of one", added(in, 0, Scan{Number: 1, ID: "p", Values: first}), "{1 p [1] []} false")
+	expect(t, "another population", added(in, 1, Scan{Number: 1, ID: "q", Values: vector(7, 7)}), "{1 q [1] [7 7]} true")
+	expect(t, "the other half", added(in, 0, Scan{Number: 2, ID: "r", Values: vector(3, 20)}), "{1 p [1 2] [2 15]} true")
 	expect(t, "the first scan's own values", first, "[1 10]")
 
-	expect(t, "the next", added(in, 0, Scan{3, "s", vector(0, 0)}), "{2 s [3] []} false")
-	expect(t, "its other half", added(in, 0, Scan{4, "t", vector(2, 2)}), "{2 s [3 4] [1 1]} true")
+	expect(t, "the next", added(in, 0, Scan{Number: 3, ID: "s", Values: vector(0, 0)}), "{2 s [3] []} false")
+	expect(t, "its other half", added(in, 0, Scan{Number: 4, ID: "t", Values: vector(2, 2)}), "{2 s [3 4] [1 1]} true")
 }
 
 func TestAnObservationThatLacksAScansValuesHasNone(t *testing.T) {
@@ -236,10 +237,10 @@ func TestAnObservationThatLacksAScansValuesHasNone(t *testing.T) {
 
 func TestAStopDropsTheSumButKeepsTheCountOfScans(t *testing.T) {
 	in := New(Settings{Averages: []int{2}})
-	in.Add(0, Scan{1, "p", vector(100)})
+	in.Average(0, Scan{Number: 1, ID: "p", Values: vector(100)})
 	in.Stop(0)
 
-	expect(t, "across the stop", added(in, 0, Scan{2, "q", vector(1)}), "{1 p [1 2] []} true")
-	in.Add(0, Scan{3, "r", vector(2)})
-	expect(t, "after it", added(in, 0, Scan{4, "s", vector(4)}), "{2 r [3 4] [3]} true")
+	expect(t, "across the stop", added(in, 0, Scan{Number: 2, ID: "q", Values: vector(1)}), "{1 p [1 2] []} true")
+	in.Average(0, Scan{Number: 3, ID: "r", Values: vector(2)})
+	expect(t, "after it", added(in, 0, Scan{Number: 4, ID: "s", Values: vector(4)}), "{2 r [3 4] [3]} true")
 }

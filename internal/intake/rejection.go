@@ -11,13 +11,15 @@ import (
 
 // The reasons for which a vector is refused. Package procedures exports them.
 const (
-	ReasonEmpty       = "empty"
-	ReasonNotFinite   = "not_finite"
-	ReasonTooEarly    = "too_early"
-	ReasonTooLarge    = "too_large"
-	ReasonTransform   = "transform"
-	ReasonWrongLength = "wrong_length"
-	ReasonWrongNames  = "wrong_names"
+	ReasonEmpty         = "empty"
+	ReasonNoGroup       = "no_group"
+	ReasonTooManyGroups = "too_many_groups"
+	ReasonNotFinite     = "not_finite"
+	ReasonTooEarly      = "too_early"
+	ReasonTooLarge      = "too_large"
+	ReasonTransform     = "transform"
+	ReasonWrongLength   = "wrong_length"
+	ReasonWrongNames    = "wrong_names"
 )
 
 // Rejection says why a vector cannot be used. Package procedures exports it, so it may only grow.

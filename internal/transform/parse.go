@@ -11,13 +11,14 @@ import (
 const (
 	kindLog2   = "log2"
 	kindLog2p1 = "log2p1"
+	kindCPM    = "cpm"
 	kindSNV    = "snv"
 	kindRange  = "range"
 	kindSavgol = "savgol"
 )
 
 // Forms lists the transforms as a config writes them.
-const Forms = "log2, log2p1, snv, range:LOW:HIGH or savgol:WINDOW:ORDER:DERIVATIVE"
+const Forms = "cpm, log2, log2p1, snv, range:LOW:HIGH or savgol:WINDOW:ORDER:DERIVATIVE"
 
 const (
 	widestWindow = 201
@@ -54,7 +55,9 @@ func parse(transforms []string) (steps []step, _ error) {
 			if earlier.kind == next.kind {
 				return nil, fmt.Errorf("transform has %s twice", next.kind)
 			}
-			if isLogarithm(next.kind) && earlier.kind != kindRange {
+			needsPositive := isLogarithm(next.kind) || next.kind == kindCPM
+			keepsPositive := earlier.kind == kindRange || earlier.kind == kindCPM
+			if needsPositive && !keepsPositive {
 				return nil, fmt.Errorf("transform is %q, but %s cannot follow %s, which may give negative values",
 					transforms, next.kind, earlier.kind)
 			}
@@ -67,7 +70,7 @@ func parse(transforms []string) (steps []step, _ error) {
 func parseStep(text string) (step, error) {
 	parts := strings.Split(text, ":")
 	switch kind := parts[0]; {
-	case len(parts) == 1 && (isLogarithm(kind) || kind == kindSNV):
+	case len(parts) == 1 && (isLogarithm(kind) || kind == kindSNV || kind == kindCPM):
 		return step{kind: kind}, nil
 	case len(parts) == 3 && kind == kindRange:
 		return parseRange(parts[1], parts[2])

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/suffice-io/suffice/internal/axis"
@@ -77,7 +78,7 @@ func (p *Pipeline) Skipped() int { return p.first }
 // Width returns how many variables are kept of a vector that has the given number.
 func (p *Pipeline) Width(variables int) int { return variables - p.first - p.dropped }
 
-// BadValue is the error of a value that has no logarithm.
+// BadValue is the error of one value that a transform cannot take.
 type BadValue struct {
 	Place int
 	Fault string // what follows the variable's name in a sentence
@@ -98,6 +99,13 @@ func (p *Pipeline) Check(x []float64) error {
 				if fault := logarithmFault(s.kind, value); fault != "" {
 					return &BadValue{Place: skipped + v, Fault: fault}
 				}
+			}
+		case kindCPM:
+			if v := slices.IndexFunc(x, func(value float64) bool { return value < 0 }); v >= 0 {
+				return &BadValue{Place: skipped + v, Fault: fmt.Sprintf("is %g, but cpm needs values of 0 or more", x[v])}
+			}
+			if floats.Sum(x) == 0 {
+				return errors.New("all its values are 0, so cpm cannot scale it")
 			}
 		case kindSNV:
 			if !slices.ContainsFunc(x, func(value float64) bool { return value != x[0] }) {
@@ -137,6 +145,8 @@ func (p *Pipeline) Apply(x []float64) []float64 {
 			for v, value := range x {
 				x[v] = math.Log1p(value) / math.Ln2
 			}
+		case kindCPM:
+			toPerMillion(x)
 		case kindSavgol:
 			s.filter.apply(x)
 		case kindSNV:
@@ -154,5 +164,13 @@ func standardize(x []float64) {
 	}
 	for v, value := range x {
 		x[v] = (value - mean) / deviation
+	}
+}
+
+// toPerMillion scales values, which are not negative and not all 0, to sum to a million.
+func toPerMillion(x []float64) {
+	sum := floats.Sum(x)
+	for v, value := range x {
+		x[v] = value / sum * 1e6
 	}
 }

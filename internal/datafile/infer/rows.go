@@ -18,7 +18,9 @@ import (
 // Row is one observation.
 type Row struct {
 	ID, Population string
-	Values         []float64
+	// Group is set only if the options name a column of groups.
+	Group  string
+	Values []float64
 	// Where names the file and the place in it, for messages.
 	Where string
 	// Missing is set if Values has NaN in place of missing values, and says where the first is.

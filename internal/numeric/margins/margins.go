@@ -38,22 +38,23 @@ func Of(class int, scores []float64) float64 {
 	return best - scores[class]
 }
 
-// Add takes the scores of one observation of the class.
-func (m *Margins) Add(class int, scores []float64) {
+// Add takes the scores of one observation of the class, with a weight of 1. The scans of a group, which
+// are not independent, share that weight.
+func (m *Margins) Add(class int, scores []float64, weight float64) {
 	if m.Count == 0 {
 		m.sums = make([]float64, len(scores))
 		m.squares = make([]float64, len(scores))
 	}
 
-	m.Count++
+	m.Count += weight
 	if floats.MinIdx(scores) != class {
-		m.Errors++
+		m.Errors += weight
 	}
 
 	for j, score := range scores {
 		margin := score - scores[class]
-		m.sums[j] += margin
-		m.squares[j] += margin * margin
+		m.sums[j] += weight * margin
+		m.squares[j] += weight * margin * margin
 	}
 }
 

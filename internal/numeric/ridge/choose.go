@@ -10,7 +10,7 @@ import (
 	"github.com/suffice-io/suffice/internal/numeric/margins"
 )
 
-// Fit is a rule, and how it scores each observation when that one is left out.
+// Fit is a rule, and how it scores each observation when that one is left out, with its group.
 // Class i's score on x is Offsets[i] + Weights[i]·(x - Center).
 type Fit struct {
 	Penalty float64
@@ -55,7 +55,7 @@ func (r *Regression) tally(penalty float64, scores [][]float64, offsets []float6
 	for j, class := range r.classes {
 		shifted := floats.AddTo(make([]float64, k), scores[j], offsets)
 		fit.Scores[class] = append(fit.Scores[class], shifted)
-		fit.Margins[class].Add(class, shifted)
+		fit.Margins[class].Add(class, shifted, 1/float64(r.groupSize))
 	}
 	return fit
 }

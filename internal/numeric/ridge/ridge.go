@@ -21,10 +21,11 @@ type Class struct {
 
 // Regression is the part of the work that all penalties share.
 type Regression struct {
-	center  []float64
-	rows    [][]float64 // less center
-	classes []int       // of the rows
-	shares  []float64   // of the rows that each class has
+	groupSize int
+	center    []float64
+	rows      [][]float64 // less center
+	classes   []int       // of the rows
+	shares    []float64   // of the rows that each class has
 
 	// The Gram matrix is U diag(values) U'. vectors holds the rows of U, and targets U'y for each class.
 	values           []float64
@@ -32,8 +33,9 @@ type Regression struct {
 }
 
 // New reports false if the Gram matrix cannot be decomposed. It takes the classes' vectors for its own.
-func New(classes []Class) (_ *Regression, ok bool) {
-	r := new(Regression)
+// Each class's observations come in groups of some size, which are left out whole.
+func New(classes []Class, groupSize int) (_ *Regression, ok bool) {
+	r := &Regression{groupSize: groupSize}
 	r.centerRows(classes)
 
 	n := len(r.rows)
@@ -88,28 +90,58 @@ func (r *Regression) target(i, class int) float64 {
 	return r.shares[i]
 }
 
-// residuals returns (I-H)y for each observation and class, and the diagonal of I-H, where H is the hat matrix.
-func (r *Regression) residuals(penalty float64) (residuals [][]float64, diagonal []float64) {
+// shrunk returns U diag(penalty/(values+penalty)). Its product with U' is I-H + 1/n, where H is the hat matrix.
+func (r *Regression) shrunk(penalty float64) [][]float64 {
 	n := len(r.rows)
 	shrunk := kernels.Matrix(n, n)
 	for j, u := range r.vectors {
 		for k, value := range r.values {
 			shrunk[j][k] = u[k] * penalty / (max(value, 0) + penalty)
 		}
-		diagonal = append(diagonal, floats.Dot(shrunk[j], u)-1/float64(n))
 	}
-	return kernels.Cross(shrunk, r.targets), diagonal
+	return shrunk
 }
 
-// leftOut returns the scores that each observation gets from the fit to all the others.
+// leftOut returns the scores that each observation gets from the fit to all the other groups. With R = I-H,
+// group g's left-out residuals are (R_gg)⁻¹(Ry)_g.
 func (r *Regression) leftOut(penalty float64) [][]float64 {
-	scores, diagonal := r.residuals(penalty)
+	shrunk := r.shrunk(penalty)
+	scores := kernels.Cross(shrunk, r.targets)
+
+	for first := 0; first < len(scores); first += r.groupSize {
+		r.leaveOut(first, shrunk, scores[first:first+r.groupSize])
+	}
 	for j, row := range scores {
 		for i := range row {
-			row[i] = r.target(i, r.classes[j]) - row[i]/diagonal[j]
+			row[i] = r.target(i, r.classes[j]) - row[i]
 		}
 	}
 	return scores
+}
+
+// leaveOut turns the residuals of the group that begins at some row into its left-out ones.
+func (r *Regression) leaveOut(first int, shrunk, residuals [][]float64) {
+	size := r.groupSize
+	block := mat.NewDense(size, size, nil)
+	for a := range size {
+		for b := range size {
+			block.Set(a, b, floats.Dot(shrunk[first+a], r.vectors[first+b])-1/float64(len(r.rows)))
+		}
+	}
+
+	if size == 1 {
+		for i := range residuals[0] {
+			residuals[0][i] /= block.At(0, 0)
+		}
+		return
+	}
+
+	// The penalty keeps the block regular, and an error only says that it is ill-conditioned.
+	solved := mat.NewDense(size, len(r.targets), nil)
+	_ = solved.Solve(block, mat.NewDense(size, len(r.targets), slices.Concat(residuals...)))
+	for a, row := range residuals {
+		copy(row, solved.RawRowView(a))
+	}
 }
 
 // penalties returns a short grid, from next to none to what is nearly a nearest-mean rule.
@@ -121,7 +153,7 @@ func (r *Regression) penalties() []float64 {
 
 // weights returns each class's coefficients in the fit to every observation.
 func (r *Regression) weights(penalty float64) [][]float64 {
-	residuals, _ := r.residuals(penalty)
+	residuals := kernels.Cross(r.shrunk(penalty), r.targets)
 	weights := kernels.Matrix(len(r.targets), len(r.center))
 	for j, row := range r.rows {
 		for i, w := range weights {

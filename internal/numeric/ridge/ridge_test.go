@@ -19,16 +19,16 @@ type drawn struct {
 	labels  []int
 }
 
-func draw() (d drawn) {
+func draw(groupSize int) (d drawn) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for label := range 3 {
 		class := Class{Mean: make([]float64, variables)}
-		for range 4 + label {
+		for range groupSize * (4 + label) {
 			x := make([]float64, variables)
 			for v := range x {
 				x[v] = random.NormFloat64() + float64(label*v)
 			}
-			floats.AddScaled(class.Mean, 1/float64(4+label), x)
+			floats.AddScaled(class.Mean, 1/float64(groupSize*(4+label)), x)
 			class.Centered = append(class.Centered, x)
 			d.rows = append(d.rows, append(slices.Clone(x), 1))
 			d.labels = append(d.labels, label)
@@ -65,16 +65,24 @@ func (d drawn) refit(t *testing.T, r *Regression, penalty float64, class, j int,
 	return floats.Dot(weights.RawVector().Data, d.rows[j])
 }
 
-func TestLeavingOneOutEqualsRefitting(t *testing.T) {
+func TestLeavingOneOutEqualsRefitting(t *testing.T)    { compareWithRefitting(t, 1) }
+func TestLeavingAGroupOutEqualsRefitting(t *testing.T) { compareWithRefitting(t, 3) }
+
+func compareWithRefitting(t *testing.T, groupSize int) {
 	const penalty = 2.5
-	d := draw()
-	r, _ := New(d.classes)
+	d := draw(groupSize)
+	r, _ := New(d.classes, groupSize)
 	weights := r.weights(penalty)
 
 	for j, scores := range r.leftOut(penalty) {
+		var group []int
+		for k := range groupSize {
+			group = append(group, j-j%groupSize+k)
+		}
+
 		centered := floats.SubTo(make([]float64, variables), d.rows[j][:variables], r.center)
 		for class, score := range scores {
-			if want := d.refit(t, r, penalty, class, j, j); math.Abs(score-want) > 1e-9 {
+			if want := d.refit(t, r, penalty, class, j, group...); math.Abs(score-want) > 1e-9 {
 				t.Errorf("left out, row %d scores %v in class %d, want %v", j, score, class, want)
 			}
 			fitted := floats.Dot(weights[class], centered)

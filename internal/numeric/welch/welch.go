@@ -1,4 +1,4 @@
-// Package welch is Welch's t test of one variable, and Benjamini and Hochberg's count over many.
+// Package welch is the t test of one variable, Welch's or for pairs, and Benjamini and Hochberg's count over many.
 package welch
 
 import (
@@ -29,6 +29,11 @@ func New(difference, firstVariance, secondVariance float64, counts []int) Test {
 	freedom := 1 / (share*share/(n1-1) + (1-share)*(1-share)/(n2-1))
 
 	return Test{Difference: math.Abs(difference), StandardError: math.Sqrt(variance), Freedom: freedom}
+}
+
+// Paired takes the mean and the variance of so many differences within pairs.
+func Paired(mean, variance float64, pairs int) Test {
+	return Test{Difference: math.Abs(mean), StandardError: math.Sqrt(variance / float64(pairs)), Freedom: float64(pairs - 1)}
 }
 
 // LogRatio is the log of how much likelier the data are with a difference of this size than with none.

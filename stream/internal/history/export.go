@@ -37,7 +37,11 @@ func Export(ctx context.Context, reader Reader, key string, out io.Writer) (rows
 	}
 
 	e.scans = 0
-	e.writer = datafile.NewWriter(out, in.Measured().Names, run.Status.Progress.Dimension)
+	newWriter := datafile.NewWriter
+	if in.IsGrouped() {
+		newWriter = datafile.NewGroupedWriter
+	}
+	e.writer = newWriter(out, in.Measured().Names, run.Status.Progress.Dimension)
 	if err := admitted(e.write); err != nil {
 		return e.rows, err
 	}
@@ -61,7 +65,7 @@ func (e *exporter) sort(o journal.Observation) error {
 		return nil // a revision has kept it, though the run had no use for it
 	}
 
-	made, complete := e.intake.Add(o.Population, intake.Scan{Number: e.scans})
+	made, complete := e.intake.Retake(o.Population, intake.Scan{Number: e.scans, Group: string(o.Group)})
 	if complete && made.Number <= e.tallies[o.Population].Collected {
 		for _, scan := range made.Scans {
 			e.used[scan] = true
@@ -81,5 +85,5 @@ func (e *exporter) write(o journal.Observation) error {
 		return err
 	}
 	e.rows++
-	return e.writer.Write(datafile.Row{ID: string(o.ID), Population: e.tallies[o.Population].Name, Values: values})
+	return e.writer.Write(datafile.Row{ID: string(o.ID), Population: e.tallies[o.Population].Name, Group: string(o.Group), Values: values})
 }

@@ -212,7 +212,8 @@ func (g *gathering) mayHaveLater(past *Past, p kafka.Partition) bool {
 	name := g.Topics.Study.Sources[g.Topics.PopulationOf(p)].Name
 	for _, tally := range past.Run.Status.Progress.Populations {
 		if tally.Name == name {
-			return tally.Stopped || tally.Held > 0 // it admits no more than its budget ahead of a plan
+			mayBeAtBudget := tally.Held > 0 || tally.Collected >= past.Settings.Study.MaxObservations
+			return tally.Stopped || mayBeAtBudget
 		}
 	}
 	return false

@@ -15,6 +15,7 @@ import (
 // Plot is the first observations of each population, after averaging and any transform.
 type Plot struct {
 	Attempt int     `json:"attempt"`
+	Unit    string  `json:"unit,omitempty"` // "groups" if each point is one
 	Points  []Point `json:"points"`
 	// Omitted counts the observations that are past the most that are shown, or lack some variables.
 	Omitted int `json:"omitted"`
@@ -26,7 +27,7 @@ type Plot struct {
 type Point struct {
 	Population string  `json:"population"`
 	Number     int     `json:"number"` // in its population, from 1
-	ID         string  `json:"id"`     // of its first scan
+	ID         string  `json:"id"`     // of its first scan, or the name of its group
 	X          float64 `json:"x"`
 	Y          float64 `json:"y"`
 	Outlier    bool    `json:"outlier"`
@@ -56,7 +57,7 @@ func PlotOf(ctx context.Context, reader Reader, run view.Run) (*Plot, error) {
 	shown := min(mostPoints, mostValues/max(1, progress.Dimension))
 	p := &plotter{
 		tallies: progress.Populations, intake: in, each: max(1, shown/len(progress.Populations)),
-		rows: make([][]int, len(progress.Populations)), plot: &Plot{Attempt: run.Attempt, Points: []Point{}},
+		rows: make([][]int, len(progress.Populations)), plot: &Plot{Attempt: run.Attempt, Unit: progress.Unit, Points: []Point{}},
 	}
 	if err := admitted(p.add); err != nil {
 		return nil, err
@@ -81,7 +82,7 @@ func (p *plotter) add(o journal.Observation) error {
 	if err != nil {
 		return nil // a revision has kept it, though the run had no use for it
 	}
-	made, complete := p.intake.Add(o.Population, intake.Scan{ID: string(o.ID), Values: values})
+	made, complete := p.intake.Retake(o.Population, intake.Scan{ID: string(o.ID), Group: string(o.Group), Values: values})
 
 	tally := p.tallies[o.Population]
 	isCounted := made.Number <= tally.Collected
@@ -93,11 +94,10 @@ func (p *plotter) add(o journal.Observation) error {
 		return nil
 	}
 
-	x := p.intake.Predictors(made.Values)
 	p.rows[o.Population] = append(p.rows[o.Population], len(p.vectors))
-	p.vectors = append(p.vectors, x)
+	p.vectors = append(p.vectors, made.Values)
 	p.plot.Points = append(p.plot.Points, Point{
-		Population: tally.Name, Number: made.Number, ID: made.ID, Outlier: gram.IsFlat(x), Held: !isCounted,
+		Population: tally.Name, Number: made.Number, ID: made.ID, Outlier: gram.IsFlat(made.Values), Held: !isCounted,
 	})
 	return nil
 }

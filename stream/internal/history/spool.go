@@ -38,9 +38,9 @@ type nameList struct {
 // Record is a scan whose values are in a spool.
 type Record struct {
 	journal.Source
-	ID     string
-	values Slip
-	names  *Slip
+	ID, Group string
+	values    Slip
+	names     *Slip
 }
 
 // NewSpool returns an empty spool, which must be closed.
@@ -94,7 +94,7 @@ func (s *Spool) Get(slip Slip) ([]byte, error) {
 
 // Store puts a scan away.
 func (s *Spool) Store(o journal.Observation) (record Record, err error) {
-	record = Record{Source: o.Source, ID: string(o.ID)}
+	record = Record{Source: o.Source, ID: string(o.ID), Group: string(o.Group)}
 	if o.Names != nil {
 		record.names, err = s.storeNames(o.Names)
 		if err != nil {
@@ -136,6 +136,7 @@ func (s *Spool) Load(record Record) (journal.Observation, error) {
 
 	o.Source = record.Source
 	o.ID = []byte(record.ID)
+	o.Group = []byte(record.Group)
 	if record.names != nil {
 		o.Names, err = s.loadNames(record.names)
 	}

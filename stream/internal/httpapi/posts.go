@@ -57,10 +57,12 @@ type receipt struct {
 type standing struct {
 	Stop bool `json:"stop"`
 	// Current is false if the observation had not been dealt with in time, so that a stop may be about to come.
-	Current   bool     `json:"current"`
-	Collected int      `json:"collected"`
-	Required  int      `json:"required"`
-	Wanted    []string `json:"wanted"`
+	Current   bool                   `json:"current"`
+	Collected int                    `json:"collected"`
+	Required  int                    `json:"required"`
+	Wanted    []string               `json:"wanted"`
+	Unit      string                 `json:"unit,omitempty"`
+	Groups    *procedures.GroupTally `json:"groups,omitempty"`
 }
 
 // receiveObservation puts an observation on its topic, and answers with what became of it.
@@ -100,6 +102,7 @@ func (s Service) receiveObservation(study *Study, r *http.Request) (any, error) 
 		Collected: tally.Collected,
 		Required:  tally.Required,
 		Wanted:    progress.Wanted(),
+		Unit:      progress.Unit, Groups: tally.Groups,
 	}
 	return answer, nil
 }
@@ -202,6 +205,7 @@ func readRecord(r *http.Request, record kafka.Record, topic string, limit int) (
 	}
 	addHeader("content-type", r.Header.Get("Content-Type"))
 	addHeader("id", r.URL.Query().Get("id"))
+	addHeader("group", r.URL.Query().Get("group"))
 
 	tooLarge := refuse(http.StatusRequestEntityTooLarge,
 		"the body is past the limit of %s bytes for a record of %s; send it as float32, or raise max.message.bytes",

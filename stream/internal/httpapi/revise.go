@@ -19,9 +19,10 @@ func (s Service) revise(study *Study, r *http.Request) (any, error) {
 		longest     = 100 * time.Second // within the server's time for a reply
 	)
 	var body struct {
-		Without  []string `json:"without"`
-		Attempt  *int     `json:"attempt"`
-		SkipLost bool     `json:"skip_lost"`
+		Without       []string `json:"without"`
+		WithoutGroups []string `json:"without_groups"`
+		Attempt       *int     `json:"attempt"`
+		SkipLost      bool     `json:"skip_lost"`
 	}
 
 	decoder := json.NewDecoder(io.LimitReader(r.Body, largestBody))
@@ -44,8 +45,8 @@ func (s Service) revise(study *Study, r *http.Request) (any, error) {
 	defer cancel()
 
 	request := revise.Request{
-		Run:      r.PathValue("run"),
-		Without:  body.Without,
+		Run:     r.PathValue("run"),
+		Without: body.Without, WithoutGroups: body.WithoutGroups,
 		Attempt:  body.Attempt,
 		SkipLost: body.SkipLost,
 	}

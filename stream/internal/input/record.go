@@ -46,6 +46,7 @@ func Decode(ctx context.Context, decoder *codec.Decoder, record *kafka.Record) (
 		Value:       record.Value,
 		ContentType: record.Header("content-type"),
 		ID:          record.Header("id"),
+		Group:       record.Header("group"),
 		SchemaID:    []byte(record.Header("__value_schema_id")),
 		Names:       []byte(record.Header(codec.NamesHeader)),
 	})

@@ -42,7 +42,7 @@ func TestLargeValuesComeBackAndStrayChunksDoNot(t *testing.T) {
 func TestAnObservationComesBackWhole(t *testing.T) {
 	for _, want := range []Observation{
 		{Values: []float64{0.1}},
-		{Source: Source{1, 2, 3, -4, 5}, ID: []byte("\xff\"\n"), Named: true, Names: []string{"a\n", "<"}, Narrow: true, Values: []float64{1, 2}},
+		{Source: Source{1, 2, 3, -4, 5}, ID: []byte("\xff\"\n"), Group: []byte("\xfe"), Named: true, Names: []string{"a\n", "<"}, Narrow: true, Values: []float64{1, 2}},
 	} {
 		got, err := Entry{Value: want.Encode(nil)}.Observation(nil)
 		if err != nil || !reflect.DeepEqual(got, want) {

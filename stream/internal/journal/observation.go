@@ -20,7 +20,8 @@ import (
 // little-endian binary, as float32 if that loses nothing.
 type Observation struct {
 	Source
-	ID []byte `json:"id,omitempty"` // bytes, since an id from a header need not be UTF-8
+	ID    []byte `json:"id,omitempty"` // bytes, since an id from a header need not be UTF-8
+	Group []byte `json:"group,omitempty"`
 	// Named says that the record named its variables. Names is left out if it is the same as in
 	// the run's previous named observation.
 	Named  bool      `json:"named,omitempty"`
@@ -36,12 +37,12 @@ func SourceOf(population int, p kafka.Partition, record *kafka.Record, rewinds R
 
 // ObservationOf returns what a run is given in the form that the journal stores.
 func ObservationOf(source Source, o procedures.Observation) Observation {
-	return Observation{Source: source, ID: []byte(o.ID), Named: o.Names != nil, Names: o.Names, Values: o.Values}
+	return Observation{Source: source, ID: []byte(o.ID), Group: []byte(o.Group), Named: o.Names != nil, Names: o.Names, Values: o.Values}
 }
 
 // For returns the observation as a run takes it, given the name of its population.
 func (o Observation) For(population string) procedures.Observation {
-	return procedures.Observation{Population: population, ID: string(o.ID), Values: o.Values, Names: o.Names}
+	return procedures.Observation{Population: population, ID: string(o.ID), Group: string(o.Group), Values: o.Values, Names: o.Names}
 }
 
 // Encode returns the observation as an entry's value, in memory that can be given to [pool.Bytes].
@@ -73,6 +74,10 @@ func (o Observation) appendHead(text []byte) []byte {
 
 	if len(o.ID) > 0 {
 		text = base64.StdEncoding.AppendEncode(append(text, `,"id":"`...), o.ID)
+		text = append(text, '"')
+	}
+	if len(o.Group) > 0 {
+		text = base64.StdEncoding.AppendEncode(append(text, `,"group":"`...), o.Group)
 		text = append(text, '"')
 	}
 	if o.Named {

@@ -158,7 +158,8 @@ func (s *Settings) Intake(populations []string) *intake.Intake {
 	settings := intake.Settings{
 		Dimension: study.Dimension, Variables: study.Variables, Interpolate: study.Interpolate,
 		Transform: study.Transform, Response: intake.Response(study.Response),
-		Averages: make([]int, len(populations)),
+		GroupSize: study.GroupSize,
+		Averages:  make([]int, len(populations)),
 	}
 	for _, population := range study.Populations {
 		if i := slices.Index(populations, population.Name); i >= 0 {

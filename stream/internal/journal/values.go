@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/suffice-io/suffice/internal/advice"
 	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
@@ -120,12 +121,14 @@ type Message struct {
 
 // Status is where a run stands.
 type Status struct {
-	Progress  procedures.Progress  `json:"progress"`
-	Updated   time.Time            `json:"updated"`
-	Admitted  int                  `json:"admitted"` // how many observations were journaled
-	Loss      Loss                 `json:"loss,omitzero"`
-	Compacted []string             `json:"compacted,omitempty"` // input topics that were compacted while it was open
-	Warnings  []procedures.Warning `json:"warnings,omitempty"`  // of the latest plan or the result
+	Progress  procedures.Progress `json:"progress"`
+	Updated   time.Time           `json:"updated"`
+	Admitted  int                 `json:"admitted"` // how many observations were journaled
+	Loss      Loss                `json:"loss,omitzero"`
+	Compacted []string            `json:"compacted,omitempty"` // input topics that were compacted while it was open
+	// Unordered are the topics whose scans it has averaged although they came through several partitions.
+	Unordered []string             `json:"unordered,omitempty"`
+	Warnings  []procedures.Warning `json:"warnings,omitempty"` // of the latest plan or the result
 
 	// Since says where the run's records may begin in each input. A mark is dropped once the run has
 	// admitted a record at or after it.
@@ -165,6 +168,9 @@ func (s *Status) AllWarnings() []procedures.Warning {
 			Message: "Kafka compacts " + strings.Join(s.Compacted, " and ") +
 				", so an observation that shares its key with a later one can vanish before it is read.",
 		})
+	}
+	if s.Unordered != nil {
+		warnings = append(warnings, procedures.Warning{Code: procedures.WarningAverageOrder, Message: advice.AverageOrder(s.Unordered)})
 	}
 	if s.Loss == (Loss{}) {
 		return warnings

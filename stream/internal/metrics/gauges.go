@@ -38,7 +38,9 @@ var (
 		procedures.WarningSpiked, procedures.WarningSerial, procedures.WarningDrift, procedures.WarningOutlier,
 		procedures.WarningHeavyTails, procedures.WarningOptimistic, procedures.WarningUnderpowered,
 		procedures.WarningDeltaLarge, procedures.WarningInputLost, procedures.WarningInputCompacted,
-		procedures.WarningRevised, procedures.WarningRepeatedID,
+		procedures.WarningRevised, procedures.WarningRepeatedID, procedures.WarningLevel,
+		procedures.WarningEqualValues, procedures.WarningSharedIDs, procedures.WarningGroupsIgnored, procedures.WarningGroupShared,
+		procedures.WarningGroupMeans, procedures.WarningFewGroups, procedures.WarningUnpaired, procedures.WarningAverageOrder,
 	}
 )
 

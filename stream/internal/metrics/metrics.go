@@ -24,6 +24,7 @@ var (
 		procedures.ReasonTooLarge, procedures.ReasonTooManyRuns, procedures.ReasonTransform,
 		procedures.ReasonUnknownSchema, procedures.ReasonUnparseable, procedures.ReasonWrongLength,
 		procedures.ReasonWrongNames, procedures.ReasonWrongPartition,
+		procedures.ReasonNoGroup, procedures.ReasonTooManyGroups,
 	}
 )
 

@@ -3,6 +3,7 @@ package revise
 import (
 	"crypto/sha256"
 
+	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 )
 
@@ -66,7 +67,7 @@ func (d *draft) claimID(r record) error {
 		if err != nil {
 			return err
 		}
-		if _, refusal := d.before.Whole(o.Population, o.Values, o.Names); refusal != nil {
+		if refuses(d.before, o) {
 			return nil
 		}
 	}
@@ -105,4 +106,13 @@ func (d *draft) excludeWithCopies(r record) {
 	for _, other := range d.copies.byID[id] {
 		d.exclude(other)
 	}
+}
+
+// refuses reports whether a run with some intake would reject a scan.
+func refuses(in *intake.Intake, o journal.Observation) bool {
+	if in.CheckGroup(o.Population, string(o.Group)) != nil {
+		return true
+	}
+	_, err := in.Whole(o.Population, o.Values, o.Names)
+	return err != nil
 }

@@ -28,6 +28,8 @@ type Request struct {
 	Open, All bool   // every run that is open, or every run
 	// Without names observations of Run to withdraw, each as POPULATION:ID or POPULATION:NUMBER.
 	Without []string
+	// WithoutGroups names whole groups, each as POPULATION:GROUP, or as GROUP for every population that has it.
+	WithoutGroups []string
 	// Attempt, if set, is the one of Run that the caller has seen. Any other is not revised.
 	Attempt *int
 	// SkipLost goes on without records that came after a stop and are lost. It also lets All pass over

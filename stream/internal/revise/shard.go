@@ -125,7 +125,7 @@ func (s *shardDrafts) begin(past *history.Past) (*draft, error) {
 	if past.Run.Name != r.request.Run {
 		return d, nil
 	}
-	return d, d.withdraw(r.request.Without, settings.Intake(study.PopulationNames()))
+	return d, d.withdraw(r.request, settings.Intake(study.PopulationNames()))
 }
 
 // passOver leaves a finished run whose observations are lost as it is, if the request allows that.

@@ -129,7 +129,8 @@ func (t *trial) give(r record, progress procedures.Progress) error {
 	}
 
 	// What the old run had is kept for a later revision even if it is surplus.
-	if fate == procedures.Admitted || r.admitted || d.journalsAll() {
+	isNumbered := len(t.controller.Reports()) > 0
+	if isNumbered || r.admitted || d.journalsAll() {
 		return t.keepRecord(r.Record, o, fit.adapted)
 	}
 	return nil

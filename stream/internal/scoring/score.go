@@ -98,6 +98,7 @@ func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
 	}
 
 	partition := u.queries.ID.Index
+	prediction.Group = vector.Group
 	prediction.Observation = vector.ID
 	if vector.ID == "" {
 		prediction.Observation = eventid.Again(fmt.Sprint(partition, "/", q.record.Offset), q.rewinds)

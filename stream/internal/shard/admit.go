@@ -82,7 +82,7 @@ func (s *Shard) count(population int, fate procedures.Fate) {
 // offered is what has become of a usable record so far.
 type offered struct {
 	fate     procedures.Fate
-	admitted bool
+	admitted bool // the run has numbered it, and reports on it
 }
 
 // offer finds a record's run, and hands the record over if the run wants it and there is room.
@@ -140,10 +140,10 @@ func (s *Shard) give(r *run, in *populationInput, record *kafka.Record, vector c
 	r.status.Rejections = r.status.Rejections.Passed(population)
 
 	outcome := offered{fate: fate}
-	if fate == procedures.Admitted {
+	if reports := r.controller.Reports(); len(reports) > 0 && err == nil {
 		source := journal.SourceOf(in.population, in.partition.ID, record, s.writer.Checkpoint.Rewinds)
 		s.noteObservation(r, journal.ObservationOf(source, vector.Observation(population)), vector.Float32)
-		outcome = offered{fate: latestFate(r.controller.Reports()), admitted: true}
+		outcome = offered{fate: latestFate(reports, population), admitted: true}
 	}
 
 	s.countReports(r)
@@ -151,15 +151,15 @@ func (s *Shard) give(r *run, in *populationInput, record *kafka.Record, vector c
 	return outcome, err
 }
 
-// latestFate returns the fate of the scan that a run has just admitted. That scan is the first to be
-// reported, and is reported again if it was held and has already been let go.
-func latestFate(reports []procedures.Report) (fate procedures.Fate) {
+// latestFate returns the fate of the scan that a population has just admitted, which has its highest number.
+func latestFate(reports []procedures.Report, population string) procedures.Fate {
+	var latest procedures.Report
 	for _, report := range reports {
-		if report.Population == reports[0].Population && report.Scan == reports[0].Scan {
-			fate = report.Fate
+		if report.Population == population && report.Scan >= latest.Scan {
+			latest = report
 		}
 	}
-	return fate
+	return latest.Fate
 }
 
 // observe hands an observation to a run. If the run panics it is ended as failed: the events are
@@ -206,7 +206,7 @@ func (s *Shard) checkHome(key string, r *run) error {
 // beginRun returns a new run, which is not yet one of the shard's.
 func (s *Shard) beginRun(key string, first *kafka.Record) *run {
 	checkpoint := &s.writer.Checkpoint
-	status := journal.Status{Compacted: s.env.Topics.Compacted(), Since: s.marksFor(key)}
+	status := journal.Status{Compacted: s.env.Topics.Compacted(), Unordered: s.env.Topics.Unordered(), Since: s.marksFor(key)}
 	if !s.study.ByKey() {
 		status.Rejections = checkpoint.Rejections
 	}

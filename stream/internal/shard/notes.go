@@ -52,6 +52,8 @@ func (s *Shard) noteReceipt(in *populationInput, record *kafka.Record, fate proc
 	case fate == procedures.Audited:
 		receipt.Fate = procedures.Surplus
 		receipt.Audited = true
+	case fate == procedures.Held && s.study.Groups != "":
+		receipt.Message = "It counts once its group is full and a plan asks for that group."
 	case fate == procedures.Repeated:
 		receipt.Message = "The run has had this id, so the record is not counted. " +
 			"To replace that observation, first withdraw it with `suffice revise`."

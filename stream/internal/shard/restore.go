@@ -46,6 +46,10 @@ func (s *Shard) restore(ctx context.Context, state view.Shard) error {
 			return fmt.Errorf("%w: an event of run %q: %w", journal.ErrFormat, r.name, err)
 		}
 
+		if unordered := s.env.Topics.Unordered(); unordered != nil {
+			r.status.Unordered = unordered
+			s.uncommitted.touched[r] = true
+		}
 		if compacted := s.env.Topics.Compacted(); compacted != nil {
 			r.status.Compacted = compacted
 			s.uncommitted.touched[r] = true

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/suffice-io/suffice/internal/advice"
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
@@ -168,7 +169,11 @@ func (s *Set) readSettings(ctx context.Context, client *kafka.Client, log *slog.
 // CheckInputs looks for inputs that Kafka compacts. Compaction keeps only the last record of each key,
 // and leaves no sign of the others. With runs by key, a run's records all share a key, so that is an
 // error. In a single run the keys may all differ, so it is only a warning.
+// It also warns of scans that are averaged although their order is in doubt.
 func (s *Set) CheckInputs(log *slog.Logger) error {
+	if unordered := s.Unordered(); unordered != nil {
+		log.Warn(advice.AverageOrder(unordered))
+	}
 	if s.compacted == nil {
 		return nil
 	}

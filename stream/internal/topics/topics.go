@@ -92,6 +92,16 @@ func (s *Set) Compacted() (names []string) {
 	return names
 }
 
+// Unordered returns the topics from which a run would average scans that come through several partitions.
+func (s *Set) Unordered() (names []string) {
+	for _, source := range s.Study.Sources {
+		if source.Average > 1 && s.partitions[source.Topic] > 1 && !s.Study.ByKey() {
+			names = append(names, source.Topic)
+		}
+	}
+	return names
+}
+
 // Has reports whether a partition is one of the study's.
 func (s *Set) Has(p kafka.Partition) bool { return int(p.Index) < s.partitions[p.Topic] }
 

@@ -23,7 +23,7 @@ func TwinNotes(study procedures.Study, table *datafile.Table) ([]string, error) 
 	var notes []string
 	for i, c := range classes {
 		products := kernels.Cross(c.centered, c.centered)
-		outliers, _ := gram.Outliers(products)
+		outliers, _ := gram.Far(products)
 		total := sumOfSquares(c.centered)
 		share := 0.0
 		for _, outlier := range outliers {

@@ -1,0 +1,100 @@
+// Package novelty scores how unlike some reference rows a vector is, allowing for the directions in
+// which those rows vary.
+//
+// With wⱼ and vⱼ the eigenvalues and unit axes of the n centred rows, λ = 0.1·Σw/n, and d the vector less
+// their mean, the score is
+//
+//	|d|² - Σ wⱼ/(wⱼ+λ) · (vⱼ·d)².
+//
+// That is what a ridge regression of d on the rows leaves, with its penalty.
+package novelty
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
+)
+
+// penaltyShare is λ over the mean eigenvalue.
+const penaltyShare = 0.1
+
+// Reference is the decomposed Gram matrix of some centred rows.
+type Reference struct {
+	Penalty float64 // λ
+
+	values  []float64 // rising, and never negative
+	vectors mat.Dense // in its columns
+}
+
+// New reports false if the rows do not vary, or their Gram matrix cannot be decomposed.
+func New(gram [][]float64) (_ *Reference, ok bool) {
+	n := len(gram)
+	var eigen mat.EigenSym
+	if n < 2 || !eigen.Factorize(mat.NewSymDense(n, slices.Concat(gram...)), true) {
+		return nil, false
+	}
+
+	r := &Reference{values: eigen.Values(nil)}
+	eigen.VectorsTo(&r.vectors)
+	for j, value := range r.values {
+		r.values[j] = max(value, 0)
+	}
+
+	r.Penalty = penaltyShare * floats.Sum(r.values) / float64(n)
+	return r, r.Penalty > 0
+}
+
+// Trace returns the rows' total variance.
+func (r *Reference) Trace() float64 { return floats.Sum(r.values) / float64(len(r.values)-1) }
+
+// LeftOut returns the score of each row against all the others. With h its leverage and a = n/(n-1),
+// that is λa²h/(1-ah).
+func (r *Reference) LeftOut() []float64 {
+	n := len(r.values)
+	a := float64(n) / float64(n-1)
+
+	scores := make([]float64, n)
+	for i := range scores {
+		leverage := 0.0
+		for j, u := range r.vectors.RawRowView(i) {
+			leverage += u * u * r.values[j] / (r.values[j] + r.Penalty)
+		}
+		scores[i] = r.Penalty * a * a * leverage / (1 - a*leverage)
+	}
+	return scores
+}
+
+// Combinations returns the weights on the rows that give the leading axes, at most so many. Each axis is
+// scaled so that a score is |d|² less the sum of the squares of d's products with them.
+func (r *Reference) Combinations(most int) (weights [][]float64) {
+	n := len(r.values)
+	for j := n - 1; j >= max(1, n-most); j-- {
+		column := mat.Col(nil, j, &r.vectors)
+		floats.Scale(1/math.Sqrt(r.values[j]+r.Penalty), column)
+		weights = append(weights, column)
+	}
+	return weights
+}
+
+// Score returns that of a vector d, whose squared length is given. It takes either d itself and the axes,
+// or d's products with the rows and the combinations.
+func Score(lengthSq float64, against []float64, axes [][]float64) float64 {
+	products := make([]float64, len(axes))
+	kernels.Dots(products, against, axes)
+	return max(0, lengthSq-floats.Dot(products, products))
+}
+
+// Axes returns the combinations of some centred rows.
+func Axes(combinations, rows [][]float64) [][]float64 {
+	axes := kernels.Matrix(len(combinations), len(rows[0]))
+	for j, weights := range combinations {
+		for i, row := range rows {
+			floats.AddScaled(axes[j], weights[i], row)
+		}
+	}
+	return axes
+}
