@@ -225,7 +225,7 @@ func TestAnObservationThatLacksAScansValuesHasNone(t *testing.T) {
 		in := New(Settings{Averages: []int{3}})
 		var last string
 		for k := range 3 {
-			scan := Scan{k, "p", vector(3)}
+			scan := Scan{Number: k, ID: "p", Values: vector(3)}
 			if k == lacking {
 				scan.Values = nil
 			}

@@ -18,7 +18,7 @@ const (
 )
 
 // Forms lists the transforms as a config writes them.
-const Forms = "cpm, log2, log2p1, snv, range:LOW:HIGH or savgol:WINDOW:ORDER:DERIVATIVE"
+const Forms = "log2, log2p1, cpm, snv, range:LOW:HIGH or savgol:WINDOW:ORDER:DERIVATIVE"
 
 const (
 	widestWindow = 201

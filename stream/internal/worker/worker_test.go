@@ -290,7 +290,7 @@ func TestAfterTheStartOtherSettingsInTheJournalAreExplained(t *testing.T) {
 
 	l.until("the worker has failed", func() bool { return s.Current() == nil && s.mistake.Load() != nil })
 	for _, err := range []error{s.Absence(), s.Unready()} {
-		expectError(t, err, `study "s" is not being served: it has been given other settings`)
+		expectError(t, err, `study "s" is not being served: the study's settings differ`)
 		expectError(t, err, "delta was 1 and is now 2")
 	}
 	if err := s.stop(); err != nil {
