@@ -65,8 +65,9 @@ func anyStudy(t *rapid.T) procedures.Study {
 		func() { everyPopulation(func(p *procedures.Population) { p.Weight = number(1, -1, 1e-9, -1e9) }) },
 		func() { everyPopulation(func(p *procedures.Population) { p.Average = count(1, 2, 3) }) },
 		func() {
-			s.Transform = procedures.Transforms{word("log2", "log2p1", "snv", "savgol:3:1:1", "range:1:2")}
+			s.Transform = procedures.Transforms{word("cpm", "log2", "log2p1", "snv", "savgol:3:1:1", "range:1:2")}
 		},
+		func() { s.Groups, s.GroupSize = word(procedures.Nested, procedures.Paired), count(0, 1, 2, 3) },
 		func() { s.MaxObservations = count(40, 60) },
 		func() { s.MaxObservations = count(1, 3, 4, 5, 10, 11, 20, 1_000_000_000) },
 	} {
@@ -181,7 +182,8 @@ func soundness(s procedures.Study, measure source) (err error) {
 	rejected := false
 	for n := range mostScans {
 		for _, population := range s.Populations {
-			_, caused, err := run.Observe(procedures.Observation{Population: population.Name, Values: measure(population.Name, n)})
+			group := fmt.Sprint(n / max(1, s.GroupSize))
+			_, caused, err := run.Observe(inGroup(population.Name, group, "", measure(population.Name, n)))
 			rejected = rejected || err != nil
 			events = append(events, caused...)
 		}

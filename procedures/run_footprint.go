@@ -1,5 +1,7 @@
 package procedures
 
+import "cmp"
+
 // Footprint returns about how many bytes the run will hold once it has all that its pilot or its
 // latest plan asks for. Observations that are held ahead of a plan come on top of that, at 8 bytes a value.
 func (r *Run) Footprint() int64 {
@@ -41,7 +43,8 @@ func (r *Run) Footprint() int64 {
 			vectors += r.evidence.outliers[i].screen.Vectors()
 		}
 		if r.evidence.pairs != nil {
-			vectors += r.evidence.pairs.vectors(state.Required)
+			width := cmp.Or(len(r.intake.Candidates()), r.evidence.p)
+			size += bytesPerValue * int64(r.evidence.pairs.vectors(state.Required)) * int64(width)
 		}
 	}
 

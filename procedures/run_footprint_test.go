@@ -2,8 +2,10 @@ package procedures_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 
@@ -30,6 +32,9 @@ func TestTheFootprintIsWhatARunComesToHold(t *testing.T) {
 		`"distance-classifier", "method": "calibrated", "alpha": 0.01, ` + ab,
 		`"distance-classifier", "method": "calibrated", "unsure": 0.01, ` + ab,
 		`"mean-test", "delta": 10, ` + ab,
+		`"distance-classifier", "method": "calibrated", "unsure": 0.01, "groups": "nested", "group_size": 3, ` + ab,
+		`"mean-test", "method": "calibrated", "delta": 10, "groups": "paired", ` + ab,
+		`"variable-selection", "method": "calibrated", "delta": 0.5, "groups": "paired", ` + ab,
 		`"mean-test", "method": "calibrated", "delta": 10, ` + ab,
 		`"covariance-test", "method": "calibrated", "delta": 40, ` + ab,
 		`"confidence-region", "method": "calibrated", "delta": 3, ` + one,
@@ -60,7 +65,7 @@ func TestTheFootprintIsWhatARunComesToHold(t *testing.T) {
 				mostHeld = max(mostHeld, held)
 				mostCounted = max(mostCounted, counted)
 			}
-			feed(t, run, []procedures.Observation{{Population: wanted, Values: x}})
+			feed(t, run, []procedures.Observation{{Population: wanted, Values: x, Group: groupFor(run, wanted)}})
 		}
 		if mostCounted > 1.6*mostHeld {
 			t.Errorf("%s: it counts up to %.0f vectors, and never holds more than %.0f", settings, mostCounted/(8*p), mostHeld/(8*p))
@@ -93,4 +98,11 @@ func TestAResultsModelIsWrittenAsEncodingJSONWritesIt(t *testing.T) {
 			t.Errorf("got %s (%v), want the model %s", got, err, want)
 		}
 	}
+}
+
+// groupFor returns the group that a population is filling.
+func groupFor(run *procedures.Run, population string) string {
+	tallies := run.Progress().Populations
+	i := slices.IndexFunc(tallies, func(tally procedures.Tally) bool { return tally.Name == population })
+	return fmt.Sprint(tallies[i].Collected)
 }

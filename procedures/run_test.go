@@ -47,6 +47,11 @@ var studies = []string{
 	`"procedure": "confidence-region", "delta": 2, ` + ab,
 	`"procedure": "confidence-region", "delta": 2, "method": "calibrated", "populations": [{"name": "A", "weight": 1}, {"name": "B", "weight": -0.5}]`,
 	`"procedure": "confidence-ball", "delta": 5, ` + ab,
+	`"procedure": "distance-classifier", "delta": 12, "groups": "nested", "group_size": 2, ` + ab,
+	`"procedure": "distance-classifier", "method": "calibrated", "unsure": 0.1, "groups": "nested", "group_size": 2, ` + ab,
+	`"procedure": "variable-selection", "delta": 1, "groups": "nested", "group_size": 2, ` + ab,
+	`"procedure": "variable-selection", "method": "calibrated", "delta": 1, "groups": "paired", "group_size": 2, ` + ab,
+	`"procedure": "mean-test", "method": "calibrated", "delta": 3, "groups": "paired", ` + ab,
 	`"procedure": "confidence-ball", "delta": 3, "method": "calibrated", "populations": [{"name": "A"}]`,
 }
 
@@ -67,11 +72,21 @@ func queuesFor(s *procedures.Study, seed uint64) (queues [][]procedures.Observat
 	for i, p := range s.Populations {
 		random := rand.New(rand.NewPCG(seed, uint64(i)))
 		queues = append(queues, nil)
-		for n := range 170 {
+		for n := range 180 {
 			queues[i] = append(queues[i], procedures.Observation{Population: p.Name, ID: fmt.Sprint(n), Values: draw(random, p.Name)})
+		}
+		if s.Groups != "" {
+			inTrays(queues[i], 5+2*i)
 		}
 	}
 	return queues
+}
+
+// inTrays gives observations the groups of trays of some size, each of which is scanned twice over.
+func inTrays(observations []procedures.Observation, size int) {
+	for n := range observations {
+		observations[n].Group = fmt.Sprint("g", n/(2*size)*size+n%size)
+	}
 }
 
 func start(t rapid.TB, s procedures.Study) *procedures.Run {

@@ -2,6 +2,7 @@ package transform_test
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -65,5 +66,23 @@ func TestWhatCannotBeTransformedIsRefused(t *testing.T) {
 		if _, err := apply(c[0], c[1], 1, 0, -1); !strings.Contains(fmt.Sprint(err), c[2]) {
 			t.Errorf("%s: got %v, want %q", c[0], err, c[2])
 		}
+	}
+}
+
+func TestCPMScalesToAMillionAndMayComeBeforeALogarithm(t *testing.T) {
+	pipeline, err := transform.New([]string{"cpm", "log2p1"}, 3, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	got := pipeline.Apply([]float64{0, 1, 3})
+	if want := []float64{0, math.Log2(250_001), math.Log2(750_001)}; !floats.EqualApprox(got, want, 1e-12) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+	if pipeline.Check([]float64{0, 0, 0}) == nil || pipeline.Check([]float64{5, -0.5, 1}) == nil {
+		t.Error("it takes a vector with no sum, or a negative value")
+	}
+	if transform.Validate([]string{"log2", "cpm"}) == nil {
+		t.Error("cpm may follow a logarithm")
 	}
 }
