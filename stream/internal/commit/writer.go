@@ -79,7 +79,17 @@ func Open(
 	}
 
 	w.Checkpoint = state.Checkpoint.Clone()
+	if state.Unfinished != nil {
+		w.disown(*state.Unfinished)
+	}
 	return w, state, w.takeOverOutbox(ctx)
+}
+
+// disown keeps the remains of a commit that was never finished from counting as a part of the next.
+func (w *Writer) disown(torn journal.Torn) {
+	w.Checkpoint.Torn = append(w.Checkpoint.Torn, torn)
+	w.env.Log.Warn("the broker has kept only a part of the journal's last commit, which is passed over; "+
+		"the study goes on from the commit before", "partition", w.journal.String(), "from", torn.First, "to", torn.Last)
 }
 
 func (w *Writer) fence(ctx context.Context, shard int32, board *holdup.Board) (err error) {

@@ -21,12 +21,13 @@ func (p Partition) Load(ctx context.Context, end EndFunc, distrust func(error)) 
 		return nil, err
 	}
 
-	ref, err := p.findIndex(ctx)
+	last, err := p.findCheckpoint(ctx)
 	if err != nil {
 		return nil, err
 	}
+	ref := last.Index
 	if ref != (IndexRef{}) {
-		state, err := p.loadFrom(ctx, ref, end)
+		state, err := p.loadFrom(ctx, last, end)
 		isUnsound := errors.Is(err, ErrGone) || errors.Is(err, ErrFormat)
 		if !isUnsound {
 			return state, err
@@ -35,6 +36,7 @@ func (p Partition) Load(ctx context.Context, end EndFunc, distrust func(error)) 
 	}
 
 	state := NewState()
+	state.expect(last)
 	err = p.ReadOn(ctx, state, end)
 	// An index that was met on the way may be of another log, of which this is a copy with other offsets.
 	state.index.latest = IndexRef{}
@@ -47,12 +49,17 @@ func (p Partition) Load(ctx context.Context, end EndFunc, distrust func(error)) 
 // manyBytes is enough unindexed bytes to have a new index written at once.
 const manyBytes = 1 << 60
 
-// findIndex returns the index that the last checkpoint names.
-func (p Partition) findIndex(ctx context.Context) (IndexRef, error) {
+// lastCheckpoint is a partition's last checkpoint, and where it lies. It is zero if there is none.
+type lastCheckpoint struct {
+	Checkpoint
+	offset int64
+}
+
+func (p Partition) findCheckpoint(ctx context.Context) (lastCheckpoint, error) {
 	const widenBy = 8
 	for window := int64(widenBy); ; window *= widenBy {
 		assembler := Assembler{Skip: func(key Key) bool { return key.Kind != KindCheckpoint }}
-		var last *Checkpoint
+		var last *lastCheckpoint
 		from := max(0, p.End-window)
 		_, err := p.Scanner.Scan(ctx, p.ID, from, p.End, func(record *kafka.Record) error {
 			entry, whole, err := assembler.Add(record)
@@ -60,26 +67,28 @@ func (p Partition) findIndex(ctx context.Context) (IndexRef, error) {
 			if !isCheckpoint {
 				return err
 			}
-			last = new(Checkpoint)
-			return entry.Decode(last)
+			last = &lastCheckpoint{offset: entry.Offset}
+			return entry.Decode(&last.Checkpoint)
 		})
 		switch {
 		case err != nil:
-			return IndexRef{}, err
+			return lastCheckpoint{}, err
 		case last != nil:
-			return last.Index, nil
+			return *last, nil
 		case from == 0:
-			return IndexRef{}, nil
+			return lastCheckpoint{}, nil
 		}
 	}
 }
 
-func (p Partition) loadFrom(ctx context.Context, ref IndexRef, end EndFunc) (*State, error) {
+func (p Partition) loadFrom(ctx context.Context, last lastCheckpoint, end EndFunc) (*State, error) {
+	ref := last.Index
 	root, err := p.readRoot(ctx, ref)
 	if err != nil {
 		return nil, err
 	}
 	state := NewState()
+	state.expect(last)
 	state.Next = ref.AsOf
 	state.midCommit = true // until it has read a checkpoint
 	maps.Copy(state.Bookmarks, root.Bookmarks)

@@ -11,7 +11,8 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 )
 
-// State is what one partition of a journal says. It leaves observations and results where they lie.
+// State is what one partition of a journal says, as of its latest checkpoint.
+// It leaves observations and results where they lie.
 type State struct {
 	Checkpoint Checkpoint
 	Periods    Periods
@@ -30,6 +31,12 @@ type State struct {
 	assembler Assembler
 	// midCommit is true if the last record of a commit that was read is not a whole checkpoint.
 	midCommit bool
+	// These are the entries that wait for a checkpoint, and where they lie.
+	held       []heldEntry
+	unfinished *Torn
+	// These are the offset of a checkpoint that is known to come, and what it says is torn.
+	checkpointAhead int64
+	tornAhead       []Torn
 }
 
 // isBulk picks the entries whose values a State does not read.
@@ -77,7 +84,7 @@ func (s *State) Reached() (next int64, midCommit bool) { return s.Next, s.midCom
 // PassTo notes that the partition has no more committed records before an offset.
 func (s *State) PassTo(offset int64) { s.Next = max(s.Next, offset) }
 
-// MidCommit reports whether the state has only a part of a commit.
+// MidCommit reports whether the state has read a part of a commit, and waits for the rest.
 func (s *State) MidCommit() bool { return s.midCommit }
 
 // Add takes the partition's next committed record, and passes over one that it has had.
@@ -88,7 +95,21 @@ func (s *State) Add(record *kafka.Record) error {
 	}
 
 	entry, whole, err := s.assembler.Add(record)
-	if err == nil && whole {
+	if err != nil {
+		return err
+	}
+
+	// Bookmarks and indexes are written outside the shard's commits.
+	isOfCommit := entry.Kind != KindBookmark && !isOfIndex(entry.Key)
+	if isOfCommit {
+		s.midCommit = true
+		s.unfinished = s.unfinished.with(record)
+	}
+
+	switch {
+	case whole && isOfCommit:
+		err = s.addToCommit(heldEntry{Entry: entry, time: record.Time})
+	case whole:
 		err = s.addEntry(entry)
 	}
 	if err != nil {
@@ -97,11 +118,6 @@ func (s *State) Add(record *kafka.Record) error {
 
 	s.Next = record.Offset + 1
 	s.index.unindexed += int64(record.Size())
-	// Bookmarks and indexes are written outside the shard's commits.
-	if entry.Kind != KindBookmark && !isOfIndex(entry.Key) {
-		endsCommit := whole && entry.Kind == KindCheckpoint && entry.Value != nil
-		s.midCommit = !endsCommit
-	}
 	return nil
 }
 
@@ -116,12 +132,6 @@ func (s *State) addEntry(entry Entry) (err error) {
 	case entry.Value == nil:
 		s.delete(entry.Key)
 		return nil
-	case entry.Kind == KindCheckpoint:
-		s.Checkpoint = Checkpoint{}
-		err := entry.Decode(&s.Checkpoint)
-		s.Periods = s.Periods.afterCheckpoint(&s.Checkpoint)
-		s.keepReceipts()
-		return err
 	case entry.Kind == KindBookmark:
 		var bookmark Bookmark
 		err := entry.Decode(&bookmark)
@@ -198,10 +208,10 @@ func (s *State) tell(name string) {
 func (s *State) Check(config *Settings) error {
 	journaled := s.Periods.Latest()
 	switch {
+	case s.Checkpoint.Commit == 0 && s.holdsRuns():
+		return Lacking(errors.New("there are runs but no checkpoint"))
 	case s.byAge.Len() == 0:
 		return nil
-	case s.Checkpoint.Commit == 0:
-		return Lacking(errors.New("there are runs but no checkpoint"))
 	case journaled == nil:
 		return Lacking(errors.New("there are runs but no settings"))
 	case !config.Equal(journaled):

@@ -45,6 +45,9 @@ type Checkpoint struct {
 	Index   IndexRef `json:"index,omitzero"`
 	Removed int64    `json:"removed,omitempty"`
 
+	// Torn lists the parts of earlier commits that were never finished. They do not count.
+	Torn []Torn `json:"torn,omitempty"`
+
 	// Outbox is what this commit decided to publish. It may or may not have gone out. Whatever did
 	// lies at or after Marks.
 	Outbox    []Message `json:"outbox,omitempty"`
@@ -62,6 +65,7 @@ func (c Checkpoint) Clone() Checkpoint {
 	c.Inputs = slices.Clone(c.Inputs)
 	c.Edits = slices.Clone(c.Edits)
 	c.Rewinds = slices.Clone(c.Rewinds)
+	c.Torn = slices.Clone(c.Torn)
 	c.Receipts = nil
 	c.Since = maps.Clone(c.Since)
 	for run, marks := range c.Since {

@@ -11,7 +11,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"maps"
 	"net"
 	"slices"
 	"strconv"
@@ -21,7 +20,6 @@ import (
 	kafkago "github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/findcoordinator"
-	"github.com/segmentio/kafka-go/protocol/metadata"
 	"github.com/segmentio/kafka-go/sasl"
 )
 
@@ -53,15 +51,17 @@ func (p Partition) String() string { return fmt.Sprintf("%s partition %d", p.Top
 
 // Client routes requests to the right broker. It is safe for concurrent use.
 type Client struct {
-	options Options
+	options      Options
+	brokers      *brokers
+	routes       *routes
+	stopWatching context.CancelFunc
 
-	mu     sync.Mutex
-	closed bool
-	idle   map[string][]*conn
-	known  []string       // brokers to ask for metadata; the one that last answered is first
-	routes map[any]string // Partition or coordinator → address
-
+	mu             sync.Mutex
+	closed         bool
+	idle           map[string][]*conn
 	throttledUntil map[lane]time.Time
+	slowWrites     int       // in a row
+	linkWasSlow    time.Time // when last it was
 }
 
 // coordinator names a group or a transactional id.
@@ -78,12 +78,17 @@ const (
 // Dial connects to a cluster, trying until ctx ends. Its error names the real cause:
 // no broker, a TLS failure, or refused credentials.
 func Dial(ctx context.Context, options Options) (*Client, error) {
-	c := &Client{
-		options: options,
-		idle:    map[string][]*conn{},
-		known:   slices.Clone(options.Brokers),
-		routes:  map[any]string{},
+	if len(options.Brokers) == 0 {
+		return nil, errors.New("no broker is named")
+	}
 
+	untilClosed, stopWatching := context.WithCancel(context.Background())
+	c := &Client{
+		options:        options,
+		brokers:        newBrokers(slices.Clone(options.Brokers)),
+		routes:         newRoutes(),
+		stopWatching:   stopWatching,
+		idle:           map[string][]*conn{},
 		throttledUntil: map[lane]time.Time{},
 	}
 
@@ -95,11 +100,15 @@ func Dial(ctx context.Context, options Options) (*Client, error) {
 		c.Close()
 		return nil, err
 	}
+
+	go c.watchLeaders(untilClosed)
 	return c, nil
 }
 
 // Close drops the client's connections.
 func (c *Client) Close() {
+	c.stopWatching()
+
 	c.mu.Lock()
 	defer c.mu.Unlock()
 
@@ -124,135 +133,66 @@ func ask[R protocol.Message](
 	return response, err
 }
 
-// askAny sends a request to the first broker that will answer it.
-func askAny[R protocol.Message](ctx context.Context, c *Client, request protocol.Message) (response R, err error) {
-	c.mu.Lock()
-	known := slices.Clone(c.known)
-	c.mu.Unlock()
-
-	for _, addr := range known {
-		response, err = ask[R](ctx, c, addr, requestTimeout, request)
-		if err == nil {
-			c.prefer(addr)
-			break
-		}
-		if IsDenied(err) {
-			break
-		}
-	}
-	return response, err
-}
-
-// prefer makes a broker the first that askAny tries.
-func (c *Client) prefer(addr string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if i := slices.Index(c.known, addr); i > 0 {
-		c.known[0], c.known[i] = addr, c.known[0]
-	}
-}
-
-// metadata describes topics, and remembers their leaders.
-func (c *Client) metadata(ctx context.Context, topics []string) (*metadata.Response, error) {
-	response, err := askAny[*metadata.Response](ctx, c, &metadata.Request{TopicNames: topics})
-	if err != nil {
-		return nil, err
-	}
-
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	addrs := map[int32]string{}
-	for _, broker := range response.Brokers {
-		addr := address(broker.Host, broker.Port)
-		addrs[broker.NodeID] = addr
-		if !slices.Contains(c.known, addr) {
-			c.known = append(c.known, addr)
-		}
-	}
-
-	// Forget the old address of a broker that has moved, unless the config names it.
-	current := slices.AppendSeq(slices.Clone(c.options.Brokers), maps.Values(addrs))
-	c.known = slices.DeleteFunc(c.known, func(addr string) bool { return !slices.Contains(current, addr) })
-
-	for _, topic := range response.Topics {
-		for _, p := range topic.Partitions {
-			c.routes[Partition{topic.Name, p.PartitionIndex}] = addrs[p.LeaderID]
-		}
-	}
-	return response, nil
-}
-
 func address(host string, port int32) string {
 	return net.JoinHostPort(host, strconv.Itoa(int(port)))
 }
 
-// routed calls work with the address of a partition's leader or of a coordinator: to is a Partition
-// or a coordinator. If work fails, the next call looks the address up again.
-func (c *Client) routed(ctx context.Context, to any, work func(addr string) error) error {
-	addr := c.route(to)
-	if addr == "" {
-		var err error
-		addr, err = c.locate(ctx, to)
-		if err != nil {
-			return unsent{err}
-		}
+// routed calls work with the route to a partition's leader or to a coordinator: target is a Partition
+// or a coordinator. If work fails, the next call looks the route up again.
+func (c *Client) routed(ctx context.Context, target any, work func(route) error) error {
+	to, err := c.locate(ctx, target)
+	if err != nil {
+		return unsent{err}
 	}
 
-	err := work(addr)
+	err = work(to)
 	onlyBusy := errors.Is(err, concurrentTransactions) || errors.Is(err, ErrThrottled)
 	if err != nil && !onlyBusy {
-		c.mu.Lock()
-		delete(c.routes, to)
-		c.mu.Unlock()
+		c.routes.forget(target)
 	}
 	return err
 }
 
-func (c *Client) route(to any) string {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.routes[to]
-}
-
-func (c *Client) locate(ctx context.Context, to any) (string, error) {
-	if p, ok := to.(Partition); ok {
+func (c *Client) locate(ctx context.Context, target any) (route, error) {
+	if to, found := c.routes.to(target); found {
+		return to, nil
+	}
+	if p, ok := target.(Partition); ok {
 		return c.locateLeader(ctx, p)
 	}
-	return c.locateCoordinator(ctx, to.(coordinator))
+	return c.locateCoordinator(ctx, target.(coordinator))
 }
 
-func (c *Client) locateLeader(ctx context.Context, p Partition) (string, error) {
+func (c *Client) locateLeader(ctx context.Context, p Partition) (route, error) {
 	response, err := c.metadata(ctx, []string{p.Topic})
 	if err != nil {
-		return "", err
+		return route{}, err
 	}
-	if addr := c.route(p); addr != "" {
-		return addr, nil
+	if leader, found := c.routes.to(p); found {
+		return leader, nil
 	}
 
 	for _, topic := range response.Topics {
 		if topic.ErrorCode != 0 {
-			return "", codeError(topic.ErrorCode, "Describe on topic "+p.Topic)
+			return route{}, codeError(topic.ErrorCode, "Describe on topic "+p.Topic)
 		}
 	}
-	return "", fmt.Errorf("%s: %w", p, kafkago.LeaderNotAvailable)
+	return route{}, fmt.Errorf("%s: %w", p, kafkago.LeaderNotAvailable)
 }
 
-func (c *Client) locateCoordinator(ctx context.Context, owner coordinator) (string, error) {
+func (c *Client) locateCoordinator(ctx context.Context, owner coordinator) (route, error) {
 	request := &findcoordinator.Request{Key: owner.key, KeyType: owner.kind}
 	response, err := askAny[*findcoordinator.Response](ctx, c, request)
 	if err != nil {
-		return "", err
+		return route{}, err
 	}
 	if err := codeError(response.ErrorCode, owner.action()); err != nil {
-		return "", err
+		return route{}, err
 	}
 
-	addr := address(response.Host, response.Port)
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.routes[owner] = addr
-	return addr, nil
+	to := route{addr: address(response.Host, response.Port)}
+	c.routes.setCoordinator(owner, to)
+	return to, nil
 }
 
 // action names the ACL that a client needs to talk to the coordinator.
@@ -263,12 +203,12 @@ func (o coordinator) action() string {
 	return "Write on transactional id " + o.key
 }
 
-// call sends a request to a leader or coordinator once, and has check look at the answer.
+// call sends a request to a coordinator once, and has check look at the answer.
 func call[R protocol.Message](
-	ctx context.Context, c *Client, to any, request protocol.Message, check func(R) error,
+	ctx context.Context, c *Client, owner coordinator, request protocol.Message, check func(R) error,
 ) error {
-	return c.routed(ctx, to, func(addr string) error {
-		response, err := ask[R](ctx, c, addr, requestTimeout, request)
+	return c.routed(ctx, owner, func(to route) error {
+		response, err := ask[R](ctx, c, to.addr, requestTimeout, request)
 		if err != nil {
 			return err
 		}

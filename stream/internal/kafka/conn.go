@@ -12,7 +12,6 @@ import (
 
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/apiversions"
-	"github.com/segmentio/kafka-go/protocol/metadata"
 	"github.com/segmentio/kafka-go/sasl"
 )
 
@@ -20,6 +19,8 @@ const (
 	clientID       = "suffice"
 	dialTimeout    = 5 * time.Second
 	requestTimeout = 15 * time.Second
+	// slowestLink is the fewest bytes a second at which a large request still has time to arrive.
+	slowestLink = 20 << 10
 )
 
 // conn is an authenticated connection to one broker, with one request in flight at a time.
@@ -28,8 +29,9 @@ type conn struct {
 	in          *bufio.Reader
 	correlation int32
 	offered     offered
-	mutedUntil  time.Time // the broker reads nothing from it before then
-	expires     time.Time // it must not be used after then, if that is set
+	silence     time.Duration // for how long the broker may send nothing
+	mutedUntil  time.Time     // the broker reads nothing from it before then
+	expires     time.Time     // it must not be used after then, if that is set
 }
 
 // dial connects to a broker and logs in. It gets the credentials each time, so that a rotated
@@ -52,7 +54,8 @@ func dial(ctx context.Context, addr string, options Options) (*conn, error) {
 		socket = tls.Client(socket, secure)
 	}
 
-	c := &conn{Conn: socket, in: bufio.NewReader(socket)}
+	c := &conn{Conn: socket}
+	c.in = bufio.NewReader(c)
 	if err := c.within(ctx, requestTimeout, func() error { return c.greet(ctx, mechanism) }); err != nil {
 		c.Close()
 		return nil, unsent{fmt.Errorf("broker %s: %w", addr, err)}
@@ -60,9 +63,18 @@ func dial(ctx context.Context, addr string, options Options) (*conn, error) {
 	return c, nil
 }
 
-// within does work on the connection, and breaks it off when ctx ends or the time is up. After an
-// error the connection must not be used again.
+// Read gives the broker its time anew, so that a long answer is not given up while it is still arriving.
+func (c *conn) Read(p []byte) (int, error) {
+	if err := c.SetDeadline(time.Now().Add(c.silence)); err != nil {
+		return 0, err
+	}
+	return c.Conn.Read(p)
+}
+
+// within does work on the connection, and breaks it off when ctx ends or the broker has been silent
+// for too long. After an error the connection must not be used again.
 func (c *conn) within(ctx context.Context, timeout time.Duration, work func() error) error {
+	c.silence = timeout
 	if err := c.SetDeadline(time.Now().Add(timeout)); err != nil {
 		return err
 	}
@@ -102,7 +114,7 @@ func (c *conn) greet(ctx context.Context, mechanism sasl.Mechanism) error {
 
 // probe finds out whether a listener wants SASL, which it shows only by hanging up.
 func (c *conn) probe() error {
-	_, err := roundTrip[protocol.Message](c, &metadata.Request{TopicNames: []string{}})
+	_, err := c.describe(nil)
 	if err != nil && !IsDenied(err) {
 		return fmt.Errorf("it hung up after the greeting; if this listener wants authentication, set kafka.sasl: %w", err)
 	}

@@ -96,7 +96,8 @@ func retriable(err error) bool {
 		return true
 	}
 	switch code {
-	case concurrentTransactions, notAttempted, kafkago.BrokerNotAvailable, kafkago.ReplicaNotAvailable:
+	case concurrentTransactions, notAttempted, kafkago.BrokerNotAvailable, kafkago.ReplicaNotAvailable,
+		kafkago.FencedLeaderEpoch, kafkago.UnknownLeaderEpoch:
 		return true
 	}
 	return code.Temporary()

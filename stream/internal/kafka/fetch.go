@@ -43,9 +43,11 @@ type Batch struct {
 	firstBase             int64
 	firstEpoch, lastEpoch int32
 
+	leader  route // that served it
 	version int16 // of the response
 	buffer  []byte
-	sound   int // how many bytes of its batches passed their checksums as they came in
+	data    []byte // the record batches, within buffer
+	sound   int    // how many bytes of its batches passed their checksums as they came in
 }
 
 var batches = sync.Pool{New: func() any { return new(Batch) }}
@@ -67,12 +69,12 @@ type fetchOptions struct {
 // fetch asks once for the records from an offset on. It returns ErrThrottled if the broker withheld
 // them for a quota; the next fetch then waits as long as it must.
 func (c *Client) fetch(ctx context.Context, p Partition, options fetchOptions) (*Batch, error) {
-	request := fetchRequest(p, options)
 	batch := batches.Get().(*Batch)
 
-	err := c.routed(ctx, p, func(addr string) error {
-		err := c.use(ctx, addr, protocol.Fetch, options.wait+requestTimeout, func(conn *conn) (err error) {
-			batch.version, err = conn.send(request)
+	err := c.routed(ctx, p, func(leader route) error {
+		batch.leader = leader
+		err := c.use(ctx, leader.addr, protocol.Fetch, options.wait+requestTimeout, func(conn *conn) (err error) {
+			batch.version, err = conn.send(fetchRequest(p, leader.epoch, options))
 			if err != nil {
 				return err
 			}
@@ -92,7 +94,7 @@ func (c *Client) fetch(ctx context.Context, p Partition, options fetchOptions) (
 
 // fetchRequest asks for one partition, and sets no limit on the request as a whole. If the embedded
 // broker reaches that limit, it forgets to list the aborted transactions.
-func fetchRequest(p Partition, options fetchOptions) *fetch.Request {
+func fetchRequest(p Partition, leaderEpoch int32, options fetchOptions) *fetch.Request {
 	isolation := kafkago.ReadCommitted
 	if options.uncommitted {
 		isolation = kafkago.ReadUncommitted
@@ -100,7 +102,7 @@ func fetchRequest(p Partition, options fetchOptions) *fetch.Request {
 
 	partition := fetch.RequestPartition{
 		Partition:          p.Index,
-		CurrentLeaderEpoch: none,
+		CurrentLeaderEpoch: leaderEpoch,
 		FetchOffset:        options.offset,
 		LogStartOffset:     none,
 		PartitionMaxBytes:  options.limit,
@@ -198,17 +200,17 @@ func (b *Batch) parse(p Partition, offset int64) error {
 	aborted := readAborted(&in)
 	in.take(b.sizeFrom(withPreferredReplica, preferredReplicaBytes))
 	length := max(0, in.integer(batchesLengthBytes)) // with no batches it may be -1
-	data := in.take(int(length))
+	b.data = in.take(int(length))
 	if in.short {
 		return fmt.Errorf("%s: %w", p, errMalformed)
 	}
 
 	var err error
-	b.Records, b.Next, err = decodeBatches(b.Records, data, b.sound, offset, aborted)
+	b.Records, b.Next, err = decodeBatches(b.Records, b.data, b.sound, offset, aborted)
 	if err != nil {
 		return fmt.Errorf("%s: %w", p, err)
 	}
-	b.noteEpochs(data)
+	b.noteEpochs()
 	return nil
 }
 
@@ -223,21 +225,36 @@ func readAborted(in *cursor) (aborted []abortedTransaction) {
 	return aborted
 }
 
-// noteEpochs sets firstBase, firstEpoch and lastEpoch from the record batches that were decoded.
-func (b *Batch) noteEpochs(data []byte) {
-	for first := true; len(data) >= batchHeaderSize; first = false {
-		base := baseOffset(data)
+// headers yields the header of each record batch that was decoded.
+func (b *Batch) headers(yield func(header []byte) bool) {
+	for data := b.data; len(data) >= batchHeaderSize; data = data[batchSize(data):] {
 		size := batchSize(data)
 		whole := size >= batchHeaderSize && size <= len(data)
-		if !whole || base >= b.Next {
+		if !whole || baseOffset(data) >= b.Next || !yield(data[:batchHeaderSize]) {
 			return
 		}
+	}
+}
 
-		b.lastEpoch = leaderEpoch(data)
+// noteEpochs sets firstBase, firstEpoch and lastEpoch.
+func (b *Batch) noteEpochs() {
+	first := true
+	for header := range b.headers {
+		b.lastEpoch = leaderEpoch(header)
 		if first {
-			b.firstBase = base
+			b.firstBase = baseOffset(header)
 			b.firstEpoch = b.lastEpoch
 		}
-		data = data[size:]
+		first = false
 	}
+}
+
+// hasBatchOf reports whether a producer wrote any of the record batches, in some epoch or a later one.
+func (b *Batch) hasBatchOf(producer int64, epoch int16) bool {
+	for header := range b.headers {
+		if int64(big.Uint64(header[atProducer:])) == producer && int16(big.Uint16(header[atProducerEpoch:])) >= epoch {
+			return true
+		}
+	}
+	return false
 }

@@ -86,7 +86,8 @@ func (m *Member) join(ctx context.Context) error {
 		return final{err}
 	}
 
-	return m.client.routed(ctx, m.group, func(addr string) error {
+	return m.client.routed(ctx, m.group, func(to route) error {
+		addr := to.addr
 		joined, err := m.joinGroup(ctx, addr, id, claim)
 		if err != nil {
 			return err

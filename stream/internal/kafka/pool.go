@@ -27,7 +27,7 @@ type lane struct {
 	key  protocol.ApiKey
 }
 
-// use lends work a connection to addr for a request of one kind, for at most the given time.
+// use lends work a connection to addr for a request of one kind. The broker may be silent for the given time.
 func (c *Client) use(
 	ctx context.Context, addr string, key protocol.ApiKey, timeout time.Duration, work func(*conn) error,
 ) error {
@@ -127,7 +127,27 @@ func (c *Client) dropIdle(addr string) {
 // transaction could outlast its timeout.
 const ThrottledBytes = 128 << 10
 
-// WritesAreThrottled reports whether any broker has lately throttled this client's writes.
+// noteWrite is told how long each write took. One slow write may be a broker's hiccup, but
+// several large ones in a row show a slow link.
+func (c *Client) noteWrite(size int, took time.Duration) {
+	const slowBytesPerSecond, several = 512 << 10, 3
+	if size < 2*ThrottledBytes {
+		return
+	}
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if took < time.Duration(size)*time.Second/slowBytesPerSecond {
+		c.slowWrites = 0
+		return
+	}
+	c.slowWrites++
+	if c.slowWrites >= several {
+		c.linkWasSlow = time.Now()
+	}
+}
+
+// WritesAreThrottled reports whether a quota or a slow link has lately held this client's writes back.
 func (c *Client) WritesAreThrottled() bool {
 	const lately = 10 * time.Minute
 	c.mu.Lock()
@@ -138,7 +158,7 @@ func (c *Client) WritesAreThrottled() bool {
 			return true
 		}
 	}
-	return false
+	return time.Since(c.linkWasSlow) < lately
 }
 
 // throttleOf returns a response's throttle time in milliseconds. kafka-go has no method for it, and

@@ -11,6 +11,9 @@ type Position struct {
 	// Epoch is the leader epoch of the last batch read, plus one to keep it apart from unknown. Whatever
 	// is written after a log has been cut back has a later epoch (KIP-101).
 	Epoch int32 `json:"epoch,omitempty"`
+	// Leader is the epoch of the latest leader that was read from, plus one. An earlier leader's log may
+	// be shorter, so its word is not taken.
+	Leader int32 `json:"leader,omitempty"`
 	// These identify the last record read.
 	LastOffset int64  `json:"last_offset,omitempty"`
 	LastTime   int64  `json:"last_time,omitempty"`

@@ -40,9 +40,11 @@ func (c *Client) produce(
 	defer batchBuffers.Put(batch)
 	*batch = encodeBatch(*batch, records, from, time.Now().UnixMilli())
 
-	attempt := func(addr string) error {
+	timeout := requestTimeout + time.Duration(len(*batch))*time.Second/slowestLink
+	attempt := func(leader route) error {
 		var response *produce.Response
-		err := c.use(ctx, addr, protocol.Produce, requestTimeout, func(conn *conn) error {
+		began := time.Now()
+		err := c.use(ctx, leader.addr, protocol.Produce, timeout, func(conn *conn) error {
 			version, err := conn.sendProduce(p, transaction, *batch)
 			if err != nil {
 				return err
@@ -53,6 +55,7 @@ func (c *Client) produce(
 		if err != nil {
 			return err
 		}
+		c.noteWrite(len(*batch), time.Since(began))
 
 		if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
 			return errMalformed
@@ -121,7 +124,8 @@ type Producer struct {
 }
 
 // Fence takes over a transactional id. When it returns, the previous holder's last transaction
-// is committed or aborted and it can write no more. outputs are all the partitions that the id writes to.
+// is committed or aborted, it can write no more, and reading an output to its end shows all that it wrote.
+// outputs are all the partitions that the id writes to.
 func (c *Client) Fence(ctx context.Context, transactionalID string, outputs ...Partition) (*Producer, error) {
 	p := &Producer{
 		client: c, owner: coordinator{transactionalID, transactionCoordinator},
@@ -143,12 +147,7 @@ func (c *Client) Fence(ctx context.Context, transactionalID string, outputs ...P
 		return nil, err
 	}
 
-	// An aborted empty transaction leaves a marker with the new epoch on every output. The embedded
-	// broker needs one after a crash, or it takes our records for part of the transaction that it lost.
-	if err := p.Enlist(ctx, outputs...); err != nil {
-		return nil, err
-	}
-	return p, p.end(ctx, false)
+	return p, p.leaveMarkers(ctx, outputs)
 }
 
 // Enlist adds partitions to the transaction, beginning one if need be. Write does so by itself;

@@ -25,12 +25,13 @@ type Reader struct {
 	// It is zero after a failure.
 	lastFetch time.Time
 	limit     int32 // of a fetch, in bytes
-	throttled bool  // it has met a quota
+	throttled bool  // it has met a quota or a slow link
 	hidden    bool  // the last batch was empty, with records behind an open transaction
 }
 
 // NewReader reads p from a position on.
 func (c *Client) NewReader(p Partition, from Position) *Reader {
+	c.routes.hearOf(p, from.TopicID, max(from.Epoch, from.Leader)-1)
 	return &Reader{client: c, partition: p, position: from, limit: fetchBytes}
 }
 
@@ -56,6 +57,9 @@ func (r *Reader) Next(ctx context.Context) (*Batch, error) {
 
 // moveBeyond moves the position to the end of a batch, and notes both ends in the batch.
 func (r *Reader) moveBeyond(batch *Batch) {
+	if batch.leader.topicID == r.position.TopicID && r.position.TopicID != "" {
+		r.position.Leader = max(r.position.Leader, batch.leader.epoch+1)
+	}
 	batch.From = r.position
 
 	for i := range batch.Records {
@@ -96,7 +100,7 @@ func (r *Reader) noteOpenTransaction(ctx context.Context, batch *Batch) {
 		// Most transactions end before the next batch.
 	case r.hidden || !r.brief:
 		// Unless the reader is brief, this is said every time, to take back what an earlier reader told.
-		Tell(ctx, nil)
+		Tell(ctx, r.client.brokers.doubt())
 	}
 	r.hidden = hidden
 }
@@ -131,23 +135,38 @@ func (r *Reader) attempt(ctx context.Context) (*Batch, error) {
 	return batch, nil
 }
 
+// slowFetch is how long a batch may take to arrive before the next is made smaller.
+const slowFetch = 2 * time.Second
+
 // fetchNext fetches from the position, and asks for less each time that it is throttled. A broker sends
 // nothing at all rather than exceed a quota, so a large fetch that shares one might never be answered.
+// It also asks for less on a slow link, where a large fetch would keep heartbeats and commits waiting.
 func (r *Reader) fetchNext(ctx context.Context) (*Batch, error) {
-	const least = 16 << 10
 	for {
 		start := time.Now()
 		options := fetchOptions{offset: r.position.Next, wait: fetchWait, limit: r.limit}
 		batch, err := r.client.fetch(ctx, r.partition, options)
-		if !errors.Is(err, ErrThrottled) {
-			backlog := err == nil && batch.Next < batch.Stable
-			r.raiseLimit(backlog && time.Since(start) < fetchWait)
-			return batch, err
-		}
+		took := time.Since(start)
 
-		r.throttled = true
-		r.limit = max(r.limit/4, least)
+		switch {
+		case errors.Is(err, ErrThrottled):
+			r.lowerLimit()
+			continue
+		case err != nil:
+			return nil, err
+		case took > slowFetch && len(batch.data) > int(r.limit/2):
+			r.lowerLimit()
+		default:
+			r.raiseLimit(batch.Next < batch.Stable && took < fetchWait)
+		}
+		return batch, nil
 	}
+}
+
+func (r *Reader) lowerLimit() {
+	const least = 16 << 10
+	r.throttled = true
+	r.limit = max(r.limit/4, least)
 }
 
 // raiseLimit lets the next fetch be larger, but only a little if the reader has ever been throttled.

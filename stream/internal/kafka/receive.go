@@ -1,7 +1,9 @@
 package kafka
 
 import (
+	"errors"
 	"hash/crc32"
+	"os"
 	"sync"
 )
 
@@ -108,6 +110,10 @@ func (b *Batch) receive(c *conn, topic string) error {
 		}
 
 		n, err := c.in.Read(b.buffer[read:min(read+piece, size)])
+		if lowWater > 1 && errors.Is(err, os.ErrDeadlineExceeded) {
+			lowWater = setLowWater(c.Conn, 1) // the link may only be too slow to bring so much in time
+			continue
+		}
 		if err != nil {
 			return err
 		}

@@ -83,6 +83,7 @@ const (
 	atFirstTime     = 27
 	atMaxTime       = 35
 	atProducer      = 43
+	atProducerEpoch = 51
 	atCount         = 57
 	batchHeaderSize = 61
 

@@ -10,7 +10,7 @@ import (
 	"github.com/segmentio/kafka-go/protocol/createtopics"
 	"github.com/segmentio/kafka-go/protocol/describeconfigs"
 	"github.com/segmentio/kafka-go/protocol/listoffsets"
-	"github.com/segmentio/kafka-go/protocol/metadata"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // PartitionCounts returns the number of partitions of each of the topics that exists.
@@ -26,10 +26,10 @@ func (c *Client) PartitionCounts(ctx context.Context, topics ...string) (map[str
 			if kafkago.Error(topic.ErrorCode) == kafkago.UnknownTopicOrPartition {
 				continue
 			}
-			if err := codeError(topic.ErrorCode, "Describe on topic "+topic.Name); err != nil {
+			if err := codeError(topic.ErrorCode, "Describe on topic "+*topic.Topic); err != nil {
 				return err
 			}
-			counts[topic.Name] = len(topic.Partitions)
+			counts[*topic.Topic] = len(topic.Partitions)
 		}
 		return nil
 	})
@@ -65,9 +65,9 @@ func (c *Client) CreateTopic(ctx context.Context, name string, partitions int, s
 
 // askToCreate asks a cluster's controller, once, to make a topic.
 func (c *Client) askToCreate(
-	ctx context.Context, cluster *metadata.Response, topic createtopics.RequestTopic,
+	ctx context.Context, cluster *kmsg.MetadataResponse, topic createtopics.RequestTopic,
 ) (response *createtopics.Response, _ error) {
-	isController := func(b metadata.ResponseBroker) bool { return b.NodeID == cluster.ControllerID }
+	isController := func(b kmsg.MetadataResponseBroker) bool { return b.NodeID == cluster.ControllerID }
 	i := slices.IndexFunc(cluster.Brokers, isController)
 	if i < 0 {
 		return nil, kafkago.NotController
@@ -137,23 +137,27 @@ func (c *Client) StableEnd(ctx context.Context, p Partition) (int64, error) {
 func (c *Client) offset(
 	ctx context.Context, p Partition, which int64, isolation kafkago.IsolationLevel,
 ) (offset int64, err error) {
-	partition := listoffsets.RequestPartition{Partition: p.Index, CurrentLeaderEpoch: none, Timestamp: which}
-	request := &listoffsets.Request{
-		ReplicaID:      none,
-		IsolationLevel: int8(isolation),
-		Topics:         []listoffsets.RequestTopic{{Topic: p.Topic, Partitions: []listoffsets.RequestPartition{partition}}},
+	attempt := func(leader route) error {
+		partitions := []listoffsets.RequestPartition{{Partition: p.Index, CurrentLeaderEpoch: leader.epoch, Timestamp: which}}
+		request := &listoffsets.Request{
+			ReplicaID:      none,
+			IsolationLevel: int8(isolation),
+			Topics:         []listoffsets.RequestTopic{{Topic: p.Topic, Partitions: partitions}},
+		}
+		response, err := ask[*listoffsets.Response](ctx, c, leader.addr, requestTimeout, request)
+		if err != nil {
+			return err
+		}
+
+		if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
+			return errMalformed
+		}
+		answer := response.Topics[0].Partitions[0]
+		offset = answer.Offset
+		return codeError(answer.ErrorCode, "Describe on topic "+p.Topic)
 	}
 
-	err = retry(ctx, func() error {
-		return call(ctx, c, p, request, func(response *listoffsets.Response) error {
-			if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
-				return errMalformed
-			}
-			answer := response.Topics[0].Partitions[0]
-			offset = answer.Offset
-			return codeError(answer.ErrorCode, "Describe on topic "+p.Topic)
-		})
-	})
+	err = retry(ctx, func() error { return c.routed(ctx, p, attempt) })
 	return offset, err
 }
 

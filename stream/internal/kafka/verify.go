@@ -11,7 +11,8 @@ import (
 // This file finds out whether a partition is still the log that a reader has been reading, and if not,
 // where to go on. Three signs are tried in turn: the topic's id, the leader epochs of its batches, and
 // the records themselves. Where they leave a doubt, a record is skipped rather than read twice,
-// because a skip is reported and a second count could cause a false stop.
+// because a skip is reported and a second count could cause a false stop. All the signs are taken from
+// a leader no older than the last that the reader read from; see routes.
 
 // verify moves the reader if its log has been replaced, and then returns an empty batch that says so.
 // If the log is the same, it returns nil.
@@ -47,6 +48,7 @@ func (r *Reader) checkTopic(ctx context.Context) (*Batch, error) {
 		// The topic is a copy with the same offsets, as on another cluster. Its epochs may differ.
 		r.position.TopicID = id
 		r.position.Epoch = 0
+		r.position.Leader = 0
 		return nil, nil
 	}
 
@@ -98,7 +100,7 @@ func (r *Reader) checkLastRecord(ctx context.Context, knewTopic bool) (*Batch, e
 
 // rewind moves the reader back to an offset from which the log holds only records that it has not read.
 func (r *Reader) rewind(offset int64) *Batch {
-	r.position = Position{Next: offset, TopicID: r.position.TopicID, MaxTime: r.position.newest()}
+	r.position = Position{Next: offset, TopicID: r.position.TopicID, Leader: r.position.Leader, MaxTime: r.position.newest()}
 	return &Batch{Next: offset, Rewound: true}
 }
 
@@ -263,6 +265,10 @@ func (c *Client) identifyLog(ctx context.Context, p Partition, position *Positio
 	position.TopicID, err = c.topicID(ctx, p)
 	if err != nil {
 		return err
+	}
+
+	if leader, found := c.routes.to(p); found && leader.topicID == position.TopicID {
+		position.Leader = leader.epoch + 1
 	}
 
 	// lookBack is how many offsets to try for the last record, since a marker may have come after it.

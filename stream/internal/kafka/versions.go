@@ -25,8 +25,8 @@ var spoken = map[protocol.ApiKey]span{
 	protocol.InitProducerId:     {0, 1},
 	protocol.JoinGroup:          {0, 5},
 	protocol.LeaveGroup:         {0, 0},
-	protocol.ListOffsets:        {2, 5}, // read_committed
-	protocol.Metadata:           {4, 8}, // asking about a topic without making it
+	protocol.ListOffsets:        {2, 5},  // read_committed
+	protocol.Metadata:           {4, 12}, // asking about a topic without making it
 	protocol.OffsetCommit:       {2, 7},
 	protocol.Produce:            {3, 8}, // transactions
 	protocol.SaslAuthenticate:   {0, 1},

@@ -126,12 +126,14 @@ type Shard struct {
 	Runs func(yield func(*journal.Run) bool)
 	// Mismatch is set if the config's settings are not those of the runs.
 	Mismatch error
+	// Unfinished, if set, is the part of a commit that has been read without its checkpoint. It is not applied.
+	Unfinished *journal.Torn
 
 	midCommit bool
 }
 
 // Shard returns one partition of the journal. It takes no longer for many runs than for few.
-// In a view that is following it may hold a part of a commit, so judge Mismatch by what [View.CatchUp] returns.
+// A view that is following may be half-way through the first commit, so judge Mismatch by what [View.CatchUp] returns.
 func (v *View) Shard(shard int32) Shard {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
@@ -142,6 +144,7 @@ func (v *View) Shard(shard int32) Shard {
 		Periods:    state.Periods,
 		Runs:       state.Runs(),
 		Mismatch:   state.Check(v.topics.Settings),
+		Unfinished: state.Unfinished(),
 		midCommit:  state.MidCommit(),
 	}
 }
