@@ -49,9 +49,9 @@ func (w *Writer) takeOverOutbox(ctx context.Context) (err error) {
 func isReference(message journal.Message) bool { return message.Kind != "" && message.Value == nil }
 
 // writeEvents adds the events to their transaction, once the journal has committed them. Those that are
-// only referred to are fetched a few at a time, since there may be more than fit in memory.
+// only referred to are fetched in one pass, and written as it goes, since there may be more than fit in memory.
 func (w *Writer) writeEvents(ctx context.Context) error {
-	const atOnce = 16
+	const mostHeld = 4 << 20 // bytes
 	if !slices.ContainsFunc(w.events, isReference) {
 		return w.publisher.writeAll(ctx, w.events)
 	}
@@ -60,22 +60,35 @@ func (w *Writer) writeEvents(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for some := range slices.Chunk(w.events, atOnce) {
-		some, err := w.fetchEvents(ctx, state.Journal, slices.Clone(some))
-		if err != nil {
-			return err
+
+	unwritten := slices.Clone(w.events)
+	held := 0
+	err = w.fetchEvents(ctx, state.Journal, unwritten, func(size int) error {
+		held += size
+		if held < mostHeld {
+			return nil
 		}
-		if err := w.publisher.writeAll(ctx, some); err != nil {
-			return err
+		firstUnfetched := slices.IndexFunc(unwritten, isReference)
+		if firstUnfetched <= 0 {
+			return nil
 		}
+
+		ready := unwritten[:firstUnfetched]
+		unwritten = unwritten[firstUnfetched:]
+		held = 0
+		defer clear(ready)
+		return w.publisher.writeAll(ctx, ready)
+	})
+	if err != nil {
+		return err
 	}
-	return nil
+	return w.publisher.writeAll(ctx, w.withoutUnfetched(unwritten))
 }
 
-// fetchEvents gives the references among some messages their values.
+// fetchEvents gives the references among some messages their values, and tells fetched the size of each.
 func (w *Writer) fetchEvents(
-	ctx context.Context, from journal.Partition, messages []journal.Message,
-) ([]journal.Message, error) {
+	ctx context.Context, from journal.Partition, messages []journal.Message, fetched func(size int) error,
+) error {
 	byKey := map[journal.Key]*journal.Message{}
 	var locations []journal.Location
 	for i, message := range messages {
@@ -90,19 +103,23 @@ func (w *Writer) fetchEvents(
 		locations = locations[1:]
 		text, err := entry.EventText()
 		if err == nil {
-			byKey[entry.Key].Value, err = w.fit(text)
+			text, err = w.fit(text)
 		}
-		return err
+		if err != nil {
+			return err
+		}
+		byKey[entry.Key].Value = text
+		return fetched(len(text))
 	}
 	for len(locations) > 0 {
 		err := from.Fetch(ctx, locations, fill)
 		if errors.Is(err, journal.ErrGone) {
 			locations = locations[1:]
 		} else if err != nil {
-			return nil, err
+			return err
 		}
 	}
-	return w.withoutUnfetched(messages), nil
+	return nil
 }
 
 // withoutUnfetched gives up the events whose entries are gone. Either a later owner has removed their
