@@ -39,6 +39,7 @@ func newClassify() *cobra.Command {
 
 		out := bufio.NewWriter(cmd.OutOrStdout())
 		table := &answerTable{out: out, plainIDs: plainIDs, mayBeUnsure: trained.Model.Thresholds != nil}
+		table.grouped = options.Group != ""
 		emit := table.write
 		if asJSON {
 			emit = newPrinter(out, true).event
@@ -57,18 +58,19 @@ func newClassify() *cobra.Command {
 }
 
 // answerTable prints predictions as CSV. The columns "possible" and "far" are there only for a model
-// that may be unsure.
+// that may be unsure, and "group" only with --group.
 type answerTable struct {
 	out         io.Writer
 	plainIDs    bool
 	mayBeUnsure bool
+	grouped     bool
 	writer      *datafile.Writer
 }
 
 func (t *answerTable) write(event procedures.Event) error {
 	answer := event.Prediction
 	names := slices.Sorted(maps.Keys(answer.Scores))
-	row := datafile.Row{ID: answer.Observation, Population: answer.Label}
+	row := datafile.Row{ID: answer.Observation, Population: answer.Label, Group: answer.Group}
 	for _, name := range names {
 		row.Values = append(row.Values, answer.Scores[name])
 	}
@@ -83,7 +85,11 @@ func (t *answerTable) write(event procedures.Event) error {
 	}
 
 	if t.writer == nil {
-		t.writer = datafile.NewWriter(t.out, names, len(names), columns...)
+		newWriter := datafile.NewWriter
+		if t.grouped {
+			newWriter = datafile.NewGroupedWriter
+		}
+		t.writer = newWriter(t.out, names, len(names), columns...)
 		t.writer.PlainIDs = t.plainIDs
 	}
 	return t.writer.Write(row, texts...)

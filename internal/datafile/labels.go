@@ -22,6 +22,8 @@ import (
 type labelFile struct {
 	options Options
 	rows    [][]string
+	group   int             // the column of the groups, or -1
+	refs    []string        // what a flag would call each column
 	texts   map[string]bool // the loose spelling of every cell
 	about   Description     // for its notes
 }
@@ -53,7 +55,7 @@ func readLabels(o Options) (*labelFile, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &labelFile{options: o, texts: map[string]bool{}, about: Description{Notes: sheet.Notes}}
+	f := &labelFile{options: o, group: -1, texts: map[string]bool{}, about: Description{Notes: sheet.Notes}}
 	var lines []string
 	size := 0
 	err = sheet.Lines.Each(func(l formats.Line) error {
@@ -82,7 +84,17 @@ func readLabels(o Options) (*labelFile, error) {
 		}
 		f.rows = append(f.rows, cells)
 	}
-	return f, f.tidy(separator)
+	if err := f.tidy(separator); err != nil {
+		return nil, err
+	}
+
+	for j := range f.rows[0] {
+		f.refs = append(f.refs, f.ref(j))
+	}
+	if o.Group != "" && !infer.GroupsByID(o.Group) && len(f.rows[0]) > 1 {
+		f.group = f.column(o.Group)
+	}
+	return f, nil
 }
 
 // tidy makes the rows all of one width.
@@ -212,12 +224,13 @@ func (f *labelFile) findIDs(t *Table, label int) (match, error) {
 	return best[0], nil
 }
 
-// findLabel returns the column of the populations, given that of the ids or -1.
+// findLabel returns the column of the populations, given that of the ids or -1. It returns -1 if the
+// file gives only groups.
 func (f *labelFile) findLabel(ids int) (int, error) {
 	header := f.rows[0]
 	var rest []int
 	for j := range header {
-		if j != ids && (len(header) == 1 || !infer.IsCounter(infer.Column(f.rows[1:], j))) {
+		if j != ids && j != f.group && (len(header) == 1 || !infer.IsCounter(infer.Column(f.rows[1:], j))) {
 			rest = append(rest, j)
 		}
 	}
@@ -229,6 +242,8 @@ func (f *labelFile) findLabel(ids int) (int, error) {
 	case f.options.Label != "" && f.column(f.options.Label) >= 0:
 		return f.column(f.options.Label), nil
 	case f.options.Label != "":
+	case len(rest) == 0 && f.group >= 0:
+		return -1, nil
 	case len(named) > 0:
 		return named[0], nil
 	case len(rest) == 1:
@@ -242,9 +257,8 @@ func (f *labelFile) findLabel(ids int) (int, error) {
 	return 0, fmt.Errorf("%s: say which of %.40q holds the populations with --label", f.options.Labels, header[:min(len(header), 12)])
 }
 
-// apply gives each row its population: by id if any column of the file holds the ids, and otherwise in order.
+// apply gives each row its population and group: by id if any column of the file holds the ids, and otherwise in order.
 func (f *labelFile) apply(t *Table) error {
-	t.Labelled = true
 	given := -1
 	if f.options.Label != "" {
 		given = f.column(f.options.Label)
@@ -260,18 +274,49 @@ func (f *labelFile) apply(t *Table) error {
 	if err != nil {
 		return err
 	}
+	if label >= 0 && label == f.group {
+		return fmt.Errorf("one column of %s cannot hold both the populations and the groups; see --label and --group",
+			f.options.Labels)
+	}
+
+	t.Labelled = t.Labelled || label >= 0
+	t.Grouped = t.Grouped || f.group >= 0
 	if ids.count > 0 {
 		err = f.applyByID(t, ids, label)
 	} else {
-		err = f.applyInOrder(t, infer.Column(f.rows, label))
+		err = f.applyInOrder(t, label)
 	}
 	for _, note := range f.about.Notes {
 		t.Note("%s", note)
 	}
-	if err != nil {
+	if err != nil || label < 0 {
 		return err
 	}
 	return f.checkLabelled(t)
+}
+
+// describe gives a row what line i of the file says of it.
+func (f *labelFile) describe(row *Row, i, label int) {
+	for j, text := range f.rows[i] {
+		switch {
+		case j == label:
+			row.Population = text
+		case j == f.group && !cell.IsMissing(text):
+			row.Group = text
+		case row.Asides != nil && text != row.ID:
+			row.Asides[f.refs[j]] = text
+		}
+	}
+}
+
+// ref is how a flag would give column j. A name that recurs below is not a header's.
+func (f *labelFile) ref(j int) string {
+	name := f.rows[0][j]
+	recurs := slices.ContainsFunc(f.rows[1:], func(row []string) bool { return row[j] == name })
+	if name == "" || recurs {
+		return strconv.Itoa(j + 1)
+	}
+	return infer.AsFlag(name)
 }
 
 func (f *labelFile) applyByID(t *Table, ids match, label int) error {
@@ -283,11 +328,15 @@ func (f *labelFile) applyByID(t *Table, ids match, label int) error {
 			unnamed = append(unnamed, row.ID)
 			continue
 		}
-		row.Population = f.rows[ids.rows[i][0]][label]
+		first := ids.rows[i][0]
+		f.describe(&row, first, label)
 		for _, k := range ids.rows[i] {
 			used[k] = true
-			if f.rows[k][label] != row.Population {
+			switch {
+			case label >= 0 && f.rows[k][label] != f.rows[first][label]:
 				return fmt.Errorf("%s gives %s two populations", f.options.Labels, cell.Brief(row.ID))
+			case f.group >= 0 && f.rows[k][f.group] != f.rows[first][f.group]:
+				return fmt.Errorf("%s gives %s two groups", f.options.Labels, cell.Brief(row.ID))
 			}
 		}
 		named = append(named, row)
@@ -303,7 +352,12 @@ func (f *labelFile) applyByID(t *Table, ids match, label int) error {
 	return nil
 }
 
-func (f *labelFile) applyInOrder(t *Table, names []string) error {
+func (f *labelFile) applyInOrder(t *Table, label int) error {
+	if label < 0 {
+		return fmt.Errorf("%s has groups, but neither populations nor the data's ids; see --labels-id", f.options.Labels)
+	}
+
+	names := infer.Column(f.rows, label)
 	beginsWithHeader := !slices.Contains(names[1:], names[0])
 	if len(names) == len(t.Rows)+1 && (beginsWithHeader || cell.IsLabelName(names[0])) {
 		names = names[1:]
@@ -311,8 +365,9 @@ func (f *labelFile) applyInOrder(t *Table, names []string) error {
 		return fmt.Errorf("%s has %d labels for %d observations, and none of their ids; check that they belong together, and --variables-in",
 			f.options.Labels, len(names), len(t.Rows))
 	}
+	top := len(f.rows) - len(names)
 	for i := range t.Rows {
-		t.Rows[i].Population = names[i]
+		f.describe(&t.Rows[i], top+i, label)
 	}
 	if len(f.rows[0]) > 1 {
 		t.Note("no column of %s holds the data's ids, so its labels were matched by position; check that both are in the same order", f.options.Labels)

@@ -18,7 +18,7 @@ func (r *Reader) dropObservations() {
 			dropped++
 		}
 		if err != nil && dropped > 0 {
-			r.Note("dropped %s observations that have missing values or no population", limits.Count(dropped))
+			r.Note("dropped %s observations that have missing values, or no population or group", limits.Count(dropped))
 		}
 		return row, err
 	}

@@ -54,6 +54,9 @@ func (s *fileSet) open(paths []string) (*Reader, error) {
 			return nil, fmt.Errorf("%s: %w", s.options.Labels, err)
 		}
 		s.options.Label = "" // it was about the file of labels
+		if s.labels.group >= 0 {
+			s.options.Group = ""
+		}
 	}
 	for _, name := range paths {
 		if err := s.list(name, len(paths) > 1); err != nil {

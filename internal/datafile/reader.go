@@ -155,6 +155,9 @@ func (r *Reader) finish(o Options) (*Reader, error) {
 			return nil, err
 		}
 	}
+	if o.Group != "" {
+		r.assignGroups(o)
+	}
 	switch o.Missing {
 	case DropObservations:
 		r.dropObservations()

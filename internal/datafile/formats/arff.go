@@ -59,6 +59,7 @@ func (s *Sheet) openARFF(all Lines) error {
 			}
 		}
 	}
+	header.nominal = slices.DeleteFunc(header.nominal, func(name string) bool { return name == s.options.Group })
 	if len(header.nominal) > 0 && cell.Count(header.nominal, cell.IsLabelName) != 1 {
 		s.Label = header.nominal[len(header.nominal)-1]
 	} else if i := slices.IndexFunc(header.nominal, cell.IsLabelName); i >= 0 {

@@ -71,7 +71,6 @@ func (s *Sheet) openGEO(all Lines) error {
 	var about characteristics
 	inside := false
 	ended := false
-	label := s.options.Label
 	err := all.Each(func(l Line) error {
 		cells, _ := Split(string(l.Text), '\t', '"')
 		switch key := cells[0]; {
@@ -85,8 +84,10 @@ func (s *Sheet) openGEO(all Lines) error {
 			}
 			table = append(table, Line{Text: bytes.Clone(l.Text), Number: l.Number})
 		case len(cells) == 1:
-		case key == label || key == "!"+label || key == "!Sample_"+label:
-			return about.add(l.Number, label, cells[1:], false)
+		case isGEOKey(key, s.options.Label):
+			return about.add(l.Number, s.options.Label, cells[1:], false)
+		case isGEOKey(key, s.options.Group):
+			return about.add(l.Number, s.options.Group, cells[1:], false)
 		case strings.HasPrefix(key, "!Sample_characteristics"), strings.HasPrefix(key, "!Sample_source_name"):
 			return about.add(l.Number, strings.TrimPrefix(key, "!Sample_"), cells[1:], true)
 		}
@@ -107,6 +108,11 @@ func (s *Sheet) openGEO(all Lines) error {
 	s.VariablesIn = "rows"
 	s.Header = "yes"
 	return nil
+}
+
+// isGEOKey reports whether a flag gives the key of a line, with or without what all such keys begin with.
+func isGEOKey(key, given string) bool {
+	return given != "" && (key == given || key == "!"+given || key == "!Sample_"+given)
 }
 
 // characteristics are what a series says of its samples, by name. A sample that lacks one has its

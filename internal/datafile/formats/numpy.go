@@ -2,7 +2,6 @@ package formats
 
 import (
 	"archive/zip"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -81,7 +80,10 @@ func (s *Sheet) openMatrix(matrix *npy.Array, vectors map[string]*npy.Array) err
 	p := matrix.Shape[1]
 	at := matrix.Index
 	label := s.options.Label
-	isLabel := func(name string) bool { return name == cmp.Or(label, "y") || label == "" && cell.IsLabelName(name) }
+	isLabel := func(name string) bool {
+		isLikely := label == "" && (name == "y" || cell.IsLabelName(name))
+		return name == label || (isLikely && name != s.options.Group)
+	}
 	keys := slices.Sorted(maps.Keys(vectors))
 	if i := slices.IndexFunc(keys, isLabel); i >= 0 && s.options.VariablesIn == "" && vectors[keys[i]].Len() != n && vectors[keys[i]].Len() == p ||
 		len(keys) > 0 && s.options.VariablesIn == "rows" {

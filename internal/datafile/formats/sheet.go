@@ -15,10 +15,11 @@ import (
 
 // Options are the flags that bear on a format.
 type Options struct {
-	Delimiter, Encoding, Sheet, Label, VariablesIn string
-	Skip                                           int
-	Query                                          bool // the file need not have the sheet that is named
-	Labels                                         bool // the file is one of labels, and may hold no number
+	Delimiter, Encoding, Sheet, VariablesIn string
+	Label, Group                            string
+	Skip                                    int
+	Query                                   bool // the file need not have the sheet that is named
+	Labels                                  bool // the file is one of labels, and may hold no number
 }
 
 // Sheet is a file as lines of delimited text.

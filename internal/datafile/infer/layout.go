@@ -22,6 +22,7 @@ const (
 	empty   // no name and no values, as after a delimiter that ends the line
 	idColumn
 	labelColumn
+	groupColumn // unless it holds the ids as well
 )
 
 // layout is the role of each column of a table.
@@ -30,12 +31,13 @@ type layout struct {
 	names []string   // nil with no header
 	body  [][]string // the first rows of data
 	roles []role
+	group int // the column of the groups, or -1
 	// plain is true under the header id,population,…, which says that the rest are variables.
 	plain bool
 }
 
 func (t *table) findLayout() (*layout, error) {
-	l := &layout{t: t, body: t.cells, roles: make([]role, t.width)}
+	l := &layout{t: t, body: t.cells, roles: make([]role, t.width), group: -1}
 	if err := l.findHeader(); err != nil {
 		return nil, err
 	}
@@ -43,7 +45,7 @@ func (t *table) findLayout() (*layout, error) {
 	for j := range l.roles {
 		l.roles[j] = l.roleByContent(j)
 	}
-	for _, step := range []func() error{l.applyPatterns, l.applyFlags, l.findLabel, l.findID, l.findStrays} {
+	for _, step := range []func() error{l.applyPatterns, l.applyFlags, l.findGroup, l.findLabel, l.findID, l.findStrays} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -90,7 +92,7 @@ func (l *layout) ref(j int) string {
 	if name == "" || slices.Index(l.names, name) != j || strings.ContainsAny(name, `,"'`) {
 		return strconv.Itoa(j + 1)
 	}
-	return asFlag(name)
+	return AsFlag(name)
 }
 
 // describe names column j in a sentence.
@@ -136,21 +138,60 @@ func (l *layout) applyFlags() error {
 		role role
 	}{{"ignore", t.Ignore, ignored}, {"keep", t.Keep, kept}, {"id", []string{t.ID}, idColumn}, {"label", []string{t.Label}, labelColumn}} {
 		for _, ref := range flag.refs {
-			j := slices.Index(l.names, ref)
+			j := l.column(ref)
 			if ref == "" || j < 0 && ref == "none" {
 				continue
-			}
-			if number, err := strconv.Atoi(ref); j < 0 && err == nil && number <= t.width {
-				j = number - 1
 			}
 			if t.Query && (j < 0 || t.WantCount == t.width) || j < 0 && flag.role == kept && slices.Contains(Column(l.body, 0), ref) {
 				continue
 			}
 			if j < 0 {
-				return fmt.Errorf("--%s %s: there is no such column; the first are %.40q, and there are %d", flag.name, cell.Brief(ref), first(l.names, 6), t.width)
+				return l.noSuchColumn(flag.name, ref)
 			}
 			l.roles[j] = flag.role
 		}
+	}
+	return nil
+}
+
+// column returns the place of the one that a flag gives, or a negative number.
+func (l *layout) column(ref string) int {
+	j := slices.Index(l.names, ref)
+	if number, err := strconv.Atoi(ref); j < 0 && err == nil && number <= l.t.width {
+		return number - 1
+	}
+	return j
+}
+
+func (l *layout) noSuchColumn(flag, ref string) error {
+	return fmt.Errorf("--%s %s: there is no such column; the first are %.40q, and there are %d",
+		flag, cell.Brief(ref), first(l.names, 6), l.t.width)
+}
+
+// findGroup finds the column that --group gives.
+func (l *layout) findGroup() error {
+	t := l.t
+	j := l.column(t.Group)
+	isAbsent := j < 0 || (t.Query && t.WantCount == t.width)
+	switch {
+	case t.Group == "", isAbsent && GroupsByID(t.Group):
+		return nil
+	case isAbsent && t.Query:
+		t.note("the queries have no column %s, so they have no groups", cell.Brief(t.Group))
+		return nil
+	case t.sheet.Spectra && t.sheet.Unit != "sample":
+		return fmt.Errorf("--group %s: a file of spectra has no such column; give it in a sheet with --labels, "+
+			"or take the groups from the ids with --group %s", cell.Brief(t.Group), GroupByIDStem)
+	case isAbsent:
+		return l.noSuchColumn("group", t.Group)
+	case l.roles[j] == labelColumn:
+		return fmt.Errorf("%s cannot hold both the populations and the groups; see --label and --group", l.describe(j))
+	}
+
+	l.group = j
+	mayBeIDs := l.roles[j] == idColumn || (t.Group == GroupByID && t.ID == "")
+	if !mayBeIDs {
+		l.roles[j] = groupColumn
 	}
 	return nil
 }
@@ -289,11 +330,24 @@ func (l *layout) variables() (columns []int) {
 	return columns
 }
 
+// asides returns what a flag would call the first columns that are left out, if the options ask for those.
+func (l *layout) asides() map[int]string {
+	const most = 50
+	refs := map[int]string{}
+	for j, role := range l.roles {
+		if l.t.Asides && role == leftOut && len(refs) < most {
+			refs[j] = l.ref(j)
+		}
+	}
+	return refs
+}
+
 // summarize fills in the description.
 func (l *layout) summarize(columns []int) {
 	d := l.t.description
 	d.Count = len(columns)
 	d.Labelled = slices.Contains(l.roles, labelColumn)
+	d.Grouped = l.group >= 0
 	start := l.title(columns[0])
 	isCount := start == "0" || start == "1"
 	for i, j := range columns {

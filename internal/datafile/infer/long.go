@@ -1,6 +1,7 @@
 package infer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -143,7 +144,7 @@ func (l *long) guess() (bool, error) {
 }
 
 func (l *long) flag() string {
-	return "--long " + asFlag(l.ref(l.sample)+","+l.ref(l.variable)+","+l.ref(l.value))
+	return "--long " + AsFlag(l.ref(l.sample)+","+l.ref(l.variable)+","+l.ref(l.value))
 }
 
 // pairs counts the different pairs that two columns have.
@@ -194,6 +195,22 @@ func (l *long) claim(kinds []int) (claim int) {
 	return claim
 }
 
+// followGroup makes --group give the same column once the table has only those that are about the samples.
+func (l *long) followGroup(about []int) error {
+	isGiven := func(j int) bool { return l.t.Group == l.ref(j) || l.t.Group == strconv.Itoa(j+1) }
+	j := slices.IndexFunc(count(l.t.width), isGiven)
+	switch {
+	case j < 0:
+	case j == l.sample:
+		l.t.Group = GroupByID
+	case !slices.Contains(about, j):
+		return fmt.Errorf("--group %s: not all the rows of a sample have the same group", cell.Brief(l.t.Group))
+	case l.title(j) != l.t.Group:
+		l.t.Group = cmp.Or(l.title(j), strconv.Itoa(slices.Index(about, j)+1))
+	}
+	return nil
+}
+
 // widen rewrites the table. The columns that are the same throughout each sample stay, and a value that is not given is missing.
 func (l *long) widen() error {
 	t := l.t
@@ -205,6 +222,9 @@ func (l *long) widen() error {
 			about = append(about, j)
 			header = append(header, l.title(j))
 		}
+	}
+	if err := l.followGroup(about); err != nil {
+		return err
 	}
 	places := map[string]int{}
 	for _, row := range l.rows {

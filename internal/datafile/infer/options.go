@@ -17,11 +17,20 @@ const (
 	DropVariables    = "drop-variables"
 )
 
+// With one of these as Options.Group, the groups come from the ids, unless a column has that name.
+const (
+	GroupByID     = "id"
+	GroupByIDStem = "id-stem"
+)
+
+// GroupsByID reports whether a value of Options.Group needs no column.
+func GroupsByID(group string) bool { return group == GroupByID || group == GroupByIDStem }
+
 // Options say what cannot be told from a file. A column is given by its name or its number; where
 // the variables are in rows, so is a row.
 type Options struct {
 	Label, Labels, LabelsID, LabelCase string
-	Population, ID                     string
+	Population, ID, Group              string
 	Ignore, Keep                       []string
 	// These are names or patterns, whichever way the table lies.
 	Samples, DropSamples, Variables, DropVariables []string
@@ -33,6 +42,8 @@ type Options struct {
 
 	// Populations, if set, are the study's: the only ones whose missing values count against a variable.
 	Populations []string
+	// Asides asks for Row.Asides.
+	Asides bool
 	// Query is set for a file of queries, which needs no labels and need not have the columns
 	// that the flags name.
 	Query bool
@@ -47,7 +58,8 @@ type Options struct {
 // Format returns the options that bear on a file's format.
 func (o Options) Format() formats.Options {
 	return formats.Options{
-		Delimiter: o.Delimiter, Encoding: o.Encoding, Sheet: o.Sheet, Label: o.Label, VariablesIn: o.VariablesIn, Skip: o.Skip, Query: o.Query,
+		Delimiter: o.Delimiter, Encoding: o.Encoding, Sheet: o.Sheet, VariablesIn: o.VariablesIn, Skip: o.Skip,
+		Label: o.Label, Group: o.Group, Query: o.Query,
 	}
 }
 
@@ -76,6 +88,8 @@ func (o *Options) AddFlags(flags *pflag.FlagSet) {
 	oneOf(&o.LabelCase, "label-case", "what to do with a label that differs from a population's name only in case", "ignore", "exact")
 	flags.StringVar(&o.Population, "population", "", "the `name` of the population that the whole file is from")
 	flags.StringVar(&o.ID, "id", "", "the `column` that holds the observations' ids, or none")
+	flags.StringVar(&o.Group, "group", "", "the `column` that holds the sample, batch or subject that scans share; "+
+		"or id, or id-stem for the id less its last part")
 	flags.StringSliceVar(&o.Ignore, "ignore", nil, "`columns` that are not variables")
 	flags.StringSliceVar(&o.Keep, "keep", nil, "`columns` that are data, whatever they look like")
 	flags.StringArrayVar(&o.Samples, "samples", nil, "read only the samples with this name or `pattern`, such as 'LFQ*'; may be repeated")

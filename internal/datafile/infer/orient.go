@@ -62,8 +62,11 @@ func (t *table) byWantedNames(top, side []string) lie {
 }
 
 func (t *table) byLabelName(top, side []string) lie {
-	if found := lieOf(slices.Contains(top[1:], t.Label), slices.Contains(side[1:], t.Label)); cell.IsText(t.Label) && found != unknown {
-		return found
+	for _, name := range []string{t.Label, t.Group} {
+		found := lieOf(slices.Contains(top[1:], name), slices.Contains(side[1:], name))
+		if cell.IsText(name) && found != unknown {
+			return found
+		}
 	}
 	found := lieOf(slices.ContainsFunc(top[1:], cell.IsLabelName), slices.ContainsFunc(first(side, topRows)[1:], cell.IsLabelName))
 	if found == inRows && Repeats(side[1:]) {

@@ -62,8 +62,8 @@ func (t *table) picksSample(names ...string) bool {
 	return (picked || t.Samples == nil) && !dropped
 }
 
-// asFlag returns a name as it would be typed after a flag.
-func asFlag(name string) string {
+// AsFlag returns a name as it would be typed after a flag.
+func AsFlag(name string) string {
 	if strings.ContainsAny(name, " ()[]<>&;|*?$#\"`\\") {
 		return "'" + name + "'"
 	}

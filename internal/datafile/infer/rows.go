@@ -18,13 +18,16 @@ import (
 // Row is one observation.
 type Row struct {
 	ID, Population string
-	// Group is set only if the options name a column of groups.
+	// Group is set only if the options name the groups.
 	Group  string
 	Values []float64
+	// Asides are the row's cells in the first columns that were left out, by what a flag would call each.
+	// They are kept only if the options ask for them.
+	Asides map[string]string
 	// Where names the file and the place in it, for messages.
 	Where string
 	// Missing is set if Values has NaN in place of missing values, and says where the first is.
-	// Under --missing drop-observations it is also set if the population is missing.
+	// Under --missing drop-observations it is also set if the population or the group is missing.
 	Missing error
 }
 
@@ -36,6 +39,8 @@ type rowReader struct {
 	columns  []int // of the variables
 	values   []float64
 	axis     []float64 // the variables' names, if they are numbers
+	// asides are what a flag would call the columns that go into Row.Asides.
+	asides map[int]string
 	// byFile is true if the file holds one spectrum, whose id is then the file's name.
 	byFile bool
 }
@@ -46,7 +51,7 @@ func (t *table) rows() (func() (Row, error), error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &rowReader{t: t, layout: l, columns: l.variables()}
+	r := &rowReader{t: t, layout: l, columns: l.variables(), asides: l.asides()}
 	r.notation, err = t.findNotation(l.body, r.columns)
 	if err != nil {
 		return nil, err
@@ -120,6 +125,9 @@ func (r *rowReader) next() (Row, error) {
 func (r *rowReader) read(l formats.Line) (row Row, found bool, err error) {
 	t := r.t
 	row = Row{Values: r.values, Where: t.source.Name + " " + t.place(l.Number, -1)}
+	if t.Asides {
+		row.Asides = map[string]string{}
+	}
 	if r.readClean(l, &row) {
 		found = r.isPicked(l, row)
 		err = t.footer.before(l)
@@ -137,7 +145,7 @@ func (r *rowReader) read(l formats.Line) (row Row, found bool, err error) {
 	if r.looksLikeSummary(row) {
 		return row, false, fmt.Errorf("%s is named like something other than a sample; "+
 			"say --drop-samples %s to leave it out, or --keep %[2]s if it is one",
-			t.place(l.Number, -1), asFlag(row.ID))
+			t.place(l.Number, -1), AsFlag(row.ID))
 	}
 
 	if r.byFile {
@@ -231,6 +239,14 @@ func (r *rowReader) readClean(l formats.Line, row *Row) bool {
 
 // assign takes a cell that is not a variable into a row.
 func (r *rowReader) assign(j int, text string, row *Row) error {
+	if j == r.layout.group {
+		row.Group = r.groupOf(text)
+	}
+
+	if ref, isAside := r.asides[j]; isAside {
+		row.Asides[ref] = r.t.text(text)
+	}
+
 	switch r.layout.roles[j] {
 	case idColumn:
 		row.ID = r.t.text(text)
@@ -242,6 +258,17 @@ func (r *rowReader) assign(j int, text string, row *Row) error {
 		}
 	}
 	return nil
+}
+
+// groupOf returns the group that a cell names. A word such as NA names none, except under the header
+// id,population,group, where any name that was written must read back.
+func (r *rowReader) groupOf(text string) string {
+	name := r.t.text(text)
+	isAnyName := r.layout.plain && r.t.Group == "group"
+	if cell.IsMissing(name) && !isAnyName {
+		return ""
+	}
+	return name
 }
 
 // readAny reads any line, and reports whether it is an observation that is wanted.

@@ -91,7 +91,7 @@ func (s *screen) ref(j int) string {
 	if s.name(j) == "" {
 		return strconv.Itoa(j + 1)
 	}
-	return asFlag(s.name(j))
+	return AsFlag(s.name(j))
 }
 
 // findSide passes over a column of row numbers that stands in front of the names.

@@ -58,11 +58,16 @@ func (s *strays) isInFamily(j int) bool { return s.l.title(j) != "" && stem(s.l.
 
 func (s *strays) ask(j int, why string) error {
 	l := s.l
-	asLabel := ""
-	if s.label < 0 && Repeats(Column(l.body, j)) {
-		asLabel = fmt.Sprintf("--label %s if it holds the populations, ", l.ref(j))
+	recurs := Repeats(Column(l.body, j))
+	roles := ""
+	if recurs && s.label < 0 {
+		roles = fmt.Sprintf("--label %s if it holds the populations, ", l.ref(j))
 	}
-	return fmt.Errorf("%s %s; say %s--ignore %s to leave it out, or --keep %[4]s if it is a variable", l.describe(j), why, asLabel, l.ref(j))
+	if recurs && l.t.Group == "" {
+		roles += fmt.Sprintf("--group %s if it names batches or subjects, ", l.ref(j))
+	}
+	return fmt.Errorf("%s %s; say %s--ignore %s to leave it out, or --keep %[4]s if it is a variable",
+		l.describe(j), why, roles, l.ref(j))
 }
 
 // judge returns why to ask about variable i, which is column j, or "". It may leave the column out.

@@ -24,8 +24,9 @@ type Description struct {
 	Variables []string // nil if the file does not name them
 	Count     int      // of variables
 	Labelled  bool
+	Grouped   bool     // the options name its groups, and it has them
 	Turned    bool     // its variables are in rows
-	LeftOut   []string // columns that are neither variables, ids nor labels
+	LeftOut   []string // columns that are neither variables, ids, labels nor groups
 	Notes     []string
 }
 
@@ -99,6 +100,10 @@ func (t *table) arrange() error {
 	if err := t.frame(); err != nil {
 		return err
 	}
+	if t.isAsWritten() {
+		t.Header = cmp.Or(t.Header, "yes")
+		t.VariablesIn = cmp.Or(t.VariablesIn, "columns")
+	}
 	if isLong, err := t.pivot(); isLong || err != nil {
 		return err
 	}
@@ -113,6 +118,14 @@ func (t *table) arrange() error {
 		t.description.Layout += ", variables in columns"
 	}
 	return nil
+}
+
+// isAsWritten reports whether the table is the plain data file with groups. Its populations and groups may make
+// a grid, as a long table's samples and variables do, but only a long one has a column of values.
+func (t *table) isAsWritten() bool {
+	header := t.cells[0]
+	begins := slices.Equal(first(header, 3), []string{"id", "population", "group"})
+	return t.Group == "group" && begins && (t.width != 5 || !cell.IsValueName(header[4]))
 }
 
 // replace takes tab-separated lines in place of the sheet's own.

@@ -90,6 +90,7 @@ func Classify(ctx context.Context, in Input, trained Trained, emit func(procedur
 			return err
 		}
 		prediction.Observation = cmp.Or(row.ID, fmt.Sprint(number))
+		prediction.Group = row.Group
 		doubts.Add(&prediction)
 
 		err = emit(procedures.Event{

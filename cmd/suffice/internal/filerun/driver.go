@@ -22,7 +22,7 @@ type target interface {
 }
 
 func observationOf(row datafile.Row, names []string) procedures.Observation {
-	return procedures.Observation{Population: row.Population, ID: row.ID, Values: row.Values, Names: names}
+	return procedures.Observation{Population: row.Population, ID: row.ID, Group: row.Group, Values: row.Values, Names: names}
 }
 
 // driver hands each population's rows to a run in order. Only a selection takes a row with gaps.

@@ -90,7 +90,8 @@ func (how Sending) Queries(ctx context.Context, table *datafile.Table) (asked As
 		if row.Missing != nil {
 			return asked, row.Missing
 		}
-		queries = append(queries, stream.Query{ID: cmp.Or(row.ID, fmt.Sprint(n+1)), Values: row.Values, Names: names})
+		id := cmp.Or(row.ID, fmt.Sprint(n+1))
+		queries = append(queries, stream.Query{ID: id, Group: row.Group, Values: row.Values, Names: names})
 	}
 
 	patience := how.Patience
@@ -168,8 +169,7 @@ func (r *remoteRun) room() []int {
 	auditing := r.how.All && progress.Outcome != ""
 	room := make([]int, len(progress.Populations))
 	for i, tally := range progress.Populations {
-		scans := max(1, r.how.Study.Populations[i].Average)
-		asked := (max(tally.Required, 1)-tally.Collected)*scans - tally.Held
+		asked := scansLacking(tally, r.how.Study.Populations[i].Average)
 		switch {
 		case r.sent.Unanswered || auditing:
 			room[i] = math.MaxInt
@@ -181,6 +181,16 @@ func (r *remoteRun) room() []int {
 		}
 	}
 	return room
+}
+
+// scansLacking returns the fewest scans that could give a population what it has been asked for.
+func scansLacking(tally procedures.Tally, average int) int {
+	lacking := max(tally.Required, 1) - tally.Collected
+	if tally.Groups == nil || lacking <= 0 {
+		return lacking*max(1, average) - tally.Held
+	}
+	// A population that is short holds no scans but those of its unfilled groups, each of which needs another.
+	return max(lacking, lacking*tally.Groups.Size-tally.Groups.UnfilledScans)
 }
 
 func (r *remoteRun) put(ctx context.Context, row datafile.Row, names []string) error {
