@@ -26,6 +26,8 @@ def savgol(x: Vector, window: int, order: int, derivative: int) -> Vector:
 def prepare(model: dict[str, Any], x: Vector) -> Vector:
     for step in model.get("transform", []):
         match step.split(":"):
+            case ["cpm"]:
+                x = x / x.sum() * 1e6
             case ["log2"]:
                 x = np.log2(x)
             case ["log2p1"]:

@@ -1,5 +1,5 @@
 // The cards that say where a run stands.
-import { element, inWords } from "./dom.js";
+import { counted, element, inWords } from "./dom.js";
 
 const headings = {
   complete: "Result", over_budget: "Ended: over budget", not_separated: "Ended: the classes are not separated",
@@ -29,19 +29,51 @@ function auditLine({ verdict, errors, unsure, checked, lower, upper, promised })
     `so errors of ${percent(lower)} to ${percent(upper)}; promised ${percent(promised)}`;
 }
 
+function countLine({ collected, required, held }, { stage, unit }) {
+  let line = `${collected} of ${unit ? counted(required, "group") : required.toLocaleString("en")}`;
+  if (stage === "pilot") line += " for the pilot";
+  if (required === 0) line = `The first ${unit ? "group" : "observation"} will tell how many are needed`;
+  if (held > 0) line += `, and ${unit ? counted(held, "more scan") : `${held} more`} held`;
+  return line;
+}
+
+// groupList is a heading and some groups. The service names only the oldest, so there may be more in all.
+function groupList(kind, heading, entries, inAll) {
+  const unnamed = inAll - entries.length;
+  return element("div", { class: `groups ${kind}` },
+    element("p", {}, heading),
+    element("ul", {},
+      ...entries.map((parts) => element("li", {}, ...parts)),
+      unnamed > 0 ? element("li", { class: "more" }, `and ${unnamed.toLocaleString("en")} more`) : ""));
+}
+
+// groupLists shows the groups of a population that do not count yet.
+function groupLists({ size, unfilled, unfilled_count: unfilledCount, unpaired, unpaired_count: unpairedCount }) {
+  const lists = [];
+  if (unfilledCount > 0) {
+    const entries = unfilled.map(({ group, scans }) =>
+      [element("bdi", {}, group), " ", element("span", { class: "quiet" }, `${scans} of ${size}`)]);
+    lists.push(groupList("unfilled", `${counted(unfilledCount, "group")} short of scans:`, entries, unfilledCount));
+  }
+  if (unpairedCount > 0) {
+    const entries = unpaired.map((group) => [element("bdi", {}, group)]);
+    lists.push(groupList("unpaired", `${counted(unpairedCount, "group")} with no partner:`, entries, unpairedCount));
+  }
+  return lists;
+}
+
 export function populationCard(tally, run, current) {
   const [kind, signal] = signalOf(tally, run, current);
   const filled = element("div");
   filled.style.width = `${Math.min(100, (100 * tally.collected) / Math.max(1, tally.required))}%`;
-  let count = `${tally.collected} of ${tally.required.toLocaleString("en")}${run.stage === "pilot" ? " for the pilot" : ""}`;
-  if (tally.required === 0) count = "The first observation will tell how many are needed";
-  if (tally.held > 0) count += `, and ${tally.held} more held`;
+  let count = countLine(tally, run);
   if (kind === "enough") count += "; more may be needed once the others catch up";
   return element("div", { class: `card ${kind}` },
     element("h2", {}, tally.name),
     element("div", { class: "signal" }, signal),
     element("div", { class: "bar" }, filled),
     element("p", {}, count),
+    ...(tally.groups ? groupLists(tally.groups) : []),
     tally.audit ? element("p", {}, auditLine(tally.audit)) : "");
 }
 

@@ -15,6 +15,8 @@ export const link = (fields) => `#${new URLSearchParams(fields)}`;
 
 export const inWords = (code) => code.replaceAll("_", " ");
 
+export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
 // show fills a part of the page only if its content has changed, so that links stay put under a finger.
 const shown = new Map();
 export function show(id, data, build) {

@@ -72,9 +72,11 @@ function classScores({ model }, predictions, width) {
   const ys = range([...limits, ...near.map(({ scores }) => lead(model.labels, scores))]);
   const { svg, x, y, add } = chart(width, 240, [0, Math.max(5, predictions.length + 1)], ys);
   for (const limit of limits) add("line", { class: "limit", x1: x(0), x2: width - 16, y1: y(limit), y2: y(limit) });
-  predictions.forEach(({ label, observation, possible, far, scores }, i) => {
+  predictions.forEach(({ label, observation, group, possible, far, scores }, i) => {
     const cx = x(i + 1), cy = y(Math.min(ys[1], Math.max(ys[0], lead(model.labels, scores))));
-    const title = shape("title", {}, `${observation}: ${possible ? `unsure, ${possible.join(" or ")}` : label}${far ? "; far from every class" : ""}`);
+    const query = group ? `${observation} of group ${group}` : observation;
+    const answer = possible ? `unsure, ${possible.join(" or ")}` : label;
+    const title = shape("title", {}, `${query}: ${answer}${far ? "; far from every class" : ""}`);
     if (far) add("path", { class: "far", d: `M${cx - 4} ${cy - 4}l8 8m0 -8l-8 8` }, title);
     else if (possible) add("circle", { class: "unsure", cx, cy, r: 3.5 }, title);
     else add("circle", { cx, cy, r: 4, fill: colour(model.labels.indexOf(label)) }, title);

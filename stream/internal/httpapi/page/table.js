@@ -43,7 +43,8 @@ export function tableQuery(study) {
 
 function verdictOf(run) {
   if (run.outcome) return inWords(run.verdict ?? run.outcome);
-  return run.populations.map((t) => `${t.name} ${t.stopped ? "STOP" : `${t.collected}/${t.required}`}`).join(" · ");
+  const unit = run.unit ? ` ${run.unit}` : "";
+  return run.populations.map((t) => `${t.name} ${t.stopped ? "STOP" : `${t.collected}/${t.required}${unit}`}`).join(" · ");
 }
 
 function row(study, run) {
