@@ -139,3 +139,22 @@ func TestSchemasThatRegistriesAcceptAreReadHoweverTheyAreNamed(t *testing.T) {
 	s.produce(records...)
 	agree(t, s.events(1, "result"), s.analyze("default", s.both("default", 0, 60)))
 }
+
+func TestARepeatOfAnAvroRecordWhoseIDIsAUUIDIsCountedOnce(t *testing.T) {
+	t.Parallel()
+	s := newStudy(t, classifier)
+	const id = `{"type": "fixed", "name": "ID", "size": 16, "logicalType": "uuid"}`
+	schema := recordSchema("id", id, "values", arrayOf("double"))
+	s.withRegistry(classifier, map[string]string{"1": schema})
+	s.serve()
+
+	for i, record := range s.both("default", 0, 60) {
+		fields := map[string]any{"id": [16]byte{0: 0xff, 15: byte(i)}, "values": valuesOf[float64](record)}
+		value := framed(1, encodeAvro(schema, fields))
+		s.produce(&kgo.Record{Topic: record.Topic, Value: value}, &kgo.Record{Topic: record.Topic, Value: value})
+	}
+
+	agree(t, s.events(1, "result"), s.analyze("default", s.both("default", 0, 60)))
+	exported, _ := s.run(0, "export")
+	contains(t, exported, "\nff000000-0000-0000-0000-000000000001,A,")
+}

@@ -5,12 +5,15 @@ package e2e
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/suffice-io/suffice/internal/test/realdata"
 )
@@ -51,6 +54,19 @@ func TestTheKafkaInstrumentObeysStopsAndResets(t *testing.T) {
 	}
 }
 
+// asCounts turns observations into read counts, each at a depth of its own.
+func asCounts(records []*kgo.Record) []*kgo.Record {
+	for i, record := range records {
+		depth := float64(100 * (1 + i%7))
+		counts := valuesOf[float64](record)
+		for v, value := range counts {
+			counts[v] = math.Round(depth * math.Exp2(value))
+		}
+		setField(record, "values", counts)
+	}
+	return records
+}
+
 func TestNumPyScoresAsClassifyDoes(t *testing.T) {
 	t.Parallel()
 	a, b := string(must(os.ReadFile(spectra(t, "A", 400)))), string(must(os.ReadFile(spectra(t, "B", 400))))
@@ -59,9 +75,14 @@ func TestNumPyScoresAsClassifyDoes(t *testing.T) {
 		`procedure: distance-classifier, delta: 1000, transform: snv`,
 		`procedure: geometric-classifier, delta: 1000, transform: ["savgol:7:2:1", "range:410:460"]`,
 		`procedure: distance-classifier, method: calibrated, unsure: 0.1, max_observations: 20, transform: ["range:400:410", snv]`,
+		`procedure: distance-classifier, delta: 1000, transform: [cpm, log2p1]`,
 	} {
 		s := newStudy(t, settings+twoPopulations)
-		data := filepath.Join(s.dir, s.write("data.csv", a+rowsOfB))
+		rows := a + rowsOfB
+		if strings.Contains(settings, "cpm") {
+			rows = s.csv(asCounts(s.both("default", 0, 60)))
+		}
+		data := filepath.Join(s.dir, s.write("data.csv", rows))
 		model := filepath.Join(s.dir, "model.json")
 		s.run(0, "analyze", data, "--save-model", model)
 		var want strings.Builder

@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"net/url"
 	"testing"
+
+	"github.com/suffice-io/suffice/procedures"
 )
 
 // This file asks what has become of a study's runs and queries.
@@ -21,10 +23,13 @@ func singleAndKeyed(t *testing.T, test func(t *testing.T, run, layout string)) {
 type shownRun struct {
 	Attempt     int
 	Outcome     string
+	Unit        string
+	Warnings    []procedures.Warning
 	Populations []struct {
 		Collected int
 		Stopped   bool
 		Audit     struct{ Checked, Errors int }
+		Groups    procedures.GroupTally
 	}
 	Rejections []struct{ Remedy string }
 }

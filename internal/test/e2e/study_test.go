@@ -227,16 +227,27 @@ func header(record *kgo.Record, key string) (value string) {
 	return value
 }
 
-// csv writes records as the plain data file.
+func namesGroup(record *kgo.Record) bool { return parse(record.Value)["group"] != nil }
+
+// csv writes records as the plain data file. It has the column group if the records have that field.
 func (s *study) csv(records []*kgo.Record) string {
+	hasGroups := slices.ContainsFunc(records, namesGroup)
 	var file strings.Builder
 	file.WriteString("id,population")
+	if hasGroups {
+		file.WriteString(",group")
+	}
 	for v := range vector("", "", 0) {
 		fmt.Fprint(&file, ",", v+1)
 	}
+
 	for _, record := range records {
 		observation := parse(record.Value)
-		fmt.Fprintf(&file, "\n%s,%s,%s", observation["id"], strings.TrimPrefix(record.Topic, s.name+"."), strings.Trim(string(must(json.Marshal(observation["values"]))), "[]"))
+		fmt.Fprintf(&file, "\n%s,%s,", observation["id"], strings.TrimPrefix(record.Topic, s.name+"."))
+		if hasGroups {
+			fmt.Fprintf(&file, "%s,", observation["group"])
+		}
+		file.WriteString(strings.Trim(string(must(json.Marshal(observation["values"]))), "[]"))
 	}
 	return file.String()
 }
@@ -244,6 +255,9 @@ func (s *study) csv(records []*kgo.Record) string {
 // analyze returns the events that the command analyze gives on a run's records, which it leaves in data.csv.
 func (s *study) analyze(run string, records []*kgo.Record, args ...string) []event {
 	s.t.Helper()
+	if slices.ContainsFunc(records, namesGroup) {
+		args = append(args, "--group", "group")
+	}
 	out, _ := s.run(0, "analyze", append(args, s.write("data.csv", s.csv(records)), "--json", "--run", run)...)
 	return parseLines(out)
 }
