@@ -18,7 +18,7 @@ import (
 )
 
 var (
-	faults    = flag.Int("faults", 9, "how many faults a chaos test causes")
+	faults    = flag.Int("faults", 10, "how many faults a chaos test causes")
 	chaosRuns = flag.Int("runs", 40, "how many runs a chaos test makes")
 	chaosSeed = flag.Uint64("seed", 1, "the seed of the faults")
 )
@@ -137,8 +137,16 @@ func (c *chaos) moveBroker() {
 	check(c.t, c.cluster.Move(2))
 }
 
+// cutOffBroker leaves a broker answering from what it last knew, until the next fault of a broker. One worker
+// starts anew meanwhile, and so has to find out which broker to believe.
+func (c *chaos) cutOffBroker() {
+	check(c.t, c.cluster.CutOff(c.random.IntN(3)))
+	c.killWorker()
+}
+
 // throttle sets quotas until a worker has been held up by them.
 func (c *chaos) throttle() {
+	check(c.t, c.cluster.Reconnect())
 	quotas := []string{"consumer_byte_rate", "producer_byte_rate"}
 	for _, key := range quotas {
 		c.setQuota(key, 20_000)
@@ -157,6 +165,7 @@ func (c *chaos) throttle() {
 
 // loseReplicas keeps the journals below min.insync.replicas until a worker has been held up by that.
 func (c *chaos) loseReplicas() {
+	check(c.t, c.cluster.Reconnect())
 	require := func(replicas string) {
 		for _, l := range c.loads {
 			l.alterTopic("journal", "min.insync.replicas", replicas)
@@ -196,7 +205,7 @@ func (c *chaos) settle() {
 func TestChaos(t *testing.T) {
 	c := newChaos(t)
 	ofWorkers := []func(){c.killWorker, c.stopWorker, c.freezeWorker, c.addWorker, c.revise}
-	ofBrokers := []func(){c.killBroker, c.moveBroker, c.throttle, c.loseReplicas}
+	ofBrokers := []func(){c.killBroker, c.moveBroker, c.cutOffBroker, c.throttle, c.loseReplicas}
 	round := slices.Concat(ofWorkers, ofBrokers)
 	for c.sent < *faults {
 		c.random.Shuffle(len(round), func(i, j int) { round[i], round[j] = round[j], round[i] })

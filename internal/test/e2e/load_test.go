@@ -50,10 +50,10 @@ func keyedLoad(s *study, random *rand.Rand, runs, portions int) *load {
 	for run := range runs {
 		key, at := fmt.Sprint("lot-", run), random.IntN(portions-1)
 		for piece := range pieces {
-			l.add(at, s.both(key, 8*piece, 8*piece+8)...)
 			if piece == 0 && run%4 == 0 {
-				l.addGarbage(at, key)
+				l.addGarbage(at, key) // it comes first, since after the stop it would be surplus and not rejected
 			}
+			l.add(at, s.both(key, 8*piece, 8*piece+8)...)
 			at = min(at+random.IntN(2), portions-1)
 		}
 		l.add(at, s.retarget("queries", s.both(key, 100, 102))...)

@@ -118,11 +118,12 @@ broker.session.timeout.ms=4000
 replica.lag.time.max.ms=5000
 `
 
-// nodeSettings takes a node's id, its config's path, its listeners, its controller's address and the voters.
+// nodeSettings takes a node's id, its config's path, its listeners, its controller's address, the voters,
+// and the address at which the others reach its controller.
 const nodeSettings = `node.id=%[1]d
 log.dirs=%[2]s.data
 listeners=%[3]s,CONTROLLER://%[4]s
-advertised.listeners=%[3]s
+advertised.listeners=%[3]s,CONTROLLER://%[6]s
 controller.quorum.voters=%[5]s
 `
 
@@ -160,11 +161,16 @@ func (c *Cluster) startApache(brokers int, secured bool, extra []string) error {
 		java = append(java, "-XX:TieredStopAtLevel=1") // it starts sooner; benchmarks get the full compiler
 	}
 
-	var controllers, voters []string
+	var controllers, relays, voters []string
 	for i := range brokers {
 		c.Brokers = append(c.Brokers, FreeAddress())
 		controllers = append(controllers, FreeAddress())
-		voters = append(voters, fmt.Sprint(i, "@", controllers[i]))
+		relay, err := c.switchboard.relayTo(i, controllers[i])
+		if err != nil {
+			return err
+		}
+		relays = append(relays, relay)
+		voters = append(voters, fmt.Sprint(i, "@", relay))
 	}
 
 	var group errgroup.Group
@@ -181,7 +187,7 @@ func (c *Cluster) startApache(brokers int, secured bool, extra []string) error {
 			listeners += fmt.Sprintf(",TLS://%s,MUTUAL://%s,SASL://%s", c.TLS, c.MutualTLS, c.SASL)
 			settings += fmt.Sprintf(securedSettings, c.dir)
 		}
-		settings += fmt.Sprintf(nodeSettings, i, n.config, listeners, controllers[i], strings.Join(voters, ","))
+		settings += fmt.Sprintf(nodeSettings, i, n.config, listeners, controllers[i], strings.Join(voters, ","), relays[i])
 		settings += fmt.Sprintf(replicaSettings, brokers, brokers/2+1)
 		settings += strings.Join(extra, "\n")
 
@@ -193,8 +199,9 @@ func (c *Cluster) startApache(brokers int, secured bool, extra []string) error {
 	return c.Heal()
 }
 
-// Heal starts every broker that is down, and waits until all replicas are in sync.
+// Heal starts every broker that is down, ends any cut, and waits until all replicas are in sync.
 func (c *Cluster) Heal() (err error) {
+	c.switchboard.restore()
 	for _, n := range c.nodes {
 		if n.process == nil {
 			err = errors.Join(err, n.start())
@@ -220,13 +227,7 @@ func (c *Cluster) Heal() (err error) {
 
 // inSync reports whether a broker knows of all the others, and of no replica that lags.
 func (c *Cluster) inSync(ctx context.Context, broker string) bool {
-	client, err := kgo.NewClient(kgo.SeedBrokers(broker))
-	if err != nil {
-		return false
-	}
-	defer client.Close()
-
-	metadata, err := kmsg.NewPtrMetadataRequest().RequestWith(ctx, client.SeedBrokers()[0])
+	metadata, err := metadataOf(ctx, broker)
 	if err != nil || len(metadata.Brokers) != len(c.nodes) {
 		return false
 	}
@@ -238,4 +239,14 @@ func (c *Cluster) inSync(ctx context.Context, broker string) bool {
 		}
 	}
 	return true
+}
+
+// metadataOf returns all that one broker knows.
+func metadataOf(ctx context.Context, broker string) (*kmsg.MetadataResponse, error) {
+	client, err := kgo.NewClient(kgo.SeedBrokers(broker))
+	if err != nil {
+		return nil, err
+	}
+	defer client.Close()
+	return kmsg.NewPtrMetadataRequest().RequestWith(ctx, client.SeedBrokers()[0])
 }

@@ -16,12 +16,13 @@ import (
 
 // Cluster is a running cluster.
 type Cluster struct {
-	Brokers []string
-	fake    *kfake.Cluster
-	options []kfake.Opt // of fake
-	nodes   []*node
-	dir     string
-	others  []*kfake.Cluster // behind the secured listeners
+	Brokers     []string
+	fake        *kfake.Cluster
+	options     []kfake.Opt // of fake
+	nodes       []*node
+	switchboard switchboard // between the nodes
+	dir         string
+	others      []*kfake.Cluster // behind the secured listeners
 
 	// A secured cluster also listens for TLS, for mutual TLS and for SASL. Its users are Admin, who
 	// may do anything, and User, who needs ACLs; both have the Password.
@@ -115,6 +116,7 @@ func (c *Cluster) Close() {
 	for _, n := range c.nodes {
 		n.kill()
 	}
+	c.switchboard.close()
 	os.RemoveAll(c.dir)
 }
 

@@ -7,7 +7,9 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
@@ -22,7 +24,10 @@ type Proxy struct {
 	// Certificates, if set, turns mutual TLS on. It is a folder that WriteCertificate has filled, and is
 	// read again for each connection.
 	Certificates string
+	// BytesPerSecond, if set, is the speed of a link that all the answers share.
+	BytesPerSecond int
 
+	link     sync.Mutex
 	listener net.Listener
 	clients  sync.Map // every open net.Conn
 }
@@ -119,10 +124,29 @@ func (p *Proxy) relay(client net.Conn, broker string) {
 		case key == kmsg.ApiVersions && version == 0:
 			p.lowerVersions(response)
 		}
-		if _, err := client.Write(response); err != nil {
+		if err := p.answer(client, response); err != nil {
 			return
 		}
 	}
+}
+
+// answer writes a response, as fast as the link allows.
+func (p *Proxy) answer(client net.Conn, response []byte) error {
+	if p.BytesPerSecond == 0 {
+		_, err := client.Write(response)
+		return err
+	}
+
+	const packet = 8 << 10
+	for part := range slices.Chunk(response, packet) {
+		p.link.Lock()
+		time.Sleep(time.Duration(len(part)) * time.Second / time.Duration(p.BytesPerSecond))
+		p.link.Unlock()
+		if _, err := client.Write(part); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // lowerVersions edits an ApiVersions response, so that it offers nothing newer than Newest.

@@ -3,6 +3,7 @@ package kafkatest
 import (
 	"context"
 	"errors"
+	"os"
 	"slices"
 	"testing"
 	"time"
@@ -62,6 +63,19 @@ func (s *Sandbox) Through(proxy *Proxy) []string {
 	s.check(proxy.Start(s.Brokers[0]))
 	s.t.Cleanup(proxy.Close)
 	return []string{proxy.Address()}
+}
+
+// LeaveBehind starts a copy of the broker that will never hear of a change, like one that has lost the
+// controller. The broker itself goes on in the next leader epoch.
+func (s *Sandbox) LeaveBehind() *Sandbox {
+	s.t.Helper()
+	stale := &Cluster{dir: s.t.TempDir()}
+	s.check(s.whileDown(func() error { return os.CopyFS(stale.dir, os.DirFS(s.dir)) }))
+	s.check(stale.startFake(1, false))
+	s.t.Cleanup(stale.Close)
+
+	s.fake.ShufflePartitionLeaders()
+	return &Sandbox{Cluster: stale, t: s.t}
 }
 
 // Fault has the broker answer some requests with an error.
