@@ -18,7 +18,7 @@ func (s *sender) follow(client *stream.Client, study *config.Study) error {
 	s.following.Sending = s.how
 	s.following.Options = s.options
 	s.following.Tell = func(text string) { say(words, "%s", text) }
-	s.following.Signal = func(tally procedures.Tally) { showSignal(words, tally) }
+	s.following.Signal = func(tally procedures.Tally) { showSignal(words, tally, study.Groups != "") }
 
 	sent, err := s.following.Run(ctx)
 	if ctx.Err() != nil {
@@ -31,13 +31,13 @@ func (s *sender) follow(client *stream.Client, study *config.Study) error {
 }
 
 // showSignal makes a stop, or its being taken back, impossible to miss among the other lines.
-func showSignal(w io.Writer, tally procedures.Tally) {
+func showSignal(w io.Writer, tally procedures.Tally, grouped bool) {
 	const (
 		redWithBell = "\a\x1b[1;97;41m"
 		green       = "\x1b[1;97;42m"
 		plain       = "\x1b[0m"
 	)
-	text := fmt.Sprintf("STOP measuring %s: no more are needed; %d were used", tally.Name, tally.Collected)
+	text := fmt.Sprintf("STOP measuring %s: no more are needed; %s were used", tally.Name, counted(tally.Collected, grouped))
 	colour := redWithBell
 	if !tally.Stopped {
 		text = "GO ON measuring " + tally.Name + ": the run was reset or revised, and its stop no longer holds"

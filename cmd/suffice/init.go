@@ -45,16 +45,17 @@ func newInit() *cobra.Command {
 	})
 
 	cmd.Flags().StringArrayVar(&from, "from", nil,
-		"take the populations, the dimension and a delta from this data `file`; may be repeated")
+		"take the populations, the dimension, any groups and transforms, and a delta from this data `file`; may be repeated")
 	options.AddFlags(cmd.Flags())
 	return cmd
 }
 
 func configFromData(cmd *cobra.Command, info procedures.Info, paths []string, options datafile.Options) (string, error) {
+	options.Asides = true
 	table, err := datafile.Load(paths, cmd.InOrStdin(), options)
 	if err != nil {
 		return "", err
 	}
 	sayNotes(cmd, table.Notes...)
-	return starter.FromData(cmd.Context(), info, table, func(note string) { sayNotes(cmd, note) })
+	return starter.FromData(cmd.Context(), info, table, options, func(note string) { sayNotes(cmd, note) })
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/suffice-io/suffice/cmd/suffice/internal/filerun"
 	"github.com/suffice-io/suffice/cmd/suffice/internal/picture"
 	"github.com/suffice-io/suffice/internal/datafile"
 )
@@ -30,7 +31,12 @@ type inspection struct {
 	Notes        []string       `json:"notes"`
 	First        *sketch        `json:"first_observation,omitempty"`
 
-	firstRows []datafile.Row // to show or draw
+	// Groups are those that --group gives. Without that flag, LikelyGroups are any that the file seems to have.
+	Groups       *filerun.Grouping `json:"groups,omitempty"`
+	LikelyGroups *filerun.Grouping `json:"likely_groups,omitempty"`
+
+	firstRows []datafile.Row // to show, to draw, and to judge the level by
+	names     []datafile.Row // with no values, to find groups in
 }
 
 // sketch lets an observation be checked against another reader. A missing value is null, and is left out of the sum.
@@ -55,7 +61,7 @@ const (
 	// few is how many names, ids and rows are shown.
 	few = 5
 	// A plot has up to drawnOfEach observations of each population, and about drawnValues values in all.
-	drawnOfEach = 20
+	drawnOfEach = filerun.LevelRows
 	drawnValues = 5_000_000
 )
 
@@ -71,15 +77,17 @@ func newInspect() *cobra.Command {
 			}
 		}
 
+		options.Asides = true
 		reader, err := datafile.Open(paths, cmd.InOrStdin(), options)
 		if err != nil {
 			return err
 		}
 		defer reader.Close()
-		found, err := inspect(reader, plotPath != "")
+		found, err := inspect(reader)
 		if err != nil {
 			return err
 		}
+		found.advise(reader.Description, options)
 		if !reader.Labelled {
 			advice := labelAdvice(paths[0], reader.Layout)
 			found.Notes = append(found.Notes, "no populations were found; if there are any, say "+advice)
@@ -112,8 +120,8 @@ func labelAdvice(path, layout string) string {
 	return "--label COLUMN or --labels FILE"
 }
 
-// inspect reads a file to its end. With toDraw, it keeps enough rows for a plot.
-func inspect(reader *datafile.Reader, toDraw bool) (inspection, error) {
+// inspect reads a file to its end.
+func inspect(reader *datafile.Reader) (inspection, error) {
 	// The lists are never nil, so that JSON has [] for an empty one.
 	found := inspection{
 		Variables:   reader.Count,
@@ -132,7 +140,7 @@ func inspect(reader *datafile.Reader, toDraw bool) (inspection, error) {
 		if err != nil {
 			return found, err
 		}
-		found.add(row, reader.Description, toDraw)
+		found.add(row, reader.Description)
 	}
 
 	found.LeftOut = append([]string{}, reader.LeftOut...)
@@ -141,7 +149,7 @@ func inspect(reader *datafile.Reader, toDraw bool) (inspection, error) {
 }
 
 // add counts a row, and keeps it if it is to be shown or drawn.
-func (i *inspection) add(row datafile.Row, file *datafile.Description, toDraw bool) {
+func (i *inspection) add(row datafile.Row, file *datafile.Description) {
 	i.Observations++
 	number := i.Observations // within its population, if it has one
 	if file.Labelled {
@@ -153,10 +161,13 @@ func (i *inspection) add(row datafile.Row, file *datafile.Description, toDraw bo
 		i.First = sketchOf(row.Values)
 	}
 	isShown := len(i.firstRows) < few
-	isDrawn := toDraw && number <= drawnOfEach && len(i.firstRows)*file.Count < drawnValues
+	isDrawn := number <= drawnOfEach && len(i.firstRows)*file.Count < drawnValues
 	if isShown || isDrawn {
 		row.Values = slices.Clone(row.Values)
 		i.firstRows = append(i.firstRows, row)
+	}
+	if len(i.names) < filerun.MostSearched {
+		i.names = append(i.names, datafile.Row{ID: row.ID, Population: row.Population, Group: row.Group, Asides: row.Asides})
 	}
 	if row.ID != "" && len(i.FirstIDs) < few {
 		i.FirstIDs = append(i.FirstIDs, row.ID)
@@ -172,6 +183,20 @@ func (i *inspection) add(row datafile.Row, file *datafile.Description, toDraw bo
 	}
 }
 
+// advise describes the file's groups, and notes what a study of it must allow for.
+func (i *inspection) advise(file *datafile.Description, options datafile.Options) {
+	if file.Grouped {
+		i.Groups = new(filerun.GivenGroups(i.names, options))
+	} else if likely, found := filerun.LikelyGroups(i.names, options); found {
+		i.LikelyGroups = &likely
+		i.Notes = append(i.Notes, likely.String())
+	}
+
+	if warning := filerun.LevelWarning(i.firstRows); warning != "" {
+		i.Notes = append(i.Notes, "with no transform, a run will warn: "+warning)
+	}
+}
+
 func (i *inspection) describe(w io.Writer) {
 	var populations []string
 	for _, name := range slices.Sorted(maps.Keys(i.Populations)) {
@@ -182,6 +207,9 @@ func (i *inspection) describe(w io.Writer) {
 	say(w, "observations: %d, with the first ids %q", i.Observations, i.FirstIDs)
 	say(w, "variables:    %d, with the first names %q", i.Variables, i.FirstNames)
 	say(w, "populations:  %s", strings.Join(populations, ", "))
+	if g := i.Groups; g != nil {
+		say(w, "groups:       %d, which suit groups: %s and group_size: %d", g.Count, g.Kind, g.Size)
+	}
 	say(w, "left out:     %q", i.LeftOut)
 	say(w, "missing:      %d values", i.Missing)
 	for _, note := range i.Notes {
@@ -196,8 +224,11 @@ func showCorner(w io.Writer, table *datafile.Description, rows []datafile.Row) e
 	}
 
 	out := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	line := func(id, population string, cell func(v int) string) {
+	line := func(id, population, group string, cell func(v int) string) {
 		cells := []string{id, population}
+		if table.Grouped {
+			cells = append(cells, group)
+		}
 		for v := range min(few-1, table.Count-1) {
 			cells = append(cells, cell(v))
 		}
@@ -209,14 +240,15 @@ func showCorner(w io.Writer, table *datafile.Description, rows []datafile.Row) e
 	quoted := func(text string) string { return fmt.Sprintf("%.24q", text) }
 
 	fmt.Fprintln(out)
-	line("id", "population", func(v int) string {
+	line("id", "population", "group", func(v int) string {
 		if table.Variables == nil {
 			return fmt.Sprint("#", v+1)
 		}
 		return quoted(table.Variables[v])
 	})
 	for _, row := range rows[:min(few, len(rows))] {
-		line(quoted(row.ID), quoted(row.Population), func(v int) string { return fmt.Sprintf("%.7g", row.Values[v]) })
+		value := func(v int) string { return fmt.Sprintf("%.7g", row.Values[v]) }
+		line(quoted(row.ID), quoted(row.Population), quoted(row.Group), value)
 	}
 	return out.Flush()
 }

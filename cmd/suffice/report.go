@@ -76,7 +76,8 @@ func (p *printer) describe(event procedures.Event) {
 		p.line(event, "plan: %s", describePlan(event.Plan))
 		p.warn(event, event.Plan.Warnings)
 	case event.Stop != nil:
-		p.line(event, "STOP %s: no more are needed; %d were used", event.Stop.Population, event.Stop.Count)
+		used := counted(event.Stop.Count, event.Stop.Unit == procedures.UnitGroups)
+		p.line(event, "STOP %s: no more are needed; %s were used", event.Stop.Population, used)
 	case event.Result != nil:
 		p.line(event, "result (%s): %s", event.Result.Outcome, event.Result.Summary)
 		p.findings(event)
@@ -127,10 +128,25 @@ func (p *printer) findings(event procedures.Event) {
 	}
 }
 
+// counted returns a count of observations as a bare number, and one of groups with that word.
+func counted(n int, grouped bool) string { return fmt.Sprint(n) + unitOf(n, grouped) }
+
+// unitOf returns what follows a number in a sentence, to say that it counts groups.
+func unitOf(n int, grouped bool) string {
+	switch {
+	case !grouped:
+		return ""
+	case n == 1:
+		return " group"
+	}
+	return " groups"
+}
+
 func describePlan(plan *procedures.Plan) string {
 	var sizes []string
 	for _, demand := range plan.Populations {
-		sizes = append(sizes, fmt.Sprintf("%s of %s", limits.Count(demand.Required), demand.Name))
+		unit := unitOf(demand.Required, plan.Unit == procedures.UnitGroups)
+		sizes = append(sizes, fmt.Sprintf("%s%s of %s", limits.Count(demand.Required), unit, demand.Name))
 	}
 
 	text := "N = " + strings.Join(sizes, " and ")
@@ -144,9 +160,14 @@ func describePlan(plan *procedures.Plan) string {
 }
 
 func describePrediction(answer *procedures.Prediction) string {
-	text := answer.Observation + " is " + answer.Label
+	query := answer.Observation
+	if answer.Group != "" {
+		query += " (group " + answer.Group + ")"
+	}
+
+	text := query + " is " + answer.Label
 	if answer.Possible != nil {
-		text = answer.Observation + " is unsure: " + strings.Join(answer.Possible, " or ")
+		text = query + " is unsure: " + strings.Join(answer.Possible, " or ")
 	}
 	if answer.Far {
 		text += " (but it is far from every class)"
@@ -181,20 +202,61 @@ func firstFew(items []any) string {
 
 // showProgress prints how far each population is toward its N.
 func showProgress(w io.Writer, name string, progress procedures.Progress) {
+	const named = 2 // groups, so that the line stays short
 	var parts []string
 	for _, tally := range progress.Populations {
 		filled := bar(tally.Collected, tally.Required)
-		parts = append(parts, fmt.Sprintf("%s %s %d/%d", tally.Name, filled, tally.Collected, tally.Required))
+		required := counted(tally.Required, progress.Unit == procedures.UnitGroups)
+		part := fmt.Sprintf("%s %s %d/%s", tally.Name, filled, tally.Collected, required)
+		if waiting := waitingGroups(tally.Groups, named); waiting != "" {
+			part += " (" + waiting + ")"
+		}
+		parts = append(parts, part)
 	}
 	say(w, "%s: %-8s %s", name, progress.Stage, strings.Join(parts, "  "))
 }
 
+// waitingGroups names the oldest groups that are not full and those that have no partner, up to so many of each.
+func waitingGroups(groups *procedures.GroupTally, most int) string {
+	if groups == nil {
+		return ""
+	}
+
+	var unfilled, unpaired, lists []string
+	for _, g := range groups.Unfilled {
+		unfilled = append(unfilled, fmt.Sprintf("%.40q %d/%d", g.Group, g.Scans, groups.Size))
+	}
+	for _, name := range groups.Unpaired {
+		unpaired = append(unpaired, fmt.Sprintf("%.40q", name))
+	}
+
+	list := func(title string, names []string, total int) {
+		names = names[:min(len(names), most)]
+		text := title + ": " + strings.Join(names, ", ")
+		if total > len(names) {
+			text += fmt.Sprintf(" and %s more", limits.Count(total-len(names)))
+		}
+		if total > 0 {
+			lists = append(lists, text)
+		}
+	}
+	list("not full", unfilled, groups.UnfilledCount)
+	list("no partner", unpaired, groups.UnpairedCount)
+	return strings.Join(lists, "; ")
+}
+
 // shortOfData is the error of a run whose data ran out.
 func shortOfData(progress procedures.Progress, hint string) error {
+	const named = 20 // groups
 	var needs []string
+	var waiting strings.Builder
 	for _, tally := range progress.Populations {
 		if more := max(tally.Required, 1) - tally.Collected; more > 0 {
-			needs = append(needs, fmt.Sprintf("%s more of %s", limits.Count(more), tally.Name))
+			unit := unitOf(more, progress.Unit == procedures.UnitGroups)
+			needs = append(needs, fmt.Sprintf("%s more%s of %s", limits.Count(more), unit, tally.Name))
+		}
+		if groups := waitingGroups(tally.Groups, named); groups != "" {
+			fmt.Fprintf(&waiting, "\n  groups of %s, %s", tally.Name, groups)
 		}
 	}
 
@@ -202,6 +264,7 @@ func shortOfData(progress procedures.Progress, hint string) error {
 	if progress.Stage == "pilot" {
 		then = " to finish the pilot, and then what the plan asks"
 	}
-	err := fmt.Errorf("the data ran out before the run ended: it needs %s%s%s", strings.Join(needs, " and "), then, hint)
+	err := fmt.Errorf("the data ran out before the run ended: it needs %s%s%s%s",
+		strings.Join(needs, " and "), then, hint, waiting.String())
 	return exitError{exitShortOfData, err}
 }

@@ -59,7 +59,7 @@ func newSend() *cobra.Command {
 		"how long to wait for a worker before sending the rest unasked")
 	cmd.Flags().BoolVar(&s.asJSON, "json", false, "print the run's events as JSON Lines")
 	cmd.Flags().StringVar(&s.following.Folder, "follow", "",
-		"feed each new file of this `folder`, whose subfolders name the populations")
+		"feed each new file of this `folder`, whose subfolders name the populations, and theirs any groups")
 	cmd.Flags().DurationVar(&s.following.Settle, "settle", 2*time.Second,
 		"with --follow, how long a file must stay unchanged to be whole")
 	cmd.Flags().StringVar(&s.following.Ledger, "ledger", "",
@@ -119,7 +119,14 @@ func (s *sender) report(client *stream.Client, study *config.Study, sent filerun
 		if tally.Stopped {
 			stopped = ", which has had its stop signal"
 		}
-		say(words, "sent %d of %s%s", sent.Counts[tally.Name], tally.Name, stopped)
+		count := fmt.Sprint(sent.Counts[tally.Name])
+		if study.Groups != "" {
+			count += " scans"
+		}
+		if study.Groups != "" && tally.Stopped {
+			stopped += " at " + counted(tally.Collected, true)
+		}
+		say(words, "sent %s of %s%s", count, tally.Name, stopped)
 	}
 
 	switch {

@@ -1,6 +1,7 @@
 package datafile
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -14,8 +15,18 @@ const (
 	GroupByIDStem = infer.GroupByIDStem
 )
 
+// AsFlag returns a name as it would be typed after a flag.
+func AsFlag(name string) string { return infer.AsFlag(name) }
+
 // IDStem returns an id less its last part, such as s1 for s1_runA, or "" if it has only one part.
-func IDStem(id string) string { return id[:max(0, strings.LastIndexAny(id, "_-. :/#"))] }
+// Where it can, it cuts at the same mark as in the file's first id, so that s1_runB.2 gives s1 too.
+func IDStem(id, firstID string) string {
+	marks := "_-. :/#"
+	if i := strings.LastIndexAny(firstID, marks); i >= 0 && strings.IndexByte(id, firstID[i]) > 0 {
+		marks = firstID[i : i+1]
+	}
+	return id[:max(0, strings.LastIndexAny(id, marks))]
+}
 
 // assignGroups takes the groups from the ids if no column gave them, and refuses a row that has none.
 // A query needs none, and nor does a row of a population that the study does not name.
@@ -24,6 +35,7 @@ func (r *Reader) assignGroups(o Options) {
 	r.Grouped = r.Grouped || fromIDs
 
 	next := r.next
+	firstID := ""
 	r.next = func() (Row, error) {
 		row, err := next()
 		remedy := "fill it in"
@@ -32,7 +44,8 @@ func (r *Reader) assignGroups(o Options) {
 			row.Group = row.ID
 			remedy = "give it an id, or see --id"
 		case fromIDs:
-			row.Group = IDStem(row.ID)
+			firstID = cmp.Or(firstID, row.ID)
+			row.Group = IDStem(row.ID, firstID)
 			remedy = "give it an id with two or more parts, such as s1_runA"
 		}
 

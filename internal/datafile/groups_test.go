@@ -90,7 +90,7 @@ func TestAColumnNamedGroupIsALabelWithoutTheFlag(t *testing.T) {
 func TestIDsGiveGroupsLessTheirLastPart(t *testing.T) {
 	spectrum := "900,1\n902,2\n904,4\n"
 	table, err := load(t, "scans --group id-stem",
-		"scans/A/s_1_runA.csv", spectrum, "scans/A/s_1_runB.csv", spectrum, "scans/B/s2.0", spectrum, "scans/B/s3-1.csv", spectrum)
+		"scans/A/s_1_runA.csv", spectrum, "scans/A/s_1_runB.2.csv", spectrum, "scans/B/s2.0", spectrum, "scans/B/s3-1.csv", spectrum)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -73,6 +73,8 @@ func (l *layout) roleByContent(j int) role {
 		return empty
 	case j < l.t.sheet.Annotations, texts > numbers && !amid, j == 0 && texts > 0 && 4*texts >= numbers:
 		return leftOut
+	case l.plain && j == 2 && l.title(j) == "group": // as it is written, even if the groups are numbers
+		return leftOut
 	case l.t.sheet.Spectra:
 		return kept
 	}

@@ -21,6 +21,9 @@ func Analyze(
 	if err != nil {
 		return nil, err
 	}
+	if in.lacksGroups(study) {
+		return nil, in.askForGroups(study)
+	}
 
 	reader, err := datafile.Open(in.Paths, in.Stdin, in.optionsFor(study))
 	if err != nil {

@@ -145,7 +145,8 @@ func (f *follower) show(progress procedures.Progress) {
 	before := f.sent.Progress
 	f.sent.Progress = progress
 	sameCounts := func(a, b procedures.Tally) bool {
-		return a.Collected == b.Collected && a.Held == b.Held && a.Required == b.Required && a.Stopped == b.Stopped
+		sameScans := a.Collected == b.Collected && a.Held == b.Held && unfilledScans(a) == unfilledScans(b)
+		return sameScans && a.Required == b.Required && a.Stopped == b.Stopped
 	}
 	if slices.EqualFunc(before.Populations, progress.Populations, sameCounts) {
 		return
@@ -158,6 +159,13 @@ func (f *follower) show(progress procedures.Progress) {
 			f.how.Signal(tally)
 		}
 	}
+}
+
+func unfilledScans(tally procedures.Tally) int {
+	if tally.Groups == nil {
+		return 0
+	}
+	return tally.Groups.UnfilledScans
 }
 
 // send deals with one file. An error means that it must be tried again.
@@ -246,8 +254,34 @@ func (f *follower) tell(file folder.File, o procedures.Observation, receipt stre
 		}
 	}
 
-	f.how.Tell(file.Name + ": " + text)
+	f.how.Tell(file.Name + ": " + cmp.Or(f.fateInGroup(o, receipt), text))
 	f.show(receipt.Progress)
+}
+
+// fateInGroup says that a scan waits for the rest of its group, or is surplus to it. Otherwise it returns "".
+func (f *follower) fateInGroup(o procedures.Observation, receipt stream.Receipt) string {
+	tallies := receipt.Progress.Populations
+	i := slices.IndexFunc(tallies, func(tally procedures.Tally) bool { return tally.Name == o.Population })
+	if i < 0 || tallies[i].Groups == nil {
+		return ""
+	}
+
+	tally, groups := tallies[i], tallies[i].Groups
+	listed := slices.IndexFunc(groups.Unfilled, func(g procedures.UnfilledGroup) bool { return g.Group == o.Group })
+	// A population that is short waits for no plan. One that may have all the groups of its budget takes no scan.
+	isShort := tally.Collected < tally.Required
+	study, _ := f.how.Sending.Study.Resolved() // it has been checked
+	mayBeSpent := tally.Collected+(tally.Held+groups.UnfilledScans)/groups.Size >= study.MaxObservations
+	switch {
+	case receipt.Fate == "held" && listed >= 0:
+		return fmt.Sprintf("waits for the rest of its group %.100q, which has %d of %d scans",
+			o.Group, groups.Unfilled[listed].Scans, groups.Size)
+	case receipt.Fate == "held" && isShort:
+		return fmt.Sprintf("waits for the rest of its group %.100q", o.Group)
+	case receipt.Fate == "surplus" && (isShort || !mayBeSpent):
+		return fmt.Sprintf("not needed: its group %.100q is full, with group_size: %d", o.Group, groups.Size)
+	}
+	return ""
 }
 
 // read returns a file's observations.
@@ -274,8 +308,26 @@ func (f *follower) read(file folder.File) (observations []procedures.Observation
 		if len(table.Rows) > 1 {
 			id += "#" + cmp.Or(row.ID, fmt.Sprint(n+1)) // a row's own id may be the same in every file
 		}
-		o := procedures.Observation{Population: file.Population, ID: id, Values: row.Values, Names: names}
+		group, err := f.groupOf(file, row)
+		if err != nil {
+			return nil, err
+		}
+		o := procedures.Observation{Population: file.Population, ID: id, Group: group, Values: row.Values, Names: names}
 		observations = append(observations, o)
 	}
 	return observations, nil
+}
+
+// groupOf returns the group that --group gives a row, or else its file's subfolder. In a study with no groups
+// a subfolder names none, since people file their scans by date or by operator too.
+func (f *follower) groupOf(file folder.File, row datafile.Row) (string, error) {
+	if row.Group != "" || f.how.Sending.Study.Groups == "" {
+		return row.Group, nil
+	}
+
+	subfolder, _, isBelow := strings.Cut(file.Within, "/")
+	if !isBelow {
+		return "", fmt.Errorf("the study has groups, so save it as %s/GROUP/%s, or say --group", file.Population, file.Within)
+	}
+	return subfolder, nil
 }

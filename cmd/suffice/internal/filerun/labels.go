@@ -39,6 +39,10 @@ func (in Input) optionsFor(study procedures.Study) datafile.Options {
 
 // Load reads the whole of a file whose rows are for a study.
 func (in Input) Load(study procedures.Study) (*datafile.Table, error) {
+	if in.lacksGroups(study) {
+		return nil, in.askForGroups(study)
+	}
+
 	table, err := datafile.Load(in.Paths, in.Stdin, in.optionsFor(study))
 	if err != nil {
 		return nil, err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -14,36 +15,165 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 )
 
-// FromData returns a config that fits a file: its populations, its dimension, and a δ on its scale,
-// with the likely cost in a comment. note is told of each population that was left out.
-func FromData(ctx context.Context, info procedures.Info, table *datafile.Table, note func(string)) (string, error) {
+// draft is a config that is being fitted to a file.
+type draft struct {
+	info        procedures.Info
+	options     datafile.Options
+	note        func(string)
+	populations []procedures.Population
+	settings    []string // the study's lines, less its populations
+}
+
+// FromData returns a config that fits a file: its populations, its dimension, the groups and transforms that it
+// calls for, and a δ on its scale, with the likely cost in a comment. The table must have been read with the
+// given options, which ask for asides. note is told of what was assumed or left out.
+func FromData(
+	ctx context.Context, info procedures.Info, table *datafile.Table, options datafile.Options, note func(string),
+) (string, error) {
 	populations, err := choosePopulations(info, table, note)
 	if err != nil {
 		return "", err
 	}
-
-	settings := settingsOf(info)
-	settings = settings[:lineOf(settings, "populations")]
-	const dimensionLine = "dimension: %d  # the number of variables; a record of any other length is rejected"
-	settings = append(settings, fmt.Sprintf(dimensionLine, table.Count))
-	if at := max(lineOf(settings, "delta"), lineOf(settings, "effect")); at >= 0 {
-		settings[at], err = scaledDelta(info, settings[at], populations, table)
-		if err != nil {
-			return "", err
-		}
-	}
-
-	listed := populationLines(populations)
-	c, err := config.Parse([]byte(assemble(info, slices.Concat(settings, listed))))
-	if err != nil {
-		return "", fmt.Errorf("the file does not suit %s: %w", info.Name, err)
-	}
-	cost, err := likelyCost(ctx, c.Studies[0].Study, info, table)
+	table, err = rowsOf(populations, table)
 	if err != nil {
 		return "", err
 	}
-	return assemble(info, slices.Concat(settings, cost, listed)), nil
+	d := &draft{info: info, options: options, note: note, populations: populations, settings: settingsOf(info)}
+	d.settings = d.settings[:lineOf(d.settings, "populations")]
+	const dimensionLine = "dimension: %d  # the number of variables; a record of any other length is rejected"
+	d.settings = append(d.settings, fmt.Sprintf(dimensionLine, table.Count))
+
+	seen := d.addTransforms(table)
+	groups, err := d.chooseGroups(seen)
+	if err != nil {
+		return "", err
+	}
+
+	var cost []string
+	if groups == nil {
+		cost, err = d.fitToRows(ctx, table, seen)
+	} else {
+		cost, err = d.fitToGroups(table, groups)
+	}
+	return d.text(cost), err
 }
+
+func (d *draft) text(cost []string) string {
+	return assemble(d.info, slices.Concat(d.settings, cost, populationLines(d.populations)))
+}
+
+func (d *draft) study() (procedures.Study, error) {
+	c, err := config.Parse([]byte(d.text(nil)))
+	if err != nil {
+		return procedures.Study{}, fmt.Errorf("the file does not suit %s: %w", d.info.Name, err)
+	}
+	return c.Studies[0].Study, nil
+}
+
+// rowsOf returns a table with just the rows of some populations, all of them labelled.
+func rowsOf(populations []procedures.Population, table *datafile.Table) (*datafile.Table, error) {
+	description := *table.Description
+	description.Labelled = true
+	chosen := &datafile.Table{Description: &description}
+
+	for _, row := range table.Rows {
+		if !table.Labelled {
+			row.Population = populations[0].Name
+		}
+		if !slices.ContainsFunc(populations, func(p procedures.Population) bool { return p.Name == row.Population }) {
+			continue
+		}
+		if row.Missing != nil {
+			return nil, row.Missing
+		}
+		chosen.Rows = append(chosen.Rows, row)
+	}
+	if len(chosen.Rows) == 0 {
+		return nil, errors.New("the file has no rows that the flags let through")
+	}
+	return chosen, nil
+}
+
+// addTransforms sets those that a table calls for, and returns the table as the procedure will then see it.
+func (d *draft) addTransforms(table *datafile.Table) *datafile.Table {
+	proposal := proposeTransforms(table)
+	seen, err := transformed(table, proposal.steps)
+	if err != nil {
+		d.note(fmt.Sprintf("the file calls for transform: [%s], but cannot have it: %v", strings.Join(proposal.steps, ", "), err))
+		return table
+	}
+	d.settings = append(d.settings, proposal.lines()...)
+	return seen
+}
+
+// fitToRows sets δ for independent rows, and returns the likely cost.
+func (d *draft) fitToRows(ctx context.Context, table, seen *datafile.Table) ([]string, error) {
+	delta, err := d.scaledDelta(d.populations, seen)
+	if err != nil {
+		return nil, err
+	}
+	d.setDelta(delta)
+
+	study, err := d.study()
+	if err != nil {
+		return nil, err
+	}
+	return likelyCost(ctx, study, d.info, table)
+}
+
+// fitToGroups sets the keys of the groups and a δ, and returns what a run on the file then takes. Groups are
+// often few, so δ is doubled until the file has enough of them for an answer.
+func (d *draft) fitToGroups(table *datafile.Table, groups *grouping) ([]string, error) {
+	const mostDoublings = 8
+	d.addGroups(groups)
+	d.fitSizes(groups)
+
+	measured := d.populations
+	if groups.Kind == procedures.Paired {
+		measured = measured[:1] // the differences have its name
+	}
+	delta, err := d.scaledDelta(measured, groups.means)
+	if err != nil {
+		return nil, err
+	}
+
+	for range mostDoublings {
+		d.setDelta(delta)
+		study, err := d.study()
+		if err != nil {
+			return nil, err
+		}
+		result, err := groups.runOn(table, study)
+		if err != nil {
+			return nil, err
+		}
+
+		if result != nil && result.Outcome == procedures.Complete {
+			return costOnFile(result, delta), nil
+		}
+		if delta == 0 {
+			break
+		}
+		delta *= 2
+	}
+	return []string{"# A run on the file's groups gives no answer; `suffice analyze` says why."}, nil
+}
+
+func costOnFile(result *procedures.Result, delta float64) []string {
+	total := 0
+	for _, count := range result.Counts {
+		total += count
+	}
+
+	lines := []string{fmt.Sprintf("# Likely cost: about %d groups in all, from one run on the file.", total)}
+	if delta > 0 {
+		lines = append(lines, deltaComment)
+	}
+	return lines
+}
+
+const deltaComment = "# This delta only fits the file's scale. " +
+	"Put in the one that matters to you, and `suffice simulate` gives its cost."
 
 // lineOf returns the index of the line that sets a key, or -1.
 func lineOf(lines []string, key string) int {
@@ -82,35 +212,57 @@ func choosePopulations(info procedures.Info, table *datafile.Table, note func(st
 	return chosen, nil
 }
 
-// scaledDelta rewrites the line that gives δ, unless it is automatic or has no units.
-func scaledDelta(
-	info procedures.Info, line string, populations []procedures.Population, table *datafile.Table,
-) (string, error) {
-	if info.Kind == procedures.Classifier {
-		return line, nil
+// deltaLine returns the index of the line that gives δ, or -1 if there is none, or δ is automatic or has no units.
+func (d *draft) deltaLine() int {
+	if d.info.Kind == procedures.Classifier {
+		return -1
+	}
+	return max(lineOf(d.settings, "delta"), lineOf(d.settings, "effect"))
+}
+
+// scaledDelta returns a δ on the scale of some observations, or 0 if the study needs none.
+func (d *draft) scaledDelta(populations []procedures.Population, table *datafile.Table) (float64, error) {
+	if d.deltaLine() < 0 {
+		return 0, nil
 	}
 	scale, err := simulate.ScaleOf(populations, table)
 	if err != nil {
-		return "", err
+		return 0, err
 	}
 
-	delta := float64(scale.Delta(info.Name))
-	_, comment, _ := strings.Cut(line, "# ")
-	switch info.Kind {
-	case procedures.TestOfMeans:
-		comment = "that difference, as the sum over the variables of (mean difference)²"
-	case procedures.Selection:
+	delta := float64(scale.Delta(d.info.Name))
+	if d.info.Kind == procedures.Selection {
 		// The noisiest variable sets the cost, and raw intensities can be far noisier than the rest.
 		difference := max(scale.Deviation(0.9), scale.Deviation(1)/2)
 		delta = difference * difference
-		comment = fmt.Sprintf("the smallest mean difference of one variable that is worth finding, SQUARED: "+
-			"this finds differences of %.2g", difference)
+	}
+	if !(delta > 0) {
+		return 0, errors.New("the file's observations do not vary, so they give no scale for delta")
+	}
+	return delta, nil
+}
+
+// setDelta rewrites the line that gives δ, if the study needs one.
+func (d *draft) setDelta(delta float64) {
+	at := d.deltaLine()
+	if at < 0 {
+		return
 	}
 
-	if !(delta > 0) {
-		return "", errors.New("the file's observations do not vary, so they give no scale for delta")
+	_, comment, _ := strings.Cut(d.settings[at], "# ")
+	switch d.info.Kind {
+	case procedures.TestOfMeans:
+		comment = "that difference, as the sum over the variables of (mean difference)²"
+	case procedures.Selection:
+		comment = fmt.Sprintf("the smallest mean difference of one variable that is worth finding, SQUARED: "+
+			"this finds differences of %.2g", math.Sqrt(delta))
 	}
-	return fmt.Sprintf("delta: %.2g  # %s", delta, comment), nil
+
+	const afterTransform = ", after the transform"
+	if lineOf(d.settings, "transform") >= 0 {
+		comment = strings.TrimSuffix(comment, afterTransform) + afterTransform
+	}
+	d.settings[at] = fmt.Sprintf("delta: %.2g  # %s", delta, comment)
 }
 
 var (
@@ -174,8 +326,7 @@ func likelyCost(
 	case report.Outcomes[string(procedures.Complete)] < 0.5:
 		lines = append(lines, "# Most of those runs ended with no answer; `suffice simulate` says why.")
 	case study.Delta > 0:
-		lines = append(lines, "# This delta only fits the file's scale. "+
-			"Put in the one that matters to you, and `suffice simulate` gives its cost.")
+		lines = append(lines, deltaComment)
 	}
 	return lines, nil
 }

@@ -20,8 +20,9 @@ http:
 studies:
   - name: study             # its topics are study.<population>, study.events and so on
     procedure: %s
-    max_observations: 2000  # the budget of each population
 `
+
+const budgetLine = "max_observations: 2000  # the budget of each population"
 
 const calibratedLine = "method: calibrated  # measures how the data really vary; published is the papers' own method"
 
@@ -52,9 +53,9 @@ populations:
 // Config returns a config to start from, in the calibrated form if the procedure has one.
 func Config(info procedures.Info) string { return assemble(info, settingsOf(info)) }
 
-// settingsOf returns the lines of a procedure's own keys. The populations come last.
+// settingsOf returns the lines of the budget and of a procedure's own keys. The populations come last.
 func settingsOf(info procedures.Info) []string {
-	var lines []string
+	lines := []string{budgetLine}
 	example := info.Example
 	switch {
 	case info.Calibrated:
