@@ -127,7 +127,7 @@ func TestInitProposesTransformsAndADeltaInTheirUnits(t *testing.T) {
 		"spectra": {design{axis: true, value: func(v int, noise, _ float64) float64 { return 1000*math.Sin(float64(v)/9) + 30*noise }},
 			[]string{"snv"}},
 		"numbered genes": {design{axis: true, value: plainNoise}, nil},
-		"even levels":    {design{value: func(v int, noise, _ float64) float64 { return 7 + noise }}, nil},
+		"even levels":    {design{value: func(_ int, noise, _ float64) float64 { return 7 + noise }}, nil},
 	} {
 		c.samples = 60
 		c.scans = 1

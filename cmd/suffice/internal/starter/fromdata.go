@@ -99,7 +99,8 @@ func (d *draft) addTransforms(table *datafile.Table) *datafile.Table {
 	proposal := proposeTransforms(table)
 	seen, err := transformed(table, proposal.steps)
 	if err != nil {
-		d.note(fmt.Sprintf("the file calls for transform: [%s], but cannot have it: %v", strings.Join(proposal.steps, ", "), err))
+		steps := strings.Join(proposal.steps, ", ")
+		d.note(fmt.Sprintf("the file calls for transform: [%s], but cannot have it: %v", steps, err))
 		return table
 	}
 	d.settings = append(d.settings, proposal.lines()...)

@@ -156,7 +156,7 @@ func (d *draft) fitSizes(g *grouping) {
 	}
 
 	at := lineOf(d.settings, "max_observations")
-	const line = "max_observations: %d  # the budget of each population, in groups: all that the file has; raise it if you can"
+	const line = "max_observations: %d  # the budget of each population, in groups; this is all that the file has"
 	d.settings[at] = fmt.Sprintf(line, g.budget)
 	if _, err := d.study(); err != nil { // the procedure needs more than the file has
 		d.settings[at] = budgetLine + ", in groups"

@@ -49,7 +49,7 @@ func proposeTransforms(table *datafile.Table) proposal {
 	case !hasLevel:
 		return proposal{}
 	case peak >= peakOfIntensities && allValues(table, func(v float64) bool { return v >= 0 }):
-		return proposal{[]string{"log2p1", "snv"}, "the values look like raw intensities, and some rows are brighter throughout"}
+		return proposal{[]string{"log2p1", "snv"}, "the values look like raw intensities, and some rows are brighter"}
 	}
 	return proposal{[]string{"snv"}, "the rows differ much in their overall level, which this takes out"}
 }
