@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -23,8 +24,9 @@ type simulation struct {
 	options  datafile.Options
 	settings simulate.Settings
 
-	scenario, from, picture, only, splits string
-	list, survey, asJSON                  bool
+	scenario, from, picture, splits string
+	only                            []string
+	list, survey, asJSON            bool
 }
 
 func newSimulate() *cobra.Command {
@@ -45,7 +47,8 @@ func newSimulate() *cobra.Command {
 		"a published scenario's `name`, the start of several, or all; with -c, that study on its populations")
 	flags.BoolVar(&s.list, "list", false, "list the published scenarios")
 	flags.BoolVar(&s.survey, "survey", false, "try both methods of every procedure that has two on each DATA file")
-	flags.StringVar(&s.only, "only", "", "survey only this `procedure`")
+	flags.StringSliceVar(&s.only, "only", nil,
+		"survey only these `tables`: a procedure's, or "+strings.Join(simulate.Topics(), ", "))
 	flags.StringVar(&s.splits, "splits", "",
 		"with --survey, write the training and held-out rows of each complete run to this `file`")
 	flags.IntVar(&s.settings.Runs, "runs", 2000, "how many runs to make of each experiment")
@@ -110,8 +113,12 @@ func (s *simulation) experiments(paths []string) ([]simulate.Experiment, error) 
 		return nil, err
 	}
 	experiments, err := simulate.FromData(study.Study, table, s.from)
-	if err != nil || s.from != simulate.Twin {
-		return experiments, err
+	if err != nil {
+		return nil, err
+	}
+	sayNotes(s.Command, simulate.GroupNotes(study.Study, table)...)
+	if s.from != simulate.Twin {
+		return experiments, nil
 	}
 
 	notes, err := simulate.TwinNotes(study.Study, table)
@@ -145,8 +152,8 @@ func describeReport(w io.Writer, report simulate.Report) {
 
 	say(w, "%s (%d runs)", report.Name, report.Runs)
 	for _, size := range report.Sizes {
-		say(w, "  N of %s: mean %.1f ± %.1f, median %.0f, nine runs in ten from %.0f to %.0f",
-			size.Population, size.Mean, size.SE, size.Median, size.P5, size.P95)
+		say(w, "  %s of %s: mean %.1f ± %.1f, median %.0f, nine runs in ten from %.0f to %.0f",
+			cmp.Or(report.Unit, "N"), size.Population, size.Mean, size.SE, size.Median, size.P5, size.P95)
 	}
 	for _, rate := range report.Rates {
 		verdict := ""
@@ -203,6 +210,10 @@ func (s *simulation) showFindings(findings []simulate.Finding) error {
 }
 
 func (s *simulation) runSurvey(paths []string) error {
+	if err := simulate.CheckTables(s.only); err != nil {
+		return usageError(fmt.Errorf("--only: %w", err))
+	}
+
 	var cells []simulate.Cell
 	var splits []any
 	for _, path := range paths {
@@ -213,26 +224,23 @@ func (s *simulation) runSurvey(paths []string) error {
 		sayNotes(s.Command, table.Notes...)
 
 		name, _, _ := strings.Cut(filepath.Base(path), ".")
-		found, err := simulate.Cells(name, table)
+		found, err := simulate.Survey(name, table, s.only)
 		if err != nil {
 			return err
 		}
 
 		for _, cell := range found {
-			if s.only != "" && cell.Study.Procedure != s.only {
-				continue
-			}
 			if err := cell.Run(s.Context(), s.settings); err != nil {
 				return err
 			}
 			cells = append(cells, cell)
-			if cell.Reports[0].Splits != nil {
+			if cell.Table == "" && cell.Reports[0].Splits != nil {
 				splits = append(splits, map[string]any{"path": path, "study": cell.Study, "splits": cell.Reports[0].Splits})
 			}
 		}
 	}
 	if len(cells) == 0 {
-		return usageError(errors.New("there is nothing to survey; check --only, and give a data file"))
+		return usageError(errors.New("there is nothing to survey; check --only, and give a data file that suits it"))
 	}
 
 	var err error

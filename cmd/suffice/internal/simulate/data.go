@@ -24,8 +24,13 @@ const (
 	Holdout = "holdout" // its rows in random order, with a quarter kept back to test a classifier
 )
 
-// class is one population of a data file.
+// fewestRows is how many observations, or groups, of each population a file must have.
+const fewestRows = 4
+
+// class is one population of a data file. If it has groups, its rows, mean and factor are of the
+// groups' means, and its noise yields the scans of one group after another.
 type class struct {
+	scans          [][]float64 // group by group; without groups, the same as rows
 	rows, centered [][]float64
 	mean           []float64
 	factor         [][]float64 // F, with covariance FF'
@@ -33,10 +38,7 @@ type class struct {
 }
 
 func newClass(rows [][]float64, from string) class {
-	c := class{rows: rows, mean: make([]float64, len(rows[0])), factor: kernels.Matrix(len(rows[0]), len(rows))}
-	for _, row := range rows {
-		floats.AddScaled(c.mean, 1/float64(len(rows)), row)
-	}
+	c := class{scans: rows, rows: rows, mean: meanOf(rows), factor: kernels.Matrix(len(rows[0]), len(rows))}
 
 	divisor := float64(len(rows)) - indicator(from == Twin)
 	for j, row := range rows {
@@ -55,8 +57,11 @@ func newClass(rows [][]float64, from string) class {
 
 func (c class) trace() float64 { return sumOfSquares(c.factor) }
 
-func (c class) covariance() *mat.SymDense {
-	return mat.NewSymDense(len(c.mean), slices.Concat(kernels.Cross(c.factor, c.factor)...))
+func (c class) covariance() *mat.SymDense { return products(c.factor) }
+
+// products returns the inner products of a matrix's rows.
+func products(rows [][]float64) *mat.SymDense {
+	return mat.NewSymDense(len(rows), slices.Concat(kernels.Cross(rows, rows)...))
 }
 
 func sumOfSquares(matrix [][]float64) (sum float64) {
@@ -66,44 +71,46 @@ func sumOfSquares(matrix [][]float64) (sum float64) {
 	return sum
 }
 
-// classesOf averages and transforms a file's rows as the study would, and returns the study
-// that is left to do on them.
+// source is a file's populations, and the study that is left to do on them.
+type source struct {
+	study   procedures.Study
+	classes []class
+	span    *span // set if the rows were shortened
+}
+
+// sourceOf groups, averages and transforms a file's rows as the study would.
 // Unless byVariable is set, the rows may be turned into shorter ones with the same inner products.
-func classesOf(
-	study procedures.Study, table *datafile.Table, from string, byVariable bool,
-) (procedures.Study, []class, error) {
+func sourceOf(study procedures.Study, table *datafile.Table, from string, byVariable bool) (source, error) {
 	if name := study.Response.Name; name != "" {
 		study.Response = procedures.Variable{Number: 1 + slices.Index(table.Variables, name)}
 	}
 	response := study.Response.Number - 1
 	if study.Response != (procedures.Variable{}) && response >= table.Count {
-		return study, nil, fmt.Errorf("the response is variable %d, but there are %d", response+1, table.Count)
+		return source{}, fmt.Errorf("the response is variable %d, but there are %d", response+1, table.Count)
 	}
 	pipeline, err := pipelineFor(study, table)
 	if err != nil {
-		return study, nil, err
+		return source{}, err
+	}
+	scansByPopulation, _, err := usedScans(study, table)
+	if err != nil {
+		return source{}, err
 	}
 
 	var all [][]float64
 	sizes := make([]int, len(study.Populations))
 	study.Populations = slices.Clone(study.Populations)
 	for i, p := range study.Populations {
-		scans, err := scansOf(table, p.Name, len(sizes) == 1)
-		if err != nil {
-			return study, nil, err
-		}
+		scans := scansByPopulation[i]
 		average := max(p.Average, 1)
 		sizes[i] = len(scans) / average
 		study.Populations[i].Average = 0
-		if sizes[i] < 4 {
-			return study, nil, fmt.Errorf("the file has %d observations of %q; want at least 4", sizes[i], p.Name)
+		if sizes[i] < fewestRows {
+			return source{}, fmt.Errorf("the file has %d observations of %q; want at least %d", sizes[i], p.Name, fewestRows)
 		}
 
-		for group := range slices.Chunk(scans[:sizes[i]*average], average) {
-			x := make([]float64, table.Count)
-			for _, scan := range group {
-				floats.AddScaled(x, 1/float64(average), scan)
-			}
+		for repeats := range slices.Chunk(scans[:sizes[i]*average], average) {
+			x := meanOf(repeats)
 
 			// The response is not transformed, and becomes the first variable.
 			var explained []float64
@@ -112,7 +119,7 @@ func classesOf(
 				x = slices.Delete(x, response, response+1)
 			}
 			if err := pipeline.Check(x); err != nil {
-				return study, nil, fmt.Errorf("an observation of %q: %w", p.Name, err)
+				return source{}, fmt.Errorf("an observation of %q: %w", p.Name, err)
 			}
 			all = append(all, slices.Concat(explained, pipeline.Apply(x)))
 		}
@@ -124,20 +131,28 @@ func classesOf(
 	study.Variables = nil
 	study.Response.Number = min(response+1, 1)
 
+	s := source{study: study}
 	if !byVariable && study.Rule == "" && len(all) < len(all[0]) {
-		all = inSpan(all)
+		all, s.span = shorten(all)
 	}
-	classes := make([]class, len(sizes))
-	for i, n := range sizes {
-		classes[i] = newClass(all[:n], from)
+	for _, n := range sizes {
+		s.classes = append(s.classes, newClassInGroups(all[:n], groupSize(study), from))
 		all = all[n:]
 	}
-	return study, classes, nil
+	return s, nil
 }
 
-// scansOf returns a population's rows, which must have no gaps. A study's only population has
+func meanOf(rows [][]float64) []float64 {
+	mean := make([]float64, len(rows[0]))
+	for _, row := range rows {
+		floats.AddScaled(mean, 1/float64(len(rows)), row)
+	}
+	return mean
+}
+
+// rowsOf returns a population's rows, which must have no gaps. A study's only population has
 // every row of a file with no labels.
-func scansOf(table *datafile.Table, population string, isOnly bool) (scans [][]float64, _ error) {
+func rowsOf(table *datafile.Table, population string, isOnly bool) (rows []datafile.Row, _ error) {
 	takesAll := isOnly && !table.Labelled
 	for _, row := range table.Rows {
 		if row.Population != population && !takesAll {
@@ -146,9 +161,9 @@ func scansOf(table *datafile.Table, population string, isOnly bool) (scans [][]f
 		if row.Missing != nil {
 			return nil, row.Missing
 		}
-		scans = append(scans, row.Values)
+		rows = append(rows, row)
 	}
-	return scans, nil
+	return rows, nil
 }
 
 // pipelineFor fits a study's transforms to a file's variables, the response apart.
@@ -164,12 +179,6 @@ func pipelineFor(study procedures.Study, table *datafile.Table) (*transform.Pipe
 	return transform.New(study.Transform, p, names)
 }
 
-// inSpan turns n rows into rows of at most n values, with the same inner products about their mean.
-func inSpan(rows [][]float64) [][]float64 {
-	centered := newClass(rows, Rows).centered
-	return root(mat.NewSymDense(len(rows), slices.Concat(kernels.Cross(centered, centered)...)))
-}
-
 // FromData returns the experiments that show what a study would do on populations like a file's.
 func FromData(study procedures.Study, table *datafile.Table, from string) ([]Experiment, error) {
 	resolved, err := study.Resolved()
@@ -180,11 +189,25 @@ func FromData(study procedures.Study, table *datafile.Table, from string) ([]Exp
 	if name := study.Response.Name; name != "" && !slices.Contains(table.Variables, name) {
 		return nil, fmt.Errorf("no variable is named %q, as the response is", name)
 	}
-	study, classes, err := classesOf(study, table, from, info.ByVariable)
+	s, err := sourceOf(study, table, from, info.ByVariable)
 	if err != nil {
 		return nil, err
 	}
 
+	experiments, err := s.experiments(resolved, info, from)
+	for i := range experiments {
+		x := &experiments[i]
+		x.together = study.Groups == procedures.Paired
+		for k, p := range x.populations {
+			x.populations[k] = s.span.withLevel(p)
+		}
+	}
+	return experiments, err
+}
+
+// experiments returns those that suit a kind of procedure.
+func (s source) experiments(resolved procedures.Study, info procedures.Info, from string) ([]Experiment, error) {
+	study, classes := s.study, s.classes
 	actual := Experiment{Name: "as in the data", Study: study}
 	for _, c := range classes {
 		actual.populations = append(actual.populations, around(c.mean, 1, c.noise))
@@ -234,6 +257,7 @@ func uncorrelated(study procedures.Study, c class) Experiment {
 
 // holdoutExperiment keeps a quarter of each class back. A classifier that may be unsure needs a
 // least number of rows for its α, so for it fewer are kept back if need be, down to one.
+// With groups, it is whole groups that are kept back.
 func holdoutExperiment(study procedures.Study, budget int, classes []class) ([]Experiment, error) {
 	smallest := len(slices.MinFunc(classes, func(a, b class) int { return len(a.rows) - len(b.rows) }).rows)
 	study.MaxObservations = min(budget, smallest-heldOut(smallest))
@@ -249,16 +273,19 @@ func holdoutExperiment(study procedures.Study, budget int, classes []class) ([]E
 	experiment := Experiment{Name: "on held-out rows", Study: study}
 	for _, c := range classes {
 		training := max(study.MaxObservations, len(c.rows)-heldOut(len(c.rows)))
-		experiment.populations = append(experiment.populations, shuffled(c.rows, training))
+		experiment.populations = append(experiment.populations, shuffled(c.scans, training, groupSize(study), 1))
 	}
 	return []Experiment{experiment}, nil
 }
 
-// meanExperiments tries a test with equal means, and with means δ apart: in the direction in which
-// they really differ, and in the one in which the noise is largest.
-func meanExperiments(study, resolved procedures.Study, a, b class) []Experiment {
+// hardest returns the direction in which a test finds a difference least easily, and δ times the
+// ideal fixed sample for a difference along it.
+func hardest(resolved procedures.Study, a, b class) (direction []float64, ideal float64) {
+	if resolved.Groups == procedures.Paired {
+		factor := root(differences(a, b).covariance())
+		return lastColumn(factor), 2 * fixedSample(factor, resolved.Alpha, resolved.Beta) // a pair is a group of each
+	}
 	ca, cb := a.covariance(), b.covariance()
-	delta := cmp.Or(float64(study.Delta), study.Effect*study.Effect*(a.trace()+b.trace())/2)
 
 	// mix returns a factor of the covariance of the mean difference, if the samples' sizes sum to 1
 	// and a has the given share of that.
@@ -272,15 +299,27 @@ func meanExperiments(study, resolved procedures.Study, a, b class) []Experiment 
 
 	// The ideal fixed sample is the smallest of three, whose shares lie about the usual one.
 	usual := 1 / (1 + math.Sqrt(mat.Norm(cb, 2)/mat.Norm(ca, 2)))
-	oracle := math.Inf(1)
+	ideal = math.Inf(1)
 	for _, odds := range []float64{0.8, 1, 1.25} {
-		oracle = min(oracle, fixedSample(mix(odds*usual/(1-usual+odds*usual)), resolved.Alpha, resolved.Beta)/delta)
+		ideal = min(ideal, fixedSample(mix(odds*usual/(1-usual+odds*usual)), resolved.Alpha, resolved.Beta))
 	}
+	return lastColumn(mix(usual)), ideal
+}
 
-	worst := make([]float64, len(a.mean))
-	for v, row := range mix(usual) {
-		worst[v] = row[len(row)-1]
+func lastColumn(matrix [][]float64) (column []float64) {
+	for _, row := range matrix {
+		column = append(column, row[len(row)-1])
 	}
+	return column
+}
+
+// meanExperiments tries a test with equal means, and with means δ apart: in the direction in which
+// they really differ, and in the one in which the noise is largest.
+func meanExperiments(study, resolved procedures.Study, a, b class) []Experiment {
+	delta := cmp.Or(float64(study.Delta), study.Effect*study.Effect*(a.trace()+b.trace())/2)
+	worst, ideal := hardest(resolved, a, b)
+	oracle := ideal / delta
+
 	apart := func(name string, direction []float64, times float64) Experiment {
 		mean := slices.Clone(a.mean)
 		if direction != nil {

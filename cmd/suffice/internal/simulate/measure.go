@@ -8,7 +8,7 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 )
 
-// testDraws is how many new observations of each class a classifier is tried on.
+// testDraws is how many new observations, or groups, of each class a classifier is tried on.
 const testDraws = 8
 
 // Split lists, for each class, the rows on which one run was trained and tested. Each class numbers its rows from 0.
@@ -96,13 +96,7 @@ func (x Experiment) measureClassifier(t *trial, study procedures.Study, streams 
 	tests := make([][][]float64, len(streams))
 	var unsure, far float64
 	for i, s := range streams {
-		tests[i] = pick(x.populations[i].rows, s.heldOut)
-		if s.heldOut == nil {
-			for range testDraws {
-				tests[i] = append(tests[i], slices.Clone(s.next()))
-			}
-		}
-
+		tests[i] = x.queries(i, s)
 		shares, err := ask(t.result.Model, tests[i], study.Populations[i].Name)
 		if err != nil {
 			return err
@@ -123,13 +117,29 @@ func (x Experiment) measureClassifier(t *trial, study procedures.Study, streams 
 	}
 	t.split = new(Split)
 	for i, s := range streams {
-		t.split.Train = append(t.split.Train, s.training[:t.result.Counts[study.Populations[i].Name]])
+		used := t.result.Counts[study.Populations[i].Name] * groupSize(study)
+		t.split.Train = append(t.split.Train, s.training[:used])
 		t.split.Test = append(t.split.Test, s.heldOut)
 	}
 	if study.Method != procedures.Calibrated {
 		return nil
 	}
 	return x.measurePublishedRule(t, study, tests)
+}
+
+// queries returns single scans of a population that its run has not drawn.
+func (x Experiment) queries(i int, s stream) (scans [][]float64) {
+	switch {
+	case s.unseen != nil:
+		return s.unseen
+	case s.heldOut != nil:
+		return pick(x.populations[i].rows, s.heldOut)
+	}
+
+	for range testDraws * groupSize(x.Study) {
+		scans = append(scans, slices.Clone(s.next()))
+	}
+	return scans
 }
 
 // measurePublishedRule trains the published classifier on the rows that a run used, and tries it on the same tests.

@@ -1,6 +1,7 @@
 package simulate
 
 import (
+	"cmp"
 	"image/color"
 	"slices"
 	"strings"
@@ -36,7 +37,7 @@ func Draw(path string, reports []Report) error {
 func plotSizes(report Report) *plot.Plot {
 	sizes := plot.New()
 	sizes.Title.Text = "What it costs"
-	sizes.X.Label.Text = "observations needed"
+	sizes.X.Label.Text = cmp.Or(report.Unit, "observations") + " needed"
 	sizes.Y.Label.Text = "runs"
 	sizes.Legend.Top = true
 
@@ -98,7 +99,7 @@ func DrawSurvey(path string, cells []Cell) error {
 
 	var names []string
 	points := map[string]plotter.XYs{}
-	for _, c := range cells {
+	for _, c := range ofTable(cells, "") {
 		for _, rate := range c.promised() {
 			name := c.Study.Procedure + ": " + rate.Name
 			if strings.HasPrefix(rate.Name, "error") {

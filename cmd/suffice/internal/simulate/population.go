@@ -20,10 +20,15 @@ type population struct {
 	open func(*rand.Rand) stream
 }
 
-// stream is one run's supply of a population. A vector is valid until the next is drawn.
+// stream is one run's supply of a population's scans. A vector is valid until the next is drawn.
 type stream struct {
-	next              func() []float64
+	next func() []float64
+	// group names the group of the scan that was drawn last. It is nil if the study has no groups.
+	group func() string
+	// training and heldOut are places among the population's rows, if it has any.
 	training, heldOut []int
+	// unseen, if set, are scans that next never yields, from groups that it never yields.
+	unseen [][]float64
 }
 
 // noise makes, for one run, a source of vectors whose mean is zero.
@@ -72,15 +77,30 @@ func resampled(centered [][]float64) noise {
 // heldOut is how many of n rows are kept back for testing: a quarter, rounded up.
 func heldOut(n int) int { return (n + 3) / 4 }
 
-// shuffled is the population of real rows in random order, with all but n held out.
-func shuffled(rows [][]float64, n int) population {
+// shuffled is the population of real groups in random order, with all but n held out. The rows are the
+// groups' scans, size to a group. They come as [inTrays] says.
+func shuffled(rows [][]float64, n, size, tray int) population {
 	return population{rows: rows, open: func(random *rand.Rand) stream {
-		order := random.Perm(len(rows))
-		s := inOrder(rows, order[:n])
-		s.training = order[:n]
-		s.heldOut = order[n:]
+		order := random.Perm(len(rows) / size)
+		training := inTrays(order[:n], size, tray)
+		s := inOrder(rows, training)
+		s.training = training
+		s.heldOut = inTrays(order[n:], size, 1)
 		return s
 	}}
+}
+
+// inTrays returns the places of some groups' scans, in the order of a lab that puts so many groups on a
+// tray, and scans the whole tray size times before it goes on to the next.
+func inTrays(groups []int, size, tray int) (places []int) {
+	for onTray := range slices.Chunk(groups, tray) {
+		for pass := range size {
+			for _, group := range onTray {
+				places = append(places, group*size+pass)
+			}
+		}
+	}
+	return places
 }
 
 // inOrder yields the rows at the given places, and then empty vectors, which a run refuses.

@@ -26,16 +26,21 @@ type Scale struct {
 
 // ScaleOf measures the first two of a study's populations, or its only one.
 func ScaleOf(populations []procedures.Population, table *datafile.Table) (Scale, error) {
-	study := procedures.Study{Populations: populations[:min(2, len(populations))]}
-	_, inSpan, err := classesOf(study, table, Twin, false)
+	return scaleOf(procedures.Study{Populations: populations[:min(2, len(populations))]}, table)
+}
+
+// scaleOf measures one or two populations, after their study's transforms.
+func scaleOf(study procedures.Study, table *datafile.Table) (Scale, error) {
+	short, err := sourceOf(study, table, Twin, false)
 	if err != nil {
 		return Scale{}, err
 	}
-	_, byVariable, err := classesOf(study, table, Twin, true)
+	full, err := sourceOf(study, table, Twin, true)
 	if err != nil {
 		return Scale{}, err
 	}
 
+	inSpan, byVariable := short.classes, full.classes
 	var s Scale
 	for _, c := range inSpan {
 		s.norm += math.Sqrt(mat.Norm(c.covariance(), 2))

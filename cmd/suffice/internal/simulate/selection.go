@@ -35,6 +35,10 @@ func plantedExperiments(study procedures.Study, a, b class) []Experiment {
 	count := max(1, min(plantedCount, p/2))
 	anywhere := rand.New(rand.NewPCG(1, 1)).Perm(p)
 	noise := deviations(a, b)
+	if study.Groups == procedures.Paired {
+		within := differences(a, b)
+		noise = deviations(within, within)
+	}
 	noisierFirst := func(u, v int) int { return cmp.Compare(noise[v], noise[u]) }
 	noisiest := slices.SortedStableFunc(slices.Values(anywhere), noisierFirst)
 

@@ -36,6 +36,10 @@ type Experiment struct {
 	planted []int
 	// oracle is the smallest fixed sample that would do, if that has been worked out.
 	oracle float64
+	// together gives every population the same random numbers, so that they draw the same pairs or share one deal.
+	together bool
+	// rival, if set, measures another method on the same draws.
+	rival func(*trial, []stream)
 }
 
 // Report is what the runs of an experiment came to.
@@ -46,6 +50,7 @@ type Report struct {
 	Warnings map[string]float64 `json:"warnings"` // shares of the runs, by code, and "any"
 	Sizes    []Size             `json:"sizes"`
 	Total    Size               `json:"total"`
+	Unit     string             `json:"unit,omitempty"` // of the sizes; see [procedures.UnitGroups]
 	Rates    []Rate             `json:"rates"`
 	// Oracle is the smallest fixed total with the same size and power, were the covariances known.
 	Oracle float64 `json:"oracle_total,omitempty"`
@@ -131,17 +136,21 @@ func (x Experiment) Run(ctx context.Context, s Settings) (Report, error) {
 
 // try makes one run, measuring each population for as long as the controller asks.
 func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial, err error) {
-	streams := make([]stream, len(x.populations))
-	for i, p := range x.populations {
-		streams[i] = p.open(rand.New(rand.NewPCG(seed, index<<16|uint64(i))))
-	}
-
+	streams := x.open(seed, index)
 	t.plan, t.result, err = drive(x.Study, streams)
 	if err != nil {
 		return t, err
 	}
+
+	// Rows that are drawn with replacement are copies by design.
+	isOfCopies := func(warning procedures.Warning) bool { return warning.Code == procedures.WarningEqualValues }
+	t.result.Warnings = slices.DeleteFunc(t.result.Warnings, isOfCopies)
+
 	if t.result.Outcome == procedures.Complete {
 		err = x.measure(&t, resolved, streams)
+	}
+	if x.rival != nil {
+		x.rival(&t, x.open(seed, index))
 	}
 
 	// Every trial is kept until the report is made, which needs neither of these.
@@ -150,14 +159,35 @@ func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial,
 	return t, err
 }
 
+// open returns the streams of one run.
+func (x Experiment) open(seed, index uint64) []stream {
+	streams := make([]stream, len(x.populations))
+	for i, p := range x.populations {
+		sequence := index << 16
+		if !x.together {
+			sequence |= uint64(i)
+		}
+		streams[i] = p.open(rand.New(rand.NewPCG(seed, sequence)))
+		if x.Study.Groups != "" {
+			streams[i] = streams[i].named(x.Study, i)
+		}
+	}
+	return streams
+}
+
 // drive feeds a new run from the streams until it ends, and returns its last plan and its result.
 func drive(study procedures.Study, streams []stream) (plan *procedures.Plan, _ *procedures.Result, _ error) {
 	run, err := procedures.NewRun(study, "simulated")
 	for err == nil {
 		for i, tally := range run.Progress().Populations {
 			for n := tally.Collected; n < max(tally.Required, 1) && err == nil; n++ {
+				scan := procedures.Observation{Population: tally.Name, Values: streams[i].next()}
+				if streams[i].group != nil {
+					scan.Group = streams[i].group()
+				}
+
 				var events []procedures.Event
-				_, events, err = run.Observe(procedures.Observation{Population: tally.Name, Values: streams[i].next()})
+				_, events, err = run.Observe(scan)
 				for _, event := range events {
 					plan = cmp.Or(event.Plan, plan)
 					if event.Result != nil {
@@ -188,7 +218,7 @@ func distribution(name string, sizes []float64) Size {
 }
 
 func (x Experiment) report(trials []trial) Report {
-	r := Report{Name: x.Name, Runs: len(trials), Oracle: x.oracle}
+	r := Report{Name: x.Name, Runs: len(trials), Oracle: x.oracle, Unit: trials[0].result.Unit}
 	r.Sizes, r.Total = x.sizes(trials)
 	r.Outcomes, r.Warnings = sharesOf(trials)
 	r.Rates = meanRates(trials)

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -19,7 +20,12 @@ type Cell struct {
 	From    string           `json:"from"`
 	Study   procedures.Study `json:"study"`
 	Reports []Report         `json:"experiments"`
-	table   *datafile.Table
+	// Table and Labels are set if the cell is a row of a [topic]. They are its name, and the row's first columns.
+	Table  string   `json:"table,omitempty"`
+	Labels []string `json:"labels,omitempty"`
+
+	table       *datafile.Table
+	experiments []Experiment // of a topic's row; the others are made from the table
 }
 
 // LargestFirst returns a file's populations, from the one with the most rows down.
@@ -115,13 +121,17 @@ func Cells(name string, table *datafile.Table) ([]Cell, error) {
 
 // forSelection returns the table on which selections are surveyed: at most 2,000 evenly spaced
 // variables, on a log scale if they look like raw intensities.
-func forSelection(table *datafile.Table) *datafile.Table {
-	const (
-		mostVariables    = 2000
-		intensitiesAbove = 100
-	)
-	raw := slices.ContainsFunc(table.Rows, func(row datafile.Row) bool { return floats.Max(row.Values) > intensitiesAbove })
+func forSelection(table *datafile.Table) *datafile.Table { return onLogScale(table, 2000) }
 
+// isRaw reports whether a table looks like raw intensities.
+func isRaw(table *datafile.Table) bool {
+	const intensitiesAbove = 100
+	return slices.ContainsFunc(table.Rows, func(row datafile.Row) bool { return floats.Max(row.Values) > intensitiesAbove })
+}
+
+// onLogScale returns at most so many of a table's variables, evenly spaced, and their logarithms if they are raw.
+func onLogScale(table *datafile.Table, mostVariables int) *datafile.Table {
+	raw := isRaw(table)
 	few := &datafile.Table{Description: &datafile.Description{Count: min(table.Count, mostVariables), Labelled: true}}
 	for _, row := range table.Rows {
 		values := make([]float64, few.Count)
@@ -139,16 +149,22 @@ func forSelection(table *datafile.Table) *datafile.Table {
 
 // Run fills in the cell's reports.
 func (c *Cell) Run(ctx context.Context, settings Settings) error {
-	experiments, err := FromData(c.Study, c.table, c.From)
-	if err != nil {
-		return err
+	experiments := c.experiments
+	prefix := c.Table + ", " + strings.Join(c.Labels, ", ")
+	if experiments == nil {
+		var err error
+		if experiments, err = FromData(c.Study, c.table, c.From); err != nil {
+			return err
+		}
+		prefix = fmt.Sprintf("%s %s, %s %s", c.Data, c.From, c.Study.Method, c.Study.Procedure)
 	}
+	c.experiments = nil // they may hold much memory
 
 	for _, experiment := range experiments {
 		if c.Study.Procedure == procedures.VariableSelection && experiment.planted == nil {
 			continue // only planted differences have a known truth
 		}
-		experiment.Name = fmt.Sprintf("%s %s, %s %s, %s", c.Data, c.From, c.Study.Method, c.Study.Procedure, experiment.Name)
+		experiment.Name = prefix + ", " + experiment.Name
 		report, err := experiment.Run(ctx, settings)
 		if err != nil {
 			return err

@@ -18,7 +18,7 @@ type surveyWriter struct {
 
 // WriteSurvey writes the cells as Markdown tables.
 func WriteSurvey(w io.Writer, cells []Cell) {
-	s := surveyWriter{out: w, cells: cells}
+	s := surveyWriter{out: w, cells: ofTable(cells, "")}
 	s.unsureClassifiers()
 	s.calibratedClassifiers()
 	s.publishedClassifiers()
@@ -28,6 +28,11 @@ func WriteSurvey(w io.Writer, cells []Cell) {
 	s.bothMethods(procedures.ConfidenceRegion, "coverage", "N over published")
 	s.bothMethods(procedures.ConfidenceBall, "coverage", "N over published")
 	s.bothMethods(procedures.CovarianceTest, "size, power", "size with no warning")
+
+	for _, topic := range topics {
+		s.cells = ofTable(cells, topic.name)
+		s.table(topic.title, topic.header, func(c Cell) []string { return slices.Concat(c.Labels, topic.figures(c.Reports)) })
+	}
 }
 
 // table writes the row of each cell, leaving out those whose row is nil. With no rows it writes nothing.
@@ -183,14 +188,17 @@ func (c Cell) byClass(prefix string) string {
 
 func (c Cell) total() string { return fmt.Sprintf("%.0f", c.Reports[0].Total.Mean) }
 
-func (c Cell) warned() string { return fmt.Sprintf("%.0f%%", 100*c.Reports[0].Warnings["any"]) }
+func (c Cell) warned() string { return percent(c.Reports[0].Warnings["any"]) }
+
+// heldOutSlack is how many times its promise a held-out rate may be. Every run draws on the same few rows,
+// so such a rate is less sure than its standard error says.
+const heldOutSlack = 1.2
 
 // figures lists the promised rates.
 func (c Cell) figures() string {
-	// Every run draws on the same few rows, so a held-out rate is less sure than its standard error says.
 	slack := 1.0
 	if c.From == Holdout {
-		slack = 1.2
+		slack = heldOutSlack
 	}
 	var texts []string
 	for _, rate := range c.promised() {

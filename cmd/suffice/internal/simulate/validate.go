@@ -212,6 +212,9 @@ func Adopt(name string, study procedures.Study) ([]Experiment, error) {
 		if study.Transform != nil || averages {
 			return nil, errors.New("a scenario's populations are neither transformed nor averaged; remove those keys")
 		}
+		if study.Groups != "" {
+			return nil, errors.New("a scenario's observations are independent; remove groups, or give a file that has them")
+		}
 		experiments[i].Study = study
 	}
 	return experiments, nil
