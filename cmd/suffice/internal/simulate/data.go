@@ -195,23 +195,34 @@ func FromData(study procedures.Study, table *datafile.Table, from string) ([]Exp
 	}
 
 	experiments, err := s.experiments(resolved, info, from)
-	for i := range experiments {
-		x := &experiments[i]
-		x.together = study.Groups == procedures.Paired
-		for k, p := range x.populations {
-			x.populations[k] = s.span.withLevel(p)
-		}
+	for i, x := range experiments {
+		experiments[i] = s.ready(x)
 	}
 	return experiments, err
+}
+
+// ready makes an experiment's populations draw the same pairs if they have any, and at the file's own level.
+func (s source) ready(x Experiment) Experiment {
+	x.together = s.study.Groups == procedures.Paired
+	for k, p := range x.populations {
+		x.populations[k] = s.span.withLevel(p)
+	}
+	return x
+}
+
+// actual returns the experiment in which each class has its own mean.
+func (s source) actual() Experiment {
+	x := Experiment{Name: "as in the data", Study: s.study}
+	for _, c := range s.classes {
+		x.populations = append(x.populations, around(c.mean, 1, c.noise))
+	}
+	return x
 }
 
 // experiments returns those that suit a kind of procedure.
 func (s source) experiments(resolved procedures.Study, info procedures.Info, from string) ([]Experiment, error) {
 	study, classes := s.study, s.classes
-	actual := Experiment{Name: "as in the data", Study: study}
-	for _, c := range classes {
-		actual.populations = append(actual.populations, around(c.mean, 1, c.noise))
-	}
+	actual := s.actual()
 	switch {
 	case from == Holdout && info.Kind != procedures.Classifier:
 		return nil, errors.New("only a classifier can be tried on held-out rows; use twin or rows")

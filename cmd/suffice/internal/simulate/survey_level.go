@@ -12,18 +12,18 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 )
 
-// levelTopic is the calibrated mean test on rows whose means do not differ. Raw intensities are also
-// tried after each transform that is meant to tame them.
+// levelTopic is the calibrated mean test on rows whose means do not differ, and on the rows as they are.
+// Raw intensities are also tried after each transform that is meant to tame them.
 var levelTopic = topic{
 	name:   "level",
 	title:  "Overall level",
-	header: []string{"data", "transform", "size", "N", "level", "size with no warning"},
+	header: []string{"data", "transform", "size", "N", "size with no warning", "level", "level, with the real means"},
 	cells:  levelCells,
 	figures: func(reports []Report) []string {
-		r := reports[0]
+		null, actual := reports[0], reports[1]
 		return []string{
-			r.figure("size"), fmt.Sprintf("%.0f", r.Total.Mean),
-			percent(r.Warnings[procedures.WarningLevel]), r.figure("size, with no warning"),
+			null.figure("size"), fmt.Sprintf("%.0f", null.Total.Mean), null.figure("size, with no warning"),
+			percent(null.Warnings[procedures.WarningLevel]), percent(actual.Warnings[procedures.WarningLevel]),
 		}
 	},
 }
@@ -50,8 +50,13 @@ func levelCells(name string, table *datafile.Table) (cells []Cell, _ error) {
 		if err != nil {
 			return nil, err
 		}
+		s, err := sourceOf(study, table, Rows, false)
+		if err != nil {
+			return nil, err
+		}
+
 		labels := []string{name, cmp.Or(strings.Join(transform, ", "), "none")}
-		cells = append(cells, newRow(Rows, labels, experiments[0]))
+		cells = append(cells, newRow(Rows, labels, experiments[0], s.ready(s.actual())))
 	}
 	return cells, nil
 }

@@ -67,8 +67,8 @@ func (r Report) wrong() string {
 	return strings.Join(texts, ", ")
 }
 
-// nestedClasses returns the classes of some populations, and the size of their groups. That is the size of
-// the file's smallest group, or 1 if it has none. There are no classes if some group is in two populations.
+// nestedClasses returns the classes of some populations, and the size of their groups. That is the median
+// size of the file's groups, or 1 if it has none. There are no classes if some group is in two populations.
 func nestedClasses(table *datafile.Table, populations []procedures.Population) (_ []class, size int, _ error) {
 	study := procedures.Study{Populations: populations, Transform: []string{"snv"}}
 	if hasGroups(table) {
@@ -77,7 +77,8 @@ func nestedClasses(table *datafile.Table, populations []procedures.Population) (
 			return nil, 0, err
 		}
 		study.Groups = procedures.Nested
-		study.GroupSize = len(slices.MinFunc(groups, func(a, b group) int { return len(a.scans) - len(b.scans) }).scans)
+		slices.SortFunc(groups, func(a, b group) int { return len(a.scans) - len(b.scans) })
+		study.GroupSize = len(groups[len(groups)/2].scans)
 	}
 
 	s, err := sourceOf(study, table, Rows, false)

@@ -27,7 +27,7 @@ var pairedTestTopic = topic{
 	figures: func(reports []Report) []string {
 		both := func(first int) string {
 			if reports[first].Rate("size").Name == "" {
-				return "none complete"
+				return "over budget"
 			}
 			return reports[first].figure("size") + ", " + reports[first+1].figure("power")
 		}
@@ -133,8 +133,13 @@ func pairedTestCells(name string, table *datafile.Table) ([]Cell, error) {
 		x.Study.StopEarly = true
 		return x
 	}
+	unpaired := func(x Experiment) Experiment {
+		const budget = 100 // close pairs could take thousands, which is slow
+		x.Study.MaxObservations = budget
+		return x.ignoringGroups()
+	}
 	null, worst := experiments[0], experiments[2] // in the order of meanExperiments
-	all := []Experiment{null, worst, early(null), early(worst), null.ignoringGroups(), worst.ignoringGroups()}
+	all := []Experiment{null, worst, early(null), early(worst), unpaired(null), unpaired(worst)}
 	return []Cell{newRow(Rows, pairsLabel(name, table), all...)}, nil
 }
 
