@@ -6,11 +6,11 @@ import (
 	"time"
 )
 
-// Event is something that a run announces. Of its last five fields, only the one that Type names is
+// Event is something that a run announces. Of the fields after the first four, only the one that Type names is
 // set. In JSON an event is one flat object: the first four fields, and then those of the one that is set.
 type Event struct {
 	ID    string `json:"id"`   // the same whenever the run is replayed
-	Type  string `json:"type"` // plan, stop, result, prediction or audit
+	Type  string `json:"type"` // one of the constants from EventPlan on
 	Study string `json:"study"`
 	Run   string `json:"run"`
 
@@ -19,6 +19,8 @@ type Event struct {
 	Result     *Result     `json:"-"`
 	Prediction *Prediction `json:"-"`
 	Audit      *Audit      `json:"-"`
+	Alarm      *Alarm      `json:"-"`
+	Promotion  *Promotion  `json:"-"` // of the type model
 }
 
 // Plan says how many observations are needed. Only a stop says that there are enough.
@@ -79,7 +81,8 @@ type Result struct {
 	// Revisions is set by the service, if the run has had any.
 	Revisions []Revision `json:"revisions,omitempty"`
 	// Model answers queries. It is nil for a test, and unless the outcome is Complete.
-	Model *Model `json:"model,omitempty"`
+	Model   *Model `json:"model,omitempty"`
+	ModelID string `json:"model_id,omitempty"` // see [Model.ID]
 	// Findings are the procedure's own fields, which stand beside the others in JSON. In a result from
 	// a run, each is a float64, bool, string, []int, []float64, []string or map. In one read from
 	// JSON, each is whatever encoding/json gives.
@@ -105,11 +108,38 @@ type Prediction struct {
 	Possible []string `json:"possible,omitempty"`
 	// Far says that the query is like none of the classes, so that no error rate was promised for it.
 	Far bool `json:"far,omitempty"`
+
+	ModelID string `json:"model_id,omitempty"` // of the model that answered
+	// PValue is the share of good samples that are as unlike the model's reference as the query. It is 0
+	// unless the model is of conformity or is monitored.
+	PValue float64 `json:"p_value,omitempty"`
+	// Unknown says that a monitored classifier finds the query like none of its classes.
+	Unknown bool `json:"unknown,omitempty"`
+	// Alarm says that the feed of queries has changed, and has not yet recovered.
+	Alarm bool `json:"alarm,omitempty"`
+}
+
+// Alarm marks the start or the end of a time in which a monitored feed is not like the model's reference.
+type Alarm struct {
+	Alarm       bool   `json:"alarm"`       // true at the start, and false at the end
+	Observation string `json:"observation"` // the query at which it started or ended
+	ModelID     string `json:"model_id"`    // that raised it
+	Partition   int32  `json:"partition"`   // of the queries; each has a count of its own
+}
+
+// Promotion says that a run's queries are answered by another model from now on.
+type Promotion struct {
+	ModelID  string `json:"model_id"`
+	Previous string `json:"previous,omitempty"` // the model that it replaces, if one was serving
+	// Cause is retrained if the model took over by itself, promoted if it was waiting, and otherwise saved.
+	Cause string    `json:"cause"`
+	At    time.Time `json:"at"`
 }
 
 // Audit is what labelled observations have shown of a classifier since its result.
 type Audit struct {
 	Population string  `json:"population"`
+	ModelID    string  `json:"model_id,omitempty"`
 	Checked    int     `json:"checked"`
 	Errors     int     `json:"errors"`
 	Unsure     int     `json:"unsure,omitempty"` // answers that were checked, and are not errors
@@ -135,7 +165,7 @@ func (e Event) MarshalJSON() ([]byte, error) {
 }
 
 func (e Event) marshal() ([]byte, error) {
-	parts := []any{e.Plan, e.Stop, e.Prediction, e.Audit}
+	parts := []any{e.Plan, e.Stop, e.Prediction, e.Audit, e.Alarm, e.Promotion}
 	var model *Model
 	if e.Result != nil {
 		brief := *e.Result
@@ -181,6 +211,8 @@ func (e *Event) UnmarshalJSON(text []byte) error {
 		EventResult:     &e.Result,
 		EventPrediction: &e.Prediction,
 		EventAudit:      &e.Audit,
+		EventAlarm:      &e.Alarm,
+		EventModel:      &e.Promotion,
 	}[e.Type]
 	if !known {
 		return nil
@@ -193,7 +225,7 @@ func (e *Event) UnmarshalJSON(text []byte) error {
 
 // resultKeys are the keys of a result's event that are not findings.
 var resultKeys = []string{
-	"id", "type", "study", "run", "outcome", "summary", "warnings", "counts", "unit", "revisions", "model",
+	"id", "type", "study", "run", "outcome", "summary", "warnings", "counts", "unit", "revisions", "model", "model_id",
 }
 
 // readFindings takes the findings from the JSON of a result's event.

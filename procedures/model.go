@@ -59,11 +59,21 @@ type Model struct {
 	Thresholds []float64 `json:"thresholds,omitempty"`
 	FarSq      []float64 `json:"far_sq,omitempty"`
 
+	Monitor *Monitor `json:"monitor,omitempty"`
+
 	Centers [][]float64 `json:"centers"`
 	Weights [][]float64 `json:"weights,omitempty"`
 	Means   [][]float64 `json:"means,omitempty"`
 
 	Variables []string `json:"variables,omitempty"` // all Dimension names, if they have any
+}
+
+// Monitor says how a model's feed of queries is watched.
+type Monitor struct {
+	// Target is the mean number of good queries between false alarms that the reference affords.
+	Target float64 `json:"target"`
+	// Limit is the largest p-value of a query that counts toward an alarm.
+	Limit float64 `json:"limit"`
 }
 
 // model completes a model with what the run knows.

@@ -15,6 +15,7 @@ import (
 // Scorer answers queries with a model, which it only reads. Each goroutine needs a Scorer of its own.
 type Scorer struct {
 	model   *Model
+	id      string // of the model
 	queries *intake.Queries
 
 	// These are reused from one query to the next.
@@ -43,7 +44,7 @@ func NewScorer(m *Model) (*Scorer, error) {
 	if err := m.check(queries.Kept()); err != nil {
 		return nil, err
 	}
-	return &Scorer{model: m, queries: queries}, nil
+	return &Scorer{model: m, id: m.ID(), queries: queries}, nil
 }
 
 // Score answers one query. If names is set, the values are matched by name and any that the
@@ -54,10 +55,14 @@ func (s *Scorer) Score(values []float64, names []string) (Prediction, error) {
 		return Prediction{}, err
 	}
 
+	var answer Prediction
 	if s.model.Kind == kindRegion {
-		return s.locate(x), nil
+		answer = s.locate(x)
+	} else if answer, err = s.classify(x); err != nil {
+		return Prediction{}, err
 	}
-	return s.classify(x)
+	answer.ModelID = s.id
+	return answer, nil
 }
 
 // locate says whether a vector is inside a region.

@@ -38,7 +38,10 @@ const (
 	EventResult     = "result"
 	EventPrediction = "prediction"
 	EventAudit      = "audit"
-	EventReset      = "reset" // from the service: the run was removed or revised, and its stops no longer hold
+	EventAlarm      = "alarm"
+	// These come from the service.
+	EventReset = "reset" // the run was removed, revised or is being retrained, and its stops no longer hold
+	EventModel = "model" // another model has gone into service
 )
 
 // The reasons for which a run or a model refuses a vector, for [Rejection.Reason].

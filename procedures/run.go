@@ -36,6 +36,7 @@ type Run struct {
 	result  *Result
 	audited *Model  // that observations after the result are checked against, or nil
 	scorer  *Scorer // of that model, once one has come
+	serving *Scorer // of another model that they are checked against too; see AuditServing
 
 	// These have built up since the last call of Observe, Expire or Fail.
 	events  []Event

@@ -72,6 +72,9 @@ func (r *Run) finish(result *Result) {
 	if result.Model != nil && r.procedure.Audits {
 		r.evidence.warnOfGroupsInModel()
 	}
+	if result.Model != nil {
+		result.ModelID = result.Model.ID()
+	}
 	result.Warnings = r.currentWarnings()
 	result.Unit = r.study.unit()
 	result.Counts = map[string]int{}

@@ -22,6 +22,7 @@ const (
 // One that starts after s observations is given the risk recentRisk/((s+1)(s+2)). These sum to
 // recentRisk, whichever start the CUSUM picks.
 type auditor struct {
+	ModelID      string  `json:"model_id,omitempty"` // earlier releases did not say
 	Checked      int     `json:"checked"`
 	Errors       int     `json:"errors"`
 	Unsure       int     `json:"unsure,omitempty"`
@@ -70,29 +71,84 @@ func (r *Run) auditGroup(i int, name string, x []float64) Fate {
 	return Audited
 }
 
-// check has the model answer an observation whose population is known.
+// AuditServing has a finished run's audit also score the model that answers its queries, if that is not
+// the run's own. It must be called again after Restore. If the run has no model, that one alone is audited.
+func (r *Run) AuditServing(model *Model) (err error) {
+	switch {
+	case r.outcome == "" || !r.procedure.Audits:
+		return nil
+	case r.audited != nil:
+		r.serving, err = NewScorer(model)
+		return err
+	}
+
+	for i := range r.states {
+		r.states[i].seen = map[digest]bool{}
+	}
+	return r.beginAudit(model)
+}
+
+// beginAudit has the observations that come from now on checked against a model.
+func (r *Run) beginAudit(model *Model) (err error) {
+	r.scorer, err = NewScorer(model)
+	if err != nil {
+		return err
+	}
+	r.audited = model
+	r.intake.Resume(intake.Variables{Count: model.Dimension, Names: model.Variables})
+	return nil
+}
+
+// check has the models answer an observation whose population is known.
 func (r *Run) check(i int, x []float64) {
 	state := &r.states[i]
 	population := r.study.Populations[i]
-	if state.Auditor == nil {
-		state.Auditor = new(auditor)
-	}
 	if r.scorer == nil {
-		r.scorer, _ = NewScorer(r.audited) // the run has made the model, or Restore has checked it
+		r.scorer, _ = NewScorer(r.audited) // the run has made the model
 	}
 
+	state.Auditor = state.Auditor.of(r.scorer.id)
 	answer, err := r.scorer.Score(x, nil)
-	unsure := answer.Possible != nil
-	if unsure {
-		state.Auditor.Unsure++
-	}
-
-	// A sample that the model cannot score is not one that it got right.
-	wrong := err != nil || (!unsure && answer.Label != population.Name)
-	if changed := state.Auditor.add(wrong, population.Alpha); changed {
+	if changed := state.Auditor.judge(population, answer, err); changed {
 		event := Event{Type: EventAudit, Audit: state.Auditor.report(population)}
 		r.emit(event, population.Name, state.Auditor.Verdicts)
 	}
+	if r.serving == nil {
+		return
+	}
+
+	// The serving model may have its variables in another order, or on another axis.
+	state.ServingAuditor = state.ServingAuditor.of(r.serving.id)
+	answer, err = r.serving.Score(x, r.audited.Variables)
+	if changed := state.ServingAuditor.judge(population, answer, err); changed {
+		event := Event{Type: EventAudit, Audit: state.ServingAuditor.report(population)}
+		r.emit(event, population.Name, "serving", state.ServingAuditor.Verdicts)
+	}
+}
+
+// of returns the auditor to go on with for a model, which begins afresh if it has been auditing another.
+// a may be nil.
+func (a *auditor) of(modelID string) *auditor {
+	switch {
+	case a == nil:
+		return &auditor{ModelID: modelID}
+	case a.ModelID != "" && a.ModelID != modelID:
+		return &auditor{ModelID: modelID, Verdicts: a.Verdicts} // that count is in the ids of its events
+	}
+	a.ModelID = modelID
+	return a
+}
+
+// judge counts a model's answer to an observation, or its refusal, and reports whether the verdict has changed.
+func (a *auditor) judge(population Population, answer Prediction, refusal error) bool {
+	unsure := answer.Possible != nil
+	if unsure {
+		a.Unsure++
+	}
+
+	// A sample that the model cannot score is not one that it got right.
+	wrong := refusal != nil || (!unsure && answer.Label != population.Name)
+	return a.add(wrong, population.Alpha)
 }
 
 // add counts one observation, and reports whether the verdict has changed.
@@ -142,7 +198,7 @@ func (a *auditor) sequences(alpha float64) (all, recent confseq.Sequence) {
 
 func (a *auditor) report(population Population) *Audit {
 	audit := &Audit{
-		Population: population.Name, Promised: population.Alpha,
+		Population: population.Name, ModelID: a.ModelID, Promised: population.Alpha,
 		Checked: a.Checked, Errors: a.Errors, Unsure: a.Unsure, Verdict: a.Verdict,
 	}
 

@@ -14,6 +14,8 @@ type populationState struct {
 	Tail      idWindow `json:"tail,omitempty"`       // ids that came after the stop
 	GroupTail idWindow `json:"group_tail,omitempty"` // groups that have been audited
 	Auditor   *auditor `json:"watch,omitempty"`
+	// ServingAuditor audits the model that AuditServing was given.
+	ServingAuditor *auditor `json:"serving_watch,omitempty"`
 
 	admitted int             // how many scans
 	seen     map[digest]bool // their ids, and the groups that a classifier has learnt from

@@ -18,6 +18,8 @@ type Tally struct {
 	Held      int    `json:"held"` // scans that came ahead of a plan
 	Stopped   bool   `json:"stopped"`
 	Audit     *Audit `json:"audit,omitempty"`
+	// ServingAudit is of the model that answers the run's queries, while that is not the one in Audit.
+	ServingAudit *Audit `json:"serving_audit,omitempty"`
 	// Groups is set while a population of a study with groups is being measured.
 	Groups *GroupTally `json:"groups,omitempty"`
 }
@@ -56,6 +58,9 @@ func (r *Run) Progress() Progress {
 		tally := Tally{Demand: state.Demand, Collected: state.Used, Held: len(state.held), Stopped: state.Stopped}
 		if state.Auditor != nil {
 			tally.Audit = state.Auditor.report(r.study.Populations[i])
+		}
+		if r.serving != nil && state.ServingAuditor != nil && state.ServingAuditor.ModelID == r.serving.id {
+			tally.ServingAudit = state.ServingAuditor.report(r.study.Populations[i])
 		}
 		if r.intake.IsGrouped() && !state.Stopped {
 			tally.Groups = r.groupTally(i)

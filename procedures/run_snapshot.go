@@ -80,22 +80,16 @@ func (r *Run) restoreStopped(i int, stored storedPopulation) {
 	r.intake.SetPartial(i, intake.Partial{Scans: stored.Scans, Sum: stored.Sum})
 }
 
-func (r *Run) restoreFinished(stored snapshot, model *Model) (err error) {
+func (r *Run) restoreFinished(stored snapshot, model *Model) error {
 	r.outcome = stored.Outcome
+	if r.procedure.Audits && model != nil {
+		return r.beginAudit(model)
+	}
+
 	measured := intake.Variables{Count: stored.Dimension}
 	if stored.Named {
 		measured.Names = []string{} // only an audit needs the names themselves
 	}
-
-	if r.procedure.Audits && model != nil {
-		r.scorer, err = NewScorer(model)
-		if err != nil {
-			return err
-		}
-		r.audited = model
-		measured.Names = model.Variables
-	}
-
 	r.intake.Resume(measured)
 	return nil
 }
