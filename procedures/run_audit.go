@@ -119,7 +119,11 @@ func (r *Run) check(i int, x []float64) {
 
 	// The serving model may have its variables in another order, or on another axis.
 	state.ServingAuditor = state.ServingAuditor.of(r.serving.id)
-	answer, err = r.serving.Score(x, r.audited.Variables)
+	var names []string
+	if r.serving.model.Variables != nil {
+		names = r.audited.Variables
+	}
+	answer, err = r.serving.Score(x, names)
 	if changed := state.ServingAuditor.judge(population, answer, err); changed {
 		event := Event{Type: EventAudit, Audit: state.ServingAuditor.report(population)}
 		r.emit(event, population.Name, "serving", state.ServingAuditor.Verdicts)

@@ -294,6 +294,10 @@ func (s *Study) checkRuns() error {
 		return errors.New("query_order goes only with runs: by-key")
 	case !slices.Contains([]string{"", "partition", "run"}, s.QueryOrder):
 		return fmt.Errorf("query_order is %q, want partition or run", s.QueryOrder)
+	case !slices.Contains([]string{"", "auto", "manual"}, s.Promote):
+		return fmt.Errorf("promote is %q, want auto or manual", s.Promote)
+	case s.Promote != "" && s.Labels() == nil:
+		return fmt.Errorf("promote does not go with %s, which makes no model", s.Procedure)
 	case s.Partitions > 10_000:
 		return errors.New("partitions is over the limit of 10,000")
 	}

@@ -113,6 +113,7 @@ type Study struct {
 	Retain      time.Duration `json:"retain"`
 	QueryWait   time.Duration `json:"query_wait"`
 	QueryOrder  string        `json:"query_order"`
+	Promote     string        `json:"promote"`
 	Topics      Topics        `json:"topics"`
 	Encoding
 }
@@ -146,6 +147,18 @@ func (s *Study) ByKey() bool { return s.Runs == "by-key" }
 
 // AnswersByRun reports whether a query that waits for its model lets other runs' queries pass.
 func (s *Study) AnswersByRun() bool { return s.QueryOrder == "run" }
+
+// PromotesByHand reports whether a retrained model waits to be promoted.
+func (s *Study) PromotesByHand() bool { return s.Promote == "manual" }
+
+// Labels returns those that the study's models answer with, or nil if it makes no model.
+func (s *Study) Labels() []string {
+	info, _ := procedures.Describe(s.Procedure) // an unknown one makes no model
+	if info.Kind == procedures.Classifier {
+		return s.PopulationNames()
+	}
+	return info.Labels
+}
 
 // Source returns the place of a population, or -1.
 func (s *Study) Source(population string) int {

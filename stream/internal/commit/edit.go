@@ -21,6 +21,20 @@ type Edit struct {
 	Queue func(*Writer, view.Shard) error
 }
 
+// Refusal is an edit that cannot be made as it was asked for. Nothing has been changed.
+type Refusal struct{ error }
+
+func (r Refusal) Unwrap() error { return r.error }
+
+// Refuse returns a [Refusal].
+func Refuse(format string, args ...any) error { return Refusal{fmt.Errorf(format, args...)} }
+
+// ErrNoRun means that there is no run of the key that was asked for.
+var ErrNoRun = errors.New("there is no such run")
+
+// NoRun returns the refusal of an edit to a run that does not exist.
+func NoRun(key string) error { return Refuse("%w: %q has had no observation", ErrNoRun, key) }
+
 const (
 	// mostTries is how often an edit takes a shard over. A worker that restores just then fences it off in its turn.
 	mostTries = 10

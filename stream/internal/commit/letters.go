@@ -149,7 +149,7 @@ func (l *letters) publish(
 	}
 
 	if searchFrom != nil {
-		messages, err = publisher.unpublished(ctx, messages, searchFrom)
+		messages, err = publisher.Unpublished(ctx, messages, searchFrom)
 		if err != nil {
 			return publisher, err
 		}

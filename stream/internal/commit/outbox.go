@@ -41,7 +41,7 @@ func (w *Writer) takeOverOutbox(ctx context.Context) (err error) {
 
 	isRejected := func(mark journal.Mark) bool { return mark.Topic == w.env.Topics.Study.Topics.Rejected }
 	ofEvents := slices.DeleteFunc(slices.Clone(w.Checkpoint.Marks), isRejected)
-	w.events, err = w.publisher.unpublished(ctx, w.events, ofEvents)
+	w.events, err = w.publisher.Unpublished(ctx, w.events, ofEvents)
 	return err
 }
 

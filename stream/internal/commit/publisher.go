@@ -100,8 +100,8 @@ func (p *Publisher) EachPublished(
 	return nil
 }
 
-// unpublished returns the messages that no earlier owner has committed from the given marks on.
-func (p *Publisher) unpublished(
+// Unpublished returns the messages that no earlier owner has committed from the given marks on.
+func (p *Publisher) Unpublished(
 	ctx context.Context, messages []journal.Message, since []journal.Mark,
 ) ([]journal.Message, error) {
 	published := map[int64]bool{}

@@ -77,17 +77,6 @@ func showResult(study *Study, r *http.Request) (any, error) {
 	return study.View.Result(r.Context(), run)
 }
 
-func showModel(study *Study, r *http.Request) (any, error) {
-	run, err := findCurrentRun(study, r)
-	if err != nil {
-		return nil, err
-	}
-	if !run.Status.HasModel {
-		return nil, refuse(http.StatusNotFound, "the run has no model")
-	}
-	return study.View.Model(r.Context(), run)
-}
-
 // showPredictions returns the run's predictions among the last few hundred records of each partition.
 func showPredictions(study *Study, r *http.Request) (any, error) {
 	const recent = 400

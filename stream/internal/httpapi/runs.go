@@ -29,6 +29,20 @@ type runState struct {
 	Warnings   []procedures.Warning  `json:"warnings"`
 	Rejections []rejections          `json:"rejections,omitempty"`
 	Revisions  []procedures.Revision `json:"revisions,omitempty"`
+
+	// ModelID is of the serving model. For one that an earlier release made, only the list of models has it.
+	ModelID    string `json:"model_id,omitempty"`
+	WaitingID  string `json:"waiting_model_id,omitempty"`
+	Retraining bool   `json:"retraining,omitempty"`
+	Alarm      bool   `json:"alarm,omitempty"` // in any of the feeds
+	Feeds      []feed `json:"monitor,omitempty"`
+}
+
+// feed is the monitor's count in one partition of the queries.
+type feed struct {
+	Partition int32 `json:"partition"`
+	Level     int   `json:"level"`
+	Alarm     bool  `json:"alarm"`
 }
 
 // rejections is those of one population, with what to do about the latest.
@@ -44,9 +58,9 @@ func withRemedies(all journal.Rejections) (shown []rejections) {
 	return shown
 }
 
-func stateOf(run view.Run) runState {
+func stateOf(study *Study, run view.Run) runState {
 	status := run.Status
-	return runState{
+	state := runState{
 		Run:        run.Name,
 		Attempt:    run.Attempt,
 		Progress:   status.Progress,
@@ -58,7 +72,19 @@ func stateOf(run view.Run) runState {
 		Warnings:   history.Warnings(run),
 		Rejections: withRemedies(status.Rejections),
 		Revisions:  status.Revisions,
+		ModelID:    status.ModelID,
 	}
+
+	if models := status.Models; models != nil {
+		state.ModelID = models.Serving
+		state.WaitingID = models.Waiting
+		state.Retraining = models.Retraining && !run.Finished()
+	}
+	for _, counted := range study.View.FeedsOf(run) {
+		state.Feeds = append(state.Feeds, feed{Partition: counted.Partition, Level: counted.Level, Alarm: counted.Alarm})
+		state.Alarm = state.Alarm || counted.Alarm
+	}
+	return state
 }
 
 // strayRejections sums up, over the shards, the rejected records that had no run to count against.
@@ -124,7 +150,7 @@ func listRuns(study *Study, r *http.Request) (any, error) {
 		Rejections []rejections `json:"rejections,omitempty"`
 	}{Total: total, Runs: []runState{}}
 	for _, run := range page {
-		list.Runs = append(list.Runs, stateOf(run))
+		list.Runs = append(list.Runs, stateOf(study, run))
 	}
 	if study.Topics.Study.ByKey() {
 		list.Rejections = strayRejections(study.View)
@@ -143,7 +169,7 @@ func tabulateRuns(study *Study, r *http.Request) (any, error) {
 func showRun(study *Study, r *http.Request) (any, error) {
 	run, err := findRun(study, r)
 	if err == nil {
-		return stateOf(run), nil
+		return stateOf(study, run), nil
 	}
 	if study.Topics.Study.ByKey() || r.PathValue("run") != input.SingleRun {
 		return nil, err

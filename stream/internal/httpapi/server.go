@@ -40,7 +40,7 @@ type Service struct {
 	// HeldUp returns whatever is holding a study up.
 	HeldUp func(i int) []holdup.Holdup
 
-	bodies, revisions slots
+	bodies, edits slots
 }
 
 // Study is a study that a worker is serving.
@@ -146,7 +146,7 @@ func (s Service) routes() http.Handler {
 		run   = study + "/runs/{run}"
 	)
 	s.bodies = make(slots, postsAtOnce)
-	s.revisions = make(slots, 1)
+	s.edits = make(slots, 1)
 	mux := http.NewServeMux()
 	handle := func(route string, handler http.Handler) {
 		mux.Handle(route, s.Count(route, admit(s.Config.HTTP, handler)))
@@ -165,6 +165,7 @@ func (s Service) routes() http.Handler {
 	handle("GET "+run+"/plan", s.ofStudy(showPlan))
 	handle("GET "+run+"/result", s.ofStudy(showResult))
 	handle("GET "+run+"/model", s.ofStudy(showModel))
+	handle("GET "+run+"/models", s.ofStudy(listModels))
 	handle("GET "+run+"/predictions", s.ofStudy(showPredictions))
 	handle("GET "+run+"/observations", s.ofStudy(newPlotter(s).show))
 
@@ -172,6 +173,8 @@ func (s Service) routes() http.Handler {
 		guard(s.Config.HTTP, s.ofStudy(s.receiveObservation)))
 	handle("POST "+study+"/queries", guard(s.Config.HTTP, s.ofStudy(s.receiveQuery)))
 	handle("POST "+run+"/revise", guard(s.Config.HTTP, s.ofStudy(s.revise)))
+	handle("POST "+run+"/retrain", guard(s.Config.HTTP, s.ofStudy(s.retrain)))
+	handle("POST "+run+"/promote", guard(s.Config.HTTP, s.ofStudy(s.promote)))
 
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")

@@ -9,7 +9,8 @@
 //
 // Version 2 stores a model's vectors in binary, lets an outbox refer to entries in place of
 // repeating them, and has an index. Version 3 stores the resolved study in entries of its own, where
-// the others had a list of settings in every checkpoint, and has another index. Entries of all three
+// the others had a list of settings in every checkpoint, has another index, and adds the models that
+// outlive an attempt and the monitor's counts. Entries of all three
 // may lie side by side.
 package journal
 
@@ -52,6 +53,8 @@ const (
 	KindStatus      Kind = "status"      // a Status; the last of its run's entries in every commit
 	KindSources     Kind = "sources"     // Sources, once a run's observations are deleted
 	KindBookmark    Kind = "bookmark"    // a Bookmark; Index is the query partition
+	KindModel       Kind = "model"       // one that the run keeps; see Models
+	KindFeed        Kind = "feed"        // a Feed; Index is the query partition
 	KindIndex       Kind = "index"       // the root of an index; Attempt is the offset that it is as of
 	KindPage        Kind = "page"        // a page of an index; Attempt is the same, and Index counts them
 )

@@ -67,7 +67,7 @@ type Draft struct {
 // Draft returns an index of the state as it is. The state must not be in the middle of a commit.
 func (s *State) Draft() *Draft {
 	d := &Draft{asOf: s.Next, previous: s.index.latest, runs: s.Runs(), entries: maps.Clone(s.index.entries)}
-	d.root = root{Version: indexVersion, Removed: s.Checkpoint.Removed, Bookmarks: maps.Clone(s.Bookmarks)}
+	d.root = root{Version: indexVersion, Removed: s.Checkpoint.Removed, Bookmarks: maps.Clone(s.Bookmarks), Feeds: s.Feeds.list()}
 
 	for _, period := range s.Periods {
 		if period.IsStored() {

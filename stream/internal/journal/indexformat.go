@@ -23,6 +23,7 @@ type root struct {
 	Version   int                `json:"version"`
 	Removed   int64              `json:"removed"` // as the checkpoint then had it
 	Bookmarks map[int32]Bookmark `json:"bookmarks"`
+	Feeds     []Feed             `json:"feeds,omitempty"`
 	Settings  []Location         `json:"settings"`
 	Pages     []page             `json:"pages"`
 	// Entries are its pages, and whatever earlier indexes had left to be deleted.
@@ -60,6 +61,7 @@ type briefStatus struct {
 	Named, HasModel     bool
 	Updated, Ended      time.Time
 	Summary, Verdict    string
+	ModelID             string
 	Tallies             []briefTally
 	Warnings            [][2]string // code and message
 }
@@ -151,7 +153,7 @@ func briefOf(s *Status) *briefStatus {
 	p := s.Progress
 	brief := &briefStatus{
 		Stage: p.Stage, Outcome: string(p.Outcome), Dimension: p.Dimension, Admitted: s.Admitted, Named: p.Named, HasModel: s.HasModel,
-		Updated: s.Updated, Ended: s.Ended, Summary: s.Summary, Verdict: s.Verdict,
+		Updated: s.Updated, Ended: s.Ended, Summary: s.Summary, Verdict: s.Verdict, ModelID: s.ModelID,
 	}
 	for _, t := range p.Populations {
 		brief.Tallies = append(brief.Tallies, briefTally{
@@ -170,7 +172,10 @@ func briefOf(s *Status) *briefStatus {
 }
 
 func (b *briefStatus) status() *Status {
-	s := &Status{Admitted: b.Admitted, HasModel: b.HasModel, Updated: b.Updated, Ended: b.Ended, Summary: b.Summary, Verdict: b.Verdict}
+	s := &Status{
+		Admitted: b.Admitted, HasModel: b.HasModel, ModelID: b.ModelID,
+		Updated: b.Updated, Ended: b.Ended, Summary: b.Summary, Verdict: b.Verdict,
+	}
 	s.Progress = procedures.Progress{Stage: shared(b.Stage), Outcome: shared(procedures.Outcome(b.Outcome)), Dimension: b.Dimension, Named: b.Named}
 
 	s.Progress.Populations = make([]procedures.Tally, len(b.Tallies))

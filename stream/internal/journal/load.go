@@ -92,6 +92,9 @@ func (p Partition) loadFrom(ctx context.Context, last lastCheckpoint, end EndFun
 	state.Next = ref.AsOf
 	state.midCommit = true // until it has read a checkpoint
 	maps.Copy(state.Bookmarks, root.Bookmarks)
+	for _, feed := range root.Feeds {
+		state.Feeds.set(feed)
+	}
 	for _, entry := range root.Entries {
 		state.index.entries[entry.Key] = entry.Chunks
 	}

@@ -17,6 +17,7 @@ type State struct {
 	Checkpoint Checkpoint
 	Periods    Periods
 	Bookmarks  map[int32]Bookmark
+	Feeds      Feeds
 	// Next is the offset up to which the partition has been read.
 	Next int64
 	// Changed, if set, is told of each run that has a new status or is gone.
@@ -41,7 +42,11 @@ type State struct {
 
 // isBulk picks the entries whose values a State does not read.
 func isBulk(key Key) bool {
-	return key.Kind == KindObservation || key.Kind == KindResult || key.Kind == KindSources || isOfIndex(key)
+	switch key.Kind {
+	case KindObservation, KindResult, KindSources, KindModel:
+		return true
+	}
+	return isOfIndex(key)
 }
 
 // blank stands for any value that is not read.
@@ -64,6 +69,7 @@ func Outline(records []kafka.Record) []kafka.Record {
 func NewState() *State {
 	return &State{
 		Bookmarks: map[int32]Bookmark{},
+		Feeds:     Feeds{},
 		runs:      map[string]*Run{},
 		byAge:     btree.NewBTreeG(func(a, b *Run) bool { return a.StatusAt < b.StatusAt }),
 		index:     indexState{entries: map[Key]int{}},
@@ -99,8 +105,8 @@ func (s *State) Add(record *kafka.Record) error {
 		return err
 	}
 
-	// Bookmarks and indexes are written outside the shard's commits.
-	isOfCommit := entry.Kind != KindBookmark && !isOfIndex(entry.Key)
+	// Bookmarks, feeds and indexes are written outside the shard's commits.
+	isOfCommit := entry.Kind != KindBookmark && entry.Kind != KindFeed && !isOfIndex(entry.Key)
 	if isOfCommit {
 		s.midCommit = true
 		s.unfinished = s.unfinished.with(record)
@@ -129,6 +135,8 @@ func (s *State) addEntry(entry Entry) (err error) {
 	case entry.Kind == KindSettings:
 		s.Periods, err = s.Periods.after(entry)
 		return err
+	case entry.Kind == KindFeed:
+		return s.Feeds.add(entry)
 	case entry.Value == nil:
 		s.delete(entry.Key)
 		return nil

@@ -147,6 +147,8 @@ type Status struct {
 	Clashes    *Clashes              `json:"clashes,omitempty"`
 	Revisions  []procedures.Revision `json:"revisions,omitempty"`
 
+	Models *Models `json:"models,omitempty"`
+
 	Snapshot json.RawMessage `json:"snapshot,omitempty"` // for procedures.Run.Restore
 
 	// The rest is set once the result is in the journal.
@@ -154,7 +156,8 @@ type Status struct {
 	Summary  string             `json:"summary,omitempty"`
 	Verdict  string             `json:"verdict,omitempty"` // the answer in a few words; version 1 did not say
 	HasModel bool               `json:"has_model,omitempty"`
-	Figures  map[string]float64 `json:"figures,omitempty"` // a single run's findings that are single numbers
+	ModelID  string             `json:"model_id,omitempty"` // of the result's model; versions 1 and 2 did not say
+	Figures  map[string]float64 `json:"figures,omitempty"`  // a single run's findings that are single numbers
 }
 
 // AllWarnings returns the run's own warnings, and those of the service.

@@ -29,6 +29,18 @@ func (c *Client) Append(ctx context.Context, p Partition, record Record) (int64,
 	return c.produce(ctx, p, []Record{record}, "", identity{none, none, none})
 }
 
+// AppendAll is Append for many records, in batches of at most limit bytes.
+func (c *Client) AppendAll(ctx context.Context, p Partition, records []Record, limit int) error {
+	for len(records) > 0 {
+		batch, _ := firstBatch(records, limit)
+		if _, err := c.produce(ctx, p, batch, "", identity{none, none, none}); err != nil {
+			return err
+		}
+		records = records[len(batch):]
+	}
+	return nil
+}
+
 // batchBuffers holds *[]byte, in which batches are laid out.
 var batchBuffers = sync.Pool{New: func() any { return new([]byte) }}
 

@@ -28,7 +28,13 @@ type Snapshot struct {
 	Totals   view.Totals
 	// Single is where a study's only run stands, even if it has not begun. It is nil for keyed runs.
 	Single *journal.Status
+	Models []Model // of the worker's shards
+	// Alarms counts the feeds that are in alarm in the worker's query partitions. Level is their highest count.
+	Alarms, Level int
 }
+
+// Model names a model that serves a run, or is waiting to.
+type Model struct{ Run, ID, State string }
 
 // These label values are served even while no run has them.
 var (
@@ -75,6 +81,10 @@ func describeGauges() map[string]*prometheus.Desc {
 		"The audited error, its bounds and its promise; with keyed runs, of the run with the highest lower bound.",
 		"population", "value")
 	gauge("audit_verdicts", "Runs whose audit of the class stands at a verdict.", "population", "verdict")
+
+	gauge("model_info", "1 for the model that serves a run, and for one that is waiting to.", "run", "model_id", "state")
+	gauge("alarms", "Monitored feeds that are in alarm; each run has one in each partition of the queries.")
+	gauge("monitor_level", "The highest count of any monitored feed. The alarm begins at 6, and ends at 0.")
 	return gauges
 }
 
@@ -123,8 +133,14 @@ func (s scrape) collect(snapshot Snapshot) {
 		}
 		s.set("lag_records", float64(lag), role, p.Topic, strconv.Itoa(int(p.Index)))
 	}
+	s.set("alarms", float64(snapshot.Alarms))
+	s.set("monitor_level", float64(snapshot.Level))
 	if !snapshot.HasShard {
 		return
+	}
+
+	for _, model := range snapshot.Models {
+		s.set("model_info", 1, model.Run, model.ID, model.State)
 	}
 
 	totals := snapshot.Totals

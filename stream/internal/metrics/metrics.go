@@ -32,7 +32,7 @@ var (
 type Metrics struct {
 	observations, rejected, predictions, unsure, far  *prometheus.CounterVec
 	lost, rewinds, restarts, panics, dropped, retired *prometheus.CounterVec
-	requests                                          *prometheus.CounterVec
+	unknown, unusual, requests                        *prometheus.CounterVec
 	stopLatency, requestTime                          *prometheus.HistogramVec
 
 	vectors []prometheus.Collector // those above
@@ -55,6 +55,8 @@ func New() *Metrics {
 	m.predictions = counter("predictions_total", "Queries answered.", "label")
 	m.unsure = counter("predictions_unsure_total", "Queries answered with no label, because more than one class was possible.")
 	m.far = counter("predictions_far_total", "Queries answered that were like none of the classes.")
+	m.unknown = counter("predictions_unknown_total", "Queries that a monitored classifier found like none of its classes.")
+	m.unusual = counter("predictions_unusual_total", "Monitored queries whose p-value was low enough to count toward an alarm.")
 	m.lost = counter("input_lost_records_total", "Records deleted from a topic before they were read.", "topic")
 	m.rewinds = counter("input_rewinds_total", "Times that an input partition was found made again or cut back.", "topic")
 	m.restarts = counter("restores_after_failure_total", "Times that work was dropped and restored after a failure.")
@@ -97,6 +99,7 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 // Study is the metrics of one study.
 type Study struct {
 	Unsure, Far, Restarts, Panics, DroppedLetters, Retired prometheus.Counter
+	Unknown, Unusual                                       prometheus.Counter
 	StopLatency                                            prometheus.Observer
 
 	all      *Metrics
@@ -110,6 +113,8 @@ func (m *Metrics) Add(study *config.Study, snapshot func() Snapshot) *Study {
 	s := &Study{
 		Unsure:         m.unsure.WithLabelValues(study.Name),
 		Far:            m.far.WithLabelValues(study.Name),
+		Unknown:        m.unknown.WithLabelValues(study.Name),
+		Unusual:        m.unusual.WithLabelValues(study.Name),
 		Restarts:       m.restarts.WithLabelValues(study.Name),
 		Panics:         m.panics.WithLabelValues(study.Name),
 		DroppedLetters: m.dropped.WithLabelValues(study.Name),

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/suffice-io/suffice/stream/internal/commit"
 )
 
 // This file finds the scans that a request means.
@@ -21,7 +23,7 @@ func (d *draft) findAll(request Request, numbers numbering) (map[scanAt]bool, er
 	for _, name := range request.WithoutGroups {
 		scans := d.findGroup(name)
 		if scans == nil {
-			return nil, refuse("run %q has no group %.100q; name one as POPULATION:GROUP, or as GROUP for every population",
+			return nil, commit.Refuse("run %q has no group %.100q; name one as POPULATION:GROUP, or as GROUP for every population",
 				d.past.Run.Name, name)
 		}
 		all = append(all, scans...)
@@ -67,7 +69,7 @@ func (d *draft) where(population int, passes func(place int, r record) bool) (sc
 
 // find returns the scans that POPULATION:ID or POPULATION:NUMBER means. Either part may hold colons of its own.
 func (d *draft) find(name string, numbers numbering) ([]scanAt, error) {
-	missing := refuse("%.100q is not POPULATION:ID; the populations are %q", name, d.study.PopulationNames())
+	missing := commit.Refuse("%.100q is not POPULATION:ID; the populations are %q", name, d.study.PopulationNames())
 	for i, source := range d.study.Sources {
 		id, isOfSource := strings.CutPrefix(name, source.Name+":")
 		if !isOfSource || id == "" {
@@ -83,7 +85,7 @@ func (d *draft) find(name string, numbers numbering) ([]scanAt, error) {
 
 	for _, earlier := range d.past.Run.Status.Revisions {
 		if slices.Contains(earlier.Withdrawn, name) {
-			return nil, refuse("%.100q has been withdrawn already", name)
+			return nil, commit.Refuse("%.100q has been withdrawn already", name)
 		}
 	}
 	return nil, missing
@@ -105,9 +107,9 @@ func (d *draft) findIn(population int, id string, numbers []int) ([]scanAt, erro
 	place := slices.Index(numbers, number)
 	switch {
 	case err != nil || number < 1 || place < 0:
-		return nil, refuse("%s has no observation %.100q in run %q; `suffice export` lists those that it has used", name, id, d.past.Run.Name)
+		return nil, commit.Refuse("%s has no observation %.100q in run %q; `suffice export` lists those that it has used", name, id, d.past.Run.Name)
 	case queue[place].ID != "":
-		return nil, refuse("%s has no observation with the id %q; its observation number %d has the id %.100q, so name it by that",
+		return nil, commit.Refuse("%s has no observation with the id %q; its observation number %d has the id %.100q, so name it by that",
 			name, id, number, queue[place].ID)
 	}
 	return d.where(population, func(place int, _ record) bool { return numbers[place] == number }), nil

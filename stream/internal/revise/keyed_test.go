@@ -13,6 +13,7 @@ import (
 
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/commit"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
@@ -113,7 +114,7 @@ func TestNoOpenRunIsLeftUnderOldSettings(t *testing.T) {
 			l.setPilot(5)
 
 			err := l.apply(revise.Request{Run: run})
-			if _, isRefusal := errors.AsType[revise.Refusal](err); !isRefusal || !strings.Contains(err.Error(), "--open") {
+			if _, isRefusal := errors.AsType[commit.Refusal](err); !isRefusal || !strings.Contains(err.Error(), "--open") {
 				t.Errorf("revising only %s gives %v", run, err)
 			}
 			l.expectRuns("done@0:4 one@0:4 two@0:4")

@@ -10,7 +10,6 @@ package revise
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -47,16 +46,6 @@ type Revised struct {
 	Progress procedures.Progress
 	Lost     bool // it has been passed over
 }
-
-// Refusal is a request that cannot be carried out as it stands. Nothing has been changed.
-type Refusal struct{ error }
-
-func (r Refusal) Unwrap() error { return r.error }
-
-func refuse(format string, args ...any) error { return Refusal{fmt.Errorf(format, args...)} }
-
-// ErrNoRun means that there is no run of the key that was asked for.
-var ErrNoRun = errors.New("there is no such run")
 
 type reviser struct {
 	env     commit.Env
@@ -107,11 +96,11 @@ func (r *reviser) checkRun() error {
 	run, found := r.env.View.Find(r.request.Run)
 	switch {
 	case !found:
-		return Refusal{fmt.Errorf("%w: %q has had no observation", ErrNoRun, r.request.Run)}
+		return commit.NoRun(r.request.Run)
 	case run.Split:
-		return refuse("run %q has records in more than one partition, so it cannot be revised; %s", run.Name, shard.SplitCure)
+		return commit.Refuse("run %q has records in more than one partition, so it cannot be revised; %s", run.Name, shard.SplitCure)
 	case r.request.Attempt != nil && *r.request.Attempt != run.Attempt:
-		return refuse("run %q has been reset or revised since attempt %d; look at it again", run.Name, *r.request.Attempt)
+		return commit.Refuse("run %q has been reset or revised since attempt %d; look at it again", run.Name, *r.request.Attempt)
 	}
 	return nil
 }
@@ -124,7 +113,7 @@ func (r *reviser) choose(state view.Shard) (runs []*journal.Run, _ error) {
 		return nil, state.Mismatch
 	}
 	if changed && !r.env.Topics.Settings.SameLayout(state.Periods.Latest()) {
-		return nil, refuse("runs and partitions cannot be changed by a revision; put them back, or start afresh with `suffice reset`")
+		return nil, commit.Refuse("runs and partitions cannot be changed by a revision; put them back, or start afresh with `suffice reset`")
 	}
 
 	for run := range state.Runs {
@@ -134,9 +123,9 @@ func (r *reviser) choose(state view.Shard) (runs []*journal.Run, _ error) {
 			runs = append(runs, run)
 		case !changed:
 		case !r.hasConfigsPopulations(run):
-			return nil, refuse("the populations have changed, and all runs must have the same; revise every run with --all")
+			return nil, commit.Refuse("the populations have changed, and all runs must have the same; revise every run with --all")
 		case !run.Finished():
-			return nil, refuse("the settings have changed, and run %q is still open under the old ones; "+
+			return nil, commit.Refuse("the settings have changed, and run %q is still open under the old ones; "+
 				"add --open to revise all the open runs too, or let them finish first", run.Name)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/commit"
 	"github.com/suffice-io/suffice/stream/internal/history"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/shard"
@@ -65,7 +66,7 @@ func (s *shardDrafts) match(runs []*journal.Run) (known []*history.Past, fresh [
 			}
 			fresh = append(fresh, run)
 		case d.past.Run.Attempt != run.Attempt:
-			return nil, nil, refuse("run %q was reset or revised by someone else meanwhile; look at it again", run.Name)
+			return nil, nil, commit.Refuse("run %q was reset or revised by someone else meanwhile; look at it again", run.Name)
 		default:
 			d.past.Run.Run = run
 			known = append(known, d.past)
@@ -74,7 +75,7 @@ func (s *shardDrafts) match(runs []*journal.Run) (known []*history.Past, fresh [
 	}
 
 	if named := s.reviser.request.Run; s.drafts[named] != nil && chosen[named] == nil {
-		return nil, nil, refuse("run %q was removed meanwhile", named)
+		return nil, nil, commit.Refuse("run %q was removed meanwhile", named)
 	}
 	s.drafts = chosen
 	return known, fresh, nil
@@ -83,7 +84,7 @@ func (s *shardDrafts) match(runs []*journal.Run) (known []*history.Past, fresh [
 func (s *shardDrafts) checkPopulations(run *journal.Run) error {
 	for i := range run.Status.Progress.Populations {
 		if _, err := s.reviser.reader.SourceOf(run, i); err != nil {
-			return refuse("%w, or start afresh with `suffice reset`", err)
+			return commit.Refuse("%w, or start afresh with `suffice reset`", err)
 		}
 	}
 	return nil
@@ -96,7 +97,7 @@ func (s *shardDrafts) take(past *history.Past) (err error) {
 	case past.Lost != nil:
 		return s.passOver(past)
 	case past.LaterLost != nil && !r.request.SkipLost:
-		return refuse("run %q: %w (--skip-lost goes on without them); nothing has been changed", past.Run.Name, past.LaterLost)
+		return commit.Refuse("run %q: %w (--skip-lost goes on without them); nothing has been changed", past.Run.Name, past.LaterLost)
 	}
 
 	d := s.drafts[past.Run.Name]
@@ -134,11 +135,11 @@ func (s *shardDrafts) passOver(past *history.Past) error {
 	name := past.Run.Name
 	switch {
 	case name == r.request.Run:
-		return refuse("%w; nothing has been changed", past.Lost)
+		return commit.Refuse("%w; nothing has been changed", past.Lost)
 	case !r.request.SkipLost:
-		return refuse("run %q: %w (--skip-lost leaves such runs as they are); nothing has been changed", name, past.Lost)
+		return commit.Refuse("run %q: %w (--skip-lost leaves such runs as they are); nothing has been changed", name, past.Lost)
 	case !r.hasConfigsPopulations(past.Run.Run):
-		return refuse("run %q: %w, so it cannot be given the new populations, and all runs must have the same; "+
+		return commit.Refuse("run %q: %w, so it cannot be given the new populations, and all runs must have the same; "+
 			"first remove it with `suffice reset --run` under the old config; nothing has been changed", name, past.Lost)
 	}
 

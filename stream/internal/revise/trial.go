@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/commit"
 	"github.com/suffice-io/suffice/stream/internal/history"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/shard"
@@ -114,7 +115,7 @@ func (t *trial) give(r record, progress procedures.Progress) error {
 	mustBeUsed := r.admitted && !fit.partial && !errors.Is(err, procedures.ErrTooEarly)
 	switch {
 	case err != nil && mustBeUsed:
-		return refuse("under these settings, the observation of %s with the id %.100q (offset %d) cannot be used: %w; "+
+		return commit.Refuse("under these settings, the observation of %s with the id %.100q (offset %d) cannot be used: %w; "+
 			"withdraw it, or change the settings", population, r.ID, r.Offset, err)
 	case err != nil:
 		t.unusable++

@@ -6,23 +6,23 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
-// A query that is sent after a reset or a revision has returned must never meet the earlier model. But the
-// view follows the journal by itself, and may lag behind the queries. So before a run's result is used, the
+// A query that is sent after a reset, a revision or a promotion has returned must never meet the earlier model. But the
+// view follows the journal by itself, and may lag behind the queries. So before a run's model is used, the
 // view must have all that the run's shard had committed at some moment after the query was fetched. That
 // takes one request for each batch of queries and shard.
 
-// findFinished returns a run if it has finished, by a view that is no older than the queries at hand.
-func (u *Unit) findFinished(ctx context.Context, key string) (_ view.Run, found bool, _ error) {
+// findSettled returns a run if it has a serving model or has finished without one, by a view that is no older than the queries at hand.
+func (u *Unit) findSettled(ctx context.Context, key string) (_ view.Run, found bool, _ error) {
 	for {
 		run, found := u.env.View.Find(key)
-		if !found || !run.Finished() {
+		if !found || (!run.Finished() && !run.Status.Serves()) {
 			return run, false, nil
 		}
 		if u.fresh[run.Shard] {
 			return run, true, nil
 		}
 
-		// A transaction that is still open is of no reset or revision that has returned.
+		// A transaction that is still open is of no change that has returned.
 		if err := u.env.View.RefreshShard(ctx, run.Shard, u.env.Client.StableEnd); err != nil {
 			return run, false, err
 		}

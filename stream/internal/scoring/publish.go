@@ -25,6 +25,7 @@ const (
 type answers struct {
 	messages []journal.Message
 	counters []prometheus.Counter
+	feeds    feedChanges
 	bookmark journal.Bookmark
 	settled  bool // no earlier owner answered anything past the bookmark
 	// answeredUpTo is the token of the first query that is yet to be answered. It lies before the
@@ -39,19 +40,13 @@ func (u *Unit) publishAll(ctx context.Context) error {
 	graceful, cancel := wait.WithGrace(ctx)
 	defer cancel()
 
-	saved := u.opened
-	savedAt := time.Now()
-	latest := saved              // the last bookmark that it would be safe to save
-	var ahead []journal.Bookmark // these will be safe once the queries before them are answered
+	k := &keeper{saved: u.opened, latest: u.opened, savedAt: time.Now()}
 	for {
 		batch, err := u.gather(ctx)
-		if err != nil && !samePlace(latest, saved) {
+		if err != nil {
 			// Without this, the next owner would have to find the last answers in the outputs, and by
 			// then retention may have deleted them.
-			return errors.Join(err, u.saveBookmark(graceful, latest))
-		}
-		if err != nil {
-			return err
+			return errors.Join(err, u.save(graceful, k))
 		}
 
 		if err := u.publisher.Publish(graceful, batch.messages); err != nil {
@@ -60,27 +55,66 @@ func (u *Unit) publishAll(ctx context.Context) error {
 		for _, counter := range batch.counters {
 			counter.Inc()
 		}
-		u.queries.SetDone(min(batch.bookmark.Next, OffsetOf(batch.answeredUpTo)))
-
-		if batch.settled {
-			batch.bookmark.Marks = u.publisher.Marks()
-			ahead = append(ahead, batch.bookmark)
-		}
-		for len(ahead) > 0 && placeOf(ahead[0]) <= batch.answeredUpTo {
-			latest = ahead[0]
-			ahead = ahead[1:]
-		}
-
-		canWait := latest.Rewinds == saved.Rewinds && time.Since(savedAt) < bookmarkEvery
-		if samePlace(latest, saved) || canWait {
-			continue
-		}
-		if err := u.saveBookmark(graceful, latest); err != nil {
+		if err := u.announce(graceful, batch.feeds.notices); err != nil {
 			return err
 		}
-		saved = latest
-		savedAt = time.Now()
+		u.queries.SetDone(min(batch.bookmark.Next, OffsetOf(batch.answeredUpTo)))
+
+		batch.bookmark.Marks = u.publisher.Marks()
+		k.note(batch)
+		if k.canWait() {
+			continue
+		}
+		if err := u.save(graceful, k); err != nil {
+			return err
+		}
 	}
+}
+
+// keeper knows what the journal should be told of the answers that have been published.
+type keeper struct {
+	saved   journal.Bookmark
+	savedAt time.Time
+	latest  journal.Bookmark   // the last that it would be safe to save
+	ahead   []journal.Bookmark // these will be safe once the queries before them are answered
+	unsaved feedChanges
+}
+
+func (k *keeper) note(published answers) {
+	k.unsaved.add(published.feeds)
+	if published.settled {
+		k.ahead = append(k.ahead, published.bookmark)
+	}
+	for len(k.ahead) > 0 && placeOf(k.ahead[0]) <= published.answeredUpTo {
+		k.latest = k.ahead[0]
+		k.ahead = k.ahead[1:]
+	}
+}
+
+// canWait is false for an alarm, since the journal is where the page and the metrics learn of it.
+func (k *keeper) canWait() bool {
+	isUrgent := k.latest.Rewinds != k.saved.Rewinds || k.unsaved.notices != nil
+	return !isUrgent && time.Since(k.savedAt) < bookmarkEvery
+}
+
+// save stores the counts and then the bookmark, if they have changed.
+func (u *Unit) save(ctx context.Context, k *keeper) error {
+	hasMoved := !samePlace(k.latest, k.saved)
+	if !hasMoved && k.unsaved.feeds == nil {
+		return nil
+	}
+
+	if err := u.saveFeeds(ctx, k.unsaved.feeds); err != nil {
+		return err
+	}
+	k.unsaved = feedChanges{}
+	k.savedAt = time.Now()
+	if !hasMoved {
+		return nil
+	}
+
+	k.saved = k.latest
+	return u.saveBookmark(ctx, k.latest)
 }
 
 func samePlace(a, b journal.Bookmark) bool { return a.Next == b.Next && a.Rewinds == b.Rewinds }
@@ -103,6 +137,7 @@ func (u *Unit) gather(ctx context.Context) (all answers, _ error) {
 		case next := <-u.scored:
 			all.messages = append(all.messages, next.messages...)
 			all.counters = append(all.counters, next.counters...)
+			all.feeds.add(next.feeds)
 			all.bookmark = next.bookmark
 			all.settled = next.settled
 			all.answeredUpTo = next.answeredUpTo
@@ -129,6 +164,10 @@ func (u *Unit) saveBookmark(ctx context.Context, bookmark journal.Bookmark) erro
 	}
 
 	key := journal.Key{Kind: journal.KindBookmark, Index: int(u.queries.ID.Index)}
-	_, err = u.env.Client.Append(ctx, u.env.Topics.Journal(u.env.Topics.ShardOf(u.queries.ID)), key.Put(value)[0])
+	_, err = u.env.Client.Append(ctx, u.journalPartition(), key.Put(value)[0])
 	return err
+}
+
+func (u *Unit) journalPartition() kafka.Partition {
+	return u.env.Topics.Journal(u.env.Topics.ShardOf(u.queries.ID))
 }

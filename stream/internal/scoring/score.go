@@ -24,9 +24,11 @@ type query struct {
 	rewinds  int
 	run      string
 	model    *procedures.Model
+	since    time.Time // when that went into service
 	err      error
 	deadline time.Time // if it has been set aside
 
+	event    procedures.Event // its prediction, until that is in the answer
 	answer   journal.Message
 	counters []prometheus.Counter // to add to once the answer is committed
 }
@@ -34,8 +36,32 @@ type query struct {
 // scoreWorker is what one core needs to score with.
 type scoreWorker struct {
 	decoder *codec.Decoder
-	model   *procedures.Model
-	scorer  *procedures.Scorer
+	// scorers are of the models that it has met lately, since making one takes longer than a query does.
+	scorers map[*procedures.Model]*procedures.Scorer
+	values  int // that those models hold
+}
+
+// keptValues bounds the size of the models that a worker keeps scorers of, besides the last.
+const keptValues = 1 << 20
+
+func (w *scoreWorker) scorerOf(model *procedures.Model) (*procedures.Scorer, error) {
+	if scorer := w.scorers[model]; scorer != nil {
+		return scorer, nil
+	}
+	scorer, err := procedures.NewScorer(model)
+	if err != nil {
+		return nil, err
+	}
+
+	const overhead = 256
+	size := overhead + model.Dimension*len(model.Labels)
+	if w.scorers == nil || w.values+size > keptValues {
+		w.scorers = map[*procedures.Model]*procedures.Scorer{}
+		w.values = 0
+	}
+	w.scorers[model] = scorer
+	w.values += size
+	return scorer, nil
 }
 
 // muchText is how many bytes of text are worth reading on every core. Binary records never are.
@@ -83,16 +109,11 @@ func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
 		return err
 	}
 
-	if w.model != q.model {
-		scorer, err := procedures.NewScorer(q.model)
-		if err != nil {
-			return err
-		}
-		w.scorer = scorer
-		w.model = q.model
+	scorer, err := w.scorerOf(q.model)
+	if err != nil {
+		return err
 	}
-
-	prediction, err := w.scorer.Score(vector.Values, vector.Names)
+	prediction, err := scorer.Score(vector.Values, vector.Names)
 	if err != nil {
 		return err
 	}
@@ -104,7 +125,7 @@ func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
 		prediction.Observation = eventid.Again(fmt.Sprint(partition, "/", q.record.Offset), q.rewinds)
 	}
 	id := eventid.Of(u.study.Name, q.run, procedures.EventPrediction, partition, q.record.Offset)
-	event := procedures.Event{
+	q.event = procedures.Event{
 		ID:         eventid.Again(id, q.rewinds),
 		Type:       procedures.EventPrediction,
 		Study:      u.study.Name,
@@ -112,7 +133,6 @@ func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
 		Prediction: &prediction,
 	}
 	q.answer.Key = []byte(q.run)
-	q.answer.Value, err = event.MarshalJSON()
 	q.counters = append(q.counters, u.env.Metrics.Predictions(prediction.Label))
 	if prediction.Possible != nil {
 		q.counters = append(q.counters, u.env.Metrics.Unsure)
@@ -120,6 +140,31 @@ func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
 	if prediction.Far {
 		q.counters = append(q.counters, u.env.Metrics.Far)
 	}
+	if prediction.Unknown {
+		q.counters = append(q.counters, u.env.Metrics.Unknown)
+	}
+
+	if watch := q.model.Monitor; watch != nil {
+		if prediction.PValue <= watch.Limit {
+			q.counters = append(q.counters, u.env.Metrics.Unusual)
+		}
+		return nil // whether there is an alarm depends on the queries before it
+	}
+	q.answer.Value, err = q.event.MarshalJSON()
+	return err
+}
+
+// finish does the part of a prediction that must be done in order.
+func (u *Unit) finish(ctx context.Context, q *query) (err error) {
+	isCounted := q.err == nil && (q.model.Monitor != nil || u.feeds.byRun[q.run].Alarm)
+	if !isCounted {
+		return nil
+	}
+
+	if err := u.count(ctx, q); err != nil {
+		return err
+	}
+	q.answer.Value, err = q.event.MarshalJSON()
 	return err
 }
 

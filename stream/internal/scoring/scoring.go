@@ -1,6 +1,6 @@
 // Package scoring answers one partition of the query topic.
 //
-// It holds no state but models. Each answer's token is its query's offset, so the outputs
+// It holds no state but models and the monitor's counts. Each answer's token is its query's offset, so the outputs
 // themselves say where to go on after a crash, and a bookmark in the journal only shortens that
 // search. Fetching, scoring and publishing overlap.
 package scoring
@@ -36,6 +36,10 @@ type Env struct {
 	Metrics  *metrics.Study
 }
 
+func (env Env) writing() commit.Env {
+	return commit.Env{Cluster: commit.On(env.Client), Topics: env.Topics, Metrics: env.Metrics, Log: env.Reporter.Log}
+}
+
 // Unit is the scoring of one query partition.
 type Unit struct {
 	env       Env
@@ -46,6 +50,7 @@ type Unit struct {
 	rewinds   int
 	answered  answered
 	waiting   waiting
+	feeds     *feeds
 	workers   []*scoreWorker
 	scored    chan answers
 
@@ -69,8 +74,7 @@ func Open(ctx context.Context, env Env, p kafka.Partition) (*Unit, error) {
 		set.Partition(study.Topics.Predictions, p.Index),
 		set.Partition(study.Topics.Rejected, p.Index),
 	}
-	writing := commit.Env{Cluster: commit.On(env.Client), Topics: set, Metrics: env.Metrics, Log: env.Reporter.Log}
-	publisher, err := commit.OpenPublisher(ctx, writing, commit.Route{TransactionalID: id, Origin: id, Outputs: outputs})
+	publisher, err := commit.OpenPublisher(ctx, env.writing(), commit.Route{TransactionalID: id, Origin: id, Outputs: outputs})
 	if err != nil {
 		return nil, err
 	}
@@ -115,7 +119,12 @@ func (u *Unit) findPlace(ctx context.Context, p kafka.Partition) error {
 		}
 	}
 
-	if err := u.publisher.EachPublished(ctx, bookmark.Marks, u.answered.add); err != nil {
+	u.feeds = newFeeds(p, u.env.View.Feeds(p)) // after the bookmark, since the counts must be no older than it
+	err := u.publisher.EachPublished(ctx, bookmark.Marks, func(token int64, answer *kafka.Record) {
+		u.answered.add(token, answer)
+		u.feeds.replay(token, answer)
+	})
+	if err != nil {
 		return err
 	}
 
@@ -161,12 +170,12 @@ func (u *Unit) turn(ctx context.Context) error {
 	batches := u.queries.Batches
 	if u.waiting.isFull() {
 		batches = nil
-		u.reportWaiting(u.waiting.oldest())
 	}
 
 	var overdue <-chan time.Time
 	var changed <-chan struct{}
 	if oldest := u.waiting.oldest(); oldest != nil {
+		u.reportWaiting(oldest)
 		overdue = time.After(time.Until(oldest.deadline))
 		changed = u.waiting.changed
 	}
@@ -230,30 +239,32 @@ func (u *Unit) work(ctx context.Context, batch *kafka.Batch) error {
 	return u.answer(ctx, ready)
 }
 
-// resolve finds a query's model or rejects it, and reports false if its run is not finished.
+// resolve finds a query's model or rejects it, and reports false if its run may yet have one.
 func (u *Unit) resolve(ctx context.Context, q *query) bool {
 	if q.err != nil {
 		return true
 	}
 
-	run, found, err := u.findFinished(ctx, q.run)
+	run, found, err := u.findSettled(ctx, q.run)
 	switch {
 	case err != nil:
 		q.err = err
 		return true
 	case !found:
 		return false
-	case !run.Status.HasModel:
+	case !run.Status.Serves():
 		q.err = procedures.Reject(procedures.ReasonNoModel,
 			"run %q ended %s with no model to answer queries", q.run, run.Status.Progress.Outcome)
 		return true
 	}
 
-	model, err := u.env.View.Model(ctx, run)
+	model, err := u.env.View.Serving(ctx, run)
 	if errors.Is(err, view.ErrRemoved) {
-		return false
+		later, _ := u.env.View.Find(q.run)
+		return later.Run != run.Run && u.resolve(ctx, q) // the next attempt may have a model already
 	}
 	q.model = model
+	q.since = run.Status.ServingSince()
 	q.err = err
 	return true
 }
@@ -263,14 +274,20 @@ func (u *Unit) answer(ctx context.Context, queries []query) error {
 	u.scoreAll(ctx, queries)
 	bookmark := journal.Bookmark{Topic: u.queries.ID.Topic, Position: u.queries.Position, Rewinds: u.rewinds}
 	out := answers{bookmark: bookmark}
-	for _, q := range queries {
+	for i := range queries {
+		q := &queries[i]
 		if input.IsOutage(q.err) {
 			return q.err
+		}
+		if err := u.finish(ctx, q); err != nil {
+			return err
 		}
 		out.messages = append(out.messages, q.answer)
 		out.counters = append(out.counters, q.counters...)
 	}
 
+	u.sweep()
+	out.feeds = u.feeds.takeChanges()
 	out.settled = u.answered.forget(u.rewinds, u.queries.Position.Next)
 	out.answeredUpTo = placeOf(out.bookmark)
 	if oldest := u.waiting.oldest(); oldest != nil {

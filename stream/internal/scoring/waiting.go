@@ -20,17 +20,16 @@ func (u *Unit) deadlineOf(q *query) time.Time {
 	return u.horizonAt.Add(u.study.QueryWait)
 }
 
-// awaitModel resolves a query once its run has finished. A keyed query waits only so long.
+// awaitModel resolves a query once its run has a model or has finished. A keyed query waits only so long.
 func (u *Unit) awaitModel(ctx context.Context, q *query) error {
 	patience := ctx
 	if u.study.ByKey() {
 		var cancel context.CancelFunc
 		patience, cancel = context.WithDeadline(ctx, u.deadlineOf(q))
 		defer cancel()
-		// It holds up other runs' queries, which is worth reporting. In a study of one run it holds up nothing.
-		u.reportWaiting(q)
-		defer u.env.Reporter.Moving(u.queries.ID)
 	}
+	u.reportWaiting(q)
+	defer u.env.Reporter.Moving(u.queries.ID)
 
 	if !u.env.View.Await(patience, func() bool { return u.resolve(ctx, q) }) {
 		u.giveUp(q)

@@ -92,6 +92,9 @@ func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Re
 		return offered{}, err
 	}
 	r, isOver, err := s.find(ctx, key)
+	if r != nil && err == nil {
+		err = s.auditServing(ctx, r)
+	}
 	if err != nil {
 		s.broken = err
 		return offered{}, err

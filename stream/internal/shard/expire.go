@@ -19,7 +19,7 @@ func (s *Shard) expire(ctx context.Context) {
 	}
 
 	for _, r := range s.runs {
-		if r.open && s.expiry.at.Sub(r.status.Updated) > after {
+		if r.open && !r.status.IsDormant() && s.expiry.at.Sub(r.status.Updated) > after {
 			s.announce(r, r.controller.Expire(), time.Time{})
 			s.countReports(r)
 			s.uncommitted.moved = true

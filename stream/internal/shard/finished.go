@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
@@ -90,7 +91,7 @@ func (s *Shard) find(ctx context.Context, key string) (_ *run, isOver bool, _ er
 // audits reports whether a finished run goes on taking records. One that was made under earlier
 // settings cannot be held to the present ones.
 func (s *Shard) audits(stored view.Run) bool {
-	if !s.info.Audits || !stored.Status.HasModel {
+	if !s.info.Audits || !stored.Status.Serves() {
 		return false
 	}
 	settings, err := s.env.View.Settings(stored)
@@ -103,9 +104,11 @@ func (s *Shard) revive(ctx context.Context, stored view.Run) (*run, error) {
 	if err != nil {
 		return nil, err
 	}
-	model, err := s.env.View.Model(ctx, stored)
-	if err != nil {
-		return nil, err
+	var model *procedures.Model
+	if status.HasModel {
+		if model, err = s.env.View.Model(ctx, stored); err != nil {
+			return nil, err
+		}
 	}
 
 	r := s.newRun(stored.Name, stored.Attempt, status)

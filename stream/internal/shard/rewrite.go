@@ -40,7 +40,7 @@ func Rewrite(
 		attempt = writer.Checkpoint.Resets
 		writer.AdoptSettings(state.Periods, true)
 
-		s := newShard(Env{Topics: env.Topics, Now: time.Now}, index, writer)
+		s := editing(env, index, writer)
 		for _, restart := range restarts {
 			remove(writer, env.Topics.Study.Name, restart.Old)
 			if err := s.restart(ctx, restart, attempt); err != nil {
@@ -61,6 +61,17 @@ func (s *Shard) restart(ctx context.Context, next Restart, attempt int) error {
 	r.status.Loss = next.Old.Status.Loss
 	r.status.Compacted = next.Old.Status.Compacted
 	r.status.Unordered = s.env.Topics.Unordered()
+
+	// A revision takes back the model that the attempt has made, and no other.
+	if old := next.Old.Status; old.Models != nil {
+		withdrawn := ""
+		if note := old.Models.Note(old.ModelID); note != nil && note.Attempt != nil && *note.Attempt == next.Old.Attempt {
+			withdrawn = note.ID
+		}
+		if err := s.carryOver(ctx, r, view.Run{Run: next.Old, Shard: s.index}, withdrawn); err != nil {
+			return err
+		}
+	}
 
 	if err := s.restartObservations(ctx, r, next); err != nil {
 		return err

@@ -22,6 +22,8 @@ type run struct {
 	verdict    string            // of that result
 	commit     int64             // that last stored its status
 
+	auditsServing bool // its controller has been given the serving model
+
 	share
 	// Once it has finished, this is its place among the recent runs, and what it counts for there.
 	kept      *list.Element
@@ -127,6 +129,7 @@ func (s *Shard) conclude(r *run) {
 	r.status.Warnings = result.Warnings
 	r.status.Summary = result.Summary
 	r.status.HasModel = result.Model != nil
+	r.status.ModelID = result.ModelID
 	r.status.Verdict = r.verdict
 
 	result.Warnings = r.status.AllWarnings()
@@ -142,6 +145,7 @@ func (s *Shard) conclude(r *run) {
 		r.status.Figures = figuresOf(result)
 	}
 	s.writer.Announce(r.key(journal.KindResult, 0), event)
+	s.takeUp(r, &result)
 	r.result = nil
 	r.admitted = admitted{}
 	s.uncommitted.touched[r] = true

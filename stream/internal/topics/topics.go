@@ -166,6 +166,9 @@ const (
 // RoleScores is the role of answering queries.
 func (s *Set) RoleScores() string { return "scores-" + s.Study.Topics.Queries }
 
+// RoleAlarms is the role of announcing the alarms that queries raise.
+func (s *Set) RoleAlarms() string { return "alarms-" + s.Study.Topics.Queries }
+
 // TransactionalID returns the id under which one unit writes in a role.
 func (s *Set) TransactionalID(role string, index int32) string {
 	return fmt.Sprintf("%s.%s-%d", s.Group(), role, index)

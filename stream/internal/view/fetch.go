@@ -19,10 +19,15 @@ var ErrRemoved = errors.New("the run has just been removed")
 // fetch returns a run's entries of one kind, in order. If they have been replaced since the run was
 // found, it returns the later ones.
 func (v *View) fetch(ctx context.Context, run Run, kind journal.Kind) ([]journal.Entry, error) {
+	return v.fetchFrom(ctx, run, func(run Run) []journal.Location { return run.Locate(kind) })
+}
+
+// fetchFrom is fetch for the entries that locate picks.
+func (v *View) fetchFrom(ctx context.Context, run Run, locate func(Run) []journal.Location) ([]journal.Entry, error) {
 	for {
 		var entries []journal.Entry
 		partition := journal.Partition{Scanner: v.cluster, ID: v.topics.Journal(run.Shard), End: v.ReadUpTo(run.Shard)}
-		err := partition.Fetch(ctx, run.Locate(kind), func(entry journal.Entry) error {
+		err := partition.Fetch(ctx, locate(run), func(entry journal.Entry) error {
 			entry.Value = bytes.Clone(entry.Value)
 			entries = append(entries, entry)
 			return nil
@@ -65,7 +70,7 @@ func (v *View) Result(ctx context.Context, run Run) ([]byte, error) {
 	})
 }
 
-// Model returns the model of a finished run that has one. It must not be changed.
+// Model returns the model in the result of a finished run that has one. It must not be changed.
 func (v *View) Model(ctx context.Context, run Run) (*procedures.Model, error) {
 	return fromResult(ctx, v, run, "model", func(entry journal.Entry) (*procedures.Model, int, error) {
 		model, err := entry.Model()

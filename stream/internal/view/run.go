@@ -136,6 +136,11 @@ func (v *View) OpenRuns() []Run {
 	return v.collect(func(c *counter) *ranking { return c.open })
 }
 
+// ManagedRuns returns the runs that have been retrained or given a model, in no order.
+func (v *View) ManagedRuns() []Run {
+	return v.collect(func(c *counter) *ranking { return c.managed })
+}
+
 // SplitRuns returns the runs that more than one shard has, in no order.
 func (v *View) SplitRuns() []Run {
 	return v.collect(func(c *counter) *ranking { return c.split })

@@ -74,6 +74,7 @@ type counter struct {
 	sums    Totals // without the figures that the rankings give
 	open    *ranking
 	split   *ranking
+	managed *ranking         // those that have been retrained or given a model
 	audited map[int]*ranking // by population
 }
 
@@ -83,6 +84,7 @@ func newCounter() *counter {
 		sums:    newTotals(),
 		open:    newRanking(byUpdate),
 		split:   newRanking(byUpdate),
+		managed: newRanking(byUpdate),
 		audited: map[int]*ranking{},
 	}
 }
@@ -100,8 +102,11 @@ func (c *counter) add(run Run, sign int) {
 	if run.Split {
 		rank(c.split, run, sign)
 	}
-	if !run.Finished() {
+	if !run.Finished() && !run.Status.IsDormant() {
 		rank(c.open, run, sign)
+	}
+	if run.Status.Models != nil {
+		rank(c.managed, run, sign)
 	}
 
 	for i, tally := range progress.Populations {
@@ -114,17 +119,30 @@ func (c *counter) add(run Run, sign int) {
 		if tally.Stopped {
 			sums.Stopped += sign
 		}
-		if tally.Audit != nil {
-			sums.Checked += sign * tally.Audit.Checked
-			sums.Unsure += sign * tally.Audit.Unsure
-			sums.Verdicts[tally.Audit.Verdict] += sign
+		if audit := auditOf(run, i); audit != nil {
+			sums.Checked += sign * audit.Checked
+			sums.Unsure += sign * audit.Unsure
+			sums.Verdicts[audit.Verdict] += sign
 			rank(c.auditsOf(i), run, sign)
 		}
 	}
 }
 
+// auditOf returns the latest audit of the model that serves, or nil. While a run is being retrained,
+// that is the one which the last attempt left.
 func auditOf(run Run, population int) *procedures.Audit {
-	return run.Status.Progress.Populations[population].Audit
+	tally := run.Status.Progress.Populations[population]
+	if !run.Status.ServesAnother() {
+		return tally.Audit
+	}
+
+	models := run.Status.Models
+	for _, audit := range run.Status.AuditsOf(*models.Note(models.Serving)) {
+		if audit.Population == tally.Name {
+			return &audit
+		}
+	}
+	return nil
 }
 
 func (c *counter) auditsOf(i int) *ranking {

@@ -3,6 +3,8 @@ package worker
 import (
 	"context"
 	"maps"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/suffice-io/suffice/stream/internal/input"
@@ -10,6 +12,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/shard"
+	"github.com/suffice-io/suffice/stream/internal/view"
 	"github.com/suffice-io/suffice/stream/internal/wait"
 )
 
@@ -68,10 +71,13 @@ func (w *Worker) snapshot() metrics.Snapshot {
 	for _, p := range units {
 		if w.isShard(p) {
 			shards = append(shards, p.Index)
+		} else {
+			w.addFeeds(&snapshot, p)
 		}
 	}
 	snapshot.HasShard = shards != nil
 	snapshot.Totals = w.View.Totals(shards)
+	snapshot.Models = w.modelsIn(shards)
 
 	if w.Topics.Study.ByKey() {
 		return snapshot
@@ -81,4 +87,46 @@ func (w *Worker) snapshot() metrics.Snapshot {
 		snapshot.Single = run.Status
 	}
 	return snapshot
+}
+
+// addFeeds adds the monitor's counts in one partition of the queries.
+func (w *Worker) addFeeds(snapshot *metrics.Snapshot, queries kafka.Partition) {
+	for name, feed := range w.View.Feeds(queries) {
+		run, found := w.View.Find(name)
+		if !found || !feed.IsOf(run.Status) {
+			continue
+		}
+		snapshot.Level = max(snapshot.Level, feed.Level)
+		if feed.Alarm {
+			snapshot.Alarms++
+		}
+	}
+}
+
+// modelsIn names the models of a single run. Keyed runs may be countless, so it names only those of
+// the latest runs that have been retrained or given a model.
+func (w *Worker) modelsIn(shards []int32) (named []metrics.Model) {
+	const mostRuns = 100
+	runs := w.View.ManagedRuns()
+	if single, found := w.View.Find(input.SingleRun); found && !w.Topics.Study.ByKey() {
+		runs = []view.Run{single}
+	}
+	runs = slices.DeleteFunc(runs, func(run view.Run) bool { return !slices.Contains(shards, run.Shard) })
+	slices.SortFunc(runs, func(a, b view.Run) int { return b.Status.ServingSince().Compare(a.Status.ServingSince()) })
+
+	// Only the model of an earlier release has to be fetched, and that only once.
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	for _, run := range runs[:min(len(runs), mostRuns)] {
+		models, err := w.View.Models(ctx, run)
+		if err != nil {
+			continue
+		}
+		for state, id := range map[string]string{"serving": models.Serving, "waiting": models.Waiting} {
+			if id != "" {
+				named = append(named, metrics.Model{Run: strings.ToValidUTF8(run.Name, "?"), ID: id, State: state})
+			}
+		}
+	}
+	return named
 }

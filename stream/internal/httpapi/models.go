@@ -1,0 +1,110 @@
+package httpapi
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+
+	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/history"
+	"github.com/suffice-io/suffice/stream/internal/input"
+	"github.com/suffice-io/suffice/stream/internal/shard"
+)
+
+// showModel returns the model that serves, or another that the run has kept.
+func showModel(study *Study, r *http.Request) (any, error) {
+	run, err := findCurrentRun(study, r)
+	if err != nil {
+		return nil, err
+	}
+	models, err := study.View.Models(r.Context(), run)
+	if err != nil {
+		return nil, err
+	}
+
+	id := cmp.Or(r.URL.Query().Get("id"), models.Serving)
+	if id == "" {
+		return nil, refuse(http.StatusNotFound, "the run has no model")
+	}
+	if note := models.Note(id); note == nil || note.Chunks == 0 {
+		return nil, refuse(http.StatusNotFound, "the run keeps no model with the id %.64q", id)
+	}
+	return study.View.KeptModel(r.Context(), run, id)
+}
+
+func listModels(study *Study, r *http.Request) (any, error) {
+	run, err := findCurrentRun(study, r)
+	if err != nil {
+		return nil, err
+	}
+	models, err := history.Models(r.Context(), study.View, run)
+	return map[string]any{"models": models}, err
+}
+
+func (s Service) retrain(study *Study, r *http.Request) (any, error) {
+	var body struct {
+		Attempt *int `json:"attempt"`
+	}
+	if err := readEdit(r, 1<<10, &body, `{"attempt": 0}`); err != nil {
+		return nil, err
+	}
+
+	var done shard.Retrained
+	err := s.edit(r, func(ctx context.Context) (err error) {
+		done, err = shard.Retrain(ctx, study.Writing, r.PathValue("run"), body.Attempt)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+
+	run, err := findCurrentRun(study, r)
+	if err != nil {
+		return nil, err
+	}
+	return struct {
+		runState
+		SetAside int `json:"set_aside"`
+	}{stateOf(study, run), done.SetAside}, nil
+}
+
+// largestModel is the most JSON that a saved model may take.
+const largestModel = 256 << 20
+
+func (s Service) promote(study *Study, r *http.Request) (any, error) {
+	promotion := shard.Promotion{Run: r.PathValue("run")}
+	if key, err := input.RunKey(study.Topics.Study, []byte(promotion.Run)); err != nil || key != promotion.Run {
+		return nil, refuse(http.StatusNotFound, "the study cannot have a run %.100q", promotion.Run)
+	}
+
+	var done shard.Promoted
+	err := s.edit(r, func(ctx context.Context) (err error) {
+		// The body is read in its turn, since it may be large.
+		if promotion.Saved, promotion.ID, err = readPromotion(r); err != nil {
+			return err
+		}
+		done, err = promotion.Apply(ctx, study.Writing)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+
+	run, err := findCurrentRun(study, r)
+	if err != nil {
+		return nil, err
+	}
+	return struct {
+		runState
+		Previous string `json:"previous,omitempty"`
+	}{stateOf(study, run), done.Previous}, nil
+}
+
+func readPromotion(r *http.Request) (saved *procedures.Model, id string, _ error) {
+	var body struct {
+		Model *procedures.Model `json:"model"`
+		ID    string            `json:"model_id"`
+	}
+	err := readEdit(r, largestModel, &body, `{"model": {...}} or {"model_id": "..."}`)
+	return body.Model, body.ID, err
+}
