@@ -43,6 +43,8 @@ func newChaos(t *testing.T) *chaos {
 	const (
 		calibrated = "procedure: distance-classifier, method: calibrated, alpha: 0.2, pilot: 8" + twoPopulations
 		slow       = "procedure: distance-classifier, delta: 3, pilot: 20" + twoPopulations // it stays open for most of the test
+		nested     = calibrated + ", groups: nested, group_size: 2"
+		paired     = "procedure: mean-test, method: calibrated, delta: 2, groups: paired, group_size: 2" + twoPopulations
 	)
 	portions, keyedRuns := *faults+1, *chaosRuns-2
 	var listed []string
@@ -57,6 +59,8 @@ func newChaos(t *testing.T) *chaos {
 		singleLoad(add(calibrated, 1), portions),
 		keyedLoad(add(classifier+keyedSettings+", partitions: 4", 4), c.random, keyedRuns-keyedRuns/3, portions),
 		keyedLoad(add(calibrated+keyedSettings+", partitions: 2", 2), c.random, keyedRuns/3, portions),
+		groupedLoad(add(nested+keyedSettings+", partitions: 2", 2), c.random, 1+keyedRuns/10, portions),
+		pairedLoad(add(paired, 1), portions),
 	}
 	c.write("config.yaml", fmt.Sprintf("%s\nhttp: {listen: ${LISTEN}}\nstudies: [%s]\n", c.head, strings.Join(listed, ", ")))
 	c.workers = []*process{c.serve(), c.serve(), c.serve()}

@@ -15,6 +15,8 @@ type crossCase struct {
 	settings crossSettings // the first ones; a revision may change them
 	runs     []string
 	names    []string // of the variables, or nil
+	// scansOfGroup is how many scans most groups get, which may be more than the settings ask for.
+	scansOfGroup int
 	// scans are in the order in which they are sent. The first of each population of each run come
 	// before all others, and are always good, whole and in the order of names.
 	scans   []scan
@@ -51,7 +53,9 @@ type crossSettings struct {
 	form        form
 	budget      int
 	populations []string
-	averages    []int // by population
+	averages    []int  // by population
+	groups      string // nested, paired, or "" if there are none
+	groupSize   int
 	transforms  []string
 	others      []string // each a key and its value
 }
@@ -60,6 +64,9 @@ func (s crossSettings) String() string {
 	keys := []string{"procedure: " + s.form.procedure, s.form.keys, fmt.Sprint("max_observations: ", s.budget)}
 	if s.transforms != nil {
 		keys = append(keys, `transform: ["`+strings.Join(s.transforms, `", "`)+`"]`)
+	}
+	if s.groups != "" {
+		keys = append(keys, "groups: "+s.groups, fmt.Sprint("group_size: ", s.groupSize))
 	}
 	keys = append(keys, s.others...)
 
@@ -78,11 +85,16 @@ func (s crossSettings) takesLogarithms() bool {
 	return slices.ContainsFunc(s.transforms, isLogarithm)
 }
 
+func (s crossSettings) needsPositiveValues() bool {
+	return s.takesLogarithms() || slices.Contains(s.transforms, "cpm")
+}
+
 func isLogarithm(transform string) bool { return strings.HasPrefix(transform, "log") }
 
 // scan is one record, of a population or of the queries.
 type scan struct {
 	run, population, id string
+	group               string
 	values              []float64 // in the order of the case's names
 	order               []int     // in which it gives its variables with their names, or nil if it gives no names
 	asObject            bool      // its names are the keys of its values
@@ -105,6 +117,7 @@ const (
 	garbage    flaw = "garbage"
 	misnamed   flaw = "wrong name"
 	negative   flaw = "negative"
+	groupless  flaw = "no group"
 )
 
 // action is something that is done once so many scans have been sent.
@@ -113,9 +126,11 @@ type action struct {
 	kind actionKind
 
 	// A revision is of one run. If it has new settings, it is of all the others too.
-	run      string
-	without  []scan
-	settings *crossSettings
+	run     string
+	without []scan
+	// withoutGroups are each POPULATION:GROUP, or GROUP for every population.
+	withoutGroups []string
+	settings      *crossSettings
 
 	missed int // how many more scans are sent before the service starts
 }
@@ -130,10 +145,20 @@ const (
 	doStart    actionKind = "start"
 )
 
+func (a action) withdraws() bool { return len(a.without)+len(a.withoutGroups) > 0 }
+
+// withdrawsGroupOf reports whether a scan goes because its whole group does.
+func (a action) withdrawsGroupOf(s scan) bool {
+	return slices.Contains(a.withoutGroups, s.group) || slices.Contains(a.withoutGroups, s.population+":"+s.group)
+}
+
 func (a action) String() string {
 	text := fmt.Sprintf("after %d scans: %s %s", a.at, a.kind, a.run)
 	for _, s := range a.without {
 		text += fmt.Sprintf(" without %s:%s", s.population, s.id)
+	}
+	for _, group := range a.withoutGroups {
+		text += " without the group " + group
 	}
 	if a.settings != nil {
 		text += " under " + a.settings.String()

@@ -22,14 +22,17 @@ var features = []struct {
 	{"procedure", drawProcedure},
 	{"runs", drawRuns},
 	{"average", drawAverage},
+	{"groups", drawGroups},
 	{"names", drawNames},
 	{"transforms", drawTransforms},
+	{"cpm", drawCPM},
 	{"scans", drawScans},
 	{"bad records", drawBadRecords},
 	{"orders", drawOrders},
 	{"restarts", drawRestarts},
 	{"new settings", drawNewSettings},
 	{"withdrawals", drawWithdrawals},
+	{"withdrawn groups", drawWithdrawnGroups},
 	{"candidates", drawCandidates},
 }
 
@@ -74,6 +77,10 @@ type form struct {
 }
 
 func (f form) selects() bool { return f.procedure == "variable-selection" }
+
+func (f form) takesPairs() bool {
+	return (f.selects() || f.procedure == "mean-test") && strings.Contains(f.keys, "calibrated")
+}
 
 var forms = []form{
 	{"distance-classifier", "delta: 9, pilot: 8", "", 2, 3},
@@ -160,34 +167,48 @@ func drawTransforms(c *crossCase, d dice) {
 	}
 }
 
+// drawCPM mostly goes before a logarithm, since the forms' settings are not for values in the thousands.
+func drawCPM(c *crossCase, d dice) {
+	share := 0.08
+	if c.settings.takesLogarithms() {
+		share = 0.4
+	}
+	if d.chance(share) {
+		c.settings.transforms = slices.Insert(c.settings.transforms, 0, "cpm")
+	}
+}
+
+// timed is a scan, and when it is sent.
+type timed struct {
+	scan
+	time float64
+}
+
 // drawScans measures enough samples for the largest budget. Each population has a speed of its own, so
 // that some run far ahead of their plans.
 func drawScans(c *crossCase, d dice) {
-	type timed struct {
-		scan
-		time float64
-	}
 	var later []timed
-
 	for _, run := range c.runs {
-		for i, population := range c.settings.populations {
+		for i := range c.settings.populations {
 			pace := oneOf(d, 1.0, 1.0, 3.0)
-			for n := range largestBudget + spareSamples {
-				sample := drawSample(d, i)
-				for k := range c.settings.averages[i] {
-					id := fmt.Sprintf("s%d.%d", n+1, k+1)
-					s := scan{run: run, population: population, id: id, values: c.measure(d, sample)}
-					if n == 0 && k == 0 {
-						c.scans = append(c.scans, s)
-					} else {
-						later = append(later, timed{s, pace * float64(n)})
-					}
-				}
+			measure := c.measureSamples
+			if c.settings.groups != "" {
+				measure = c.measureGroups
+			}
+
+			scans := measure(d, run, i)
+			c.scans = append(c.scans, scans[0].scan)
+			for _, s := range scans[1:] {
+				later = append(later, timed{s.scan, pace * s.time})
 			}
 		}
+
 		for n := range 4 {
 			sample := drawSample(d, n%len(c.settings.populations))
 			query := scan{run: run, population: "queries", id: fmt.Sprint("q", n), values: c.measure(d, sample)}
+			if c.settings.groups != "" {
+				query.group = fmt.Sprint("batch ", n/2)
+			}
 			c.queries = append(c.queries, query)
 		}
 	}
@@ -197,6 +218,22 @@ func drawScans(c *crossCase, d dice) {
 		c.scans = append(c.scans, s.scan)
 	}
 }
+
+// measureSamples returns the scans of the population of that number, with each sample's one after the other.
+func (c *crossCase) measureSamples(d dice, run string, population int) (scans []timed) {
+	for n := range largestBudget + spareSamples {
+		sample := drawSample(d, population)
+		for k := range c.settings.averages[population] {
+			s := scan{run: run, population: c.settings.populations[population], id: scanID(n, k), values: c.measure(d, sample)}
+			scans = append(scans, timed{s, float64(n)})
+		}
+	}
+	return scans
+}
+
+func scanID(sample, scan int) string { return fmt.Sprintf("s%d.%d", sample+1, scan+1) }
+
+func (s scan) isOfFirstSample() bool { return strings.HasPrefix(s.id, "s1.") }
 
 // drawSample returns a sample of the population of that number. Each is high in four variables of its own.
 func drawSample(d dice, population int) []float64 {
@@ -215,7 +252,7 @@ func (c *crossCase) measure(d dice, sample []float64) []float64 {
 	x := make([]float64, len(sample))
 	for v := range x {
 		x[v] = sample[v] + d.NormFloat64()/4
-		if c.settings.takesLogarithms() {
+		if c.settings.needsPositiveValues() {
 			x[v] = math.Exp2(x[v] + 6)
 		}
 		x[v] = math.Round(1000*x[v]) / 1000
@@ -235,9 +272,12 @@ func drawBadRecords(c *crossCase, d dice) {
 		if c.names != nil {
 			flaws = append(flaws, misnamed)
 		}
-		if c.settings.takesLogarithms() {
+		if c.settings.needsPositiveValues() {
 			flaws = append(flaws, negative)
 		}
+	}
+	if c.settings.groups != "" {
+		flaws = append(flaws, groupless, groupless)
 	}
 
 	for n := range d.between(2, 20) {
@@ -302,7 +342,8 @@ func drawNewSettings(c *crossCase, d dice) {
 	next := c.settings
 	var siblings []form
 	for _, f := range forms {
-		if f.procedure == next.form.procedure && f != next.form {
+		fitsGroups := next.groups != "paired" || f.takesPairs()
+		if f.procedure == next.form.procedure && f != next.form && fitsGroups {
 			siblings = append(siblings, f)
 		}
 	}
@@ -312,6 +353,10 @@ func drawNewSettings(c *crossCase, d dice) {
 		next.form = oneOf(d, siblings...)
 	case change == 2 && slices.Max(next.averages) > 1:
 		next.averages = slices.Repeat([]int{1}, len(next.averages))
+	case change%2 == 0 && next.groupSize < c.scansOfGroup:
+		next.groupSize++
+	case change == 2 && next.groupSize > 1:
+		next.groupSize--
 	case change == 3 && !slices.Contains(next.transforms, "snv"):
 		next.transforms = append(slices.Clone(next.transforms), "snv")
 	case next.budget == largestBudget:
@@ -341,8 +386,7 @@ func drawWithdrawals(c *crossCase, d dice) {
 		revision := action{kind: doRevise, run: c.scans[at-1].run}
 		for _, s := range []scan{c.scans[at-1], c.scans[d.IntN(at)]} {
 			// The first observation stays, since a run that has no list of variables takes their order from it.
-			isFirst := strings.HasPrefix(s.id, "s1.")
-			if s.run == revision.run && s.flaw == sound && !isFirst && d.chance(0.7) {
+			if s.run == revision.run && s.flaw == sound && !s.isOfFirstSample() && d.chance(0.7) {
 				revision.without = append(revision.without, s)
 			}
 		}
@@ -367,7 +411,7 @@ func drawCandidates(c *crossCase, d dice) {
 
 	from := c.opening()
 	for _, a := range c.actions {
-		if a.settings != nil || a.without != nil {
+		if a.settings != nil || a.withdraws() {
 			from = a.at
 		}
 	}

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/suffice-io/suffice/procedures"
 )
 
 // oracle follows what a case sends and withdraws, and so knows each run's good rows. It knows nothing of
@@ -38,14 +40,21 @@ func isAmong(s scan, rows []scan) bool {
 	return slices.ContainsFunc(rows, func(row scan) bool { return row.population == s.population && row.id == s.id })
 }
 
-// noteRevision takes out every scan that was averaged with a withdrawn one, under the settings before the revision.
+// hasGroup reports whether a run has any scan of POPULATION:GROUP, or of GROUP.
+func (o *oracle) hasGroup(run, name string) bool {
+	return slices.ContainsFunc(o.goodRows(run), action{withoutGroups: []string{name}}.withdrawsGroupOf)
+}
+
+// noteRevision takes out the scans that are withdrawn, singly or with their groups. Every scan that was averaged
+// with one of those, under the settings before the revision, goes too.
 func (o *oracle) noteRevision(a action, before crossSettings) {
 	var withdrawn []string
 	for _, population := range before.populations {
 		key := sequence{a.run, population}
 		var kept []scan
 		for observation := range slices.Chunk(o.rows[key], before.averageOf(population)) {
-			if !slices.ContainsFunc(a.without, func(s scan) bool { return isAmong(s, observation) }) {
+			isNamed := slices.ContainsFunc(a.without, func(s scan) bool { return isAmong(s, observation) })
+			if !isNamed && !a.withdrawsGroupOf(observation[0]) {
 				kept = append(kept, observation...)
 				continue
 			}
@@ -78,6 +87,9 @@ func (o *oracle) judge(s *study, worker *process, run string) {
 	s.t.Logf("run %q ends %s with %v", run, shown.Outcome, result["counts"])
 
 	args := []string{"--json", "--run", run}
+	if o.c.settings.groups != "" {
+		args = append(args, "--group", "group")
+	}
 	var answers []event
 	if result["model"] != nil {
 		queries := slices.DeleteFunc(slices.Clone(o.c.queries), func(q scan) bool { return q.run != run })
@@ -98,9 +110,21 @@ func (o *oracle) judge(s *study, worker *process, run string) {
 		if answers != nil {
 			same(s.t, answers, answersIn(analyzed))
 		}
+		if file == "exported.csv" && o.c.settings.groups != "" {
+			// This warning names the scans of groups that were never full too, and an export has none of those.
+			dropWarning(procedures.WarningSharedIDs, slices.Concat(events, analyzed))
+		}
 		agree(s.t, events, slices.DeleteFunc(analyzed, func(e event) bool { return e["type"] == "prediction" }))
 		if s.t.Failed() {
 			s.t.Fatalf("run %q disagrees with analyze on %s", run, file)
+		}
+	}
+}
+
+func dropWarning(code string, events []event) {
+	for _, e := range events {
+		if warnings, has := e["warnings"].([]any); has {
+			e["warnings"] = slices.DeleteFunc(warnings, func(w any) bool { return w.(event)["code"] == code })
 		}
 	}
 }
@@ -130,7 +154,9 @@ func (o *oracle) judgeWithdrawals(s *study, run string) {
 		var withdrawn []string
 		names, _ := revision.(event)["withdrawn"].([]any)
 		for _, name := range names {
-			withdrawn = append(withdrawn, name.(string))
+			if !o.isBadRecordOfGroup(run, name.(string)) {
+				withdrawn = append(withdrawn, name.(string))
+			}
 		}
 		got = append(got, withdrawn)
 	}
@@ -139,10 +165,23 @@ func (o *oracle) judgeWithdrawals(s *study, run string) {
 	}
 }
 
+// isBadRecordOfGroup reports whether POPULATION:ID is an unusable record, which a revision may list if it
+// withdraws that record's group. It is false if a good scan of that name has been withdrawn.
+func (o *oracle) isBadRecordOfGroup(run, name string) bool {
+	isIt := func(s scan) bool {
+		return s.run == run && s.population+":"+s.id == name && s.group != "" && !s.isUsable()
+	}
+	return slices.ContainsFunc(o.c.scans, isIt) && !slices.Contains(slices.Concat(o.revisions[run]...), name)
+}
+
 // csv writes scans as a data file, with every variable in the order of the case's names.
 func (o *oracle) csv(scans []scan) string {
+	hasGroups := o.c.settings.groups != ""
 	var file strings.Builder
 	file.WriteString("id,population")
+	if hasGroups {
+		file.WriteString(",group")
+	}
 	for v := range crossDimension {
 		if o.c.names == nil {
 			fmt.Fprint(&file, ",", v+1) // which counts as no name
@@ -153,6 +192,9 @@ func (o *oracle) csv(scans []scan) string {
 
 	for _, s := range scans {
 		fmt.Fprintf(&file, "\n%s,%s", s.id, s.population)
+		if hasGroups {
+			fmt.Fprint(&file, ",", s.group)
+		}
 		for _, value := range s.values {
 			fmt.Fprint(&file, ",", value)
 		}

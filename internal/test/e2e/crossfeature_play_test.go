@@ -112,10 +112,16 @@ func (p *player) readPlans() {
 func (p *player) revise(a action) {
 	// An earlier withdrawal may have taken a scan with it.
 	a.without = slices.DeleteFunc(slices.Clone(a.without), func(s scan) bool { return !p.oracle.has(s) })
+	a.withoutGroups = slices.DeleteFunc(slices.Clone(a.withoutGroups), func(name string) bool {
+		return !p.oracle.hasGroup(a.run, name)
+	})
 
 	args := []string{"--run", a.run}
 	for _, s := range a.without {
 		args = append(args, "--without", s.population+":"+s.id)
+	}
+	for _, name := range a.withoutGroups {
+		args = append(args, "--without-group", name)
 	}
 	p.oracle.noteRevision(a, p.settings)
 
@@ -152,18 +158,22 @@ func (p *player) encode(s scan) string {
 		return "\x01{no vector"
 	}
 	names, values := spoil(s.flaw, p.variablesOf(s))
+	labels := fmt.Sprintf(`"id": %q`, s.id)
+	if s.group != "" && s.flaw != groupless {
+		labels += fmt.Sprintf(`, "group": %q`, s.group)
+	}
 
 	switch {
 	case names == nil:
-		return fmt.Sprintf(`{"id": %q, "values": [%s]}`, s.id, strings.Join(values, ", "))
+		return fmt.Sprintf(`{%s, "values": [%s]}`, labels, strings.Join(values, ", "))
 	case s.asObject:
 		for v := range values {
 			values[v] = fmt.Sprintf("%q: %s", names[v], values[v])
 		}
-		return fmt.Sprintf(`{"id": %q, "values": {%s}}`, s.id, strings.Join(values, ", "))
+		return fmt.Sprintf(`{%s, "values": {%s}}`, labels, strings.Join(values, ", "))
 	}
 	listed := must(json.Marshal(names))
-	return fmt.Sprintf(`{"id": %q, "variables": %s, "values": [%s]}`, s.id, listed, strings.Join(values, ", "))
+	return fmt.Sprintf(`{%s, "variables": %s, "values": [%s]}`, labels, listed, strings.Join(values, ", "))
 }
 
 // columns are the texts of a record's values, and their names or nil.

@@ -18,6 +18,7 @@ import (
 //
 //   - crossfeature_case_test.go says what a case is: settings, scans and actions.
 //   - crossfeature_draw_test.go has a function for each feature, which draws its part of a case.
+//     Those for groups are in crossfeature_groups_test.go.
 //   - crossfeature_play_test.go sends a case's scans to a service, and carries out its actions.
 //   - crossfeature_oracle_test.go knows which rows are good, and judges the service.
 //

@@ -73,6 +73,38 @@ func singleLoad(s *study, portions int) *load {
 	return l
 }
 
+// groupedLoad has keyed runs that scan a tray three times over, so that the faults strike groups that are not full.
+func groupedLoad(s *study, random *rand.Rand, runs, portions int) *load {
+	l := &load{study: s, runs: runs, portions: make([][]*kgo.Record, portions)}
+	const groups, pieces = 40, 8
+	for run := range runs {
+		tray := tray{study: s, key: fmt.Sprint("lot-", run)}
+		at := random.IntN(portions - 1)
+		l.addGarbage(at, tray.key)
+
+		scans := tray.passes(groups, 0, 3)
+		for piece := range slices.Chunk(scans, len(scans)/pieces) {
+			l.add(at, piece...)
+			at = min(at+random.IntN(2), portions-1)
+		}
+		l.add(at, s.retarget("queries", tray.pass(100, 102, 0))...)
+	}
+	return l
+}
+
+// pairedLoad has one run. Each portion begins some groups, and fills those of the portion before.
+func pairedLoad(s *study, portions int) *load {
+	l := &load{study: s, runs: 1, portions: make([][]*kgo.Record, portions)}
+	tray := tray{study: s, key: "default", paired: true}
+	each := 1 + 150/portions
+	l.addGarbage(0, tray.key)
+	for at := range portions {
+		l.add(at, tray.pass(at*each, (at+1)*each, 0)...)
+		l.add(min(at+1, portions-1), tray.pass(at*each, (at+1)*each, 1)...)
+	}
+	return l
+}
+
 // begun returns the key of a run that has had records in the first so many portions, or else any key.
 func (l *load) begun(random *rand.Rand, portions int) string {
 	const lately = 5
@@ -156,11 +188,15 @@ func (l *load) verify(workers ...*process) {
 	}
 	for key, records := range inputs {
 		asked := slices.DeleteFunc(slices.Clone(queries), func(r *kgo.Record) bool { return string(r.Key) != key })
-		want := l.analyze(key, records, "--queries", l.write("queries.csv", l.csv(asked)))
+		var args []string
+		if len(asked) > 0 {
+			args = []string{"--queries", l.write("queries.csv", l.csv(asked))}
+		}
+		want := l.analyze(key, records, args...)
 		agree(t, lastAttempt(events, key), slices.DeleteFunc(slices.Clone(want), func(e event) bool { return e["type"] == "prediction" }))
 		for i, expected := range ofType("prediction", want) {
 			got := answers[fmt.Sprintf("%s/%s/prediction/%d/%d", l.name, key, asked[i].Partition, asked[i].Offset)]
-			if fmt.Sprint(got["observation"], got["label"], got["scores"]) != fmt.Sprint(expected["observation"], expected["label"], expected["scores"]) {
+			if answerInWords(got) != answerInWords(expected) {
 				t.Errorf("the answer to query %d of %s is %v, want %v", i, key, got, expected)
 			}
 		}
@@ -196,6 +232,10 @@ func (l *load) verify(workers ...*process) {
 	}
 	t.Logf("%d runs, %d revisions, %d events, %d predictions, %d repeats under read_uncommitted",
 		len(inputs), len(ofType("reset", events)), len(events), len(answers), repeats)
+}
+
+func answerInWords(answer event) string {
+	return fmt.Sprint(answer["observation"], answer["group"], answer["label"], answer["scores"])
 }
 
 // wasCompacted reports whether the cleaner has removed any checkpoint from the journal.
