@@ -32,7 +32,7 @@ func TestThePageShowsTheGroupsThatAreNotFullOrHaveNoPartner(t *testing.T) {
 	sees(ctx, t, says("A 4/10 groups · B 5/10 groups"))
 	check(t, chromedp.Do(ctx, chromedp.Click(chromedp.CSS("#runs a"))))
 	sees(ctx, t, says("4 of 10 groups for the pilot"))
-	for _, text := range []string{"27 groups short of scans", name + " 1 of 2", "subject4 1 of 2", "and 7 more"} {
+	for _, text := range []string{"27 groups short of scans", name + " (1 of 2)", "subject4 (1 of 2)", "and 7 more"} {
 		sees(ctx, t, cardSays(0, ".unfilled", text))
 	}
 	sees(ctx, t, cardSays(1, ".unpaired", "1 group with no partner:<b>alone</b>"))

@@ -52,7 +52,7 @@ function groupLists({ size, unfilled, unfilled_count: unfilledCount, unpaired, u
   const lists = [];
   if (unfilledCount > 0) {
     const entries = unfilled.map(({ group, scans }) =>
-      [element("bdi", {}, group), " ", element("span", { class: "quiet" }, `${scans} of ${size}`)]);
+      [element("bdi", {}, group), " ", element("span", { class: "quiet" }, `(${scans} of ${size})`)]);
     lists.push(groupList("unfilled", `${counted(unfilledCount, "group")} short of scans:`, entries, unfilledCount));
   }
   if (unpairedCount > 0) {
