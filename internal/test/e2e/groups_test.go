@@ -87,7 +87,8 @@ func TestATrayThroughTwoPartitionsAndTwoKillsAgreesWithAnalyze(t *testing.T) {
 				s.produce(late[24:]...)
 				events := s.events(1, "result")
 				agree(t, events, s.analyze(key, slices.Concat(early, late)))
-				for _, e := range slices.Concat(ofType("plan", events), ofType("stop", events), []event{lastResult(t, events)}) {
+				same(t, lastResult(t, events)["unit"], "groups")
+				for _, e := range slices.Concat(ofType("plan", events), ofType("stop", events)) {
 					same(t, e["unit"], "groups")
 				}
 
@@ -228,7 +229,8 @@ func TestAReplySaysWhichGroupsAreNotFullOrHaveNoPartner(t *testing.T) {
 		{"A", 0, 1, "used 2 [] [subject0]"},
 	} {
 		path := "/api/v1/studies/" + s.name + "/populations/" + step.population + "/observations?wait=60"
-		reply := call(http.StatusOK, http.MethodPost, route, path, string(tray.scan(step.population, step.group, step.pass).Value))
+		record := tray.scan(step.population, step.group, step.pass)
+		reply := call(http.StatusOK, http.MethodPost, route, path, string(record.Value))
 		groups := reply["groups"].(event)
 		got := fmt.Sprintf("%v %v %v %v", reply["fate"], reply["collected"], groups["unfilled"], groups["unpaired"])
 		if got != step.want || reply["unit"] != "groups" {

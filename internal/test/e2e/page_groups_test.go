@@ -25,7 +25,9 @@ func TestThePageShowsTheGroupsThatAreNotFullOrHaveNoPartner(t *testing.T) {
 	ctx := browser(t)
 	worker := s.serve()
 	s.produce(setField(tray.scan("A", 100, 0), "group", name))
-	s.produce(setField(tray.scan("B", 101, 0), "group", "<b>alone</b>"), setField(tray.scan("B", 101, 1), "group", "<b>alone</b>"))
+	for pass := range 2 {
+		s.produce(setField(tray.scan("B", 101, pass), "group", "<b>alone</b>"))
+	}
 	s.produce(slices.Concat(tray.pass(0, 30, 0), tray.pass(0, 4, 1))...)
 
 	check(t, chromedp.Do(ctx, chromedp.Navigate(worker.url)))
@@ -36,7 +38,8 @@ func TestThePageShowsTheGroupsThatAreNotFullOrHaveNoPartner(t *testing.T) {
 		sees(ctx, t, cardSays(0, ".unfilled", text))
 	}
 	sees(ctx, t, cardSays(1, ".unpaired", "1 group with no partner:<b>alone</b>"))
-	sees(ctx, t, `document.querySelectorAll(".unpaired").length === 1 && document.querySelectorAll("circle.point").length === 9`)
+	sees(ctx, t, `document.querySelectorAll(".unpaired").length === 1`)
+	sees(ctx, t, `document.querySelectorAll("circle.point").length === 9`)
 	sees(ctx, t, hasNoMarkupOfUsers)
 	fits(ctx, t, "groups")
 
@@ -78,8 +81,8 @@ func TestAWholeGroupIsWithdrawnFromThePage(t *testing.T) {
 	queries := tray.pass(100, 101, 0)
 	setField(queries[1], "group", name)
 	s.produce(s.retarget("queries", queries)...)
-	sees(ctx, t, fmt.Sprintf(`[...document.querySelectorAll("#picture title")].map((title) => title.textContent).sort().join() === %q`,
-		"A100.0 of group A100: A,B100.0 of group "+name+": B"))
+	const titles = `[...document.querySelectorAll("#picture title")].map((title) => title.textContent).sort().join()`
+	sees(ctx, t, fmt.Sprintf("%s === %q", titles, "A100.0 of group A100: A,B100.0 of group "+name+": B"))
 	sees(ctx, t, hasNoMarkupOfUsers)
 	fits(ctx, t, "group-answers")
 }
