@@ -3,7 +3,6 @@ package codec
 import (
 	"context"
 	"encoding/binary"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -33,54 +32,55 @@ const (
 	byGUID = 1 // sixteen follow
 )
 
-// schemaPath reads the name of a schema from the start of data. It returns that schema's path in the
-// registry, and the rest of the data.
-func schemaPath(data []byte) (path string, rest []byte, _ error) {
+// schemaName reads the name of a schema from the start of data, and returns it with the rest of the data.
+func (d *Decoder) schemaName(data []byte) (name schemaName, rest []byte, _ error) {
 	switch {
 	case len(data) >= 5 && data[0] == byID:
 		id := int32(binary.BigEndian.Uint32(data[1:]))
 		if id < 0 {
-			return "", nil, procedures.Reject(procedures.ReasonUnknownSchema,
+			return name, nil, procedures.Reject(procedures.ReasonUnknownSchema,
 				"no registry has a schema id as large as %d%s", uint32(id), notAvroHint)
 		}
-		return fmt.Sprint("/schemas/ids/", id), data[5:], nil
+		return schemaName{path: fmt.Sprint("/schemas/ids/", id), topic: d.topic}, data[5:], nil
 	case len(data) >= 17 && data[0] == byGUID:
-		return "/schemas/guids/" + uuidOf(data[1:]), data[17:], nil
+		return schemaName{path: "/schemas/guids/" + uuidOf(data[1:])}, data[17:], nil
 	}
-	return "", nil, procedures.Reject(procedures.ReasonUnparseable,
+	return name, nil, procedures.Reject(procedures.ReasonUnparseable,
 		"it does not name its schema as Confluent's framing does, with a zero byte and a schema id")
 }
 
 // framedAvro reads a value that begins by naming its schema.
-func (d *Decoder) framedAvro(ctx context.Context, payload []byte) error {
+func (d *Decoder) framedAvro(ctx context.Context, record Record) error {
 	if d.registry == nil {
 		return procedures.Reject(procedures.ReasonUnparseable, "it is Avro, but the config has no schema_registry")
 	}
 
-	path, value, err := schemaPath(payload)
+	name, value, err := d.schemaName(record.Value)
 	if err != nil {
 		return err
 	}
-	schema, err := d.registry.schema(ctx, path)
+	d.named = name
+	schema, err := d.registry.schema(ctx, name, record.WrittenBy)
 	if err != nil {
 		return err
 	}
 	return d.avro(schema, value)
 }
 
-// headerSchema returns the Avro schema that a header names. It is nil if the record is to be read
+// headerSchema returns the Avro schema that a record's header names. It is nil if the record is to be read
 // as if it had no such header: JSON, for one, may have a schema too.
-func (d *Decoder) headerSchema(ctx context.Context, header []byte, format string) (avro.Schema, error) {
+func (d *Decoder) headerSchema(ctx context.Context, record Record, format string) (avro.Schema, error) {
 	mayBeAvro := format == "auto" || format == "avro"
-	if len(header) == 0 || d.registry == nil || !mayBeAvro {
+	if len(record.SchemaID) == 0 || d.registry == nil || !mayBeAvro {
 		return nil, nil
 	}
 
-	path, _, err := schemaPath(header)
+	name, _, err := d.schemaName(record.SchemaID)
 	if err != nil {
 		return nil, err
 	}
-	schema, err := d.registry.schema(ctx, path)
+	d.named = name
+	schema, err := d.registry.schema(ctx, name, record.WrittenBy)
 	if errors.Is(err, errNotAvro) {
 		return nil, nil
 	}
@@ -215,42 +215,27 @@ func (w *avroWalk) walk(schema avro.Schema, at trail) {
 		return
 	}
 
-	if at.atID() { // an id of several parts is all its bytes
-		w.ID = hex.EncodeToString(before[:len(before)-len(w.data)])
+	if at.atLabel() && w.err == nil {
+		w.label(at, avroParts(schema, before[:len(before)-len(w.data)]))
 	}
 }
 
 // scalar reads a value that has no parts. It may be the id or the group.
 func (w *avroWalk) scalar(schema avro.Schema, at trail) {
-	var text []byte
-	isLabel := at.atID() || at.atGroup()
-
-	switch kind := schema.Type(); kind {
-	case avro.Null:
-		return
-	case avro.String, avro.Bytes:
-		text = w.take(w.long())
-	case avro.Fixed:
-		text = w.take(int64(schema.(*avro.FixedSchema).Size()))
-		if isLabel {
-			text = fixedInWords(text)
-		}
-	case avro.Int, avro.Long, avro.Enum:
-		if n := w.long(); isLabel {
-			text = wholeInWords(schema, n)
-		}
-	case avro.Float, avro.Double:
-		if x := w.float(kind); isLabel {
-			text = strconv.AppendFloat(nil, x, 'f', -1, 64)
-		}
-	case avro.Boolean:
+	switch kind := schema.Type(); {
+	case kind == avro.String, kind == avro.Bytes:
+		w.label(at, w.take(w.long()))
+	case at.atLabel():
+		w.scalarLabel(schema, at)
+	case kind == avro.Fixed:
+		w.take(int64(schema.(*avro.FixedSchema).Size()))
+	case kind == avro.Int, kind == avro.Long, kind == avro.Enum:
+		w.long()
+	case kind == avro.Float, kind == avro.Double:
+		w.float(kind)
+	case kind == avro.Boolean:
 		w.take(1)
-		if at.atID() {
-			w.fail(errUselessID)
-		}
-		return
 	}
-	w.label(at, text)
 }
 
 func (w *avroWalk) float(kind avro.Type) float64 {
@@ -263,26 +248,6 @@ func (w *avroWalk) float(kind avro.Type) float64 {
 		kernels.Load(x[:], raw)
 	}
 	return x[0]
-}
-
-// fixedInWords writes sixteen bytes as a UUID is written, and any others in hexadecimal.
-func fixedInWords(b []byte) []byte {
-	if len(b) == 16 {
-		return []byte(uuidOf(b))
-	}
-	return hex.AppendEncode(nil, b)
-}
-
-func uuidOf(b []byte) string {
-	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:16])
-}
-
-// wholeInWords writes a number, or the symbol of an enum that has that number.
-func wholeInWords(schema avro.Schema, n int64) []byte {
-	if enum, isEnum := schema.(*avro.EnumSchema); isEnum && 0 <= n && n < int64(len(enum.Symbols())) {
-		return []byte(enum.Symbols()[n])
-	}
-	return strconv.AppendInt(nil, n, 10)
 }
 
 // collection reads an array or, if keyed, a map. It may be the vector, the vector's names, or neither.

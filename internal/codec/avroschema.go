@@ -1,101 +1,14 @@
 package codec
 
 import (
-	"encoding/json"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/hamba/avro/v2"
 
 	"github.com/suffice-io/suffice/procedures"
 )
-
-// parseSchema parses only what decides how a record's bytes are laid out.
-//
-// Registries accept many schemas that the specification does not: a default of the wrong type, a
-// logical type that does not fit, a name with a dash. The library would refuse them, although none
-// of that matters to reading a vector.
-func parseSchema(text string, named *avro.SchemaCache) (avro.Schema, error) {
-	var tree any
-	if json.Unmarshal([]byte(text), &tree) != nil {
-		return avro.ParseWithCache(text, "", named) // a bare name, or else an error
-	}
-
-	bare, err := json.Marshal(layoutOf(tree))
-	if err != nil {
-		return nil, err
-	}
-	return avro.ParseBytesWithCache(bare, "", named)
-}
-
-var notInName = regexp.MustCompile(`[^A-Za-z0-9_.]|(^|\.)[0-9]`)
-
-func validName(name string) string {
-	return notInName.ReplaceAllStringFunc(name, func(bad string) string {
-		if digit := bad[len(bad)-1]; digit >= '0' && digit <= '9' {
-			return bad[:len(bad)-1] + "_" + string(digit)
-		}
-		return "_"
-	})
-}
-
-// layoutOf strips a schema, as JSON, of all but its types and names.
-func layoutOf(schema any) any {
-	switch s := schema.(type) {
-	case string:
-		return validName(s)
-	case []any:
-		branches := make([]any, len(s))
-		for i, branch := range s {
-			branches[i] = layoutOf(branch)
-		}
-		return branches
-	case map[string]any:
-		return objectLayout(s)
-	}
-	return schema
-}
-
-func objectLayout(schema map[string]any) any {
-	bare := map[string]any{"type": schema["type"]}
-	for _, key := range []string{"name", "namespace"} {
-		if name, _ := schema[key].(string); name != "" {
-			bare[key] = validName(name)
-		}
-	}
-
-	switch schema["type"] {
-	case "record", "error":
-		given, _ := schema["fields"].([]any)
-		fields := []any{}
-		for _, field := range given {
-			field, _ := field.(map[string]any)
-			name, _ := field["name"].(string)
-			// The name as it was given is kept as the doc; see fieldName.
-			fields = append(fields, map[string]any{
-				"name": "f" + strconv.Itoa(len(fields)),
-				"doc":  name,
-				"type": layoutOf(field["type"]),
-			})
-		}
-		bare["fields"] = fields
-	case "enum":
-		bare["symbols"] = []string{"any"} // a symbol is only ever skipped
-	case "fixed":
-		bare["size"] = schema["size"]
-	case "array":
-		return map[string]any{"type": "array", "items": layoutOf(schema["items"])}
-	case "map":
-		return map[string]any{"type": "map", "values": layoutOf(schema["values"])}
-	default:
-		return layoutOf(schema["type"])
-	}
-	return bare
-}
-
-func fieldName(field *avro.Field) string { return field.Doc() }
 
 // axisName matches the usual names for what a spectrum is measured along.
 var axisName = regexp.MustCompile(`(?i)^(wave_?(length|number)s?|lambdas?|(raman_?)?shifts?|freq(s|uency|uencies)?|` +

@@ -3,9 +3,12 @@ package codec
 
 import (
 	"bytes"
+	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/hamba/avro/v2"
 
@@ -35,14 +38,15 @@ func (v Vector) Observation(population string) procedures.Observation {
 
 // Decoder reads the records of one topic, and reuses its memory. It serves one goroutine.
 type Decoder struct {
-	format                        string
+	topic, format                 string
 	valuesPath, idPath, groupPath []string
 	ownPath                       bool // the config gives valuesPath
 	registry                      *Registry
 
 	Vector
-	view  []float64 // the values where they lie in the record; if set, it stands in for Values
-	found bool      // the record's vector has been met
+	view  []float64  // the values where they lie in the record; if set, it stands in for Values
+	found bool       // the record's vector has been met
+	named schemaName // the record's schema, if it has named one
 
 	// The last list of names, as it came and as it was read: most records repeat it.
 	namesText []byte
@@ -55,9 +59,10 @@ type Decoder struct {
 	lastPath   []string
 }
 
-// NewDecoder returns a decoder. The registry may be nil.
-func NewDecoder(encoding config.Encoding, registry *Registry) *Decoder {
+// NewDecoder returns a decoder of a topic's records. The registry may be nil.
+func NewDecoder(topic string, encoding config.Encoding, registry *Registry) *Decoder {
 	return &Decoder{
+		topic:      topic,
 		format:     encoding.Format,
 		valuesPath: splitPath(encoding.ValuesPath, "values"),
 		idPath:     splitPath(encoding.IDPath, "id"),
@@ -93,14 +98,36 @@ type Record struct {
 	Group       string
 	SchemaID    []byte // the header __value_schema_id
 	Names       []byte // the header NamesHeader
+
+	// WrittenBy is a time, on this machine's clock, by which the record is known to have existed.
+	// The earlier it is, the sooner the registry is believed if it lacks the record's schema.
+	WrittenBy time.Time
 }
 
 // Decode reads one record. The error is a *procedures.Rejection, unless the schema registry
-// cannot be asked: then try again later.
+// cannot be asked or may be lagging: then try again later.
 func (d *Decoder) Decode(ctx context.Context, record Record) (Vector, error) {
+	vector, err := d.decode(ctx, record)
+	if err == nil || d.named == (schemaName{}) {
+		return vector, err
+	}
+	if _, rejected := errors.AsType[*procedures.Rejection](err); !rejected {
+		return vector, err
+	}
+
+	forgotten, wait := d.registry.reconsider(d.named)
+	if forgotten {
+		record.WrittenBy = time.Time{} // the registry has had its time
+		return d.decode(ctx, record)
+	}
+	return vector, cmp.Or(wait, err)
+}
+
+func (d *Decoder) decode(ctx context.Context, record Record) (Vector, error) {
 	d.Vector = Vector{ID: record.ID, Group: record.Group, Values: d.Values[:0]}
 	d.view = nil
 	d.found = false
+	d.named = schemaName{}
 
 	err := d.read(ctx, record)
 	if err == nil && len(record.Names) > 0 {
@@ -142,7 +169,7 @@ func (d *Decoder) read(ctx context.Context, record Record) error {
 	}
 
 	format := d.statedFormat(record.ContentType)
-	schema, err := d.headerSchema(ctx, record.SchemaID, format)
+	schema, err := d.headerSchema(ctx, record, format)
 	if err != nil {
 		return err
 	}
@@ -163,7 +190,7 @@ func (d *Decoder) read(ctx context.Context, record Record) error {
 	case "npy":
 		return d.npy(payload)
 	case "avro":
-		return d.framedAvro(ctx, payload)
+		return d.framedAvro(ctx, record)
 	}
 	return procedures.Reject(procedures.ReasonUnparseable,
 		"its content-type is %.60q; want application/json, text/plain, "+

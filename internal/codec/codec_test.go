@@ -14,6 +14,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/hamba/avro/v2"
 
@@ -25,12 +26,18 @@ import (
 // outcome words what a decoder makes of a record.
 func outcome(t *testing.T, d *Decoder, payload []byte, contentType string) string {
 	vector, err := d.Decode(t.Context(), Record{Value: payload, ContentType: contentType})
-	if why, rejected := errors.AsType[*procedures.Rejection](err); rejected {
-		return why.Reason + ": " + why.Message
-	} else if err != nil {
-		return "later: " + err.Error()
+	if err != nil {
+		return failure(err)
 	}
 	return strings.TrimSpace(fmt.Sprint(vector.Values, " ", vector.ID, " ", strings.Join(vector.Names, ",")))
+}
+
+// failure words a rejection, or an error after which the record is to be tried again.
+func failure(err error) string {
+	if why, rejected := errors.AsType[*procedures.Rejection](err); rejected {
+		return why.Reason + ": " + why.Message
+	}
+	return "later: " + err.Error()
 }
 
 func expect(t *testing.T, what, got, want string) {
@@ -41,7 +48,7 @@ func expect(t *testing.T, what, got, want string) {
 }
 
 func TestTextAndJSON(t *testing.T) {
-	d := NewDecoder(config.Encoding{Format: "auto"}, nil) // one decoder, so that nothing may linger
+	d := NewDecoder("scans", config.Encoding{Format: "auto"}, nil) // one decoder, so that nothing may linger
 	for _, c := range [][2]string{
 		{`[1,2.5,-3e2]`, "[1 2.5 -300]"}, {"\ufeff [ 1 ,\n 2 ]\n", "[1 2]"}, {`{"values": [1], "id": "a\u00e9"}`, "[1] aé"},
 		{`{"id": 1005, "t": NaN, "x": {"values": [9]}, "values": [1]}`, "[1] 1005"},
@@ -61,13 +68,13 @@ func TestTextAndJSON(t *testing.T) {
 	expect(t, "a tombstone", outcome(t, d, nil, ""), "tombstone…no value")
 	expect(t, "an image", outcome(t, d, []byte("1"), "image/png"), "unparseable…content-type")
 	for _, path := range []string{"scans.1.y", "$.scans[1].y", "/scans/1/y"} {
-		d := NewDecoder(config.Encoding{Format: "json", ValuesPath: path, IDPath: "meta.sample"}, nil)
+		d := NewDecoder("scans", config.Encoding{Format: "json", ValuesPath: path, IDPath: "meta.sample"}, nil)
 		expect(t, path, outcome(t, d, []byte(`{"id": "no", "meta": {"sample": "s1"}, "scans": [{"y": [0]}, {"y": [1, 2]}]}`), ""), "[1 2] s1")
 	}
 }
 
 func TestDecodingAllocatesNothing(t *testing.T) {
-	d, numbers := NewDecoder(config.Encoding{Format: "auto"}, nil), strings.Repeat("7.597,0.12345678901234567,", 3000)+"1"
+	d, numbers := NewDecoder("scans", config.Encoding{Format: "auto"}, nil), strings.Repeat("7.597,0.12345678901234567,", 3000)+"1"
 	for _, payload := range [][]byte{[]byte(numbers), []byte("[" + numbers + "]"), []byte(`{"values":[` + numbers + "]}")} {
 		if n := testing.AllocsPerRun(5, func() { _, _ = d.Decode(t.Context(), Record{Value: payload}) }); n > 0 || len(d.Values) != 6001 {
 			t.Errorf("%.20s: %v allocations for %d values", payload, n, len(d.Values))
@@ -116,7 +123,7 @@ func registry(t testing.TB, status *atomic.Int64) *Registry {
 func TestRecordsFromPython(t *testing.T) {
 	var status atomic.Int64
 	r := registry(t, &status)
-	d := NewDecoder(config.Encoding{Format: "auto"}, r)
+	d := NewDecoder("scans", config.Encoding{Format: "auto"}, r)
 	for _, down := range []int64{503, 404, 403} {
 		status.Store(down)
 		expect(t, "with the registry down", outcome(t, d, read(t, "floats.avro"), ""), fmt.Sprint("later…", down))
@@ -131,13 +138,13 @@ func TestRecordsFromPython(t *testing.T) {
 		expect(t, name, outcome(t, d, read(t, name), ""), want)
 	}
 	expect(t, "by header", outcome(t, d, read(t, "raw.float32"), "application/x-float32"), values)
-	expect(t, "by path", outcome(t, NewDecoder(config.Encoding{Format: "avro", ValuesPath: "scan.y"}, r), read(t, "nested.avro"), ""), values+" 7 a,b,c")
+	expect(t, "by path", outcome(t, NewDecoder("scans", config.Encoding{Format: "avro", ValuesPath: "scan.y"}, r), read(t, "nested.avro"), ""), values+" 7 a,b,c")
 	expect(t, "cut short", outcome(t, d, read(t, "doubles.avro")[:20], ""), "unparseable…does not fit")
 	expect(t, "endless nulls", outcome(t, d, []byte("\x00\x00\x00\x03\x84\xfe\xff\xff\xff\xff\xff\xff\x7f\x00"), ""), "unparseable…does not fit")
 	expect(t, "a deep list", outcome(t, d, append([]byte("\x00\x00\x00\x03\x85"), bytes.Repeat([]byte{2}, 1000)...), ""), "too_large…64 levels")
 	expect(t, "a lying header", outcome(t, d, bytes.Replace(read(t, "f8.npy"), []byte("(3,), }         "), []byte("(9999999999,), }"), 1), ""), "unparseable…claims")
 
-	d = NewDecoder(config.Encoding{Format: "float64"}, nil)
+	d = NewDecoder("scans", config.Encoding{Format: "float64"}, nil)
 	expect(t, "binary", outcome(t, d, read(t, "raw.float64"), "application/octet-stream"), values)
 	expect(t, "odd length", outcome(t, d, read(t, "raw.float32"), ""), "wrong_length…12 bytes")
 	expect(t, "text as binary", outcome(t, d, []byte("[1, 2.5]"), ""), "unparseable…it is text")
@@ -161,11 +168,11 @@ func FuzzRecords(f *testing.F) {
 	}
 	known := map[uint32]avro.Schema{}
 	for _, id := range []uint32{1, 2, 3, 4, 900, 901} {
-		if known[id], _ = r.schema(f.Context(), fmt.Sprint("/schemas/ids/", id)); known[id] == nil {
+		if known[id], _ = r.schema(f.Context(), schemaName{fmt.Sprint("/schemas/ids/", id), "scans"}, time.Time{}); known[id] == nil {
 			f.Fatal("no schema ", id)
 		}
 	}
-	plain, nested := NewDecoder(config.Encoding{Format: "auto"}, r), NewDecoder(config.Encoding{Format: "auto", ValuesPath: "scan.y"}, r)
+	plain, nested := NewDecoder("scans", config.Encoding{Format: "auto"}, r), NewDecoder("scans", config.Encoding{Format: "auto", ValuesPath: "scan.y"}, r)
 	f.Fuzz(func(t *testing.T, payload, header []byte) {
 		if len(payload) >= 5 && payload[0] == 0 && known[uint32(payload[1])<<24|uint32(payload[2])<<16|uint32(payload[3])<<8|uint32(payload[4])] == nil {
 			return // it would only ask the registry

@@ -75,8 +75,8 @@ func (d *Decoder) value(text []byte, at trail) ([]byte, error) {
 		return d.nameList(text)
 	case text[0] == '{', text[0] == '[':
 		rest, err := members(text, at.goesOn(), func(key, text []byte) ([]byte, error) { return d.value(text, at.into(key)) })
-		if err == nil && at.atID() {
-			d.ID = string(text[:len(text)-len(rest)])
+		if err == nil && at.atLabel() {
+			d.label(at, jsonParts(text[:len(text)-len(rest)]))
 		}
 		return rest, err
 	case text[0] == '"':
@@ -85,24 +85,31 @@ func (d *Decoder) value(text []byte, at trail) ([]byte, error) {
 		return rest, err
 	}
 
-	_, n := decimal.Parse(text)
-	switch {
-	case n > 0:
+	if _, n := decimal.Parse(text); n > 0 {
 		d.label(at, text[:n])
-	case at.atID() && !bytes.HasPrefix(text, []byte("null")):
-		return nil, errUselessID
+		return text[n:], nil
 	}
+	return d.word(text, at)
+}
 
+// word reads a value that is neither a number nor in quotes, and returns the text after it.
+func (d *Decoder) word(text []byte, at trail) ([]byte, error) {
 	// Python writes the last three, and outside the vector they do no harm.
 	for _, word := range [...]string{"null", "true", "false", "NaN", "Infinity", "-Infinity"} {
-		if n == 0 && bytes.HasPrefix(text, []byte(word)) {
-			n = len(word)
+		rest, found := bytes.CutPrefix(text, []byte(word))
+		if !found {
+			continue
 		}
+
+		switch word {
+		case "null":
+			return rest, nil
+		case "true", "false":
+			return rest, d.labelWithTruth(at, word == "true")
+		}
+		return rest, labelWithNonFinite(at)
 	}
-	if n == 0 {
-		return nil, malformed("a value", text)
-	}
-	return text[n:], nil
+	return nil, malformed("a value", text)
 }
 
 // members calls read on each member of an object or an array. If numbered, an element's key is its index.

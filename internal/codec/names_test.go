@@ -39,7 +39,7 @@ func namesOf(t *testing.T, d *Decoder, payload string, header []byte) string {
 
 func TestPackedNamesComeBackAsTheyWere(t *testing.T) {
 	var packer NamePacker
-	d := NewDecoder(config.Encoding{Format: "float64"}, nil)
+	d := NewDecoder("scans", config.Encoding{Format: "float64"}, nil)
 	plain := []string{"a", "b", "c"}
 	odd := []string{`"quoted" \ <&>`, "λ 900.50\n", ""}
 
@@ -53,7 +53,7 @@ func TestPackedNamesComeBackAsTheyWere(t *testing.T) {
 
 func TestRememberedNamesNeverReachAnotherRecord(t *testing.T) {
 	var packer NamePacker
-	d := NewDecoder(config.Encoding{Format: "auto"}, nil)
+	d := NewDecoder("scans", config.Encoding{Format: "auto"}, nil)
 	names := []string{"a", "b"}
 
 	expect(t, "a header", namesOf(t, d, "1,2", packer.Pack(names)), "a,b")
@@ -66,7 +66,7 @@ func TestRememberedNamesNeverReachAnotherRecord(t *testing.T) {
 }
 
 func TestABadHeaderOfNamesIsRejectedEachTime(t *testing.T) {
-	d := NewDecoder(config.Encoding{Format: "auto"}, nil)
+	d := NewDecoder("scans", config.Encoding{Format: "auto"}, nil)
 	good := new(NamePacker).Pack([]string{"a", "b"})
 
 	for _, c := range []struct {
@@ -89,7 +89,7 @@ func TestABadHeaderOfNamesIsRejectedEachTime(t *testing.T) {
 }
 
 func TestNamesThatAreGivenTwiceAreRejected(t *testing.T) {
-	d := NewDecoder(config.Encoding{Format: "auto"}, nil)
+	d := NewDecoder("scans", config.Encoding{Format: "auto"}, nil)
 	header := new(NamePacker).Pack([]string{"a", "b"})
 	expect(t, "the header alone", namesOf(t, d, "1,2", header), "a,b")
 

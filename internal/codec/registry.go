@@ -2,13 +2,8 @@ package codec
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"net/http"
-	"net/url"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,17 +14,35 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 )
 
-const (
-	registryTimeout = 5 * time.Second
-	mostReferences  = 100
-	largestSchema   = 4 << 20
-)
+// mostMisses bounds how many unknown schemas are remembered.
+const mostMisses = 10_000
 
 // Registry fetches and remembers schemas. It is safe for concurrent use.
 type Registry struct {
 	settings config.Registry
-	schemas  sync.Map               // by path: an avro.Schema, or errNotAvro
+	now      func() time.Time
+	schemas  sync.Map               // by schemaName: an avro.Schema, or errNotAvro
 	lastGood atomic.Pointer[string] // the path of a schema that it has given
+
+	mu     sync.Mutex
+	misses map[schemaName]miss
+	// doubts has the schemas that were found under another subject than their topic's, and the time
+	// at which a lagging node will have caught up. See reconsider.
+	doubts map[schemaName]time.Time
+}
+
+// schemaName says which schema a record has.
+type schemaName struct {
+	path string // such as /schemas/ids/7
+	// topic is the record's, if the path ends in an id. Each context of a registry numbers its own schemas,
+	// and the registry finds the context from the topic's subject. A GUID is the same in all of them.
+	topic string
+}
+
+// miss is the registry's word that it lacks a schema, and when it was asked.
+type miss struct {
+	err   error
+	asked time.Time
 }
 
 // NewRegistry returns the configured registry, or nil if there is none.
@@ -37,148 +50,114 @@ func NewRegistry(settings config.Registry) (*Registry, error) {
 	if settings.URL == "" {
 		return nil, nil
 	}
-	return &Registry{settings: settings}, settings.CheckFiles()
+	r := &Registry{settings: settings, now: time.Now, misses: map[schemaName]miss{}, doubts: map[schemaName]time.Time{}}
+	return r, settings.CheckFiles()
 }
 
 var errNotAvro = procedures.Reject(procedures.ReasonUnknownSchema, "its schema is in the registry, but is not an Avro one")
 
-// schema returns the schema at a path such as /schemas/ids/7. If the error is not a rejection, the
-// registry could not be asked, and a later try may succeed.
-func (r *Registry) schema(ctx context.Context, path string) (avro.Schema, error) {
-	switch known, _ := r.schemas.Load(path); known := known.(type) {
+// ErrSchemaAwaited means that the registry lacks a record's schema, but may only be lagging.
+var ErrSchemaAwaited = errors.New("the schema registry may be lagging")
+
+// absent is the rejection of a record whose schema the registry says that it does not have.
+type absent struct {
+	error
+	path string
+}
+
+func (a absent) Unwrap() error { return a.error }
+
+// schema returns the schema of a record that was written by a certain time. If the error is not a
+// rejection, a later try may succeed.
+//
+// A schema is registered before any record of it is written, but the node that we ask may not have
+// heard of it yet. So the registry's word that it has no such schema counts only if it was asked at
+// least max_lag after that time. The wait is not for each record or each schema: all the records
+// of a backlog were written by the same time, and wait together.
+func (r *Registry) schema(ctx context.Context, name schemaName, writtenBy time.Time) (avro.Schema, error) {
+	switch known, _ := r.schemas.Load(name); known := known.(type) {
 	case avro.Schema:
 		return known, nil
 	case error:
 		return nil, known
 	}
 
-	schema, err := r.load(ctx, path, new(avro.SchemaCache), map[string]bool{})
+	caughtUp := writtenBy.Add(r.settings.MaxLag)
+	if last, found := r.lastMiss(name); found && last.asked.After(caughtUp) {
+		return nil, last.err
+	}
+
+	asked := r.now()
+	var schema avro.Schema
+	found, err := r.findForTopic(ctx, name)
+	if err == nil {
+		schema, err = r.parse(ctx, name.path, found, newSchemaParser(), map[string]bool{})
+	}
+	if found.isForeignTo(name.topic) && asked.Before(caughtUp) {
+		r.noteDoubt(name, caughtUp)
+	}
+
+	lacking, isAbsent := errors.AsType[absent](err)
 	_, rejected := errors.AsType[*procedures.Rejection](err)
 	switch {
 	case err == nil:
-		r.schemas.Store(path, schema)
-		r.lastGood.Store(&path)
+		r.schemas.Store(name, schema)
 	case errors.Is(err, errNotAvro):
-		r.schemas.Store(path, err)
+		r.schemas.Store(name, err)
+	case isAbsent && asked.Before(caughtUp):
+		err = r.awaited("it has no " + lacking.path)
+	case isAbsent:
+		r.noteMiss(name, miss{err, asked})
 	case !rejected:
-		err = fmt.Errorf("the schema registry cannot be asked for %s: %w", path, err)
+		err = fmt.Errorf("the schema registry cannot be asked for %s: %w", name.path, err)
 	}
 	return schema, err
 }
 
-// answer is what a registry says of a schema.
-type answer struct {
-	Schema, SchemaType string
-	ErrorCode          int `json:"error_code"`
-	References         []struct {
-		Subject string
-		Version int
-	}
+func (r *Registry) lastMiss(name schemaName) (last miss, found bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	last, found = r.misses[name]
+	return last, found
 }
 
-// load parses a schema after those that it refers to.
-func (r *Registry) load(
-	ctx context.Context, path string, named *avro.SchemaCache, loaded map[string]bool,
-) (avro.Schema, error) {
-	loaded[path] = true
-	if len(loaded) > mostReferences {
-		return nil, procedures.Reject(procedures.ReasonUnknownSchema,
-			"its schema refers to more than %d others", mostReferences)
+// noteMiss spares a backlog of records with the same unknown schema a request each.
+func (r *Registry) noteMiss(name schemaName, last miss) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(r.misses) >= mostMisses {
+		clear(r.misses)
 	}
-
-	found, err := r.find(ctx, path)
-	if err != nil {
-		return nil, err
-	}
-	for _, reference := range found.References {
-		path := fmt.Sprintf("/subjects/%s/versions/%d", url.PathEscape(reference.Subject), reference.Version)
-		if loaded[path] {
-			continue
-		}
-		if _, err := r.load(ctx, path, named, loaded); err != nil {
-			return nil, err
-		}
-	}
-
-	schema, err := parseSchema(found.Schema, named)
-	if err != nil {
-		return nil, procedures.Reject(procedures.ReasonUnknownSchema, "%s is not a valid Avro schema: %.200v", path, err)
-	}
-	return schema, nil
+	r.misses[name] = last
 }
 
-// find asks for one schema. A record is rejected only if the registry itself says that it has no such
-// schema. A proxy or a wrong URL answers 404 to everything, and that may be put right.
-func (r *Registry) find(ctx context.Context, path string) (found answer, _ error) {
-	status, body, err := r.get(ctx, path)
-	if err != nil {
-		return found, err
-	}
-
-	err = json.Unmarshal(body, &found)
-	missing := status == http.StatusNotFound || status == http.StatusBadRequest || status == http.StatusUnprocessableEntity
-	hasRegistryCode := found.ErrorCode/100 == status // such as 40403 with a 404
-	switch {
-	case missing && (hasRegistryCode || r.answersOthers(ctx, path)):
-		return found, procedures.Reject(procedures.ReasonUnknownSchema, "the schema registry has no %s%s", path, notAvroHint)
-	case missing:
-		return found, fmt.Errorf("it answers %d to this and to anything else; check schema_registry.url", status)
-	case status == http.StatusUnauthorized, status == http.StatusForbidden:
-		return found, fmt.Errorf("it answered %d; check schema_registry.username and password", status)
-	case status != http.StatusOK || err != nil || found.Schema == "":
-		return found, fmt.Errorf("it answered %d, with no schema", status)
-	case found.SchemaType != "" && found.SchemaType != "AVRO":
-		return found, errNotAvro
-	}
-	return found, nil
+func (r *Registry) noteDoubt(name schemaName, until time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.doubts[name] = until
 }
 
-// notAvroHint is for a record that may only look like Avro: raw floats often begin with a zero byte.
-const notAvroHint = "; if it is not Avro but raw floats, give the study's format or a content-type header"
+// reconsider is called when a record has been rejected under a schema. A node that has not yet heard of
+// a schema in another context answers with the one that has the same id in the default context. If that may
+// have happened, the record must wait for the node, and then the schema is forgotten so that it is asked for again.
+func (r *Registry) reconsider(name schemaName) (forgotten bool, wait error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 
-// answersOthers reports whether the registry answers some other request, and still not this one.
-func (r *Registry) answersOthers(ctx context.Context, path string) bool {
-	others := []string{"/schemas/types", "/subjects"}
-	if good := r.lastGood.Load(); good != nil {
-		others = append([]string{*good}, others...)
+	until, isDoubted := r.doubts[name]
+	if !isDoubted {
+		return false, nil
+	}
+	if r.now().Before(until) {
+		return false, r.awaited(fmt.Sprintf("it has %s only under another topic's subject", name.path))
 	}
 
-	for _, other := range others {
-		if status, body, _ := r.get(ctx, other); status == http.StatusOK && json.Valid(body) {
-			again, _, _ := r.get(ctx, path) // in case it has only just come back
-			return again/100 == 4
-		}
-	}
-	return false
+	delete(r.doubts, name)
+	r.schemas.Delete(name)
+	return true, nil
 }
 
-// get reads the credentials for each request, so that rotated ones are taken up. Schemas are
-// remembered, so requests are few.
-func (r *Registry) get(ctx context.Context, path string) (status int, body []byte, _ error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, strings.TrimSuffix(r.settings.URL, "/")+path, nil)
-	if err != nil {
-		return 0, nil, err
-	}
-
-	password, err := r.settings.Reveal()
-	if err != nil {
-		return 0, nil, err
-	}
-	if r.settings.Username != "" {
-		request.SetBasicAuth(r.settings.Username, password)
-	}
-
-	secure, err := r.settings.TLS.Load()
-	if err != nil {
-		return 0, nil, err
-	}
-	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: secure, DisableKeepAlives: true}
-	response, err := (&http.Client{Transport: transport, Timeout: registryTimeout}).Do(request)
-	if err != nil {
-		return 0, nil, err
-	}
-	defer response.Body.Close()
-
-	body, err = io.ReadAll(io.LimitReader(response.Body, largestSchema))
-	return response.StatusCode, body, err
+func (r *Registry) awaited(why string) error {
+	return fmt.Errorf("%w: %s, so the record waits for up to schema_registry.max_lag, which is %v",
+		ErrSchemaAwaited, why, r.settings.MaxLag)
 }

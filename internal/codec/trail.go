@@ -1,7 +1,5 @@
 package codec
 
-import "github.com/suffice-io/suffice/procedures"
-
 // trail is how much of each path is still to be followed from a place in a document. A path that
 // does not lead through the place is nil, and one that ends there is empty.
 type trail struct {
@@ -44,16 +42,4 @@ func (t trail) atID() bool { return t.id != nil && len(t.id) == 0 }
 
 func (t trail) atGroup() bool { return t.group != nil && len(t.group) == 0 }
 
-// label takes some text for the vector's id or its group, if the place is that of either.
-func (d *Decoder) label(at trail, text []byte) {
-	if at.atID() {
-		d.ID = string(text)
-	}
-	if at.atGroup() {
-		d.Group = string(text)
-	}
-}
-
-// errUselessID refuses an id that could not tell records apart. To ignore it would let repeats count twice.
-var errUselessID = procedures.Reject(procedures.ReasonUnparseable,
-	"its id is a truth value or is not finite; give it one that tells it from other records, or point id_path at one")
+func (t trail) atLabel() bool { return t.atID() || t.atGroup() }

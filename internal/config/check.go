@@ -211,6 +211,8 @@ func (r *Registry) check() error {
 		return nil
 	}
 
+	r.MaxLag = cmp.Or(r.MaxLag, 10*time.Second)
+
 	// The error does not quote the URL, since it may hold a password.
 	if _, ok := serverURL(r.URL); !ok {
 		return errors.New("schema_registry.url must be an http or https URL, " +

@@ -82,6 +82,8 @@ type Registry struct {
 	Credentials
 	URL string     `json:"url"`
 	TLS *ClientTLS `json:"tls"`
+	// MaxLag is how long one of its nodes may take to hear of a new schema.
+	MaxLag time.Duration `json:"max_lag"`
 }
 
 // HTTP is the server of metrics, the API and the page.

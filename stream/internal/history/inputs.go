@@ -3,15 +3,18 @@ package history
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/wait"
 )
 
 // inputScan reads one input partition for all the runs that need it. It is a [kafka.Skimmer].
@@ -54,8 +57,9 @@ func (g *gathering) scanOf(ctx context.Context, p kafka.Partition) (*inputScan, 
 		gathering: g, partition: p, population: g.Topics.PopulationOf(p), followed: map[string]followedRun{},
 		rewinds: g.state.Checkpoint.Rewinds, dealtWith: position.Next, next: math.MaxInt64,
 	}
-	decoder := codec.NewDecoder(g.Topics.Study.Sources[scan.population].Encoding, g.Registry)
-	scan.decode = func(record *kafka.Record) (codec.Vector, error) { return input.Decode(ctx, decoder, record) }
+	decoder := codec.NewDecoder(p.Topic, g.Topics.Study.Sources[scan.population].Encoding, g.Registry)
+	writtenBy := time.Now() // the scan takes only records that the shard has dealt with
+	scan.decode = func(record *kafka.Record) (codec.Vector, error) { return decode(ctx, decoder, record, writtenBy) }
 
 	to, rewinds, err := g.Cluster.Rewinds(ctx, p, position)
 	if err != nil {
@@ -70,6 +74,17 @@ func (g *gathering) scanOf(ctx context.Context, p kafka.Partition) (*inputScan, 
 	scan.start, err = g.Cluster.Start(ctx, p)
 	g.inputs[p] = scan
 	return scan, err
+}
+
+// decode waits for a schema registry that may be lagging, but not for one that cannot be asked.
+func decode(ctx context.Context, decoder *codec.Decoder, record *kafka.Record, writtenBy time.Time) (codec.Vector, error) {
+	const askEvery = 250 * time.Millisecond
+	for {
+		vector, err := input.Decode(ctx, decoder, record, writtenBy)
+		if !errors.Is(err, codec.ErrSchemaAwaited) || !wait.For(ctx, askEvery) {
+			return vector, err
+		}
+	}
 }
 
 // want has the values of an admitted record read.

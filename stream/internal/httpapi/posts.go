@@ -179,7 +179,8 @@ func (s Service) store(study *Study, r *http.Request, encoding config.Encoding, 
 			return err
 		}
 
-		vector, err := input.Decode(r.Context(), codec.NewDecoder(encoding, s.Registry), &record)
+		// If the registry cannot say what the record holds, it is stored, and its reader decides.
+		vector, err := input.Decode(r.Context(), codec.NewDecoder(to.Topic, encoding, s.Registry), &record, time.Now())
 		if err == nil {
 			err = inspect(r.Context(), study, to.Run, vector)
 		}

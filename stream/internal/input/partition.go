@@ -26,6 +26,23 @@ type Partition struct {
 type Fetched struct {
 	Batch *kafka.Batch
 	At    time.Time
+	// WrittenBy is when the partition was first seen to reach past the batch. In a backlog that is long
+	// before At. The records' own timestamps will not do, since they are whatever their producers say.
+	WrittenBy time.Time
+}
+
+// sighting is an end that a partition was seen to have, and when.
+type sighting struct {
+	end int64
+	at  time.Time
+}
+
+// stamp gives a batch its times, and takes a new sighting if the batch lies past the last one.
+func (s *sighting) stamp(batch *kafka.Batch, now time.Time) Fetched {
+	if batch.Rewound || batch.Next > s.end {
+		*s = sighting{end: batch.Stable, at: now}
+	}
+	return Fetched{Batch: batch, At: now, WrittenBy: s.at}
 }
 
 // NewPartition prepares to read a partition from a position on.
@@ -57,6 +74,7 @@ func (p *Partition) Fetch(ctx context.Context, client *kafka.Client, wake chan<-
 	stalled := time.NewTicker(lagRefresh)
 	defer stalled.Stop()
 
+	var seen sighting
 	for {
 		batch, err := reader.Next(ctx)
 		if err != nil {
@@ -65,7 +83,7 @@ func (p *Partition) Fetch(ctx context.Context, client *kafka.Client, wake chan<-
 		p.stable.Store(batch.Stable)
 
 		stalled.Reset(lagRefresh)
-		if err := p.handOver(ctx, client, Fetched{Batch: batch, At: time.Now()}, stalled.C); err != nil {
+		if err := p.handOver(ctx, client, seen.stamp(batch, time.Now()), stalled.C); err != nil {
 			return err
 		}
 

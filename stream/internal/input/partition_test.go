@@ -122,3 +122,25 @@ func TestFetchingEndsIfItIsDenied(t *testing.T) {
 		t.Errorf("got %v, want a denial", err)
 	}
 }
+
+func TestABacklogIsKnownToHaveBeenWrittenWhenItWasFirstSeen(t *testing.T) {
+	t.Parallel()
+	var seen sighting
+	for second, step := range []struct {
+		batch     kafka.Batch
+		writtenBy int64
+	}{
+		{kafka.Batch{Next: 10, Stable: 100}, 0},
+		{kafka.Batch{Next: 50, Stable: 120}, 0},
+		{kafka.Batch{Next: 100, Stable: 140}, 0},
+		{kafka.Batch{Next: 101, Stable: 160}, 3},
+		{kafka.Batch{Next: 160, Stable: 160}, 3},
+		{kafka.Batch{Next: 5, Stable: 20, Rewound: true}, 5},
+		{kafka.Batch{Next: 21, Stable: 21}, 6},
+	} {
+		got := seen.stamp(&step.batch, time.Unix(int64(second), 0)).WrittenBy.Unix()
+		if got != step.writtenBy {
+			t.Errorf("the batch fetched at %d s was written by %d s, want %d s", second, got, step.writtenBy)
+		}
+	}
+}

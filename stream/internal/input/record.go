@@ -3,6 +3,7 @@ package input
 import (
 	"context"
 	"errors"
+	"time"
 	"unicode/utf8"
 
 	"github.com/suffice-io/suffice/internal/codec"
@@ -40,8 +41,9 @@ func RunOf(study *config.Study, record *kafka.Record) (string, error) {
 	return RunKey(study, record.Key)
 }
 
-// Decode reads a record's vector, which is valid until the decoder's next call.
-func Decode(ctx context.Context, decoder *codec.Decoder, record *kafka.Record) (codec.Vector, error) {
+// Decode reads a record's vector, which is valid until the decoder's next call. The record is known to
+// have existed at the time writtenBy.
+func Decode(ctx context.Context, decoder *codec.Decoder, record *kafka.Record, writtenBy time.Time) (codec.Vector, error) {
 	return decoder.Decode(ctx, codec.Record{
 		Value:       record.Value,
 		ContentType: record.Header("content-type"),
@@ -49,6 +51,7 @@ func Decode(ctx context.Context, decoder *codec.Decoder, record *kafka.Record) (
 		Group:       record.Header("group"),
 		SchemaID:    []byte(record.Header("__value_schema_id")),
 		Names:       []byte(record.Header(codec.NamesHeader)),
+		WrittenBy:   writtenBy,
 	})
 }
 

@@ -19,13 +19,14 @@ import (
 
 // query is a record, and its model or why it is rejected.
 type query struct {
-	record   *kafka.Record
-	topicID  string
-	rewinds  int
-	run      string
-	model    *procedures.Model
-	err      error
-	deadline time.Time // if it has been set aside
+	record    *kafka.Record
+	writtenBy time.Time
+	topicID   string
+	rewinds   int
+	run       string
+	model     *procedures.Model
+	err       error
+	deadline  time.Time // if it has been set aside
 
 	answer   journal.Message
 	counters []prometheus.Counter // to add to once the answer is committed
@@ -78,7 +79,7 @@ func (u *Unit) score(ctx context.Context, w *scoreWorker, q *query) {
 }
 
 func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
-	vector, err := u.decode(ctx, w, q.record)
+	vector, err := u.decode(ctx, w, q)
 	if err != nil {
 		return err
 	}
@@ -124,16 +125,16 @@ func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
 }
 
 // decode waits out an outage of the schema registry, until ctx ends.
-func (u *Unit) decode(ctx context.Context, w *scoreWorker, record *kafka.Record) (codec.Vector, error) {
+func (u *Unit) decode(ctx context.Context, w *scoreWorker, q *query) (codec.Vector, error) {
 	for tries := 0; ; tries++ {
-		vector, err := input.Decode(ctx, w.decoder, record)
+		vector, err := input.Decode(ctx, w.decoder, q.record, q.writtenBy)
 		if !input.IsOutage(err) {
 			if tries > 0 {
 				u.env.Reporter.Moving(u.queries.ID)
 			}
 			return vector, err
 		}
-		u.env.Reporter.HeldUp(u.queries.ID, record, err, tries == 0)
+		u.env.Reporter.HeldUp(u.queries.ID, q.record, err, tries == 0)
 		if !wait.For(ctx, time.Second) {
 			return vector, err
 		}

@@ -86,7 +86,7 @@ func Open(ctx context.Context, env Env, p kafka.Partition) (*Unit, error) {
 		return nil, err
 	}
 	for range runtime.GOMAXPROCS(0) {
-		u.workers = append(u.workers, &scoreWorker{decoder: codec.NewDecoder(study.Encoding, env.Registry)})
+		u.workers = append(u.workers, &scoreWorker{decoder: codec.NewDecoder(study.Topics.Queries, study.Encoding, env.Registry)})
 	}
 	return u, nil
 }
@@ -176,7 +176,7 @@ func (u *Unit) turn(ctx context.Context) error {
 		return ctx.Err()
 	case fetched := <-batches:
 		clear(u.fresh)
-		if err := u.work(ctx, fetched.Batch); err != nil {
+		if err := u.work(ctx, fetched); err != nil {
 			return err
 		}
 		fetched.Batch.Release()
@@ -188,7 +188,8 @@ func (u *Unit) turn(ctx context.Context) error {
 }
 
 // work answers a batch in order. Before it waits for a model, it sends off the answers so far.
-func (u *Unit) work(ctx context.Context, batch *kafka.Batch) error {
+func (u *Unit) work(ctx context.Context, fetched input.Fetched) error {
+	batch := fetched.Batch
 	u.env.Reporter.Loss(u.queries.ID, batch)
 	if batch.Rewound {
 		u.rewinds++
@@ -201,7 +202,7 @@ func (u *Unit) work(ctx context.Context, batch *kafka.Batch) error {
 
 	var ready []query
 	for i := range batch.Records {
-		q := query{record: &batch.Records[i], topicID: batch.From.TopicID}
+		q := query{record: &batch.Records[i], writtenBy: fetched.WrittenBy, topicID: batch.From.TopicID}
 		var done bool
 		done, u.rewinds = u.answered.find(q.topicID, q.record, u.rewinds)
 		q.rewinds = u.rewinds

@@ -107,7 +107,7 @@ func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Re
 
 	var vector codec.Vector
 	err = s.env.Reporter.Contain(key, func() (err error) {
-		vector, err = input.Decode(ctx, in.decoder, record)
+		vector, err = input.Decode(ctx, in.decoder, record, in.current.WrittenBy)
 		return err
 	})
 	if err != nil {

@@ -30,7 +30,7 @@ func (s *Shard) newInput(p kafka.Partition) *populationInput {
 	return &populationInput{
 		partition:  input.NewPartition(p, s.writer.Checkpoint.Position(p)),
 		population: population,
-		decoder:    codec.NewDecoder(s.study.Sources[population].Encoding, s.env.Registry),
+		decoder:    codec.NewDecoder(p.Topic, s.study.Sources[population].Encoding, s.env.Registry),
 	}
 }
 
