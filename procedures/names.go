@@ -91,4 +91,6 @@ const (
 	WarningRepeatedID     = "repeated_id"     // from the service: a record with new values was dropped for its id
 	WarningInputLost      = "input_lost"      // from the service: records were deleted before they were read
 	WarningInputCompacted = "input_compacted" // from the service: records may be compacted away before they are read
+
+	WarningOutputCompacted = "output_compacted" // from the service: so may stops and predictions
 )

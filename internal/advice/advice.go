@@ -101,3 +101,10 @@ var remedies = map[string]string{
 	"no_model":        "Send queries once their run has a result with a model.",
 	"failed":          "Report the fault, with the stack from the log.",
 }
+
+// OutputCompacted says what comes of compacting topics of events or predictions, and the cure.
+func OutputCompacted(topics []string) string {
+	return "Kafka compacts " + strings.Join(topics, " and ") + ", and keeps only the last record of each run, " +
+		"so a consumer that is late can miss stops or predictions. " +
+		"Give events and predictions cleanup.policy=delete, as with kafka-configs --alter --add-config."
+}

@@ -152,6 +152,9 @@ func (o OAuth) check() error {
 	if hasGrant == (o.TokenFile != "") {
 		return errors.New("kafka.sasl with oauthbearer needs either token_file, or token_url with client_id and client_secret")
 	}
+	if !hasGrant && o.TokenCAFile != "" {
+		return errors.New("kafka.sasl.token_ca_file goes only with token_url")
+	}
 	if !hasGrant {
 		return nil
 	}

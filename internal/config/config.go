@@ -70,6 +70,7 @@ const OAuthBearer = "oauthbearer"
 type OAuth struct {
 	TokenFile        string   `json:"token_file"`
 	TokenURL         string   `json:"token_url"`
+	TokenCAFile      string   `json:"token_ca_file"`
 	ClientID         string   `json:"client_id"`
 	ClientSecret     Secret   `json:"client_secret"`
 	ClientSecretFile string   `json:"client_secret_file"`

@@ -172,3 +172,19 @@ studies:
 		}
 	}
 }
+
+func TestTheIssuersCAGoesOnlyWithAGrantAndIsReadAtTheStart(t *testing.T) {
+	const sasl = "kafka: {brokers: ['a:1'], sasl: {mechanism: oauthbearer, token_ca_file: missing.pem, %s}}"
+	for keys, want := range map[string]string{
+		"token_file: token": "only with token_url",
+		"token_url: 'https://issuer', client_id: lab, client_secret: x": "missing.pem",
+	} {
+		c, err := Parse(fmt.Appendf([]byte(minimal), sasl, keys))
+		if err == nil {
+			err = c.CheckFiles()
+		}
+		if !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("with %s: got %v, want %q", keys, err, want)
+		}
+	}
+}

@@ -59,16 +59,39 @@ func (c *ClientTLS) Load() (*tls.Config, error) {
 	settings.ServerName = c.ServerName
 
 	if c.CAFile != "" {
-		text, err := os.ReadFile(c.CAFile)
-		if err != nil {
-			return nil, err
-		}
 		settings.RootCAs = x509.NewCertPool()
-		if !settings.RootCAs.AppendCertsFromPEM(text) {
-			return nil, fmt.Errorf("%s holds no PEM certificate", c.CAFile)
+		if err := trust(settings.RootCAs, c.CAFile); err != nil {
+			return nil, err
 		}
 	}
 	return settings, nil
+}
+
+// trust adds the certificate authorities in a file to a pool.
+func trust(pool *x509.CertPool, path string) error {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	if !pool.AppendCertsFromPEM(text) {
+		return fmt.Errorf("%s holds no PEM certificate", path)
+	}
+	return nil
+}
+
+// IssuerTLS returns how the issuer of OAuth tokens is trusted: by token_ca_file alone, or else by the system's
+// certificate authorities and the brokers', which a site often uses for both.
+func (k Kafka) IssuerTLS() (*tls.Config, error) {
+	hasBrokersCA := k.TLS != nil && k.TLS.CAFile != ""
+	if k.SASL.TokenCAFile != "" || !hasBrokersCA {
+		return (&ClientTLS{CAFile: k.SASL.TokenCAFile}).Load()
+	}
+
+	pool, err := x509.SystemCertPool()
+	if err != nil {
+		pool = x509.NewCertPool()
+	}
+	return &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: pool}, trust(pool, k.TLS.CAFile)
 }
 
 // Token returns what the token file holds now.
@@ -88,6 +111,7 @@ func (k Kafka) CheckFiles() error {
 		errorOf(k.SASL.Reveal()),
 		errorOf(k.SASL.Token()),
 		errorOf(k.SASL.Secret()),
+		errorOf(k.IssuerTLS()),
 		errorOf(k.TLS.Load()),
 	)
 }

@@ -31,7 +31,7 @@ func (s *study) withRegistry(settings string, schemas map[string]string) {
 		}
 	}))
 	s.t.Cleanup(server.Close)
-	s.head += "\nschema_registry: {url: " + server.URL + "}"
+	s.head += "\nschema_registry: {url: " + server.URL + ", max_lag: 1s}"
 	s.configure(settings)
 }
 

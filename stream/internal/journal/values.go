@@ -126,6 +126,8 @@ type Status struct {
 	Admitted  int                 `json:"admitted"` // how many observations were journaled
 	Loss      Loss                `json:"loss,omitzero"`
 	Compacted []string            `json:"compacted,omitempty"` // input topics that were compacted while it was open
+	// CompactedOutputs are the topics of events and predictions that were compacted while it used them.
+	CompactedOutputs []string `json:"compacted_outputs,omitempty"`
 	// Unordered are the topics whose scans it has averaged although they came through several partitions.
 	Unordered []string             `json:"unordered,omitempty"`
 	Warnings  []procedures.Warning `json:"warnings,omitempty"` // of the latest plan or the result
@@ -167,6 +169,11 @@ func (s *Status) AllWarnings() []procedures.Warning {
 			Code: procedures.WarningInputCompacted,
 			Message: "Kafka compacts " + strings.Join(s.Compacted, " and ") +
 				", so an observation that shares its key with a later one can vanish before it is read.",
+		})
+	}
+	if s.CompactedOutputs != nil {
+		warnings = append(warnings, procedures.Warning{
+			Code: procedures.WarningOutputCompacted, Message: advice.OutputCompacted(s.CompactedOutputs),
 		})
 	}
 	if s.Unordered != nil {

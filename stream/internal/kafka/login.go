@@ -11,37 +11,46 @@ import (
 	"github.com/segmentio/kafka-go/protocol/saslhandshake"
 	"github.com/segmentio/kafka-go/sasl"
 	"github.com/segmentio/kafka-go/sasl/plain"
-	"github.com/segmentio/kafka-go/sasl/scram"
+	"github.com/xdg-go/scram"
 )
 
-// Mechanism returns the SASL mechanism of the given name that logs in with a password.
-func Mechanism(name, username, password string) (sasl.Mechanism, error) {
-	var algorithm scram.Algorithm
+// Passwords makes the SASL mechanisms that log in to one cluster with a password. It is safe for concurrent use.
+type Passwords struct{ speller speller }
+
+// Mechanism returns the mechanism of the given name, for one connection.
+func (p *Passwords) Mechanism(name, username, password string) (sasl.Mechanism, error) {
+	var hash scram.HashGeneratorFcn
 	switch name {
 	case "plain":
 		return plain.Mechanism{Username: username, Password: password}, nil
 	case "scram-sha-256":
-		algorithm = scram.SHA256
+		hash = scram.SHA256
 	case "scram-sha-512":
-		algorithm = scram.SHA512
+		hash = scram.SHA512
 	default:
 		return nil, denied{fmt.Errorf("unknown SASL mechanism %q", name)}
 	}
 
-	mechanism, err := scram.Mechanism(algorithm, username, password)
-	if err != nil {
-		// The library's message quotes the password.
-		return nil, denied{errors.New("the SASL username or password holds a character that SCRAM forbids")}
-	}
-	return mechanism, nil
+	chosen := p.speller.choose(spelling{username, password})
+	return scramLogin{name: strings.ToUpper(name), hash: hash, speller: &p.speller, spelling: chosen}, nil
 }
+
+// learner is a mechanism whose next login may differ for the outcome of this one.
+type learner interface {
+	// settle takes that outcome. Of a refusal, it reports whether the next login may succeed all the same.
+	settle(err error) (mayPass bool)
+	// suspect names the likely cause of a refusal.
+	suspect() string
+}
+
+const wrongPassword = "wrong username or password"
 
 // Bearer is the mechanism OAUTHBEARER of RFC 7628.
 type Bearer struct {
 	Token      string
 	Extensions []string // each key=value (KIP-342)
-	// Refused, if set, is called if the broker does not take the token.
-	Refused func()
+	// Refused, if set, is called if the broker does not take the token. It reports whether it might take the next.
+	Refused func() (mayPass bool)
 }
 
 // Name is part of sasl.Mechanism.
@@ -63,6 +72,15 @@ func (b Bearer) Next(_ context.Context, challenge []byte) (done bool, response [
 	return false, nil, fmt.Errorf("the broker answered %.200s", challenge)
 }
 
+func (b Bearer) settle(err error) (mayPass bool) {
+	if !IsDenied(err) || b.Refused == nil {
+		return false
+	}
+	return b.Refused()
+}
+
+func (Bearer) suspect() string { return "token that is wrong or has expired" }
+
 // Denied marks an error in getting credentials as one that only a change of them will cure.
 func Denied(err error) error { return denied{err} }
 
@@ -80,23 +98,26 @@ func (c *conn) authenticate(ctx context.Context, mechanism sasl.Mechanism) error
 			mechanism.Name(), handshake.Mechanisms)}
 	}
 
-	advice := "wrong username or password; check kafka.sasl"
-	bearer, isBearer := mechanism.(Bearer)
-	if isBearer {
-		advice = "token that is wrong or has expired; check kafka.sasl"
+	err = c.exchange(ctx, mechanism)
+	suspect := wrongPassword
+	mayPass := false
+	if l, learns := mechanism.(learner); learns {
+		suspect = l.suspect()
+		mayPass = l.settle(err)
 	}
 
-	err = c.exchange(ctx, mechanism)
+	refusal, isRefused := errors.AsType[denied](err)
 	switch {
 	case err == nil:
 		return nil
-	case !IsDenied(err):
-		// Some brokers hang up on bad credentials, but so does one that is going down.
-		return fmt.Errorf("authentication failed (%w): most likely a %s", err, advice)
-	case isBearer && bearer.Refused != nil:
-		bearer.Refused()
+	case isRefused && !mayPass:
+		return fmt.Errorf("authentication failed (%w): a %s; check kafka.sasl", err, suspect)
+	case isRefused:
+		err = refusal.error // no longer a denial, so it is tried again
 	}
-	return fmt.Errorf("authentication failed (%w): a %s", err, advice)
+
+	// Some brokers hang up on bad credentials, but so does one that is going down.
+	return fmt.Errorf("authentication failed (%w): most likely a %s; check kafka.sasl", err, suspect)
 }
 
 // exchange passes messages between the mechanism and the broker until the login is settled.

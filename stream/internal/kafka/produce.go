@@ -20,8 +20,10 @@ import (
 // DefaultLimit is the largest batch that a broker takes unless it is told otherwise.
 const DefaultLimit = 1 << 20
 
-// transactionTimeout is when a broker aborts the transaction of a worker that nobody replaces.
-const transactionTimeout = time.Minute
+// transactionTimeouts are the seconds after which a broker is to abort the transaction of a worker that nobody
+// replaces. A broker refuses one above its transaction.max.timeout.ms, and does not say what that is, so they
+// are offered in turn.
+var transactionTimeouts = []int32{60, 45, 30, 20, 15, 10, 5, 3, 2, 1}
 
 // Append writes one record outside any transaction and returns its offset once all in-sync
 // replicas have it. If an acknowledgement is lost, the record may be stored twice.
@@ -128,18 +130,7 @@ func (c *Client) Fence(ctx context.Context, transactionalID string, outputs ...P
 		sequences: map[Partition]int32{}, enlisted: map[Partition]bool{},
 	}
 
-	request := &initproducerid.Request{
-		TransactionalID: transactionalID, TransactionTimeoutMs: int32(transactionTimeout.Milliseconds()),
-		ProducerID: none, ProducerEpoch: none,
-	}
-	err := retry(ctx, func() error {
-		return call(ctx, c, p.owner, request, func(response *initproducerid.Response) error {
-			p.id = response.ProducerID
-			p.epoch = response.ProducerEpoch
-			return codeError(response.ErrorCode, p.owner.action())
-		})
-	})
-	if err != nil {
+	if err := p.takeOver(ctx); err != nil {
 		return nil, err
 	}
 
@@ -149,6 +140,27 @@ func (c *Client) Fence(ctx context.Context, transactionalID string, outputs ...P
 		return nil, err
 	}
 	return p, p.end(ctx, false)
+}
+
+// takeOver gets the producer its id and epoch, with the longest timeout that the broker allows.
+func (p *Producer) takeOver(ctx context.Context) error {
+	take := func(response *initproducerid.Response) error {
+		p.id = response.ProducerID
+		p.epoch = response.ProducerEpoch
+		return codeError(response.ErrorCode, p.owner.action())
+	}
+
+	for _, seconds := range transactionTimeouts {
+		request := &initproducerid.Request{
+			TransactionalID: p.owner.key, TransactionTimeoutMs: 1000 * seconds,
+			ProducerID: none, ProducerEpoch: none,
+		}
+		err := retry(ctx, func() error { return call(ctx, p.client, p.owner, request, take) })
+		if !errors.Is(err, kafkago.InvalidTransactionTimeout) {
+			return err
+		}
+	}
+	return denied{errors.New("the broker allows no transaction to last even a second; raise its transaction.max.timeout.ms")}
 }
 
 // Enlist adds partitions to the transaction, beginning one if need be. Write does so by itself;

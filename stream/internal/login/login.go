@@ -25,24 +25,31 @@ func Dial(ctx context.Context, settings config.Kafka, brokers []string) (*kafka.
 
 	ctx, cancel := context.WithTimeout(ctx, dialPatience)
 	defer cancel()
-	return kafka.Dial(ctx, kafka.Options{Brokers: brokers, TLS: settings.TLS.Load, SASL: mechanismOf(settings.SASL)})
+	return kafka.Dial(ctx, kafka.Options{Brokers: brokers, TLS: settings.TLS.Load, SASL: mechanismOf(settings)})
 }
 
 // mechanismOf returns the function that gives each new connection its login, or nil if none is needed.
-func mechanismOf(settings *config.SASL) func(context.Context) (sasl.Mechanism, error) {
+func mechanismOf(cluster config.Kafka) func(context.Context) (sasl.Mechanism, error) {
+	settings := cluster.SASL
 	switch {
 	case settings == nil:
 		return nil
+	case settings.TokenFile != "":
+		return func(context.Context) (sasl.Mechanism, error) {
+			text, err := settings.Token()
+			return kafka.Bearer{Token: text, Extensions: settings.Extensions}, err
+		}
 	case settings.Mechanism == config.OAuthBearer:
-		source := &tokens{settings: settings.OAuth, now: time.Now}
-		return source.mechanism
+		granted := &tokens{request: (&issuer{settings: cluster}).request, now: time.Now}
+		return func(ctx context.Context) (sasl.Mechanism, error) { return granted.mechanism(ctx, settings.Extensions) }
 	}
 
+	passwords := new(kafka.Passwords)
 	return func(context.Context) (sasl.Mechanism, error) {
 		password, err := settings.Reveal()
 		if err != nil {
 			return nil, err
 		}
-		return kafka.Mechanism(settings.Mechanism, settings.Username, password)
+		return passwords.Mechanism(settings.Mechanism, settings.Username, password)
 	}
 }

@@ -2,114 +2,117 @@ package login
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"net/http"
 	"sync"
 	"time"
 
 	"github.com/segmentio/kafka-go/sasl"
-	"golang.org/x/oauth2"
-	"golang.org/x/oauth2/clientcredentials"
 
-	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 )
 
 const (
 	// renewAt is the share of a token's life after which a new one is asked for.
 	renewAt = 0.75
-	// assumedLife is how long a token is taken to last if its issuer does not say.
-	assumedLife = 5 * time.Minute
 	// retryAfter is the pause after a failure to renew a token that has not yet expired.
-	retryAfter   = 5 * time.Second
-	tokenTimeout = 10 * time.Second
+	retryAfter = 5 * time.Second
+	// retrySoonAfter is the pause after a failure that has left us with no token.
+	retrySoonAfter = 250 * time.Millisecond
 )
 
-// tokens gives OAuth tokens: from a file that something else keeps fresh, or by the client credentials grant.
+// token is a granted token, with the times at which it is due to be renewed and at which it expires.
+type token struct {
+	text         string
+	due, expires time.Time
+}
+
+// tokens keeps a granted token fresh. It asks for one at a time, in the background, so that
+// a connection waits for the issuer only if there is no token that is still good.
 type tokens struct {
-	settings config.OAuth
-	now      func() time.Time
+	request func(context.Context) (text string, life time.Duration, _ error)
+	now     func() time.Time
 
-	mu             sync.Mutex
-	token          string
-	renew, expires time.Time
+	mu       sync.Mutex
+	latest   token
+	renewing chan struct{} // is closed when the request under way has ended; nil if there is none
+	failure  error         // of the last request
+	failedAt time.Time
 }
 
-func (t *tokens) mechanism(ctx context.Context) (sasl.Mechanism, error) {
-	token, err := t.current(ctx)
-	return kafka.Bearer{Token: token, Extensions: t.settings.Extensions, Refused: t.discard}, err
+func (t *tokens) mechanism(ctx context.Context, extensions []string) (sasl.Mechanism, error) {
+	current, err := t.current(ctx)
+	refused := func() bool { return t.discard(current) }
+	return kafka.Bearer{Token: current.text, Extensions: extensions, Refused: refused}, err
 }
 
-// current returns a token, and renews it if that is due. If renewal fails, the old one serves until it expires.
-func (t *tokens) current(ctx context.Context) (string, error) {
-	if t.settings.TokenFile != "" {
-		return t.settings.Token()
+// current returns a token that has not expired.
+func (t *tokens) current(ctx context.Context) (token, error) {
+	if renewed := t.renewIfDue(ctx); renewed != nil {
+		select {
+		case <-renewed:
+		case <-ctx.Done():
+			return token{}, fmt.Errorf("no answer from kafka.sasl.token_url: %w", ctx.Err())
+		}
 	}
 
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	if t.failure != nil && !t.now().Before(t.latest.expires) {
+		return token{}, t.failure
+	}
+	return t.latest, nil
+}
+
+// renewIfDue starts a request if one is called for. If the caller must wait for one, it returns that request's channel.
+func (t *tokens) renewIfDue(ctx context.Context) <-chan struct{} {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+
 	now := t.now()
-	if now.Before(t.renew) && now.Before(t.expires) {
-		return t.token, nil
+	isGood := now.Before(t.latest.expires)
+	pause := retrySoonAfter
+	if isGood {
+		pause = retryAfter
 	}
 
-	token, life, err := t.request(ctx)
-	switch {
-	case err == nil:
-		t.token = token
-		t.renew = now.Add(time.Duration(renewAt * float64(life)))
-		t.expires = now.Add(life)
-	case t.now().Before(t.expires):
-		t.renew = t.now().Add(retryAfter)
-	default:
-		return "", err
+	isDue := !isGood || !now.Before(t.latest.due)
+	isPausing := t.failure != nil && now.Sub(t.failedAt) < pause
+	if isDue && !isPausing && t.renewing == nil {
+		t.renewing = make(chan struct{})
+		go t.renew(context.WithoutCancel(ctx), now) // other connections may be waiting for it too
 	}
-	return t.token, nil
+
+	if isGood {
+		return nil
+	}
+	return t.renewing
 }
 
-// discard has the next connection ask for a new token, since a broker has refused this one.
-func (t *tokens) discard() {
+// renew asks for a token, whose life is counted from the time of asking.
+func (t *tokens) renew(ctx context.Context, asked time.Time) {
+	text, life, err := t.request(ctx)
+
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.expires = time.Time{}
+	t.failure = err
+	if err == nil {
+		t.latest = token{text: text, due: asked.Add(time.Duration(renewAt * float64(life))), expires: asked.Add(life)}
+	} else {
+		t.failedAt = t.now()
+	}
+
+	close(t.renewing)
+	t.renewing = nil
 }
 
-func (t *tokens) request(ctx context.Context) (token string, life time.Duration, _ error) {
-	secret, err := t.settings.Secret()
-	if err != nil {
-		return "", 0, err
-	}
+// discard has the next connection wait for a new token, since a broker has refused this one. It reports
+// whether the token was old, in which case it may only have expired by the broker's clock.
+func (t *tokens) discard(refused token) (wasOld bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
 
-	ctx, cancel := context.WithTimeout(ctx, tokenTimeout)
-	defer cancel()
-	grant := clientcredentials.Config{
-		TokenURL:     t.settings.TokenURL,
-		ClientID:     t.settings.ClientID,
-		ClientSecret: secret,
-		Scopes:       t.settings.Scopes,
+	if t.latest.text == refused.text {
+		t.latest.expires = time.Time{}
 	}
-	issued, err := grant.Token(ctx)
-	if refusal, answered := errors.AsType[*oauth2.RetrieveError](err); answered {
-		return "", 0, refusalError(refusal)
-	}
-	if err != nil {
-		return "", 0, fmt.Errorf("no token from kafka.sasl.token_url: %w", err)
-	}
-
-	if issued.Expiry.IsZero() {
-		return issued.AccessToken, assumedLife, nil
-	}
-	return issued.AccessToken, time.Until(issued.Expiry), nil
-}
-
-// refusalError words an issuer's refusal. The library's own message is not used, because it quotes
-// the whole reply, which might echo the secret.
-func refusalError(refusal *oauth2.RetrieveError) error {
-	err := fmt.Errorf("kafka.sasl.token_url answered %s %.60q", refusal.Response.Status, refusal.ErrorCode)
-	switch refusal.Response.StatusCode {
-	case http.StatusBadRequest, http.StatusUnauthorized, http.StatusForbidden:
-		return kafka.Denied(fmt.Errorf("%w; check client_id, client_secret and scopes", err))
-	}
-	return err
+	return !t.now().Before(refused.due)
 }

@@ -207,6 +207,7 @@ func (s *Shard) checkHome(key string, r *run) error {
 func (s *Shard) beginRun(key string, first *kafka.Record) *run {
 	checkpoint := &s.writer.Checkpoint
 	status := journal.Status{Compacted: s.env.Topics.Compacted(), Unordered: s.env.Topics.Unordered(), Since: s.marksFor(key)}
+	status.CompactedOutputs = s.env.Topics.CompactedOutputs()
 	if !s.study.ByKey() {
 		status.Rejections = checkpoint.Rejections
 	}

@@ -31,6 +31,9 @@ func (s *Shard) restore(ctx context.Context, state view.Shard) error {
 	for stored := range state.Runs {
 		hasRuns = true
 		if stored.Finished() {
+			if err := s.warnOfOutputs(ctx, stored.Name); err != nil {
+				return err
+			}
 			continue
 		}
 
@@ -54,6 +57,10 @@ func (s *Shard) restore(ctx context.Context, state view.Shard) error {
 			r.status.Compacted = compacted
 			s.uncommitted.touched[r] = true
 		}
+		if compacted := s.env.Topics.CompactedOutputs(); compacted != nil {
+			r.status.CompactedOutputs = compacted
+			s.uncommitted.touched[r] = true
+		}
 
 		open = append(open, stored)
 		progress[r.name] = &restoring{announced: announced}
@@ -75,6 +82,22 @@ func (s *Shard) restore(ctx context.Context, state view.Shard) error {
 		s.announce(r, progress[r.name].missing, time.Time{})
 	}
 	return nil
+}
+
+// warnOfOutputs gives a study's only run the warning of compacted outputs, if it has finished and
+// goes on answering queries. A keyed study has too many finished runs for that.
+func (s *Shard) warnOfOutputs(ctx context.Context, key string) error {
+	compacted := s.env.Topics.CompactedOutputs()
+	if compacted == nil || s.study.ByKey() {
+		return nil
+	}
+
+	r, _, err := s.find(ctx, key)
+	if r != nil {
+		r.status.CompactedOutputs = compacted
+		s.uncommitted.touched[r] = true
+	}
+	return err
 }
 
 // honorPlans binds the controller to the plans in the journal, and returns the ids of all the events there.

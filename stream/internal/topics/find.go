@@ -115,7 +115,7 @@ func createMissing(
 		}
 
 		partitions := shards
-		var settings map[string]string
+		settings := map[string]string{"cleanup.policy": "delete"} // the cluster's default may be to compact
 		switch topic {
 		case t.Journal:
 			settings = map[string]string{
@@ -135,7 +135,7 @@ func createMissing(
 	return nil
 }
 
-// readSettings learns the message limits and which inputs are compacted. It refuses a journal that
+// readSettings learns the message limits and which topics are compacted. It refuses a journal that
 // would forget, or whose limit is too low.
 func (s *Set) readSettings(ctx context.Context, client *kafka.Client, log *slog.Logger) error {
 	for _, topic := range Names(s.Study) {
@@ -153,8 +153,13 @@ func (s *Set) readSettings(ctx context.Context, client *kafka.Client, log *slog.
 
 		s.limits[topic], _ = strconv.Atoi(settings["max.message.bytes"]) // without one, Limit gives the default
 		isInput := topic == s.Study.Topics.Queries || slices.Contains(inputNames(s.Study), topic)
-		if isInput && strings.Contains(settings["cleanup.policy"], "compact") {
+		isOutput := topic == s.Study.Topics.Events || topic == s.Study.Topics.Predictions
+		isCompacted := strings.Contains(settings["cleanup.policy"], "compact")
+		if isInput && isCompacted {
 			s.compacted = append(s.compacted, topic)
+		}
+		if isOutput && isCompacted {
+			s.compactedOutputs = append(s.compactedOutputs, topic)
 		}
 
 		if isJournal && (forgets(settings) || s.Limit(topic) < journal.MessageBytes) {
@@ -188,6 +193,34 @@ func (s *Set) CheckInputs(log *slog.Logger) error {
 	return nil
 }
 
+// CheckOutputs looks for events and predictions that Kafka compacts. Both are keyed by run, so a consumer that
+// is late gets only a run's last event, which is not a stop, and only its last answer.
+//
+// A study that has never been served is refused. One that has may have consumers that keep up, and to refuse
+// it would cost them every stop, so it is only warned of. started says that this process has served it.
+func (s *Set) CheckOutputs(ctx context.Context, client *kafka.Client, started bool, log *slog.Logger) error {
+	if s.compactedOutputs == nil {
+		return nil
+	}
+	trouble := advice.OutputCompacted(s.compactedOutputs)
+
+	// A worker leaves a transaction's marker in the journal as soon as it takes a shard.
+	wasServed := started
+	for _, p := range s.Every(s.Study.Topics.Journal) {
+		end, err := client.End(ctx, p)
+		if err != nil {
+			return err
+		}
+		wasServed = wasServed || end > 0
+	}
+
+	if !wasServed {
+		return ConfigError{errors.New(trouble)}
+	}
+	log.Error(trouble)
+	return nil
+}
+
 // Reconfigured returns ErrReconfigured if the topics' settings have changed in a way that matters, or a
 // ConfigError if they have become unfit. It returns nil if they have not, or if the cluster cannot be asked.
 func (s *Set) Reconfigured(ctx context.Context, client *kafka.Client) error {
@@ -197,7 +230,8 @@ func (s *Set) Reconfigured(ctx context.Context, client *kafka.Client) error {
 		return err
 	}
 
-	same := maps.Equal(now.limits, s.limits) && slices.Equal(now.compacted, s.compacted)
+	samePolicies := slices.Equal(now.compacted, s.compacted) && slices.Equal(now.compactedOutputs, s.compactedOutputs)
+	same := samePolicies && maps.Equal(now.limits, s.limits)
 	if err == nil && !same {
 		return ErrReconfigured
 	}

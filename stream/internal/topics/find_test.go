@@ -219,6 +219,38 @@ func TestCompactedInputsAreRefusedByKeyAndOtherwiseWarnedOf(t *testing.T) {
 	}
 }
 
+func TestCompactedOutputsAreRefusedUnlessTheStudyHasBeenServed(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct {
+		name, compacted    string
+		started, journaled bool
+		refusal, warning   string
+	}{
+		{name: "events", compacted: "s.events", refusal: "Kafka compacts s.events"},
+		{name: "predictions", compacted: "s.predictions", refusal: "Kafka compacts s.predictions"},
+		{name: "dead letters", compacted: "s.rejected"},
+		{name: "served by this process", compacted: "s.events", started: true, warning: "Kafka compacts s.events"},
+		{name: "served before", compacted: "s.events", journaled: true, warning: "Kafka compacts s.events"},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			cluster := newCluster(t)
+			cluster.CreateTopic(c.compacted, 1, "cleanup.policy", "compact,delete")
+			set := cluster.mustFind(byKey)
+			if c.journaled {
+				if _, err := cluster.client.Fence(cluster.ctx, "worker", set.Journal(3)); err != nil {
+					t.Fatal(err)
+				}
+			}
+
+			expectConfigError(t, set.CheckOutputs(cluster.ctx, cluster.client, c.started, cluster.log), c.refusal)
+			logged := cluster.logged.String()
+			if !strings.Contains(logged, c.warning) || (logged == "") != (c.warning == "") {
+				t.Errorf("the log is %q, want %q", logged, c.warning)
+			}
+		})
+	}
+}
+
 func TestEachTopicHasItsOwnLimit(t *testing.T) {
 	t.Parallel()
 	cluster := newCluster(t)
@@ -280,6 +312,9 @@ func TestChangesOfSettingsAreNoticedIfTheyMatter(t *testing.T) {
 	}{
 		{"s.A", "retention.ms", "1000000", nil},
 		{"s.A", "cleanup.policy", "compact", ErrReconfigured},
+		{"s.events", "cleanup.policy", "compact", ErrReconfigured},
+		{"s.predictions", "cleanup.policy", "compact", ErrReconfigured},
+		{"s.events", "cleanup.policy", "delete", ErrReconfigured},
 		{"s.rejected", "max.message.bytes", "5000", ErrReconfigured},
 	} {
 		set := cluster.mustFind(single)

@@ -32,6 +32,8 @@ type Set struct {
 	partitions map[string]int // by topic
 	limits     map[string]int // of a message, by topic
 	compacted  []string       // of the populations' topics and the queries
+
+	compactedOutputs []string // of the events and the predictions
 }
 
 // New returns the set of topics that have so many partitions, and the default limit on a message.
@@ -91,6 +93,9 @@ func (s *Set) Compacted() (names []string) {
 	}
 	return names
 }
+
+// CompactedOutputs returns those of the topics of events and predictions that Kafka compacts.
+func (s *Set) CompactedOutputs() []string { return s.compactedOutputs }
 
 // Unordered returns the topics from which a run would average scans that come through several partitions.
 func (s *Set) Unordered() (names []string) {

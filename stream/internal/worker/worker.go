@@ -74,6 +74,9 @@ func open(
 	if err := set.CheckInputs(log); err != nil {
 		return nil, err
 	}
+	if err := set.CheckOutputs(ctx, process.Client, process.Started.Load(), log); err != nil {
+		return nil, err
+	}
 
 	journalView, err := view.Open(ctx, process.Client, set)
 	if err != nil {
