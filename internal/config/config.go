@@ -70,6 +70,7 @@ const OAuthBearer = "oauthbearer"
 type OAuth struct {
 	TokenFile        string   `json:"token_file"`
 	TokenURL         string   `json:"token_url"`
+	TokenCAFile      string   `json:"token_ca_file"`
 	ClientID         string   `json:"client_id"`
 	ClientSecret     Secret   `json:"client_secret"`
 	ClientSecretFile string   `json:"client_secret_file"`
@@ -82,6 +83,8 @@ type Registry struct {
 	Credentials
 	URL string     `json:"url"`
 	TLS *ClientTLS `json:"tls"`
+	// MaxLag is how long one of its nodes may take to hear of a new schema.
+	MaxLag time.Duration `json:"max_lag"`
 }
 
 // HTTP is the server of metrics, the API and the page.

@@ -107,7 +107,7 @@ func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Re
 
 	var vector codec.Vector
 	err = s.env.Reporter.Contain(key, func() (err error) {
-		vector, err = input.Decode(ctx, in.decoder, record)
+		vector, err = input.Decode(ctx, in.decoder, record, in.current.WrittenBy)
 		return err
 	})
 	if err != nil {
@@ -207,6 +207,7 @@ func (s *Shard) checkHome(key string, r *run) error {
 func (s *Shard) beginRun(key string, first *kafka.Record) *run {
 	checkpoint := &s.writer.Checkpoint
 	status := journal.Status{Compacted: s.env.Topics.Compacted(), Unordered: s.env.Topics.Unordered(), Since: s.marksFor(key)}
+	status.CompactedOutputs = s.env.Topics.CompactedOutputs()
 	if !s.study.ByKey() {
 		status.Rejections = checkpoint.Rejections
 	}
