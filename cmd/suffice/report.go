@@ -87,8 +87,10 @@ func (p *printer) describe(event procedures.Event) {
 		p.line(event, "%s", describePrediction(event.Prediction))
 	case event.Audit != nil:
 		p.line(event, "%s", describeAudit(event.Audit))
+	case event.Promotion != nil:
+		p.line(event, "model %s is serving (%s)", event.Promotion.ModelID, event.Promotion.Cause)
 	case event.Type == procedures.EventReset:
-		p.line(event, "reset: the run was removed or revised, and its stops no longer hold")
+		p.line(event, "reset: the run was removed, revised or is being retrained, and its stops no longer hold")
 		delete(p.warned, runKey{event.Study, event.Run})
 	default:
 		p.line(event, "%s", event.Type)

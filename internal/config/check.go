@@ -152,6 +152,9 @@ func (o OAuth) check() error {
 	if hasGrant == (o.TokenFile != "") {
 		return errors.New("kafka.sasl with oauthbearer needs either token_file, or token_url with client_id and client_secret")
 	}
+	if !hasGrant && o.TokenCAFile != "" {
+		return errors.New("kafka.sasl.token_ca_file goes only with token_url")
+	}
 	if !hasGrant {
 		return nil
 	}
@@ -210,6 +213,8 @@ func (r *Registry) check() error {
 	if *r == (Registry{}) {
 		return nil
 	}
+
+	r.MaxLag = cmp.Or(r.MaxLag, 10*time.Second)
 
 	// The error does not quote the URL, since it may hold a password.
 	if _, ok := serverURL(r.URL); !ok {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/suffice-io/suffice/stream/internal/input"
@@ -124,7 +123,7 @@ func (w *Worker) modelsIn(shards []int32) (named []metrics.Model) {
 		}
 		for state, id := range map[string]string{"serving": models.Serving, "waiting": models.Waiting} {
 			if id != "" {
-				named = append(named, metrics.Model{Run: strings.ToValidUTF8(run.Name, "?"), ID: id, State: state})
+				named = append(named, metrics.Model{Run: run.Name, ID: id, State: state})
 			}
 		}
 	}
