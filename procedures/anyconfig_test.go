@@ -25,6 +25,9 @@ func anyStudy(t *rapid.T) procedures.Study {
 	if info.Kind == procedures.TestOfCorrelation {
 		s = procedures.Study{Procedure: info.Name, Size: 4, Response: procedures.Variable{Number: 1}, Populations: s.Populations[:1]}
 	}
+	if info.Kind == procedures.OneClass {
+		s = procedures.Study{Procedure: info.Name, Populations: s.Populations[:1]}
+	}
 	number := func(values ...float64) float64 { return rapid.SampledFrom(values).Draw(t, "number") }
 	rate := func() float64 { return number(0.05, 0.1, 0.2, 0.33, 0.35, 0.4, 0.4999, 1e-3, 1e-12) }
 	positive := func() float64 { return number(1, 0.1, 10, 1e3, 1e-3, 1e-30, 1e30, 1e-150, 1e150) }
@@ -53,6 +56,7 @@ func anyStudy(t *rapid.T) procedures.Study {
 		func() { s.Delta, s.Effect = 0, number(0.5, 1e-6, 1e6) },
 		func() { s.StopEarly = true },
 		func() { s.Unsure = number(0.1, 1e-9, 0.999) },
+		func() { s.Monitor = count(500, 10, 1_000_000_000) },
 		func() { s.Control = word("fdr", "fwer") },
 		func() { s.Xi, s.Epsilon = number(1e-9, 1), number(1e-9, 1) },
 		func() { s.Zeta = number(1e-9, 1) },

@@ -173,9 +173,16 @@ func TestAStoredModelWithThresholdsAnswersAsItsDescriptionSays(t *testing.T) {
 	}
 }
 
-func TestOnlyAModelThatMayBeUnsureHasFormatTwo(t *testing.T) {
+func TestAModelHasTheOldestFormatThatCanHonourIt(t *testing.T) {
 	for _, text := range studies {
-		if _, result := resultOf(t, text, nil); result.Model != nil && (result.Model.Format == 2) != strings.Contains(text, "unsure") {
+		want := 1
+		switch {
+		case strings.Contains(text, "monitor"), strings.Contains(text, "conformity"):
+			want = 3
+		case strings.Contains(text, "unsure"):
+			want = 2
+		}
+		if _, result := resultOf(t, text, nil); result.Model != nil && result.Model.Format != want {
 			t.Errorf("%s gives format %d", text, result.Model.Format)
 		}
 	}

@@ -103,7 +103,7 @@ type Prediction struct {
 	Observation string             `json:"observation"`     // the query's id
 	Group       string             `json:"group,omitempty"` // the query's, if it named one
 	Label       string             `json:"label"`           // empty if the model is unsure
-	Scores      map[string]float64 `json:"scores"`          // by class, smaller being nearer; for a region, distance_sq
+	Scores      map[string]float64 `json:"scores"`          // by class, smaller being nearer; else distance_sq or score
 	// Possible is set only if the model is unsure, and lists the classes that it cannot rule out.
 	Possible []string `json:"possible,omitempty"`
 	// Far says that the query is like none of the classes, so that no error rate was promised for it.

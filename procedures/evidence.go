@@ -18,6 +18,8 @@ type evidence struct {
 	outliers []outlierWatch
 	// singles are the scans of the kept groups, if the procedure learns from those.
 	singles []*estimators.Sample
+	// spanning is the rows that a monitored classifier's references will be made of.
+	spanning []spanning
 
 	pairs    *pairing // nil unless the study is paired
 	overlaps overlaps

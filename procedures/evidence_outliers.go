@@ -19,9 +19,9 @@ import (
 // to the same bound, by its distance from the running mean. That distance is read off the growth
 // of the sum of squares, so the watch holds no vector but those of its screen.
 type outlierWatch struct {
-	ids    []string // of the first observations
-	latest outlier  // the observation that has just come
-	found  []outlier
+	ids    []string  // of the first observations
+	latest outlier   // the observation that has just come
+	found  []outlier // in the order in which they came
 
 	examined bool
 	typical  float64 // the usual squared distance between two observations
@@ -95,17 +95,21 @@ func (w *outlierWatch) examine(sample *estimators.Sample) {
 
 	far, typical := gram.Outliers(sample.Gram())
 	for _, o := range far {
-		known := slices.ContainsFunc(w.found, func(flat outlier) bool { return flat.number == o.Row+1 })
-		if !known {
-			w.found = append(w.found, outlier{number: o.Row + 1, id: w.ids[o.Row], distance: math.Sqrt(o.DistanceSq)})
-		}
+		w.note(outlier{number: o.Row + 1, id: w.ids[o.Row], distance: math.Sqrt(o.DistanceSq)})
 	}
-	slices.SortFunc(w.found, func(a, b outlier) int { return a.number - b.number })
 
 	w.typical = typical
 	w.examined = true
 	w.screen = nil
 	w.hasScreen = false
+}
+
+// note adds an outlier to those that have been found, unless it is among them.
+func (w *outlierWatch) note(o outlier) {
+	place, known := slices.BinarySearchFunc(w.found, o, func(a, b outlier) int { return a.number - b.number })
+	if !known {
+		w.found = slices.Insert(w.found, place, o)
+	}
 }
 
 // screenOf returns the watch's screen, which it makes from the kept observations if it has none.
@@ -143,7 +147,11 @@ func (e *evidence) warnOfOutliers() {
 		format = "The observations %s are unlike the rest of their population. " +
 			"If they are bad scans, leave them out, or withdraw them from a served run with `%s`. "
 	}
-	format += "If not, rare large values can break the promised error rates under any method, and a larger pilot helps."
+	if e.study.Procedure == Conformity {
+		format += "A bad scan in the reference lets samples with the same fault conform."
+	} else {
+		format += "If not, rare large values can break the promised error rates under any method, and a larger pilot helps."
+	}
 
 	revise := advice.Revise
 	if e.study.Groups != "" {

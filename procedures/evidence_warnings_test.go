@@ -154,7 +154,7 @@ func TestThePilotIsEnoughForTheDeltaThatDeltaLargeNames(t *testing.T) {
 func TestEveryClassifierKnowsAFarQuery(t *testing.T) {
 	for _, text := range studies {
 		_, result := resultOf(t, text, nil)
-		if result.Model == nil || result.Model.Kind == "region" {
+		if result.Model == nil || result.Model.Kind == "region" || result.Model.Kind == "conformity" {
 			continue
 		}
 		scorer := scorerOf(t, result.Model)

@@ -38,7 +38,7 @@ func decided(t *testing.T, events []procedures.Event) (texts []string) {
 		if err := json.Unmarshal(text, &fields); err != nil {
 			t.Fatal(err)
 		}
-		for _, key := range []string{"unit", "summary", "warnings"} {
+		for _, key := range []string{"unit", "summary", "warnings", "model_id"} {
 			delete(fields, key)
 		}
 		if model, hasModel := fields["model"].(map[string]any); hasModel {
@@ -54,7 +54,7 @@ func TestNestedGroupsInTrayOrderAreTheirMeansToEveryProcedure(t *testing.T) {
 	for _, text := range studies {
 		plain := study(t, "{"+text+"}")
 		learnsFromSingles := plain.Procedure == procedures.DistanceClassifier && plain.Method == procedures.Calibrated
-		if plain.Groups != "" || learnsFromSingles || strings.Contains(text, "average") {
+		if plain.Groups != "" || learnsFromSingles || plain.Monitor != 0 || strings.Contains(text, "average") {
 			continue
 		}
 		means := slices.Concat(queuesFor(&plain, 1)...)

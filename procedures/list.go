@@ -21,6 +21,7 @@ func init() {
 		correlationTest(),
 		confidenceRegion(),
 		confidenceBall(),
+		conformity(),
 	}
 }
 
@@ -35,6 +36,7 @@ const (
 	TestOfMeans       Kind = "test-of-means"
 	TestOfSpread      Kind = "test-of-spread"
 	TestOfCorrelation Kind = "test-of-correlation"
+	OneClass          Kind = "one-class"
 )
 
 // Info describes a procedure.
@@ -53,7 +55,7 @@ type Info struct {
 	Audits bool
 	// Labels are those that its model answers with, if they are not the populations' names.
 	Labels []string
-	// Example is its settings under the published method, as commented YAML.
+	// Example is its settings under its default method, as commented YAML.
 	Example string
 }
 
@@ -63,6 +65,8 @@ type procedure struct {
 	fewest, most int // populations
 	// These are of its calibrated method. With learnsFromSingles, it is given a group's scans as well as their mean.
 	takesPairs, learnsFromSingles bool
+	// onlyCalibrated is true if it has no published method.
+	onlyCalibrated bool
 	// reads returns the keys that a study of it may set, beyond those that any may.
 	reads func(*Study) keySet
 	// start returns the first step. The evidence has no observations yet, but knows their length.

@@ -56,6 +56,7 @@ func TestEveryProcedureHasAVerdict(t *testing.T) {
 		{correlation, shifted(1, 0), "no_correlation"},
 		{`"confidence-region", "delta": 5`, shifted(1, 0), "region"},
 		{`"confidence-ball", "delta": 5`, shifted(1, 0), "region"},
+		{`"conformity", ` + onlyA, shifted(1, 0), "trained"},
 		{`"mean-test", "delta": 0.001`, shifted(1, 0), ""}, // over budget
 	} {
 		run, _ := finish(t, `"procedure": `+c.settings, c.measure)
@@ -83,8 +84,9 @@ func TestADescriptionSaysWhatItsProceduresRunsDo(t *testing.T) {
 	narrows := map[string]bool{}
 	for _, settings := range studies {
 		s := study(t, "{"+settings+"}")
+		observations := slices.Concat(queuesFor(&s, 1)...)
 		run := start(t, s)
-		for _, event := range feed(t, run, slices.Concat(queuesFor(&s, 1)...)) {
+		for _, event := range feed(t, run, observations) {
 			if event.Plan != nil && event.Plan.Candidates != nil {
 				narrows[s.Procedure] = true
 			}
@@ -94,7 +96,7 @@ func TestADescriptionSaysWhatItsProceduresRunsDo(t *testing.T) {
 		if model == nil {
 			continue
 		}
-		fate, _, _ := run.Observe(procedures.Observation{Population: "A", Values: draw(seeded(2), "A")})
+		fate, _, _ := run.Observe(procedures.Observation{Population: "A", Group: "new", Values: draw(seeded(2), "A")})
 		audits[s.Procedure] = fate == procedures.Audited
 
 		info, _ := procedures.Describe(s.Procedure)
@@ -108,7 +110,7 @@ func TestADescriptionSaysWhatItsProceduresRunsDo(t *testing.T) {
 	}
 
 	for _, info := range procedures.List() {
-		if want := info.Kind == procedures.Classifier; info.Audits != want || audits[info.Name] != want {
+		if want := info.Kind == procedures.Classifier || info.Kind == procedures.OneClass; info.Audits != want || audits[info.Name] != want {
 			t.Errorf("%s: Audits is %v, and that its runs audit is %v; want %v", info.Name, info.Audits, audits[info.Name], want)
 		}
 		if info.Narrows != narrows[info.Name] {

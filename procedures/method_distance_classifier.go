@@ -40,7 +40,9 @@ populations:
 }
 
 func distanceKeys(s *Study) keySet {
-	keys := keySet{study: []string{"alpha", "beta", "delta"}, population: []string{"alpha", "delta"}, autoDelta: true}
+	keys := keySet{
+		study: []string{"alpha", "beta", "delta", "monitor"}, population: []string{"alpha", "delta"}, autoDelta: true,
+	}
 	if s.calibrated() {
 		// δ is accepted although it is not used, so that a study can change its method by one line.
 		return keys.and(pilotKeys).and(keySet{study: []string{"unsure"}})

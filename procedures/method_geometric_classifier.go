@@ -31,7 +31,7 @@ populations:
 		verdict: classifierVerdict,
 		reads: func(*Study) keySet {
 			return floorKeys.and(keySet{
-				study: []string{"alpha", "beta", "delta", "rule"}, population: []string{"alpha"},
+				study: []string{"alpha", "beta", "delta", "rule", "monitor"}, population: []string{"alpha"},
 				required: []string{"delta"}, autoDelta: true,
 			})
 		},

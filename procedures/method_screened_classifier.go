@@ -31,7 +31,7 @@ populations:
 		verdict: classifierVerdict,
 		reads: func(*Study) keySet {
 			return keySet{
-				study: []string{"alpha", "beta", "delta", "zeta"}, population: []string{"alpha"},
+				study: []string{"alpha", "beta", "delta", "zeta", "monitor"}, population: []string{"alpha"},
 				required: []string{"delta"},
 			}
 		},

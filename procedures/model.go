@@ -14,13 +14,16 @@ import (
 const (
 	formatPlain          = 1
 	formatWithThresholds = 2
+	formatWithReferences = 3
+	newestFormat         = formatWithReferences
 )
 
 // The kinds of model.
 const (
-	kindDistance = "distance"
-	kindLinear   = "linear"
-	kindRegion   = "region"
+	kindDistance   = "distance"
+	kindLinear     = "linear"
+	kindRegion     = "region"
+	kindConformity = "conformity"
 )
 
 // Model is a frozen rule, as plain data that any language can score with.
@@ -39,6 +42,10 @@ const (
 //
 // A query is far if |x - meanᵢ|² > FarSq[i] for every i. The means are the Centers of a distance
 // model, and the Means of a linear one. Without FarSq, no query is far.
+//
+// A model of format 3 has a [Reference] for each population, and may have Thresholds too. A query's p-value
+// is its largest against any of them. If it is unlike them all, a classifier calls it unknown. A model of the
+// kind conformity has one reference and no Centers, and answers Labels[1] if x is unlike it, and else Labels[0].
 type Model struct {
 	Format    int        `json:"format"`
 	Kind      string     `json:"kind"`
@@ -61,9 +68,11 @@ type Model struct {
 
 	Monitor *Monitor `json:"monitor,omitempty"`
 
-	Centers [][]float64 `json:"centers"`
+	Centers [][]float64 `json:"centers,omitzero"`
 	Weights [][]float64 `json:"weights,omitempty"`
 	Means   [][]float64 `json:"means,omitempty"`
+
+	References []Reference `json:"references,omitempty"`
 
 	Variables []string `json:"variables,omitempty"` // all Dimension names, if they have any
 }
@@ -116,20 +125,56 @@ func (m *Model) classMeans() [][]float64 {
 // and the number of variables that its transforms keep.
 func (m *Model) check(kept int) error {
 	switch {
-	case m.Format != formatPlain && m.Format != formatWithThresholds:
-		return fmt.Errorf("the model has format %d, and this release reads formats %d and %d",
-			m.Format, formatPlain, formatWithThresholds)
-	case (m.Format == formatWithThresholds) != (m.Thresholds != nil):
-		return fmt.Errorf("the model is not whole: it has format %d, and thresholds go with format %d and no other",
-			m.Format, formatWithThresholds)
-	case !slices.Contains([]string{kindDistance, kindLinear, kindRegion}, m.Kind):
-		return fmt.Errorf("the model's kind is %q, want distance, linear or region", m.Kind)
+	case m.Format < formatPlain || m.Format > newestFormat:
+		return m.unknownFormat()
+	case m.Format != m.oldestFormat():
+		return fmt.Errorf("the model is not whole: it has format %d, but the parts of format %d", m.Format, m.oldestFormat())
+	case !slices.Contains([]string{kindDistance, kindLinear, kindRegion, kindConformity}, m.Kind):
+		return fmt.Errorf("the model's kind is %q, want distance, linear, region or conformity", m.Kind)
 	case !m.isWhole(kept):
 		return errors.New("the model is not whole: its arrays do not fit its labels and its dimension")
 	case slices.ContainsFunc(m.Thresholds, func(t float64) bool { return !(t <= 0) }):
 		return errors.New("the model has a threshold above 0, so that it could rule out every class")
+	case m.Monitor != nil && !m.canAlarm():
+		return errors.New("the model is not whole: its monitor's limit does not fit its references")
 	}
 	return nil
+}
+
+func (m *Model) unknownFormat() error {
+	return fmt.Errorf("the model has format %d, and this release reads formats %d to %d", m.Format, formatPlain, newestFormat)
+}
+
+// oldestFormat returns the first that has all the model's parts.
+func (m *Model) oldestFormat() int {
+	switch {
+	case m.References != nil || m.Monitor != nil || m.Kind == kindConformity:
+		return formatWithReferences
+	case m.Thresholds != nil:
+		return formatWithThresholds
+	}
+	return formatPlain
+}
+
+// canAlarm reports whether the monitor's limit is above some p-values, and below others.
+func (m *Model) canAlarm() bool {
+	outOfReach := func(r Reference) bool { return !(r.leastPValue() <= m.Monitor.Limit) }
+	return m.Monitor.Target > 0 && m.Monitor.Limit < 1 && !slices.ContainsFunc(m.References, outOfReach)
+}
+
+// referencesFit reports whether the model has the references that its kind and format call for.
+func (m *Model) referencesFit(width int) bool {
+	if m.Format < formatWithReferences {
+		return true
+	}
+	if slices.ContainsFunc(m.References, func(r Reference) bool { return !r.isWhole(width) }) {
+		return false
+	}
+
+	if m.Kind == kindConformity {
+		return len(m.References) == 1
+	}
+	return m.Kind != kindRegion && len(m.References) == len(m.Labels) && m.Monitor != nil
 }
 
 func (m *Model) isWhole(kept int) bool {
@@ -153,7 +198,7 @@ func (m *Model) isWhole(kept int) bool {
 	listsFit := absentOrByClass(m.Scales) && absentOrByClass(m.Thresholds) && absentOrByClass(m.FarSq)
 	marginsFit := m.Margins == nil || shaped(m.Margins, k, k)
 	meansFit := m.FarSq == nil || shaped(m.classMeans(), k, width)
-	if !namesFit || !columnsFit || !listsFit || !marginsFit || !meansFit {
+	if !namesFit || !columnsFit || !listsFit || !marginsFit || !meansFit || !m.referencesFit(width) {
 		return false
 	}
 
@@ -163,6 +208,8 @@ func (m *Model) isWhole(kept int) bool {
 		return len(m.Offsets) == k && shaped(m.Centers, k, width) && weightsFit
 	case kindLinear:
 		return len(m.Offsets) == k && shaped(m.Centers, 1, width) && shaped(m.Weights, k, width)
+	case kindConformity:
+		return k == 2 && len(m.Centers)+len(m.Weights)+len(m.Means) == 0 && m.Thresholds == nil
 	}
 	return k == 2 && shaped(m.Centers, 1, width) && m.Thresholds == nil
 }

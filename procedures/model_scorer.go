@@ -20,6 +20,8 @@ type Scorer struct {
 
 	// These are reused from one query to the next.
 	centered, distances []float64
+	queue               queue
+	latest              Prediction // of Score
 }
 
 // NewScorer checks that a model is whole, as one read from a file may not be.
@@ -50,19 +52,31 @@ func NewScorer(m *Model) (*Scorer, error) {
 // Score answers one query. If names is set, the values are matched by name and any that the
 // model does not use are passed over. The error is a [*Rejection].
 func (s *Scorer) Score(values []float64, names []string) (Prediction, error) {
-	x, err := s.queries.Prepare(values, names)
+	err := s.Queue(&s.latest, values, names)
 	if err != nil {
 		return Prediction{}, err
 	}
+	s.Flush()
+	return s.latest, nil
+}
 
-	var answer Prediction
-	if s.model.Kind == kindRegion {
+// begin returns all of an answer but what the model's references say.
+func (s *Scorer) begin(x []float64) (answer Prediction, err error) {
+	switch s.model.Kind {
+	case kindConformity:
+	case kindRegion:
 		answer = s.locate(x)
-	} else if answer, err = s.classify(x); err != nil {
-		return Prediction{}, err
+	default:
+		answer, err = s.classify(x)
 	}
-	answer.ModelID = s.id
-	return answer, nil
+	if err == nil {
+		answer.ModelID = s.id
+	}
+	return answer, err
+}
+
+func tooLarge() error {
+	return Reject(ReasonTooLarge, "its values are too large for the model to score")
 }
 
 // locate says whether a vector is inside a region.
@@ -82,7 +96,7 @@ func (s *Scorer) classify(x []float64) (Prediction, error) {
 	answer := Prediction{Label: m.Labels[m.winner(scores)], Scores: make(map[string]float64, len(scores))}
 	for i, score := range scores {
 		if math.IsNaN(score) || math.IsInf(score, 0) {
-			return Prediction{}, Reject(ReasonTooLarge, "its values are too large for the model to score")
+			return Prediction{}, tooLarge()
 		}
 		answer.Scores[m.Labels[i]] = score
 	}

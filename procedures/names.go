@@ -13,6 +13,13 @@ const (
 	CorrelationTest     = "correlation-test"
 	ConfidenceRegion    = "confidence-region"
 	ConfidenceBall      = "confidence-ball"
+	Conformity          = "conformity"
+)
+
+// The labels that a model of [Conformity] answers with.
+const (
+	LabelConforms = "conforms"
+	LabelDiffers  = "differs"
 )
 
 // The methods, for [Study.Method].
@@ -89,6 +96,7 @@ const (
 	WarningGroupMeans     = "group_means"     // a classifier's promise is for the means of groups
 	WarningFewGroups      = "few_groups"      // a rule has met too few groups for its promise
 	WarningUnpaired       = "unpaired"        // groups had no partner, and were left out
+	WarningSmallReference = "small_reference" // a monitor cannot afford its target
 	WarningAverageOrder   = "average_order"   // from the service: scans to be averaged come through several partitions
 	WarningRevised        = "revised"         // from the service: see [Revision]
 	WarningRepeatedID     = "repeated_id"     // from the service: a record with new values was dropped for its id

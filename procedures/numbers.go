@@ -2,6 +2,7 @@ package procedures
 
 import (
 	"math"
+	"slices"
 
 	"github.com/suffice-io/suffice/internal/numeric"
 )
@@ -19,6 +20,11 @@ func squares(values []float64) []float64 {
 		squared[i] = value * value
 	}
 	return squared
+}
+
+func median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
 // ceilSize rounds a sample size up. A size that is huge or NaN becomes one that is over every budget.

@@ -67,9 +67,12 @@ func (r *Run) stop(i int) {
 }
 
 func (r *Run) finish(result *Result) {
+	if result.Model != nil && r.study.Monitor != 0 {
+		r.evidence.addMonitor(result)
+	}
 	mustBeFinite(result)
 
-	if result.Model != nil && r.procedure.Audits {
+	if result.Model != nil && r.procedure.Kind == Classifier {
 		r.evidence.warnOfGroupsInModel()
 	}
 	if result.Model != nil {
@@ -107,6 +110,7 @@ func (r *Run) letGo() {
 	}
 	r.evidence.moments = nil
 	r.evidence.outliers = nil
+	r.evidence.spanning = nil
 	r.intake.Forget()
 	r.evidence.pairs = nil
 	r.evidence.overlaps = overlaps{}

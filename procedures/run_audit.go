@@ -109,7 +109,7 @@ func (r *Run) check(i int, x []float64) {
 
 	state.Auditor = state.Auditor.of(r.scorer.id)
 	answer, err := r.scorer.Score(x, nil)
-	if changed := state.Auditor.judge(population, answer, err); changed {
+	if changed := state.Auditor.judge(r.audited, population, answer, err); changed {
 		event := Event{Type: EventAudit, Audit: state.Auditor.report(population)}
 		r.emit(event, population.Name, state.Auditor.Verdicts)
 	}
@@ -120,7 +120,7 @@ func (r *Run) check(i int, x []float64) {
 	// The serving model may have its variables in another order, or on another axis.
 	state.ServingAuditor = state.ServingAuditor.of(r.serving.id)
 	answer, err = r.serving.Score(x, r.audited.Variables)
-	if changed := state.ServingAuditor.judge(population, answer, err); changed {
+	if changed := state.ServingAuditor.judge(r.serving.model, population, answer, err); changed {
 		event := Event{Type: EventAudit, Audit: state.ServingAuditor.report(population)}
 		r.emit(event, population.Name, "serving", state.ServingAuditor.Verdicts)
 	}
@@ -140,14 +140,19 @@ func (a *auditor) of(modelID string) *auditor {
 }
 
 // judge counts a model's answer to an observation, or its refusal, and reports whether the verdict has changed.
-func (a *auditor) judge(population Population, answer Prediction, refusal error) bool {
+func (a *auditor) judge(model *Model, population Population, answer Prediction, refusal error) bool {
 	unsure := answer.Possible != nil
 	if unsure {
 		a.Unsure++
 	}
 
+	right := population.Name
+	if model.Kind == kindConformity {
+		right = model.Labels[0]
+	}
+
 	// A sample that the model cannot score is not one that it got right.
-	wrong := refusal != nil || (!unsure && answer.Label != population.Name)
+	wrong := refusal != nil || (!unsure && answer.Label != right)
 	return a.add(wrong, population.Alpha)
 }
 

@@ -39,6 +39,9 @@ func (r *Run) Footprint() int64 {
 			vectors += singles + 3
 			size += bytesPerValue * int64(singles) * int64(singles+1) / 2
 		}
+		if r.evidence.spanning != nil {
+			vectors += min(state.Required, r.evidence.spanning[i].room) * r.evidence.spanning[i].rows
+		}
 		if r.evidence.outliers != nil {
 			vectors += r.evidence.outliers[i].screen.Vectors()
 		}
@@ -49,6 +52,11 @@ func (r *Run) Footprint() int64 {
 	}
 
 	size += bytesPerValue * int64(r.intake.Values())
+	if r.audited != nil {
+		for _, reference := range r.audited.References {
+			size += bytesPerValue * int64(reference.values())
+		}
+	}
 	if r.plan != nil {
 		size += bytesPerValue * int64(len(r.plan.Candidates))
 	}

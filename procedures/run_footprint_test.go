@@ -41,6 +41,9 @@ func TestTheFootprintIsWhatARunComesToHold(t *testing.T) {
 		`"variable-selection", "method": "calibrated", "delta": 0.5, ` + ab,
 		`"variable-selection", "delta": 0.1, ` + ab,
 		`"screened-classifier", "delta": 4, ` + ab,
+		`"distance-classifier", "delta": 20, "monitor": 500, ` + ab,
+		`"conformity", ` + one,
+		`"conformity", "groups": "nested", "group_size": 3, "alpha": 0.2, ` + one,
 		`"geometric-classifier", "delta": 20, ` + ab,
 		`"confidence-ball", "method": "calibrated", "delta": 40, ` + one,
 		`"correlation-test", "size": 100, "response": 1, ` + one,
@@ -91,6 +94,7 @@ func TestAResultsModelIsWrittenAsEncodingJSONWritesIt(t *testing.T) {
 		{},
 		{Centers: [][]float64{}, Weights: [][]float64{}},
 		{Format: 2, Labels: []string{"<a>"}, Offsets: rows[0], FarSq: rows[0], Centers: rows, Weights: rows, Means: rows, Variables: []string{"&"}},
+		{Monitor: &procedures.Monitor{}, References: []procedures.Reference{{}, {LeftOut: rows[0], Center: rows[0], Axes: rows}}},
 	} {
 		want, _ := json.Marshal(model)
 		got, err := procedures.Event{Result: &procedures.Result{Model: &model}}.MarshalJSON()

@@ -60,6 +60,13 @@ func (r *Run) takeIn(i int, observation counted) {
 	if r.evidence.pairs != nil {
 		r.evidence.pairs.add(i, observation.id, x)
 	}
+	if r.evidence.spanning != nil {
+		r.evidence.spanning[i].add(observation)
+	}
+
+	if r.evidence.singles == nil {
+		observation.singles = nil // any were only for the references
+	}
 	if r.states[i].Used <= r.step.keep {
 		for _, single := range observation.singles {
 			_ = r.evidence.singles[i].Add(single)

@@ -20,6 +20,7 @@ import (
 
 const (
 	ab        = `"populations": [{"name": "A"}, {"name": "B"}]`
+	onlyA     = `"populations": [{"name": "A"}]`
 	dimension = 40
 )
 
@@ -52,6 +53,11 @@ var studies = []string{
 	`"procedure": "variable-selection", "delta": 1, "groups": "nested", "group_size": 2, ` + ab,
 	`"procedure": "variable-selection", "method": "calibrated", "delta": 1, "groups": "paired", "group_size": 2, ` + ab,
 	`"procedure": "mean-test", "method": "calibrated", "delta": 3, "groups": "paired", ` + ab,
+	`"procedure": "distance-classifier", "delta": 12, "monitor": 500, "groups": "nested", "group_size": 2, ` + ab,
+	`"procedure": "distance-classifier", "method": "calibrated", "unsure": 0.1, "monitor": 500, ` + ab,
+	`"procedure": "screened-classifier", "delta": 2, "monitor": 500, ` + ab,
+	`"procedure": "conformity", "alpha": 0.1, "populations": [{"name": "A", "average": 2}]`,
+	`"procedure": "conformity", "method": "calibrated", "alpha": 0.2, "monitor": 500, "groups": "nested", "group_size": 2, ` + onlyA,
 	`"procedure": "confidence-ball", "delta": 3, "method": "calibrated", "populations": [{"name": "A"}]`,
 }
 
@@ -280,6 +286,8 @@ func TestAfterThePilotAPopulationTakesOnlyItsMoments(t *testing.T) {
 
 func TestMistakenStudiesAreRefusedByName(t *testing.T) {
 	for text, want := range map[string]string{
+		`"procedure": "mean-test", "delta": 1, "monitor": 500`:         "monitor is not used by mean-test",
+		`"procedure": "distance-classifier", "delta": 1, "monitor": 1`: "monitor is 1, want a whole number from 10",
 		`"procedure": "t-test"`:                                                                             "want one of",
 		`"procedure": "mean-test"`:                                                                          "needs delta",
 		`"procedure": "mean-test", "delta": "auto"`:                                                         "only a classifier",
@@ -313,6 +321,7 @@ func TestMistakenStudiesAreRefusedByName(t *testing.T) {
 func FuzzEventsAndModels(f *testing.F) {
 	f.Add(`{"type": "result", "x": [1], "model": {"format": 1, "kind": "distance", "dimension": 2, "labels": ["a", "b"], "offsets": [0, 0], "centers": [[1], [2]], "columns": [2]}}`)
 	f.Add(`{"type": "result", "model": {"format": 1, "kind": "linear", "dimension": 2, "labels": ["a", "b"], "offsets": [0, 0], "centers": [[1, 2]], "weights": [[1, 1], [2]]}}`)
+	f.Add(`{"type": "result", "model": ` + smallConformity + `}`)
 	f.Add(`{"type": "plan", "populations": [{"name": "A"}]}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		var event procedures.Event

@@ -42,7 +42,9 @@ func TestARangeGivesWhatCutVectorsGiveAndKeepsTheVariablesNumbers(t *testing.T) 
 			expect(t, settings, fmt.Sprint(selected, ranged.Findings["selected_names"]), "[6 7 8 9 10] [410 412 414 416 418]")
 		}
 		query := whole("B", 0)
-		expect(t, settings, answer(t, scorerOf(t, ranged.Model), query), fmt.Sprint(answer(t, scorerOf(t, cut.Model), query[first:end])))
+		want := answer(t, scorerOf(t, cut.Model), query[first:end])
+		want.ModelID = ranged.ModelID
+		expect(t, settings, answer(t, scorerOf(t, ranged.Model), query), fmt.Sprint(want))
 		expect(t, "dimension", run.Progress().Dimension, fmt.Sprint(dimension))
 	}
 }

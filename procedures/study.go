@@ -46,6 +46,10 @@ type Study struct {
 	// share of false picks, and fwer is the chance of any.
 	Control string `json:"control,omitempty"`
 
+	// Monitor has the model of a classifier or of conformity watch its queries for a lasting change. It is the
+	// mean number of good queries between false alarms.
+	Monitor int `json:"monitor,omitempty"`
+
 	// Groups says that scans share samples, batches, days or subjects, and so are not independent. With
 	// [Nested], each group is of one population. With [Paired], each has both. Pilots, plans and budgets
 	// then count groups.
@@ -130,10 +134,11 @@ func isNull(text []byte) bool { return string(text) == "null" }
 
 // intakeSettings returns the part of a resolved study that says how its scans are taken in.
 func (s *Study) intakeSettings() intake.Settings {
+	_, forReference := s.referenceRoom()
 	settings := intake.Settings{
 		Dimension: s.Dimension, Variables: s.Variables, Interpolate: s.Interpolate,
 		Transform: s.Transform, Response: intake.Response(s.Response),
-		GroupSize: s.GroupSize, Paired: s.Groups == Paired, KeepScans: s.singlesOfGroup(),
+		GroupSize: s.GroupSize, Paired: s.Groups == Paired, KeepScans: max(s.singlesOfGroup(), forReference),
 	}
 	for _, population := range s.Populations {
 		settings.Averages = append(settings.Averages, population.Average)

@@ -37,6 +37,9 @@ func (s Study) Resolved() (Study, error) {
 	}
 
 	s.Populations = slices.Clone(s.Populations)
+	if p.onlyCalibrated {
+		s.Method = cmp.Or(s.Method, Calibrated)
+	}
 	s.Method = cmp.Or(s.Method, Published)
 	if err := cmp.Or(s.checkPopulations(p), s.checkChoices(p), s.checkGroups(p)); err != nil {
 		return s, err
@@ -90,6 +93,8 @@ func (s *Study) checkChoices(p procedure) error {
 	switch {
 	case s.Method != Published && !s.calibrated():
 		return fmt.Errorf("method is %q, want published or calibrated", s.Method)
+	case !s.calibrated() && p.onlyCalibrated:
+		return fmt.Errorf("%s has no published method; leave method out", p.Name)
 	case s.calibrated() && !p.Calibrated:
 		var others []string
 		for _, other := range procedures {
@@ -159,6 +164,12 @@ func (s *Study) fill(p procedure, keys keySet) {
 }
 
 func (s *Study) checkSizes() error {
+	if s.Procedure == Conformity {
+		if err := s.checkConformitySizes(); err != nil {
+			return err
+		}
+	}
+
 	for _, population := range s.Populations {
 		hasFloor := population.SigmaFloor != 0
 		least := max(population.Pilot, s.Size)

@@ -59,9 +59,12 @@ func (s *Study) singlesOfGroup() int {
 // rowsOfObservation returns how many rows each observation gives a rule to learn from.
 func (s *Study) rowsOfObservation() int { return max(1, s.singlesOfGroup()) }
 
-// defaultPilot is smaller than usual if a few groups may have to do.
+// defaultPilot is smaller than usual if a few groups may have to do. That of conformity is the least that α allows.
 func (s *Study) defaultPilot() int {
-	if s.singlesOfGroup() > 0 {
+	switch {
+	case s.Procedure == Conformity:
+		return max(sizeForRank(1, s.Alpha), smallestPilot)
+	case s.singlesOfGroup() > 0:
 		return min(defaultPilot, max(s.MaxObservations, smallestPilot))
 	}
 	return defaultPilot

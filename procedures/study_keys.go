@@ -120,8 +120,9 @@ func (s *Study) orCalibrate(key string) string {
 
 // title names the procedure with its method or variant.
 func (s *Study) title() string {
+	p, _ := find(s.Procedure) // it has been found before
 	switch {
-	case s.calibrated():
+	case s.calibrated() && !p.onlyCalibrated:
 		return "calibrated " + s.Procedure
 	case s.Variant != "":
 		return s.Procedure + " (" + s.Variant + ")"
@@ -153,6 +154,8 @@ func countOutOfRange(key string, n int64) string {
 	case "size":
 		low = smallestPilot
 		high = 2 * largestPilot
+	case "monitor":
+		low = 10
 	case "dimension":
 		high = limits.Variables
 	case "average", "group_size":

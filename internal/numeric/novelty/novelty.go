@@ -68,6 +68,64 @@ func (r *Reference) LeftOut() []float64 {
 	return scores
 }
 
+// LeftOutGroups returns the score of each row against the rows of all the other groups, where a group is so
+// many consecutive rows. With H the hat matrix and R = I - 1/n - H, the s rows of group g score
+// λ(diag((R_gg)⁻¹) - 1 - 1/(n-s)).
+func (r *Reference) LeftOutGroups(size int) []float64 {
+	if size == 1 {
+		return r.LeftOut()
+	}
+
+	n := len(r.values)
+	scores := make([]float64, 0, n)
+	block := mat.NewDense(size, size, nil)
+	for first := 0; first < n; first += size {
+		block.Apply(func(a, b int, _ float64) float64 { return r.residual(first+a, first+b) }, block)
+		_ = block.Inverse(block) // the penalty keeps it regular
+		for a := range size {
+			scores = append(scores, r.Penalty*max(0, block.At(a, a)-1-1/float64(n-size)))
+		}
+	}
+	return scores
+}
+
+// residual returns an entry of I - 1/n - H.
+func (r *Reference) residual(a, b int) float64 {
+	entry := -1 / float64(len(r.values))
+	if a == b {
+		entry++
+	}
+
+	other := r.vectors.RawRowView(b)
+	for j, u := range r.vectors.RawRowView(a) {
+		entry -= u * other[j] * r.values[j] / (r.values[j] + r.Penalty)
+	}
+	return entry
+}
+
+// Rank returns how many axes the rows vary along. The rest are rounding, and change no score.
+func (r *Reference) Rank() int {
+	const rounding = 1e-10
+	null, _ := slices.BinarySearch(r.values, rounding*r.Penalty)
+	return len(r.values) - max(1, null)
+}
+
+// Leading returns the Gram matrix of the first n rows, centred on their own mean.
+func Leading(gram [][]float64, n int) [][]float64 {
+	means := make([]float64, n)
+	for j := range means {
+		means[j] = floats.Sum(gram[j][:n]) / float64(n)
+	}
+	mean := floats.Sum(means) / float64(n)
+
+	leading := kernels.Matrix(n, n)
+	for j, row := range leading {
+		floats.SubTo(row, gram[j][:n], means)
+		floats.AddConst(mean-means[j], row)
+	}
+	return leading
+}
+
 // Combinations returns the weights on the rows that give the leading axes, at most so many. Each axis is
 // scaled so that a score is |d|² less the sum of the squares of d's products with them.
 func (r *Reference) Combinations(most int) (weights [][]float64) {
@@ -90,10 +148,16 @@ func Score(lengthSq float64, against []float64, axes [][]float64) float64 {
 
 // Axes returns the combinations of some centred rows.
 func Axes(combinations, rows [][]float64) [][]float64 {
-	axes := kernels.Matrix(len(combinations), len(rows[0]))
-	for j, weights := range combinations {
-		for i, row := range rows {
-			floats.AddScaled(axes[j], weights[i], row)
+	const block = 512 // variables, so that the rows stay in the cache
+	p := len(rows[0])
+
+	axes := kernels.Matrix(len(combinations), p)
+	for from := 0; from < p; from += block {
+		to := min(from+block, p)
+		for j, weights := range combinations {
+			for i, row := range rows {
+				floats.AddScaled(axes[j][from:to], weights[i], row[from:to])
+			}
 		}
 	}
 	return axes

@@ -11,7 +11,8 @@ import (
 )
 
 // EncodeEvent returns an event as an entry's value. That is a line of JSON. If the event has a model, its
-// centers, weights and means have empty rows there, and those rows follow as little-endian float64.
+// vectors are null there, and follow as little-endian float64: the centers, weights and means, and then each
+// reference's center and axes.
 // Version 1 had only the line, with its rows in it.
 func EncodeEvent(event procedures.Event) ([]byte, error) {
 	if event.Result == nil || event.Result.Model == nil {
@@ -19,12 +20,8 @@ func EncodeEvent(event procedures.Event) ([]byte, error) {
 	}
 
 	result := *event.Result
-	model := *result.Model
-	rows := slices.Concat(model.Centers, model.Weights, model.Means)
-	for _, matrix := range matricesOf(&model) {
-		*matrix = make([][]float64, len(*matrix))
-	}
-	result.Model = &model
+	rows := rowsOf(result.Model)
+	result.Model = withoutRows(result.Model)
 	event.Result = &result
 
 	value, err := event.MarshalJSON()
@@ -32,25 +29,56 @@ func EncodeEvent(event procedures.Event) ([]byte, error) {
 		return nil, err
 	}
 
-	value = append(pool.Bytes.Room(len(value)+1+8*len(rows)*len(rows[0])), value...)
+	value = append(pool.Bytes.Room(len(value)+1+8*len(rows)*len(*rows[0])), value...)
 	value = append(value, '\n')
 	for _, row := range rows {
-		value = appendFloat64s(value, row)
+		value = appendFloat64s(value, *row)
 	}
 	return value, nil
 }
 
-func matricesOf(m *procedures.Model) []*[][]float64 {
-	return []*[][]float64{&m.Centers, &m.Weights, &m.Means}
+// rowsOf returns the places of a model's vectors, in the order in which they are stored.
+func rowsOf(m *procedures.Model) (rows []*[]float64) {
+	add := func(matrix [][]float64) {
+		for i := range matrix {
+			rows = append(rows, &matrix[i])
+		}
+	}
+
+	add(m.Centers)
+	add(m.Weights)
+	add(m.Means)
+	for i := range m.References {
+		rows = append(rows, &m.References[i].Center)
+		add(m.References[i].Axes)
+	}
+	return rows
+}
+
+// withoutRows returns a copy of a model in which each vector is nil.
+func withoutRows(m *procedures.Model) *procedures.Model {
+	brief := *m
+	brief.Centers = slices.Clone(m.Centers)
+	brief.Weights = slices.Clone(m.Weights)
+	brief.Means = slices.Clone(m.Means)
+	brief.References = slices.Clone(m.References)
+	for i := range brief.References {
+		brief.References[i].Axes = slices.Clone(m.References[i].Axes)
+	}
+
+	for _, row := range rowsOf(&brief) {
+		*row = nil
+	}
+	return &brief
 }
 
 // widthOf returns the length of each of a model's rows, given the bytes of them all, or 0 if those do not fit it.
 func widthOf(m *procedures.Model, size int) int {
-	if m == nil || len(m.Centers) == 0 {
+	if m == nil || len(m.Centers)+len(m.References) == 0 {
 		return 0
 	}
 
-	perVariable := 8 * (len(m.Centers) + len(m.Weights) + len(m.Means))
+	perVariable := 8 * len(rowsOf(m))
 	width := size / perVariable
 	fits := width == m.Dimension
 	switch {
@@ -111,13 +139,10 @@ func (e Entry) fillRows(model *procedures.Model, rows []byte) error {
 			ErrFormat, len(rows), e.Run)
 	}
 
-	for _, matrix := range matricesOf(model) {
-		for i := range *matrix {
-			row := make([]float64, width)
-			kernels.Load(row, rows)
-			rows = rows[8*len(row):]
-			(*matrix)[i] = row
-		}
+	for _, row := range rowsOf(model) {
+		*row = make([]float64, width)
+		kernels.Load(*row, rows)
+		rows = rows[8*width:]
 	}
 	return nil
 }

@@ -41,6 +41,7 @@ var (
 		procedures.WarningRevised, procedures.WarningRepeatedID, procedures.WarningLevel,
 		procedures.WarningEqualValues, procedures.WarningSharedIDs, procedures.WarningGroupsIgnored, procedures.WarningGroupShared,
 		procedures.WarningGroupMeans, procedures.WarningFewGroups, procedures.WarningUnpaired, procedures.WarningAverageOrder,
+		procedures.WarningSmallReference,
 	}
 )
 
