@@ -181,7 +181,7 @@ func TestASavedModelServesAStudyThatHasMeasuredNothing(t *testing.T) {
 		}
 		return worker.expect(want, "POST", s.route("plant", "/promote"), string(must(json.Marshal(event{"model": saved}))))
 	}
-	contains(t, promote(http.StatusConflict, "format", 99)["error"].(string), "format 99")
+	contains(t, promote(http.StatusBadRequest, "format", 99)["error"].(string), "format 99")
 	contains(t, promote(http.StatusConflict, "labels", []string{"A", "C"})["error"].(string), `"C"`)
 	contains(t, promote(http.StatusBadRequest, "of_a_later_release", 1)["error"].(string), "of_a_later_release")
 	promote(http.StatusOK, "kind", model["kind"])

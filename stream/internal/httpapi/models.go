@@ -3,6 +3,7 @@ package httpapi
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"net/http"
 
 	"github.com/suffice-io/suffice/procedures"
@@ -102,9 +103,17 @@ func (s Service) promote(study *Study, r *http.Request) (any, error) {
 
 func readPromotion(r *http.Request) (saved *procedures.Model, id string, _ error) {
 	var body struct {
-		Model *procedures.Model `json:"model"`
-		ID    string            `json:"model_id"`
+		Model json.RawMessage `json:"model"`
+		ID    string          `json:"model_id"`
 	}
 	err := readEdit(r, largestModel, &body, `{"model": {...}} or {"model_id": "..."}`)
-	return body.Model, body.ID, err
+	if err != nil || body.Model == nil {
+		return nil, body.ID, err
+	}
+
+	saved, err = procedures.ParseModel(body.Model)
+	if err != nil {
+		return nil, "", refuse(http.StatusBadRequest, "the model is refused: %v", err)
+	}
+	return saved, body.ID, nil
 }

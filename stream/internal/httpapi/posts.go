@@ -182,7 +182,7 @@ func (s Service) store(study *Study, r *http.Request, encoding config.Encoding, 
 		// If the registry cannot say what the record holds, it is stored, and its reader decides.
 		vector, err := input.Decode(r.Context(), codec.NewDecoder(to.Topic, encoding, s.Registry), &record, time.Now())
 		if err == nil {
-			err = inspect(r.Context(), study, to.Run, vector)
+			err = inspect(r.Context(), study, to, vector)
 		}
 		if why := input.AsRejection(err); why != nil {
 			return &refusal{
@@ -228,14 +228,14 @@ func readRecord(r *http.Request, record kafka.Record, topic string, limit int) (
 
 // inspect finds what is plainly wrong with a vector while its sender can still be told. Whatever
 // only its run can judge goes to the rejected topic later.
-func inspect(ctx context.Context, study *Study, key string, vector codec.Vector) error {
+func inspect(ctx context.Context, study *Study, to *receipt, vector codec.Vector) error {
 	if err := intake.Check(vector.Values, vector.Names); err != nil {
 		return err
 	}
 	if vector.Names != nil {
 		return nil // named values may be of any number
 	}
-	if checkLength(ctx, study, key, len(vector.Values)) == nil {
+	if checkLength(ctx, study, to, len(vector.Values)) == nil {
 		return nil
 	}
 
@@ -243,13 +243,19 @@ func inspect(ctx context.Context, study *Study, key string, vector codec.Vector)
 	if err := study.View.Refresh(ctx); err != nil {
 		return err
 	}
-	return checkLength(ctx, study, key, len(vector.Values))
+	return checkLength(ctx, study, to, len(vector.Values))
 }
 
-func checkLength(ctx context.Context, study *Study, key string, length int) error {
+func checkLength(ctx context.Context, study *Study, to *receipt, length int) error {
 	in := study.Topics.Settings.Intake(nil)
-	run, found := study.View.Find(key)
+	run, found := study.View.Find(to.Run)
 	if !found {
+		return in.CheckLength(length)
+	}
+
+	isQuery := to.Topic == study.Topics.Study.Topics.Queries
+	if models := run.Status.Models; isQuery && run.Status.ServesAnother() {
+		in.Resume(intake.Variables{Count: models.Note(models.Serving).Dimension})
 		return in.CheckLength(length)
 	}
 

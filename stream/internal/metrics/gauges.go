@@ -48,6 +48,7 @@ var (
 		procedures.WarningEqualValues, procedures.WarningSharedIDs, procedures.WarningGroupsIgnored, procedures.WarningGroupShared,
 		procedures.WarningGroupMeans, procedures.WarningFewGroups, procedures.WarningUnpaired, procedures.WarningAverageOrder,
 		procedures.WarningOutputCompacted,
+		procedures.WarningSmallReference,
 	}
 )
 

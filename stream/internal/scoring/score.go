@@ -29,7 +29,8 @@ type query struct {
 	err       error
 	deadline  time.Time // if it has been set aside
 
-	event    procedures.Event // its prediction, until that is in the answer
+	scorer   *procedures.Scorer // with which its prediction is queued
+	event    procedures.Event   // that prediction, until it is in the answer
 	answer   journal.Message
 	counters []prometheus.Counter // to add to once the answer is committed
 }
@@ -37,49 +38,29 @@ type query struct {
 // scoreWorker is what one core needs to score with.
 type scoreWorker struct {
 	decoder *codec.Decoder
-	// scorers are of the models that it has met lately, since making one takes longer than a query does.
-	scorers map[*procedures.Model]*procedures.Scorer
-	values  int // that those models hold
+	scorers scorers
 }
 
-// keptValues bounds the size of the models that a worker keeps scorers of, besides the last.
-const keptValues = 1 << 20
-
-func (w *scoreWorker) scorerOf(model *procedures.Model) (*procedures.Scorer, error) {
-	if scorer := w.scorers[model]; scorer != nil {
-		return scorer, nil
-	}
-	scorer, err := procedures.NewScorer(model)
-	if err != nil {
-		return nil, err
-	}
-
-	const overhead = 256
-	size := overhead + model.Dimension*len(model.Labels)
-	if w.scorers == nil || w.values+size > keptValues {
-		w.scorers = map[*procedures.Model]*procedures.Scorer{}
-		w.values = 0
-	}
-	w.scorers[model] = scorer
-	w.values += size
-	return scorer, nil
-}
-
-// muchText is how many bytes of text are worth reading on every core. Binary records never are.
+// muchText is how many bytes of queries are worth sharing out among the cores.
 const muchText = 256 << 10
 
-// scoreAll scores queries, on every core if they are a lot of text.
+// scoreAll scores queries, on every core if they are a lot of text or are compared with references.
 func (u *Unit) scoreAll(ctx context.Context, queries []query) {
 	workers := u.workers[:1]
-	binary := u.study.Format == "float64" || u.study.Format == "float32"
-	isMuch := len(queries) > 1 && len(queries)*len(queries[0].record.Value) > muchText
-	if isMuch && !binary {
-		workers = u.workers
+	if len(queries) > 1 && len(queries)*len(queries[0].record.Value) > muchText {
+		isText := u.study.Format != "float64" && u.study.Format != "float32"
+		hasReferences := queries[0].model != nil && queries[0].model.References != nil
+		if isText || hasReferences {
+			workers = u.workers
+		}
 	}
 
 	share := func(w int) {
 		for i := w; i < len(queries); i += len(workers) {
-			u.score(ctx, workers[w], &queries[i])
+			u.begin(ctx, workers[w], &queries[i])
+		}
+		for i := w; i < len(queries); i += len(workers) {
+			u.complete(workers[w], &queries[i])
 		}
 	}
 	var others sync.WaitGroup
@@ -90,11 +71,21 @@ func (u *Unit) scoreAll(ctx context.Context, queries []query) {
 	others.Wait()
 }
 
-// score sets a query's answer, which is a prediction or a dead letter, unless there is an outage.
-func (u *Unit) score(ctx context.Context, w *scoreWorker, q *query) {
+// begin queues a query with its model's scorer.
+func (u *Unit) begin(ctx context.Context, w *scoreWorker, q *query) {
 	q.answer.Token = tokenOf(q.rewinds, q.record.Offset)
 	if q.err == nil {
-		q.err = u.env.Reporter.Contain(q.run, func() error { return u.predict(ctx, w, q) })
+		q.err = u.env.Reporter.Contain(q.run, func() error { return u.queue(ctx, w, q) })
+	}
+}
+
+// complete sets a query's answer, which is a prediction or a dead letter, unless there is an outage.
+func (u *Unit) complete(w *scoreWorker, q *query) {
+	if q.err == nil {
+		q.err = u.env.Reporter.Contain(q.run, func() error { return u.predict(q) })
+		if q.err != nil {
+			w.scorers = scorers{} // a fault may have left one half-way
+		}
 	}
 	if why := input.AsRejection(q.err); why != nil {
 		q.answer.Rejected = true
@@ -104,18 +95,18 @@ func (u *Unit) score(ctx context.Context, w *scoreWorker, q *query) {
 	q.answer.Headers = append(q.answer.Headers, kafka.Header{Key: QueryHeader, Value: fingerprint(q.topicID, q.record)})
 }
 
-func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
+func (u *Unit) queue(ctx context.Context, w *scoreWorker, q *query) error {
 	vector, err := u.decode(ctx, w, q)
 	if err != nil {
 		return err
 	}
 
-	scorer, err := w.scorerOf(q.model)
+	q.scorer, err = w.scorers.of(q.model)
 	if err != nil {
 		return err
 	}
-	prediction, err := scorer.Score(vector.Values, vector.Names)
-	if err != nil {
+	prediction := new(procedures.Prediction)
+	if err := q.scorer.Queue(prediction, vector.Values, vector.Names); err != nil {
 		return err
 	}
 
@@ -131,8 +122,14 @@ func (u *Unit) predict(ctx context.Context, w *scoreWorker, q *query) error {
 		Type:       procedures.EventPrediction,
 		Study:      u.study.Name,
 		Run:        q.run,
-		Prediction: &prediction,
+		Prediction: prediction,
 	}
+	return nil
+}
+
+func (u *Unit) predict(q *query) (err error) {
+	q.scorer.Flush()
+	prediction := q.event.Prediction
 	q.answer.Key = []byte(q.run)
 	q.counters = append(q.counters, u.env.Metrics.Predictions(prediction.Label))
 	if prediction.Possible != nil {
