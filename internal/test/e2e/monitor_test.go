@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+	"gonum.org/v1/gonum/floats"
 )
 
 const monitored = "procedure: conformity, monitor: 200, max_observations: 59, populations: [{name: A}]"
@@ -20,6 +21,7 @@ const monitored = "procedure: conformity, monitor: 200, max_observations: 59, po
 func (s *study) feedOf(run string, from, to int) (records []*kgo.Record) {
 	for i := from; i < to; i++ {
 		values := vector(run, "A", 1000+i)
+		floats.Scale(0.5, values) // so that no good one is unusual by chance
 		if i/10%4 >= 2 {
 			values[i%7] += 40
 		}
