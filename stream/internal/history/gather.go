@@ -21,6 +21,7 @@ import (
 type Past struct {
 	Run      view.Run
 	Settings *journal.Settings
+	Reference *procedures.LotReference // if it is a lot
 	Events   view.Events // its plans and stops, if it may have had candidates
 
 	// Admitted are in the run's order, with their populations numbered as the run has them.
@@ -96,7 +97,7 @@ func (g *gathering) begin(ctx context.Context, runs []*journal.Run) (pasts []*Pa
 	for _, run := range runs {
 		past := &Past{Run: view.Run{Run: run, Shard: g.shard}, Events: run.Events, read: map[kafka.Partition]journal.Mark{}}
 		var err error
-		past.Settings, err = g.View.Settings(past.Run)
+		past.Settings, past.Reference, err = g.settingsOf(ctx, past.Run)
 		if err != nil {
 			return nil, err
 		}

@@ -76,7 +76,7 @@ func (r Reader) Admitted(ctx context.Context, run view.Run, spool *Spool) (each 
 
 // Intake returns one that takes a run's scans in as the run did, and knows all its plans' candidates.
 func (r Reader) Intake(ctx context.Context, run view.Run) (*intake.Intake, error) {
-	settings, err := r.View.Settings(run)
+	settings, _, err := r.settingsOf(ctx, run)
 	if err != nil {
 		return nil, err
 	}
@@ -88,6 +88,16 @@ func (r Reader) Intake(ctx context.Context, run view.Run) (*intake.Intake, error
 	in := settings.Intake(run.Populations())
 	events.Narrow(in)
 	return in, nil
+}
+
+// settingsOf returns the settings under which a run was made, and its reference if it is a lot.
+func (r Reader) settingsOf(ctx context.Context, run view.Run) (*journal.Settings, *procedures.LotReference, error) {
+	settings, err := r.View.Settings(run)
+	if err != nil {
+		return nil, nil, err
+	}
+	reference, err := r.View.Reference(ctx, run)
+	return settings.BoundTo(reference), reference, err
 }
 
 // SourceOf returns the config of one of a run's populations.

@@ -76,12 +76,21 @@ func WriteRuns(out io.Writer, v *view.View, populations []string, filter Filter)
 	for _, name := range populations {
 		header = append(header, "count of "+name)
 	}
-	if err := table.Write(append(header, "summary")...); err != nil {
+	header = append(header, "summary")
+	if v.HasLots() {
+		header = append(header, "distance", "delta", "reference")
+	}
+	if err := table.Write(header...); err != nil {
 		return err
 	}
+
 	runs, _ := v.List(view.Listing{NewestFirst: true, Keep: filter.Keep(), Limit: math.MaxInt})
 	for _, run := range runs {
-		if err := table.Write(cellsOf(run, populations)...); err != nil {
+		cells := cellsOf(run, populations)
+		if v.HasLots() {
+			cells = append(cells, cellsOfLot(run.Status)...)
+		}
+		if err := table.Write(cells...); err != nil {
 			return err
 		}
 	}
@@ -103,4 +112,13 @@ func cellsOf(run view.Run, populations []string) []any {
 		cells = append(cells, count)
 	}
 	return append(cells, status.Summary)
+}
+
+func cellsOfLot(status *journal.Status) []any {
+	cells := []any{"", "", status.ReferenceID}
+	if status.Verdict != "" {
+		cells[0] = status.Distance
+		cells[1] = status.Progress.Populations[0].Delta
+	}
+	return cells
 }

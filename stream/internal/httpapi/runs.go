@@ -36,6 +36,10 @@ type runState struct {
 	Retraining bool   `json:"retraining,omitempty"`
 	Alarm      bool   `json:"alarm,omitempty"` // in any of the feeds
 	Feeds      []feed `json:"monitor,omitempty"`
+
+	// These are of a lot. Its δ is in its population's tally.
+	ReferenceID string `json:"reference_id,omitempty"`
+	Distance *float64 `json:"distance,omitempty"`
 }
 
 // feed is the monitor's count in one partition of the queries.
@@ -75,6 +79,10 @@ func stateOf(study *Study, run view.Run) runState {
 		ModelID:    status.ModelID,
 	}
 
+	state.ReferenceID = status.ReferenceID
+	if status.ReferenceID != "" && status.Verdict != "" {
+		state.Distance = &status.Distance
+	}
 	if models := status.Models; models != nil {
 		state.ModelID = models.Serving
 		state.WaitingID = models.Waiting

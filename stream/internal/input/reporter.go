@@ -52,10 +52,13 @@ func (r *Reporter) Loss(p kafka.Partition, batch *kafka.Batch) {
 	}
 }
 
+// ErrNoReference is why a lot cannot begin. Like an outage, it never has a record rejected.
+var ErrNoReference = errors.New("the lot has no reference to be judged against")
+
 // HeldUp says that a record must wait, and with it the rest of its partition. It is logged only the first time.
 func (r *Reporter) HeldUp(p kafka.Partition, record *kafka.Record, cause error, first bool) {
 	kind := holdup.Waiting
-	if IsOutage(cause) {
+	if IsOutage(cause) && !errors.Is(cause, ErrNoReference) {
 		kind = holdup.SchemaRegistry
 	}
 	r.Board.Set(recordsOf(p), kind, fmt.Errorf("offset %d: %w", record.Offset, cause))

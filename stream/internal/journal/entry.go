@@ -10,7 +10,8 @@
 // Version 2 stores a model's vectors in binary, lets an outbox refer to entries in place of
 // repeating them, and has an index. Version 3 stores the resolved study in entries of its own, where
 // the others had a list of settings in every checkpoint, has another index, and adds the models that
-// outlive an attempt and the monitor's counts. Entries of all three
+// outlive an attempt, the monitor's counts and the references of lots.
+// Entries of all three
 // may lie side by side.
 package journal
 
@@ -54,6 +55,7 @@ const (
 	KindSources     Kind = "sources"     // Sources, once a run's observations are deleted
 	KindBookmark    Kind = "bookmark"    // a Bookmark; Index is the query partition
 	KindModel       Kind = "model"       // one that the run keeps; see Models
+	KindReference Kind = "reference" // a model that lots are judged against; Run is its id
 	KindFeed        Kind = "feed"        // a Feed; Index is the query partition
 	KindIndex       Kind = "index"       // the root of an index; Attempt is the offset that it is as of
 	KindPage        Kind = "page"        // a page of an index; Attempt is the same, and Index counts them

@@ -36,7 +36,7 @@ type indexState struct {
 	latest    IndexRef
 	entries   map[Key]int // the chunks of each root and page that has not been deleted
 	unindexed int64       // about how many bytes have been read since the latest
-	removals  int64       // how many statuses have been seen to be deleted
+	removals  int64       // how many statuses and references have been seen to be deleted
 }
 
 func (s *indexState) add(entry Entry) {
@@ -69,6 +69,10 @@ func (s *State) Draft() *Draft {
 	d := &Draft{asOf: s.Next, previous: s.index.latest, runs: s.Runs(), entries: maps.Clone(s.index.entries)}
 	d.root = root{Version: indexVersion, Removed: s.Checkpoint.Removed, Bookmarks: maps.Clone(s.Bookmarks), Feeds: s.Feeds.list()}
 
+	d.root.References = map[string]indexedPlace{}
+	for id, place := range s.References {
+		d.root.References[id] = indexedPlace{Chunks: place.Chunks, Offset: place.Offset}
+	}
 	for _, period := range s.Periods {
 		if period.IsStored() {
 			d.root.Settings = append(d.root.Settings, Location{Key: period.Key(), Offset: period.Stored.Offset})

@@ -24,6 +24,7 @@ type root struct {
 	Removed   int64              `json:"removed"` // as the checkpoint then had it
 	Bookmarks map[int32]Bookmark `json:"bookmarks"`
 	Feeds     []Feed             `json:"feeds,omitempty"`
+	References map[string]indexedPlace `json:"references,omitempty"`
 	Settings  []Location         `json:"settings"`
 	Pages     []page             `json:"pages"`
 	// Entries are its pages, and whatever earlier indexes had left to be deleted.
@@ -61,7 +62,8 @@ type briefStatus struct {
 	Named, HasModel     bool
 	Updated, Ended      time.Time
 	Summary, Verdict    string
-	ModelID             string
+	ModelID, ReferenceID string
+	Distance float64
 	Tallies             []briefTally
 	Warnings            [][2]string // code and message
 }
@@ -154,6 +156,7 @@ func briefOf(s *Status) *briefStatus {
 	brief := &briefStatus{
 		Stage: p.Stage, Outcome: string(p.Outcome), Dimension: p.Dimension, Admitted: s.Admitted, Named: p.Named, HasModel: s.HasModel,
 		Updated: s.Updated, Ended: s.Ended, Summary: s.Summary, Verdict: s.Verdict, ModelID: s.ModelID,
+ReferenceID: s.ReferenceID, Distance: s.Distance,
 	}
 	for _, t := range p.Populations {
 		brief.Tallies = append(brief.Tallies, briefTally{
@@ -173,7 +176,7 @@ func briefOf(s *Status) *briefStatus {
 
 func (b *briefStatus) status() *Status {
 	s := &Status{
-		Admitted: b.Admitted, HasModel: b.HasModel, ModelID: b.ModelID,
+		Admitted: b.Admitted, HasModel: b.HasModel, ModelID: b.ModelID, ReferenceID: b.ReferenceID, Distance: b.Distance,
 		Updated: b.Updated, Ended: b.Ended, Summary: b.Summary, Verdict: b.Verdict,
 	}
 	s.Progress = procedures.Progress{Stage: shared(b.Stage), Outcome: shared(procedures.Outcome(b.Outcome)), Dimension: b.Dimension, Named: b.Named}

@@ -92,6 +92,9 @@ func (p Partition) loadFrom(ctx context.Context, last lastCheckpoint, end EndFun
 	state.Next = ref.AsOf
 	state.midCommit = true // until it has read a checkpoint
 	maps.Copy(state.Bookmarks, root.Bookmarks)
+	for id, place := range root.References {
+		state.References[id] = Place{Kind: KindReference, Chunks: place.Chunks, Offset: place.Offset}
+	}
 	for _, feed := range root.Feeds {
 		state.Feeds.set(feed)
 	}

@@ -140,6 +140,7 @@ func (r *Run) shrink() {
 	status.Snapshot = nil
 	status.Summary = shared(status.Summary)
 	status.Verdict = shared(status.Verdict)
+	status.ReferenceID = shared(status.ReferenceID)
 
 	status.Warnings = slices.Clone(status.Warnings) // which drops the room that decoding left
 	for i := range status.Warnings {

@@ -151,6 +151,21 @@ func (m *Mismatch) Error() string {
 		ErrSettings, strings.Join(m.Config.Changes(m.Journaled), ", "), cure)
 }
 
+// BoundTo returns the settings of a lot, which takes its scans in as its reference did. reference may be nil.
+func (s *Settings) BoundTo(reference *procedures.LotReference) *Settings {
+	if reference == nil {
+		return s
+	}
+
+	bound := *s
+	model := reference.Model()
+	bound.Study.Dimension = model.Dimension
+	bound.Study.Variables = model.Variables
+	bound.Study.Transform = model.Transform
+	bound.Study.Interpolate = model.Interpolate
+	return &bound
+}
+
 // Intake returns one that takes scans in as a run under these settings does. It knows the populations
 // by their places among the given names.
 func (s *Settings) Intake(populations []string) *intake.Intake {

@@ -17,7 +17,8 @@ type State struct {
 	Checkpoint Checkpoint
 	Periods    Periods
 	Bookmarks  map[int32]Bookmark
-	Feeds      Feeds
+	Feeds Feeds
+	References References
 	// Next is the offset up to which the partition has been read.
 	Next int64
 	// Changed, if set, is told of each run that has a new status or is gone.
@@ -43,7 +44,7 @@ type State struct {
 // isBulk picks the entries whose values a State does not read.
 func isBulk(key Key) bool {
 	switch key.Kind {
-	case KindObservation, KindResult, KindSources, KindModel:
+	case KindObservation, KindResult, KindSources, KindModel, KindReference:
 		return true
 	}
 	return isOfIndex(key)
@@ -69,7 +70,8 @@ func Outline(records []kafka.Record) []kafka.Record {
 func NewState() *State {
 	return &State{
 		Bookmarks: map[int32]Bookmark{},
-		Feeds:     Feeds{},
+		Feeds: Feeds{},
+		References: References{},
 		runs:      map[string]*Run{},
 		byAge:     btree.NewBTreeG(func(a, b *Run) bool { return a.StatusAt < b.StatusAt }),
 		index:     indexState{entries: map[Key]int{}},
@@ -135,6 +137,9 @@ func (s *State) addEntry(entry Entry) (err error) {
 	case entry.Kind == KindSettings:
 		s.Periods, err = s.Periods.after(entry)
 		return err
+	case entry.Kind == KindReference:
+		s.addReference(entry)
+		return nil
 	case entry.Kind == KindFeed:
 		return s.Feeds.add(entry)
 	case entry.Value == nil:

@@ -40,8 +40,8 @@ type Checkpoint struct {
 	// Receipts are for the records of this commit that asked for one.
 	Receipts []Receipt `json:"receipts,omitempty"`
 
-	// Index is the latest index that the writer knew of, and Removed counts the runs that have ever
-	// been removed. An index is checked against that count.
+	// Index is the latest index that the writer knew of, and Removed counts the runs and references that
+	// have ever been removed. An index is checked against that count.
 	Index   IndexRef `json:"index,omitzero"`
 	Removed int64    `json:"removed,omitempty"`
 
@@ -151,6 +151,9 @@ type Status struct {
 
 	Models *Models `json:"models,omitempty"`
 
+	// ReferenceID is that of the model which a lot is judged against.
+	ReferenceID string `json:"reference_id,omitempty"`
+
 	Snapshot json.RawMessage `json:"snapshot,omitempty"` // for procedures.Run.Restore
 
 	// The rest is set once the result is in the journal.
@@ -159,7 +162,8 @@ type Status struct {
 	Verdict  string             `json:"verdict,omitempty"` // the answer in a few words; version 1 did not say
 	HasModel bool               `json:"has_model,omitempty"`
 	ModelID  string             `json:"model_id,omitempty"` // of the result's model; versions 1 and 2 did not say
-	Figures  map[string]float64 `json:"figures,omitempty"`  // a single run's findings that are single numbers
+	Distance float64 `json:"distance,omitempty"` // of a lot from its reference
+	Figures map[string]float64 `json:"figures,omitempty"`  // a single run's findings that are single numbers
 }
 
 // AllWarnings returns the run's own warnings, and those of the service.

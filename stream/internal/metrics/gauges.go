@@ -71,6 +71,8 @@ func describeGauges() map[string]*prometheus.Desc {
 
 	gauge("runs", "Runs in each stage.", "stage")
 	gauge("results", "Finished runs, by outcome.", "outcome")
+	gauge("verdicts", "Finished runs, by verdict.", "verdict")
+	gauge("verdict_age_seconds", "How long ago a run last ended in a verdict.", "verdict")
 	gauge("warnings", "Runs that carry a warning.", "code")
 	gauge("split_runs", "Keyed runs whose records are in more than one partition.")
 	gauge("run_idle_seconds", "The longest that any open run has gone without an observation.")
@@ -148,6 +150,7 @@ func (s scrape) collect(snapshot Snapshot) {
 	totals := snapshot.Totals
 	s.setEach("runs", stages, totals.Stages)
 	s.setEach("results", view.Outcomes, totals.Outcomes)
+	s.collectVerdicts(totals)
 	s.setEach("warnings", warningCodes, totals.Warnings)
 	s.set("split_runs", float64(totals.Split))
 	idle := time.Since(cmp.Or(totals.OldestUpdate, time.Now()))
@@ -166,6 +169,24 @@ func (s scrape) collect(snapshot Snapshot) {
 	if snapshot.Single != nil {
 		s.collectEstimates(snapshot.Single)
 	}
+}
+
+func (s scrape) collectVerdicts(totals view.Totals) {
+	kinds := slices.AppendSeq(verdictsOf(s.study), maps.Keys(totals.Verdicts))
+	slices.Sort(kinds)
+	s.setEach("verdicts", slices.Compact(kinds), totals.Verdicts)
+
+	for kind, at := range totals.LastVerdicts {
+		s.set("verdict_age_seconds", max(0, time.Since(at).Truncate(time.Second).Seconds()), kind)
+	}
+}
+
+// verdictsOf returns those that are served even while no run has them.
+func verdictsOf(study *config.Study) []string {
+	if study.Procedure != procedures.LotRelease {
+		return nil
+	}
+	return []string{"conforms", "differs", "undecided"}
 }
 
 func (s scrape) collectPopulation(population string, sums view.PopulationTotals) {

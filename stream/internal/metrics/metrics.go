@@ -32,7 +32,7 @@ var (
 type Metrics struct {
 	observations, rejected, predictions, unsure, far  *prometheus.CounterVec
 	lost, rewinds, restarts, panics, dropped, retired *prometheus.CounterVec
-	unknown, unusual, requests                        *prometheus.CounterVec
+	unknown, unusual, verdicts, requests                        *prometheus.CounterVec
 	stopLatency, requestTime                          *prometheus.HistogramVec
 
 	vectors []prometheus.Collector // those above
@@ -57,6 +57,7 @@ func New() *Metrics {
 	m.far = counter("predictions_far_total", "Queries answered that were like none of the classes.")
 	m.unknown = counter("predictions_unknown_total", "Queries that a monitored classifier found like none of its classes.")
 	m.unusual = counter("predictions_unusual_total", "Monitored queries whose p-value was low enough to count toward an alarm.")
+	m.verdicts = counter("verdicts_total", "Runs that this worker has brought to a verdict.", "verdict")
 	m.lost = counter("input_lost_records_total", "Records deleted from a topic before they were read.", "topic")
 	m.rewinds = counter("input_rewinds_total", "Times that an input partition was found made again or cut back.", "topic")
 	m.restarts = counter("restores_after_failure_total", "Times that work was dropped and restored after a failure.")
@@ -132,6 +133,9 @@ func (m *Metrics) Add(study *config.Study, snapshot func() Snapshot) *Study {
 	for _, label := range labelsOf(study) {
 		s.Predictions(label)
 	}
+	for _, verdict := range verdictsOf(study) {
+		s.Verdicts(verdict)
+	}
 	s.Lost(study.Topics.Queries)
 	s.Rewinds(study.Topics.Queries)
 	for i, source := range study.Sources {
@@ -169,6 +173,11 @@ func (s *Study) Rejected(reason string) prometheus.Counter {
 // Predictions counts the answers with a label.
 func (s *Study) Predictions(label string) prometheus.Counter {
 	return s.all.predictions.WithLabelValues(s.config.Name, label)
+}
+
+// Verdicts counts the runs that have ended in a verdict, or in another of its kind.
+func (s *Study) Verdicts(verdict string) prometheus.Counter {
+	return s.all.verdicts.WithLabelValues(s.config.Name, view.KindOfVerdict(verdict))
 }
 
 // Lost counts the records that were deleted from a topic unread.

@@ -115,7 +115,12 @@ func (s *shardDrafts) take(past *history.Past) (err error) {
 func (s *shardDrafts) begin(past *history.Past) (*draft, error) {
 	r := s.reviser
 	study := r.env.Topics.Study
-	settings := r.env.Topics.Settings
+	settings := r.env.Topics.Settings.BoundTo(past.Reference)
+	if past.Reference != nil {
+		if _, err := past.Reference.Check(study.Study); err != nil {
+			return nil, commit.Refuse("lot %q keeps the reference with which it began: %w; nothing has been changed", past.Run.Name, err)
+		}
+	}
 
 	d, err := newDraft(study, r.spool, past, procedures.Revision{At: r.at, Changes: settings.Changes(past.Settings)})
 	if err != nil {

@@ -26,7 +26,9 @@ type trial struct {
 }
 
 func newTrial(d *draft) *trial {
-	controller, _ := procedures.NewRun(d.study.Study, d.past.Run.Name) // the config has been checked
+	study := d.study.Study
+	study.Reference = d.past.Reference
+	controller, _ := procedures.NewRun(study, d.past.Run.Name) // the config has been checked, and so has the reference
 	return &trial{draft: d, controller: controller, fed: make([]int, len(d.queues))}
 }
 

@@ -108,6 +108,13 @@ func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Re
 		return offered{}, err
 	}
 
+	var reference *procedures.LotReference
+	if r == nil {
+		if reference, err = s.referenceFor(ctx, in); err != nil {
+			return offered{}, err
+		}
+	}
+
 	var vector codec.Vector
 	err = s.env.Reporter.Contain(key, func() (err error) {
 		vector, err = input.Decode(ctx, in.decoder, record, in.current.WrittenBy)
@@ -118,7 +125,7 @@ func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Re
 	}
 
 	if r == nil {
-		r = s.beginRun(key, record)
+		r = s.beginRun(key, record, reference)
 	}
 	return s.give(r, in, record, vector)
 }
@@ -138,6 +145,7 @@ func (s *Shard) give(r *run, in *populationInput, record *kafka.Record, vector c
 	}
 
 	s.runs[r.name] = r
+	s.keepReference(r.reference)
 	s.uncommitted.touched[r] = true
 	r.status.Updated = s.env.Now()
 	r.status.Rejections = r.status.Rejections.Passed(population)
@@ -207,7 +215,7 @@ func (s *Shard) checkHome(key string, r *run) error {
 }
 
 // beginRun returns a new run, which is not yet one of the shard's.
-func (s *Shard) beginRun(key string, first *kafka.Record) *run {
+func (s *Shard) beginRun(key string, first *kafka.Record, reference *procedures.LotReference) *run {
 	checkpoint := &s.writer.Checkpoint
 	status := journal.Status{Compacted: s.env.Topics.Compacted(), Unordered: s.env.Topics.Unordered(), Since: s.marksFor(key)}
 	status.CompactedOutputs = s.env.Topics.CompactedOutputs()
@@ -219,7 +227,10 @@ func (s *Shard) beginRun(key string, first *kafka.Record) *run {
 	if mayHaveLost {
 		status.Loss = checkpoint.Loss
 	}
-	return s.newRun(key, checkpoint.Resets, status)
+	if reference != nil {
+		status.ReferenceID = reference.ID()
+	}
+	return s.newRun(key, checkpoint.Resets, status, reference)
 }
 
 // marksFor returns, for each input, the first offset at which a run that begins now could have a record.

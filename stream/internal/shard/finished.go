@@ -111,7 +111,7 @@ func (s *Shard) revive(ctx context.Context, stored view.Run) (*run, error) {
 		}
 	}
 
-	r := s.newRun(stored.Name, stored.Attempt, status)
+	r := s.newRun(stored.Name, stored.Attempt, status, nil)
 	if err := r.controller.Restore(status.Snapshot, model); err != nil {
 		return nil, fmt.Errorf("%w: run %q: %w", journal.ErrFormat, stored.Name, err)
 	}

@@ -37,7 +37,11 @@ func (s *Shard) restore(ctx context.Context, state view.Shard) error {
 			continue
 		}
 
-		r := s.newRun(stored.Name, stored.Attempt, *stored.Status)
+		reference, err := s.env.View.Reference(ctx, view.Run{Run: stored, Shard: s.index})
+		if err != nil {
+			return err
+		}
+		r := s.newRun(stored.Name, stored.Attempt, *stored.Status, reference)
 		s.runs[r.name] = r
 		r.events = len(stored.Events)
 		for _, place := range stored.Observations {

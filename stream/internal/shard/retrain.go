@@ -125,7 +125,7 @@ func editing(env commit.Env, index int32, writer *commit.Writer) *Shard {
 // beginEmptyRun returns a run that begins before it has any observation.
 func (s *Shard) beginEmptyRun(key string) *run {
 	now := s.env.Now()
-	r := s.beginRun(key, &kafka.Record{Time: now.UnixMilli()})
+	r := s.beginRun(key, &kafka.Record{Time: now.UnixMilli()}, nil)
 	r.status.Updated = now
 	return r
 }

@@ -58,6 +58,7 @@ func Rewrite(
 func (s *Shard) restart(ctx context.Context, next Restart, attempt int) error {
 	r := &run{name: next.Old.Name, attempt: attempt, status: next.Status, verdict: next.Verdict}
 	r.status.Updated = s.env.Now()
+	r.status.ReferenceID = next.Old.Status.ReferenceID
 	r.status.Loss = next.Old.Status.Loss
 	r.status.Compacted = next.Old.Status.Compacted
 	r.status.CompactedOutputs = s.env.Topics.CompactedOutputs()

@@ -14,6 +14,7 @@ type run struct {
 	name       string
 	attempt    int
 	status     journal.Status
+	reference *procedures.LotReference
 	controller *procedures.Run
 	tallies    []procedures.Tally // as they last were
 	admitted   admitted
@@ -30,12 +31,16 @@ type run struct {
 	keptBytes int64
 }
 
-func (s *Shard) newRun(name string, attempt int, status journal.Status) *run {
-	controller, _ := procedures.NewRun(s.study.Study, name) // the config has been checked
+// newRun takes a reference for a lot, and otherwise nil.
+func (s *Shard) newRun(name string, attempt int, status journal.Status, reference *procedures.LotReference) *run {
+	study := s.study.Study
+	study.Reference = reference
+	controller, _ := procedures.NewRun(study, name) // the config has been checked, and so has the reference
 	return &run{
 		name:       name,
 		attempt:    attempt,
 		status:     status,
+		reference: reference,
 		controller: controller,
 		tallies:    controller.Progress().Populations,
 	}
@@ -129,8 +134,16 @@ func (s *Shard) conclude(r *run) {
 	r.status.Warnings = result.Warnings
 	r.status.Summary = result.Summary
 	r.status.HasModel = result.Model != nil
-	r.status.ModelID = result.ModelID
 	r.status.Verdict = r.verdict
+	if r.status.HasModel {
+		r.status.ModelID = result.ModelID
+	}
+	if r.status.ReferenceID != "" {
+		r.status.Distance, _ = result.Findings["distance"].(float64) // a lot that has expired has none
+	}
+	if verdict := r.verdict; verdict != "" {
+		s.uncommitted.counts = append(s.uncommitted.counts, func() { s.env.Metrics.Verdicts(verdict).Inc() })
+	}
 
 	result.Warnings = r.status.AllWarnings()
 	result.Revisions = r.status.Revisions

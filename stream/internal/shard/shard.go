@@ -33,6 +33,8 @@ type Env struct {
 	Metrics  *metrics.Study
 	Log      *slog.Logger
 	Now      func() time.Time
+	// Reference is set for a study of lots. It returns the reference as of some moment no earlier than since.
+	Reference func(ctx context.Context, since time.Time) (*procedures.LotReference, error)
 	// Observe is [procedures.Run.Observe]. A test puts in one that panics.
 	Observe func(*procedures.Run, procedures.Observation) (procedures.Fate, []procedures.Event, error)
 }
@@ -54,6 +56,7 @@ type Shard struct {
 	recent recent
 	// removed has, for each run that is being removed, the commit that does so, until the view has seen it.
 	removed map[string]int64
+	references journal.References // that the journal has, or will have with the next commit
 
 	uncommitted uncommitted
 	lastCommit  time.Duration // how long it took
@@ -102,6 +105,7 @@ func newShard(env Env, index int32, writer *commit.Writer) *Shard {
 	s := &Shard{
 		env: env, study: env.Topics.Study, index: index, writer: writer,
 		runs: map[string]*run{}, removed: map[string]int64{}, uncommitted: newUncommitted(),
+		references: env.View.References(index),
 	}
 	s.info, _ = procedures.Describe(s.study.Procedure) // the config has been checked
 	for _, p := range env.Topics.Inputs(index) {

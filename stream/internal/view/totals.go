@@ -15,6 +15,9 @@ type Totals struct {
 	Runs                       int
 	Stages, Outcomes, Warnings Counts
 	Split                      int
+	// Verdicts are by [KindOfVerdict], and LastVerdicts says when a run last ended in each.
+	Verdicts Counts
+	LastVerdicts map[string]time.Time
 	// OldestUpdate is the earliest time at which an open run last had an observation, or zero.
 	OldestUpdate time.Time
 	Populations  []PopulationTotals
@@ -45,7 +48,28 @@ func (c Counts) addAll(other Counts) {
 	}
 }
 
-func newTotals() Totals { return Totals{Stages: Counts{}, Outcomes: Counts{}, Warnings: Counts{}} }
+func newTotals() Totals {
+	return Totals{
+		Stages: Counts{}, Outcomes: Counts{}, Warnings: Counts{}, Verdicts: Counts{}, LastVerdicts: map[string]time.Time{},
+	}
+}
+
+// KindOfVerdict leaves out the number that a selection's verdict has, so that there are only a few kinds.
+func KindOfVerdict(verdict string) string {
+	switch count, isSelection := strings.CutSuffix(verdict, " selected"); {
+	case !isSelection:
+		return verdict
+	case count == "0":
+		return "none_selected"
+	}
+	return "selected"
+}
+
+func (t *Totals) noteVerdict(kind string, at time.Time) {
+	if at.After(t.LastVerdicts[kind]) {
+		t.LastVerdicts[kind] = at
+	}
+}
 
 func (t *Totals) population(i int) *PopulationTotals {
 	for len(t.Populations) <= i {
@@ -97,6 +121,10 @@ func (c *counter) add(run Run, sign int) {
 	c.sums.Outcomes[string(progress.Outcome)] += sign
 	for _, warning := range run.Status.AllWarnings() {
 		c.sums.Warnings[warning.Code] += sign
+	}
+	if kind := KindOfVerdict(run.Status.Verdict); kind != "" {
+		c.sums.Verdicts[kind] += sign
+		c.sums.noteVerdict(kind, run.Status.Ended)
 	}
 
 	if run.Split {
@@ -158,6 +186,10 @@ func (c *counter) addTo(t *Totals) {
 	t.Stages.addAll(c.sums.Stages)
 	t.Outcomes.addAll(c.sums.Outcomes)
 	t.Warnings.addAll(c.sums.Warnings)
+	t.Verdicts.addAll(c.sums.Verdicts)
+	for kind, at := range c.sums.LastVerdicts {
+		t.noteVerdict(kind, at)
+	}
 	t.Split += c.split.Len()
 	if oldest, found := c.open.Min(); found {
 		updated := oldest.Status.Updated

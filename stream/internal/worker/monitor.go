@@ -10,6 +10,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
+	"github.com/suffice-io/suffice/stream/internal/reference"
 	"github.com/suffice-io/suffice/stream/internal/shard"
 	"github.com/suffice-io/suffice/stream/internal/view"
 	"github.com/suffice-io/suffice/stream/internal/wait"
@@ -54,6 +55,27 @@ func (w *Worker) monitor(ctx context.Context) error {
 		}
 	}
 	return ctx.Err()
+}
+
+// watchReference has the reference ready before a lot needs it, and shows one that cannot be used before any is measured.
+func (w *Worker) watchReference(ctx context.Context) error {
+	const what = "the reference of new lots"
+	defer w.board.Clear(what)
+
+	for {
+		patient, cancel := context.WithTimeout(ctx, time.Minute)
+		_, err := w.reference.Current(patient, time.Now())
+		cancel()
+		if errors.Is(err, reference.ErrUnusable) {
+			w.board.Set(what, holdup.Setup, err)
+		} else {
+			w.board.Clear(what)
+		}
+
+		if !wait.For(ctx, monitorEvery) {
+			return ctx.Err()
+		}
+	}
 }
 
 // snapshot returns what the gauges show.

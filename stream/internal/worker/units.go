@@ -28,6 +28,9 @@ func (w *Worker) runShard(ctx context.Context, p kafka.Partition, ready func()) 
 		Now:      time.Now,
 		Observe:  (*procedures.Run).Observe,
 	}
+	if w.reference != nil {
+		env.Reference = w.reference.Current
+	}
 	s, err := shard.Open(ctx, env, p.Index, func() error { return w.member.Confirm(ctx, p) })
 	if err != nil {
 		return err

@@ -20,6 +20,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
+	"github.com/suffice-io/suffice/stream/internal/reference"
 	"github.com/suffice-io/suffice/stream/internal/shard"
 	"github.com/suffice-io/suffice/stream/internal/topics"
 	"github.com/suffice-io/suffice/stream/internal/view"
@@ -48,6 +49,7 @@ type Worker struct {
 	log      *slog.Logger
 	reporter *input.Reporter
 	member   *kafka.Member
+	reference *reference.Source // for a study of lots
 	reading  sync.Map // the *input.Partition of everything that is being fetched
 
 	mu     sync.Mutex
@@ -102,12 +104,19 @@ func open(
 		member:   process.Client.NewMember(set.Group(), process.Kafka.SessionTimeout, units),
 		units:    map[kafka.Partition]*unit{},
 	}
+	if study.Procedure == procedures.LotRelease {
+		w.reference = reference.NewSource(study, process.Client, process.Kafka.Prefix, log)
+	}
 	return w, journalView.CheckSettings()
 }
 
 // run works until ctx ends, the topics change, or something fails that a unit cannot get over by itself.
 func (w *Worker) run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
+	if w.reference != nil {
+		defer w.reference.Close()
+		group.Go(func() error { return w.watchReference(ctx) })
+	}
 	group.Go(func() error { return w.View.Follow(ctx, w.Client, w.board) })
 	group.Go(func() error { return w.monitor(ctx) })
 	group.Go(func() error {
