@@ -25,7 +25,7 @@ func anyStudy(t *rapid.T) procedures.Study {
 	if info.Kind == procedures.TestOfCorrelation {
 		s = procedures.Study{Procedure: info.Name, Size: 4, Response: procedures.Variable{Number: 1}, Populations: s.Populations[:1]}
 	}
-	if info.Kind == procedures.OneClass {
+	if info.Kind == procedures.OneClass || info.Kind == procedures.Release {
 		s = procedures.Study{Procedure: info.Name, Populations: s.Populations[:1]}
 	}
 	number := func(values ...float64) float64 { return rapid.SampledFrom(values).Draw(t, "number") }

@@ -82,7 +82,7 @@ type Result struct {
 	Revisions []Revision `json:"revisions,omitempty"`
 	// Model answers queries. It is nil for a test, and unless the outcome is Complete.
 	Model   *Model `json:"model,omitempty"`
-	ModelID string `json:"model_id,omitempty"` // see [Model.ID]
+	ModelID string `json:"model_id,omitempty"` // see [Model.ID]; a lot has that of its reference
 	// Findings are the procedure's own fields, which stand beside the others in JSON. In a result from
 	// a run, each is a float64, bool, string, []int, []float64, []string or map. In one read from
 	// JSON, each is whatever encoding/json gives.

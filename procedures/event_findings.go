@@ -62,6 +62,19 @@ func (r *Result) Classifier() (ClassifierFindings, bool) {
 	return findingsAs[ClassifierFindings](r, "predicted_error")
 }
 
+// LotFindings is what [LotRelease] has found of a lot.
+type LotFindings struct {
+	Verdict string `json:"verdict"` // [VerdictConforms], [VerdictDiffers] or [VerdictUndecided]
+	// Distance estimates the squared distance between the lot's mean and the reference's, and can be negative.
+	Distance float64 `json:"distance"`
+	Delta    float64 `json:"delta"`
+	// RefusedScans are those that the reference refuses by a wide margin, each by its id or else its number.
+	RefusedScans []string `json:"refused_scans"`
+}
+
+// Lot returns the findings of a lot.
+func (r *Result) Lot() (LotFindings, bool) { return findingsAs[LotFindings](r, "refused_scans") }
+
 // BudgetFindings is what the budget of a run that ended [OverBudget] would have bought.
 type BudgetFindings struct {
 	AffordableDelta  float64            `json:"affordable_delta"`  // 0 if it buys none

@@ -147,9 +147,13 @@ func (e *evidence) warnOfOutliers() {
 		format = "The observations %s are unlike the rest of their population. " +
 			"If they are bad scans, leave them out, or withdraw them from a served run with `%s`. "
 	}
-	if e.study.Procedure == Conformity {
+	switch e.study.Procedure {
+	case Conformity:
 		format += "A bad scan in the reference lets samples with the same fault conform."
-	} else {
+	case LotRelease:
+		format = strings.NewReplacer("the rest of its population", "the reference", "the rest of their population", "the reference").Replace(format)
+		format += "If not, the lot has bad units, which its mean can hide."
+	default:
 		format += "If not, rare large values can break the promised error rates under any method, and a larger pilot helps."
 	}
 

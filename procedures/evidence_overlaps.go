@@ -72,6 +72,7 @@ func (e *evidence) noteScan(i int, scan intake.Scan) {
 	switch {
 	case e.study.Groups == Nested:
 		o.groups.add(i, scan.Group)
+	case e.study.Procedure == LotRelease: // a lot is one group, and may well name it
 	case e.study.Groups == "" && scan.Group != "":
 		if o.grouped == nil {
 			o.grouped = map[int]bool{}

@@ -22,6 +22,7 @@ func init() {
 		confidenceRegion(),
 		confidenceBall(),
 		conformity(),
+		lotRelease(),
 	}
 }
 
@@ -37,6 +38,7 @@ const (
 	TestOfSpread      Kind = "test-of-spread"
 	TestOfCorrelation Kind = "test-of-correlation"
 	OneClass          Kind = "one-class"
+	Release           Kind = "release"
 )
 
 // Info describes a procedure.

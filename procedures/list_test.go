@@ -33,7 +33,7 @@ func correlated(seed uint64) source {
 
 func TestEveryProcedureHasAVerdict(t *testing.T) {
 	const correlation = `"correlation-test", "size": 60, "response": 1, "populations": [{"name": "A"}]`
-	tried := map[string]bool{}
+	tried := map[string]bool{procedures.LotRelease: true} // it needs a reference, and has a test of its own
 	for _, c := range []struct {
 		settings string
 		measure  source

@@ -176,6 +176,7 @@ func (s *conformitySearch) conclude(stoppedBy string) *Result {
 		Kind: kindConformity, Labels: []string{LabelConforms, LabelDiffers}, References: []Reference{s.reference()},
 	})
 	model.Format = formatWithReferences
+	model.Spread = s.newestFit().spread(e.study.Groups != "")
 
 	why := "The run stopped because more would not make it much better."
 	if stoppedBy == stoppedByBudget {

@@ -67,6 +67,7 @@ type Model struct {
 	FarSq      []float64 `json:"far_sq,omitempty"`
 
 	Monitor *Monitor `json:"monitor,omitempty"`
+	Spread  *Spread  `json:"spread,omitempty"` // only of the kind conformity
 
 	Centers [][]float64 `json:"centers,omitzero"`
 	Weights [][]float64 `json:"weights,omitempty"`
@@ -135,6 +136,8 @@ func (m *Model) check(kept int) error {
 		return errors.New("the model is not whole: its arrays do not fit its labels and its dimension")
 	case slices.ContainsFunc(m.Thresholds, func(t float64) bool { return !(t <= 0) }):
 		return errors.New("the model has a threshold above 0, so that it could rule out every class")
+	case m.Spread != nil && (m.Kind != kindConformity || !m.Spread.isWhole()):
+		return errors.New("the model is not whole: its spread is not that of a conformity study")
 	case m.Monitor != nil && !m.canAlarm():
 		return errors.New("the model is not whole: its monitor's limit does not fit its references")
 	}

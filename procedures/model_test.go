@@ -76,6 +76,7 @@ func changeEach(value reflect.Value, path string, visit func(path string)) {
 
 func TestAnyChangeToAModelChangesItsID(t *testing.T) {
 	model := parsed(t, stored(t, 3))
+	model.Spread = &procedures.Spread{Between: 2, Within: 3, Norm: []float64{1}, Skew: []float64{1}, Largest: []float64{1}}
 	changes := map[string]string{model.ID(): "nothing"}
 	changeEach(reflect.ValueOf(model), "model", func(path string) {
 		if other, taken := changes[model.ID()]; taken {

@@ -14,12 +14,20 @@ const (
 	ConfidenceRegion    = "confidence-region"
 	ConfidenceBall      = "confidence-ball"
 	Conformity          = "conformity"
+	LotRelease          = "lot-release"
 )
 
 // The labels that a model of [Conformity] answers with.
 const (
 	LabelConforms = "conforms"
 	LabelDiffers  = "differs"
+)
+
+// The verdicts of [LotRelease]. Only the first releases the lot.
+const (
+	VerdictConforms  = "conforms"
+	VerdictDiffers   = "differs"
+	VerdictUndecided = "undecided"
 )
 
 // The methods, for [Study.Method].
@@ -70,7 +78,7 @@ const (
 	ReasonBadKey         = "bad_key"
 	ReasonFailed         = "failed" // the record met a fault in suffice itself
 	ReasonHeldMemory     = "held_memory"
-	ReasonNoModel        = "no_model"
+	ReasonNoModel        = "no_model" // a run of [LotRelease] without its reference gives this too
 	ReasonTombstone      = "tombstone"
 	ReasonTooManyRuns    = "too_many_runs"
 	ReasonUnknownSchema  = "unknown_schema"
@@ -94,9 +102,12 @@ const (
 	WarningGroupsIgnored  = "groups_ignored"  // observations name groups, and the study has none
 	WarningGroupShared    = "group_shared"    // a nested group is in two populations
 	WarningGroupMeans     = "group_means"     // a classifier's promise is for the means of groups
-	WarningFewGroups      = "few_groups"      // a rule has met too few groups for its promise
+	WarningFewGroups      = "few_groups"      // a rule, or a lot's reference, has met too few groups for its promise
 	WarningUnpaired       = "unpaired"        // groups had no partner, and were left out
-	WarningSmallReference = "small_reference" // a monitor cannot afford its target
+	WarningSmallReference = "small_reference" // a monitor cannot afford its target, or a lot's reference its δ
+	WarningNoGroups       = "no_groups"       // a lot's reference does not allow for how good lots vary
+	WarningDeltaSmall     = "delta_small"     // many good lots will not be released
+	WarningSpread         = "spread"          // a lot's scans vary much more than its reference's
 	WarningAverageOrder   = "average_order"   // from the service: scans to be averaged come through several partitions
 	WarningRevised        = "revised"         // from the service: see [Revision]
 	WarningRepeatedID     = "repeated_id"     // from the service: a record with new values was dropped for its id

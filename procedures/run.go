@@ -56,6 +56,9 @@ func NewRun(study Study, key string) (*Run, error) {
 
 	for _, population := range study.Populations {
 		pilot := Demand{Name: population.Name, Pilot: population.Pilot, Required: population.Pilot}
+		if study.Reference != nil {
+			pilot.Delta = study.Reference.termsOf(&study).delta
+		}
 		r.states = append(r.states, populationState{Demand: pilot, seen: map[digest]bool{}})
 	}
 	return r, nil
@@ -77,6 +80,8 @@ func (r *Run) Observe(o Observation) (Fate, []Event, error) {
 		return Repeated, nil, nil
 	case !r.Wants(o.Population):
 		return Surplus, nil, nil
+	case r.procedure.Kind == Release && r.study.Reference == nil:
+		return "", nil, Reject(ReasonNoModel, "the lot has no reference to be judged against")
 	}
 
 	if err := r.intake.CheckGroup(i, o.Group); err != nil {
@@ -207,10 +212,11 @@ func (r *Run) Expire() []Event {
 		for i := range r.states {
 			r.catchUp(i) // for the warnings
 		}
-		r.finish(&Result{
-			Outcome: Expired,
-			Summary: "The run was closed unfinished, because no observation had come for too long.",
-		})
+		summary := "The run was closed unfinished, because no observation had come for too long."
+		if r.procedure.Kind == Release {
+			summary += " The lot is not released."
+		}
+		r.finish(&Result{Outcome: Expired, Summary: summary})
 	}
 	return r.flush()
 }

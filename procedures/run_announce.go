@@ -78,6 +78,9 @@ func (r *Run) finish(result *Result) {
 	if result.Model != nil {
 		result.ModelID = result.Model.ID()
 	}
+	if r.study.Reference != nil {
+		result.ModelID = r.study.Reference.id
+	}
 	result.Warnings = r.currentWarnings()
 	result.Unit = r.study.unit()
 	result.Counts = map[string]int{}

@@ -20,14 +20,16 @@ func (r *Run) Footprint() int64 {
 	for i, state := range r.states {
 		scans := max(r.study.Populations[i].Average, r.study.GroupSize)
 		if r.outcome != "" {
-			vectors += 2 // the model
+			if r.procedure.Kind != Release {
+				vectors += 2 // the model
+			}
 			size += idBytes * int64(len(state.seen))
 			continue
 		}
 
 		size += scanBytes * int64(state.Required) * int64(scans)
 		kept := min(state.Required, r.step.keep)
-		if kept < state.Required {
+		if kept < state.Required && !r.step.alone {
 			vectors += 2 // the running mean and variances
 		}
 		if kept > 0 {

@@ -48,6 +48,11 @@ func (r *Run) reportTaken(i int, scan intake.Scan, made intake.Observation, comp
 // takeIn shows an observation that has been counted to all that learn from it.
 func (r *Run) takeIn(i int, observation counted) {
 	x := observation.values
+	if r.step.alone {
+		r.evidence.outliers[i].arrive(observation.id, 0)
+		r.step.each(i, x)
+		return
+	}
 	r.accumulate(i, x)
 
 	// Narrowed observations cannot be compared with earlier ones, and a correlation test judges its own.

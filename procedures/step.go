@@ -16,6 +16,8 @@ type step struct {
 	keep int
 	// each, if set, also sees every observation, or in its place the single scans that the procedure learns from.
 	each func(population int, x []float64)
+	// alone says that nothing but each needs the observations, so that there are no samples or moments.
+	alone bool
 	// vectors is how many vectors the procedure itself holds by the step's end, beside the samples and
 	// the moments. Each is as long as an observation.
 	vectors int

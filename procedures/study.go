@@ -67,6 +67,10 @@ type Study struct {
 	Transform Transforms `json:"transform,omitempty"`
 	// Interpolate takes a named vector that lies on another axis onto the run's, along straight lines.
 	Interpolate bool `json:"interpolate,omitempty"`
+
+	// Reference is what a run of [LotRelease] judges its lot against, and gives it its variables and transforms.
+	// Without it the study is accepted, but its runs reject every observation.
+	Reference *LotReference `json:"-"`
 }
 
 // Population is one source of observations. Alpha, Delta and Pilot override the study's.
@@ -84,7 +88,7 @@ type Population struct {
 // Delta is δ: for most procedures a squared distance, in the data's own units squared.
 type Delta float64
 
-// Auto has a classifier estimate δ from its pilot.
+// Auto has a classifier estimate δ from its pilot, and [LotRelease] take it from its reference.
 const Auto Delta = -1
 
 // MarshalJSON writes a number, or "auto".
@@ -139,6 +143,13 @@ func (s *Study) intakeSettings() intake.Settings {
 		Dimension: s.Dimension, Variables: s.Variables, Interpolate: s.Interpolate,
 		Transform: s.Transform, Response: intake.Response(s.Response),
 		GroupSize: s.GroupSize, Paired: s.Groups == Paired, KeepScans: max(s.singlesOfGroup(), forReference),
+	}
+	if s.Reference != nil {
+		model := s.Reference.model
+		settings.Dimension = model.Dimension
+		settings.Variables = model.Variables
+		settings.Interpolate = model.Interpolate
+		settings.Transform = model.Transform
 	}
 	for _, population := range s.Populations {
 		settings.Averages = append(settings.Averages, population.Average)

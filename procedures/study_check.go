@@ -41,7 +41,7 @@ func (s Study) Resolved() (Study, error) {
 		s.Method = cmp.Or(s.Method, Calibrated)
 	}
 	s.Method = cmp.Or(s.Method, Published)
-	if err := cmp.Or(s.checkPopulations(p), s.checkChoices(p), s.checkGroups(p)); err != nil {
+	if err := cmp.Or(s.checkPopulations(p), s.checkLotKeys(), s.checkChoices(p), s.checkGroups(p)); err != nil {
 		return s, err
 	}
 
@@ -138,6 +138,10 @@ func (s *Study) fill(p procedure, keys keySet) {
 	setDefault(&s.Zeta, "zeta", defaultExponent)
 	if reads("control") {
 		s.Control = cmp.Or(s.Control, controlFDR)
+	}
+	if p.Kind == Release {
+		s.Delta = cmp.Or(s.Delta, Auto)
+		s.MaxObservations = cmp.Or(s.MaxObservations, defaultLotBudget)
 	}
 	s.MaxObservations = cmp.Or(s.MaxObservations, defaultBudget)
 	if s.Groups != "" {

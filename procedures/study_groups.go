@@ -64,6 +64,8 @@ func (s *Study) defaultPilot() int {
 	switch {
 	case s.Procedure == Conformity:
 		return max(sizeForRank(1, s.Alpha), smallestPilot)
+	case s.Procedure == LotRelease:
+		return lotPilot
 	case s.singlesOfGroup() > 0:
 		return min(defaultPilot, max(s.MaxObservations, smallestPilot))
 	}

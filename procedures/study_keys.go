@@ -48,8 +48,8 @@ func (k keySet) and(more keySet) keySet {
 func given(fields any) map[string]reflect.Value {
 	set := map[string]reflect.Value{}
 	for field, value := range reflect.ValueOf(fields).Fields() {
-		if !value.IsZero() {
-			key, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		key, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		if !value.IsZero() && key != "-" {
 			set[key] = value
 		}
 	}
@@ -95,7 +95,7 @@ func (s *Study) checkGiven(set map[string]reflect.Value, allowed []string, autoD
 			return fmt.Errorf("%s%s is not used by %s; remove it%s", key, whose, s.title(), s.orCalibrate(key))
 		}
 
-		want := outOfRange(key, set[key], autoDelta)
+		want := s.outOfRange(key, set[key], autoDelta)
 		if want == "" {
 			continue
 		}
@@ -131,26 +131,29 @@ func (s *Study) title() string {
 }
 
 // outOfRange says what a key's value should have been, or "" if it is fine.
-func outOfRange(key string, value reflect.Value, autoDelta bool) string {
+func (s *Study) outOfRange(key string, value reflect.Value, autoDelta bool) string {
 	switch {
 	case value.CanInt():
-		return countOutOfRange(key, value.Int())
+		return s.countOutOfRange(key, value.Int())
 	case !value.CanFloat():
 		return ""
 	case key != "delta" || value.Float() != float64(Auto):
 		return numberOutOfRange(key, value.Float())
 	case !autoDelta:
-		return "a positive number: only a classifier that has a pilot takes auto"
+		return "a positive number: only a classifier that has a pilot takes auto, and lot-release"
 	}
 	return ""
 }
 
-func countOutOfRange(key string, n int64) string {
+func (s *Study) countOutOfRange(key string, n int64) string {
 	var low, high int64 = 1, largestBudget
 	switch key {
 	case "pilot":
 		low = smallestPilot
 		high = largestPilot
+		if s.Procedure == LotRelease {
+			low = lotPilot
+		}
 	case "size":
 		low = smallestPilot
 		high = 2 * largestPilot

@@ -40,7 +40,7 @@ func Parse(text []byte) (*Config, error) {
 		if slices.ContainsFunc(c.Studies[:i], func(other *Study) bool { return other.Name == study.Name }) {
 			err = errors.New("an earlier study has the same name")
 		}
-		err = cmp.Or(err, study.claimTopics(uses))
+		err = cmp.Or(err, study.findReference(c.Studies), study.claimTopics(uses))
 		if err != nil {
 			return nil, fmt.Errorf("line %d: study %q: %w", d.lines[study], study.Name, err)
 		}
@@ -243,7 +243,7 @@ func (s *Study) check(registry bool) error {
 	// This default comes after checkRuns, which must see whether the key was given.
 	s.QueryWait = cmp.Or(s.QueryWait, 30*time.Second)
 	_, err := s.Resolved()
-	return err
+	return cmp.Or(err, s.checkReferenceKeys())
 }
 
 func (s *Study) fillDefaults() {

@@ -119,6 +119,12 @@ type Study struct {
 	Promote     string        `json:"promote"`
 	Topics      Topics        `json:"topics"`
 	Encoding
+
+	// A study of lots has one of these: a file with a saved model, or the name of a conformity study.
+	ReferenceFile  string `json:"reference_file"`
+	ReferenceStudy string `json:"reference_study"`
+	// ReferenceOf is the study that ReferenceStudy names.
+	ReferenceOf *Study `json:"-"`
 }
 
 // Source is a population and its topic.

@@ -235,7 +235,8 @@ func fields(t reflect.Type) map[string]reflect.StructField {
 		key, _, _ := strings.Cut(field.Tag.Get("json"), ",")
 		earlier, taken := byKey[key]
 		isHidden := taken && len(earlier.Index) <= len(field.Index)
-		if key != "" && !isHidden {
+		isKey := key != "" && key != "-"
+		if isKey && !isHidden {
 			byKey[key] = field
 		}
 	}

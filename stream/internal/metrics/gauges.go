@@ -49,6 +49,7 @@ var (
 		procedures.WarningGroupMeans, procedures.WarningFewGroups, procedures.WarningUnpaired, procedures.WarningAverageOrder,
 		procedures.WarningOutputCompacted,
 		procedures.WarningSmallReference,
+		procedures.WarningNoGroups, procedures.WarningDeltaSmall, procedures.WarningSpread,
 	}
 )
 
