@@ -86,27 +86,34 @@ func TestABrokerThatHasLostTheControllerMisleadsNobody(t *testing.T) {
 		return s.serve()
 	}
 	expectAnalysis := func(s *study) {
-		agree(t, s.events(1, "result"), s.analyze("default", s.both("default", 0, 60)))
+		agree(s.t, s.events(1, "result"), s.analyze("default", s.both("default", 0, 60)))
 	}
 
-	t.Log("a worker that was running reads on")
-	unrestarted.produce(withoutIDs(unrestarted.both("default", 3, 6))...)
-	running.awaitMetric(12, "observations_collected")
+	t.Run("a worker that was running reads on", func(t *testing.T) {
+		s := unrestarted
+		s.t, running.t = t, t
+		s.produce(withoutIDs(s.both("default", 3, 6))...)
+		running.awaitMetric(12, "observations_collected")
+	})
 
-	t.Log("the shorter logs of the inputs are not taken for a cut")
-	worker := goOn(ofInputs, 6, func(w *process) { w.awaitMetric(12, "observations_collected") })
-	ofInputs.produce(withoutIDs(ofInputs.both("default", 6, 60))...)
-	expectAnalysis(ofInputs)
-	if rewinds := worker.metric("input_rewinds_total"); rewinds > 0 {
-		t.Errorf("%v inputs were rewound", rewinds)
-	}
+	t.Run("the shorter logs of the inputs are not taken for a cut", func(t *testing.T) {
+		s := ofInputs
+		s.t = t
+		worker := goOn(s, 6, func(w *process) { w.awaitMetric(12, "observations_collected") })
+		s.produce(withoutIDs(s.both("default", 6, 60))...)
+		expectAnalysis(s)
+		same(t, worker.metric("input_rewinds_total"), 0.0)
+	})
 
-	t.Log("an old journal is not restored")
-	worker = goOn(ofOutputs, 60, func(*process) { ofOutputs.events(1, "result") })
-	ofOutputs.produce(ofOutputs.queries(100, 101)...)
-	ofOutputs.answersAre(100, 101)
-	worker.awaitMetric(0, "lag_records")
-	expectAnalysis(ofOutputs)
+	t.Run("an old journal is not restored", func(t *testing.T) {
+		s := ofOutputs
+		s.t = t
+		worker := goOn(s, 60, func(*process) { s.events(1, "result") })
+		s.produce(s.queries(100, 101)...)
+		s.answersAre(100, 101)
+		worker.awaitMetric(0, "lag_records")
+		expectAnalysis(s)
+	})
 }
 
 // A crash of the broker can leave the start of a commit, readable, without its end.
