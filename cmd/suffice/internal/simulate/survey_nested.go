@@ -44,7 +44,7 @@ var nestedClassifierTopic = topic{
 	title: "Nested groups: the classifier",
 	header: []string{
 		"data", "pilot, budget", "no groups: wrong", "nested: wrong", "unsure", "groups", "few_groups",
-		"without unsure: complete", "wrong",
+		"without unsure, α = 0.15: complete", "wrong",
 	},
 	cells: nestedClassifierCells,
 	figures: func(reports []Report) []string {
@@ -271,11 +271,14 @@ func nestedClassifier(two []procedures.Population, size, pilot, budget int) Expe
 	}}
 }
 
-// classifierRow tries a classifier as it is, with no groups, and without unsure.
+// classifierRow tries a classifier as it is, with no groups, and without unsure. That last seldom vouches for
+// an α of 0.05 on so few groups, and never on its pilot alone, so it gets a larger α and room for a second look.
 func classifierRow(label string, x Experiment) Cell {
 	sure := x
 	sure.Name += ", without unsure"
 	sure.Study.Unsure = 0
+	sure.Study.Alpha = 0.15
+	sure.Study.Pilot = min(x.Study.Pilot, max(fewestRows, (2*x.Study.MaxObservations+2)/3))
 
 	sizes := strconv.Itoa(x.Study.Pilot) + ", " + strconv.Itoa(x.Study.MaxObservations)
 	return newRow(Holdout, []string{label, sizes}, x, x.ignoringGroups(), sure)
