@@ -60,7 +60,8 @@ func usedScans(study procedures.Study, table *datafile.Table) (scans [][][]float
 	}
 
 	if study.Groups != "" && !hasGroups(table) {
-		return nil, 0, errors.New("the study has groups, but the file's rows name none; say which column holds them with --group COLUMN")
+		return nil, 0, errors.New("the study has groups, but the file's rows name none; " +
+			"say which column holds them with --group COLUMN")
 	}
 	if study.Groups != "" {
 		return scansInGroups(study, rows)
@@ -136,7 +137,8 @@ func GroupNotes(study procedures.Study, table *datafile.Table) []string {
 	}
 
 	if _, leftOut, _ := usedScans(study, table); leftOut > 0 {
-		return []string{fmt.Sprintf("left out the groups that are not full, or that lack a partner in a paired study (%d)", leftOut)}
+		const note = "left out the groups that are not full, or that lack a partner in a paired study (%d)"
+		return []string{fmt.Sprintf(note, leftOut)}
 	}
 	return nil
 }
