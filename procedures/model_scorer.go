@@ -51,7 +51,7 @@ func NewScorer(m *Model) (*Scorer, error) {
 func (s *Scorer) Score(values []float64, names []string) (Prediction, error) {
 	x, err := s.queries.Prepare(values, names)
 	if err != nil {
-		return Prediction{}, err
+		return Prediction{}, exported(err)
 	}
 
 	if s.model.Kind == kindRegion {

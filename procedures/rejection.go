@@ -1,12 +1,30 @@
 package procedures
 
-import "github.com/suffice-io/suffice/internal/intake"
+import (
+	"errors"
 
-// Rejection is an error that says why an observation or a query cannot be used. It has two fields:
-//
-//	Reason  string // a word for machines, such as [ReasonWrongLength]
-//	Message string
-type Rejection = intake.Rejection
+	"github.com/suffice-io/suffice/internal/intake"
+)
+
+// Rejection is an error that says why an observation or a query cannot be used.
+type Rejection struct {
+	// Reason is a word for machines, such as [ReasonWrongLength].
+	Reason  string
+	Message string
+}
+
+func (r *Rejection) Error() string { return r.Message }
+
+// Is reports whether the rejection is [ErrTooEarly].
+func (r *Rejection) Is(target error) bool { return (*intake.Rejection)(r).Is(target) }
+
+// exported turns an intake's rejection into this package's. Any other error it returns as it is.
+func exported(err error) error {
+	if why, isOfIntake := errors.AsType[*intake.Rejection](err); isOfIntake {
+		return (*Rejection)(why)
+	}
+	return err
+}
 
 // ErrTooEarly matches the rejection of a vector that cannot be judged until other populations have
 // caught up. There are two such vectors:
@@ -18,4 +36,6 @@ type Rejection = intake.Rejection
 var ErrTooEarly = intake.ErrTooEarly
 
 // Reject returns a [*Rejection] whose message is formatted as by fmt.Sprintf.
-func Reject(reason, format string, args ...any) error { return intake.Reject(reason, format, args...) }
+func Reject(reason, format string, args ...any) error {
+	return exported(intake.Reject(reason, format, args...))
+}

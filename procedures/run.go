@@ -20,6 +20,8 @@ type Observation struct {
 
 // Run is one pass of a study: pilot, plan, more observations, stops, result. It is not safe for concurrent use.
 type Run struct {
+	*Study // resolved; it must not be changed
+
 	study     *Study // resolved
 	key       string
 	procedure procedure
@@ -49,7 +51,7 @@ func NewRun(study Study, key string) (*Run, error) {
 		return nil, err
 	}
 
-	r := &Run{study: &study, key: key, intake: intake.New(study.intakeSettings())}
+	r := &Run{Study: &study, study: &study, key: key, intake: intake.New(study.intakeSettings())}
 	r.procedure, _ = find(study.Procedure) // Resolved has found it
 	r.evidence = evidence{study: r.study, key: key, intake: r.intake}
 
@@ -79,16 +81,16 @@ func (r *Run) Observe(o Observation) (Fate, []Event, error) {
 	}
 
 	if err := r.intake.CheckGroup(i, o.Group); err != nil {
-		return "", nil, err
+		return "", nil, exported(err)
 	}
 	if state.Stopped {
 		fate, err := r.audit(i, o, id)
-		return fate, r.flush(), err
+		return fate, r.flush(), exported(err)
 	}
 
 	x, err := r.conform(i, o)
 	if err != nil {
-		return "", nil, err
+		return "", nil, exported(err)
 	}
 
 	spare := 0

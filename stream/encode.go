@@ -9,6 +9,7 @@ import (
 	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/view"
@@ -25,7 +26,7 @@ func (c *Client) encode(
 	ctx context.Context, topic string, encoding config.Encoding, run string, base kafka.Record, vector Query,
 ) (kafka.Record, error) {
 	if err := intake.Check(vector.Values, vector.Names); err != nil {
-		return base, err
+		return base, input.AsRejection(err)
 	}
 	limit := c.topics.RecordLimit(topic)
 
@@ -99,7 +100,10 @@ func (c *Client) inRunsOrder(ctx context.Context, topic, run string, base kafka.
 		return base, err
 	}
 	vector.Values, err = order.Prepare(vector.Values, vector.Names)
-	return asBinary(base, vector), err
+	if err != nil {
+		return base, input.AsRejection(err)
+	}
+	return asBinary(base, vector), nil
 }
 
 // studyOf returns the study under which a run was made. This client's config may have other settings.

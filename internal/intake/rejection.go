@@ -22,7 +22,7 @@ const (
 	ReasonWrongNames    = "wrong_names"
 )
 
-// Rejection says why a vector cannot be used. Package procedures exports it, so it may only grow.
+// Rejection says why a vector cannot be used. Package procedures converts it to its own, which has the same fields.
 type Rejection struct {
 	// Reason is a word for machines, such as "wrong_length".
 	Reason  string

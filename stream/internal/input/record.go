@@ -7,6 +7,7 @@ import (
 
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
@@ -54,6 +55,9 @@ func Decode(ctx context.Context, decoder *codec.Decoder, record *kafka.Record) (
 
 // AsRejection returns the rejection in err, which says why a record cannot be used, or nil if there is none.
 func AsRejection(err error) *procedures.Rejection {
+	if why, isOfIntake := errors.AsType[*intake.Rejection](err); isOfIntake {
+		return (*procedures.Rejection)(why)
+	}
 	why, _ := errors.AsType[*procedures.Rejection](err)
 	return why
 }
