@@ -99,7 +99,9 @@ func (c *Client) findEmbedded(settings *config.Embedded, mayStart bool) ([]strin
 	}
 
 	if mayStart {
-		started, err := broker.Start("127.0.0.1:0", settings.DataDir, c.log)
+		options := brokerOptions(c.config.Kafka)
+		options.Listen = "127.0.0.1:0"
+		started, err := broker.Start(options, c.log)
 		if err == nil {
 			c.embedded = started
 			return []string{started.Addr()}, nil

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -43,7 +45,8 @@ type Addresses struct {
 // Serve runs the service until ctx ends, and then returns nil.
 //
 // Until it is ready, a mistake that somebody must mend ends it. Afterwards it logs the mistake, stops
-// being ready and keeps trying, so that one study's trouble does not stop the others.
+// being ready and keeps trying, so that one study's trouble does not stop the others. A storage error of
+// the embedded broker, such as a full disk, ends it at any time.
 func Serve(ctx context.Context, c *Config, options Options) error {
 	if err := c.check(); err != nil {
 		return err
@@ -53,6 +56,10 @@ func Serve(ctx context.Context, c *Config, options Options) error {
 	all := metrics.New()
 	for _, study := range s.config.Studies {
 		s.supervisors = append(s.supervisors, worker.NewSupervisor(study, all, s.log))
+	}
+
+	if s.config.Kafka.Embedded != nil {
+		all.AddDisk(s.disk)
 	}
 
 	if options.Registerer != nil {
@@ -66,6 +73,9 @@ func Serve(ctx context.Context, c *Config, options Options) error {
 	own.MustRegister(all, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 
 	err := s.serve(ctx, all, own)
+	if embedded := s.embedded.Load(); embedded != nil && embedded.Err() != nil {
+		return embedded.Err()
+	}
 	if ctx.Err() != nil {
 		s.log.Info("stopped")
 		return nil
@@ -79,6 +89,7 @@ type service struct {
 	log         *slog.Logger
 	ready       func(Addresses)
 	supervisors []*worker.Supervisor
+	embedded    atomic.Pointer[broker.Broker] // once it has started, if there is one
 }
 
 func (s *service) serve(ctx context.Context, all *metrics.Metrics, gatherer prometheus.Gatherer) error {
@@ -86,11 +97,14 @@ func (s *service) serve(ctx context.Context, all *metrics.Metrics, gatherer prom
 	if err != nil {
 		return err
 	}
+	count := func(route string, handler http.Handler) http.Handler {
+		return all.Requests(route, s.unlessFull(route, handler))
+	}
 	server, err := httpapi.Start(httpapi.Service{
 		Config:   s.config,
 		Registry: registry,
 		Metrics:  gatherer,
-		Count:    all.Requests,
+		Count:    count,
 		Log:      s.log,
 		Study:    s.study,
 		Unready:  s.unready,
@@ -104,12 +118,17 @@ func (s *service) serve(ctx context.Context, all *metrics.Metrics, gatherer prom
 	settings := s.config.Kafka
 	at := Addresses{URL: server.URL, Brokers: settings.Brokers}
 	if settings.Embedded != nil {
-		embedded, err := broker.Start(settings.Embedded.Listen, settings.Embedded.DataDir, s.log)
+		embedded, err := broker.Start(brokerOptions(settings), s.log)
 		if err != nil {
 			return err
 		}
 		defer embedded.Close()
+		s.embedded.Store(embedded)
 		at.Brokers = []string{embedded.Addr()}
+
+		var cancel context.CancelFunc
+		ctx, cancel = untilFailure(ctx, embedded)
+		defer cancel()
 	}
 
 	s.log.Info("starting", "http", at.URL, "brokers", at.Brokers, "embedded", settings.Embedded != nil)
@@ -128,6 +147,12 @@ func (s *service) work(ctx context.Context, process *worker.Process, at Addresse
 	group, ctx := errgroup.WithContext(ctx)
 	for _, supervisor := range s.supervisors {
 		group.Go(func() error { return supervisor.Run(ctx, process) })
+	}
+	if sweeper := s.sweeper(process.Client); sweeper != nil {
+		group.Go(func() error {
+			sweeper.Run(ctx)
+			return nil
+		})
 	}
 
 	for s.unready() != nil {

@@ -45,6 +45,10 @@ func Parse(text []byte) (*Config, error) {
 			return nil, fmt.Errorf("line %d: study %q: %w", d.lines[study], study.Name, err)
 		}
 	}
+
+	if c.Kafka.Embedded != nil {
+		c.Kafka.Embedded.Studies = c.Studies
+	}
 	return c, nil
 }
 

@@ -32,8 +32,12 @@ type Kafka struct {
 
 // Embedded is the broker that runs inside the process.
 type Embedded struct {
-	Listen  string `json:"listen"`
-	DataDir string `json:"data_dir"`
+	Listen    string    `json:"listen"`
+	DataDir   string    `json:"data_dir"`
+	Retention Retention `json:"retention"`
+
+	// Studies are all those of the file, since they share the broker even if only one of them is being served.
+	Studies []*Study
 }
 
 // KeyPair is a certificate and its key.

@@ -26,8 +26,8 @@ func TestDefaultsAndTextAsTyped(t *testing.T) {
 		t.Fatal(err)
 	}
 	s := c.Studies[0]
-	got := fmt.Sprintln(*c.Kafka.Embedded, c.HTTP.Listen, s.Delta, s.Sources[0].Topic, s.Populations[1].Name, s.Topics.Events, s.Runs)
-	if want := "{127.0.0.1:9092 suffice-data} 127.0.0.1:9464 1000 s.01005 no s.events single\n"; got != want {
+	got := fmt.Sprintln(c.Kafka.Embedded.Listen, c.Kafka.Embedded.DataDir, c.HTTP.Listen, s.Delta, s.Sources[0].Topic, s.Populations[1].Name, s.Topics.Events, s.Runs)
+	if want := "127.0.0.1:9092 suffice-data 127.0.0.1:9464 1000 s.01005 no s.events single\n"; got != want {
 		t.Errorf("got %swant %s", got, want)
 	}
 }

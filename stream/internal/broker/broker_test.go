@@ -40,7 +40,7 @@ func createCompacted(t *testing.T, client *kgo.Client, topic string) {
 }
 
 func TestACommittedRecordOutlivesATransactionThatWouldHaveReplacedIt(t *testing.T) {
-	b, err := broker.Start("127.0.0.1:0", eagerFolder(t), slog.New(slog.DiscardHandler))
+	b, err := broker.Start(broker.Options{Listen: "127.0.0.1:0", Dir: eagerFolder(t)}, slog.New(slog.DiscardHandler))
 	check(t, err)
 	defer b.Close()
 	writer, err := kgo.NewClient(kgo.SeedBrokers(b.Addr()), kgo.TransactionalID("writer"), kgo.DefaultProduceTopic("journal"))

@@ -10,9 +10,8 @@ import (
 
 const head = `# %s
 
-# With no brokers, suffice runs its own, for a trial or one instrument. For production:
-# kafka:
-#   brokers: [localhost:9092]
+kafka:  # suffice runs its own broker, for a trial or one instrument; for production, put brokers: [localhost:9092] in its place
+  embedded: {retention: {age: 720h, size: 2GiB}}  # how long, and how much, it keeps of records that are no longer needed
 http:
   listen: 127.0.0.1:9464    # the live page, the API and /metrics
   allowed_hosts: [localhost]  # the names that it answers to, beside its IP addresses
