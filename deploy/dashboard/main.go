@@ -69,6 +69,9 @@ func build() ([]byte, error) {
 			`max by (cause) (suffice_held_up_seconds{STUDY})`, "{{cause}}")).
 		WithPanel(panel("HTTP requests", "Requests to all studies, by their status.", "reqps",
 			`sum by (code) (rate(suffice_http_requests_total[$__rate_interval]))`, "{{code}}")).
+		WithPanel(panel("Embedded broker's disk", "The size of its data folder, and the free space. With other brokers this is empty.", "bytes",
+			`max(suffice_embedded_data_bytes)`, "data folder",
+			`min(suffice_embedded_free_bytes)`, "free")).
 		Build()
 	if err != nil {
 		return nil, err

@@ -108,3 +108,17 @@ spec:
           annotations:
             summary: "A run of {{ $labels.study }} has an observation that is unlike the rest."
             runbook: docs/runbook.md#sufficeoutlier
+        - alert: SufficeDiskLow
+          expr: suffice_embedded_free_bytes < 1024 * 1024 * 1024
+          for: 1m
+          labels: {severity: critical}
+          annotations:
+            summary: "The embedded broker's disk has less than 1 GiB free, and will soon refuse records."
+            runbook: docs/runbook.md#sufficedisklow
+        - alert: SufficeDataGrowing
+          expr: 7 * (suffice_embedded_data_bytes - suffice_embedded_data_bytes offset 1d) > suffice_embedded_free_bytes
+          for: 15m
+          labels: {severity: warning}
+          annotations:
+            summary: "At the last day's pace, the embedded broker's folder will fill its disk within a week."
+            runbook: docs/runbook.md#sufficedatagrowing

@@ -181,3 +181,31 @@ tests:
             exp_annotations:
               summary: A run of s has an observation that is unlike the rest.
               runbook: docs/runbook.md#sufficeoutlier
+  - interval: 1m
+    input_series:
+      - series: 'suffice_embedded_free_bytes{instance="i"}'
+        values: 2e9x60 5e8x120
+    alert_rule_test:
+      - {alertname: SufficeDiskLow, eval_time: 55m, exp_alerts: []}
+      - alertname: SufficeDiskLow
+        eval_time: 150m
+        exp_alerts:
+          - exp_labels: {instance: i, severity: critical}
+            exp_annotations:
+              summary: The embedded broker's disk has less than 1 GiB free, and will soon refuse records.
+              runbook: docs/runbook.md#sufficedisklow
+  - interval: 4m
+    input_series:
+      - series: 'suffice_embedded_data_bytes{instance="i"}'
+        values: 1e9+1e6x400 1.4e9+1e8x100
+      - series: 'suffice_embedded_free_bytes{instance="i"}'
+        values: 2e10x501
+    alert_rule_test:
+      - {alertname: SufficeDataGrowing, eval_time: 26h, exp_alerts: []}
+      - alertname: SufficeDataGrowing
+        eval_time: 30h
+        exp_alerts:
+          - exp_labels: {instance: i, severity: warning}
+            exp_annotations:
+              summary: At the last day's pace, the embedded broker's folder will fill its disk within a week.
+              runbook: docs/runbook.md#sufficedatagrowing

@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"runtime"
 	"slices"
 	"strings"
 	"syscall"
@@ -44,6 +43,7 @@ func newOrdeal(s *study, faults int) *ordeal {
 	o.wide.name += "-wide"
 	o.wide.dir = s.t.TempDir()
 	o.wide.configure(wideClassifier)
+	check(s.t, os.Symlink(s.dataDir(), o.wide.dataDir()))
 
 	// The retention deletes nothing so soon, but has the journals compacted at the starts.
 	const settings = classifier + keyedSettings + ", partitions: 3"
@@ -54,10 +54,16 @@ func newOrdeal(s *study, faults int) *ordeal {
 	o.restart()
 	o.produce(o.wide.wideRecords(0, openCount, wideVariables)...)
 	o.worker.awaitMetric(2*openCount, "observations_collected", o.wide.name)
-	o.exported, _ = o.wide.run(0, "export")
+	o.exported = o.export()
 
 	o.witness = s.connect(kgo.ConsumeTopics(s.topic("events"), o.wide.topic("events")), kgo.FetchIsolationLevel(kgo.ReadCommitted()))
 	return o
+}
+
+// export returns the wide run's observations. A revision may take the populations in another order.
+func (o *ordeal) export() string {
+	text, _ := o.wide.run(0, "export")
+	return strings.Join(slices.Sorted(strings.Lines(text)), "")
 }
 
 func (o *ordeal) launch() *process { return o.start("serve", "-c", "both.yaml") }
@@ -90,12 +96,18 @@ func (o *ordeal) revise() <-chan int {
 	return replied
 }
 
-// killInLargeCommit kills the worker once the journal has grown by so many bytes. That is mostly in the middle of a write.
+// killInLargeCommit kills the worker once the journal has grown by so many bytes.
 func (o *ordeal) killInLargeCommit(bytes int64) {
+	watch := must(syscall.InotifyInit1(syscall.IN_NONBLOCK | syscall.IN_CLOEXEC))
+	changes := os.NewFile(uintptr(watch), "changes")
+	defer changes.Close()
+	must(syscall.InotifyAddWatch(watch, o.wide.inPartition("journal", ""), syscall.IN_MODIFY))
+	check(o.t, changes.SetReadDeadline(time.Now().Add(time.Minute)))
+
 	enough := o.wide.bytesOf("journal") + bytes
-	replied := o.revise()
-	for len(replied) == 0 && o.wide.bytesOf("journal") < enough {
-		runtime.Gosched()
+	o.revise()
+	for o.wide.bytesOf("journal") < enough {
+		must(changes.Read(make([]byte, 4096)))
 	}
 	o.kill()
 }
@@ -118,7 +130,7 @@ func (o *ordeal) finish() {
 		}
 	}
 
-	if again, _ := o.wide.run(0, "export"); again != o.exported {
+	if o.export() != o.exported {
 		o.t.Error("the wide run's observations have changed")
 	}
 	o.produce(o.wide.wideRecords(openCount, openCount+1, wideVariables)...)
@@ -275,15 +287,26 @@ func TestFullDisksOfTheEmbeddedBroker(t *testing.T) {
 	disk := mountSmallDisk(s, 64+*fullDisks/2)
 	o := newOrdeal(s, *fullDisks)
 
+	// One run has begun before the first fault, so that there is always one to revise.
+	first := slices.Concat(o.portions...)[0]
+	o.commit([]*kgo.Record{first})
+
 	failedAt := map[string]int{}
 	for i, portion := range o.portions[:*fullDisks] {
 		o.commit(portion)
 
-		// The room that is left is enough for no commit, for a few small ones, or for a part of a large one.
-		leave := []int64{0, o.random.Int64N(50_000), o.random.Int64N(1_300_000)}[i%3]
-		disk.fill(leave)
-		if status := <-o.revise(); status == http.StatusOK {
-			t.Fatal("a revision that had no room was acknowledged")
+		if i%3 == 2 {
+			disk.fill(o.random.Int64N(1_300_000))
+			if status := <-o.revise(); status == http.StatusOK {
+				t.Fatal("a revision that had no room was acknowledged")
+			}
+		} else {
+			// A small write fails when it needs a new page, so that may be any of a commit's, its marker too.
+			disk.fill(o.random.Int64N(2) * o.random.Int64N(50_000))
+			await(t, "a write to fail", func() bool {
+				o.worker.request("POST", o.runPath(string(first.Key))+"/revise", "")
+				return o.worker.hasEnded()
+			})
 		}
 		if status := o.worker.wait(); status != 1 {
 			t.Fatalf("exit status %d, want 1", status)

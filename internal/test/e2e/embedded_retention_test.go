@@ -97,6 +97,7 @@ func TestWithRetentionTenTimesTheQueriesTakeTheSameDiskAndMemory(t *testing.T) {
 
 		worker.kill()
 		worker = s.serve()
+		s.uncompressed() // a producer that outlives a crash may store a batch twice
 		memory = worker.peakMemory()
 		t.Logf("after %d more queries: %d KiB of disk, and %d MiB of memory after a crash", count, disk>>10, memory>>20)
 		return disk, memory
@@ -126,17 +127,32 @@ func (s *study) hasFirstSegment(suffix string) bool {
 	return err == nil
 }
 
+// eager returns a study whose broker deletes whatever it may at once. Its config also has a study called clock.
+func eager(t *testing.T, settings string) *study {
+	s := embedded(t, settings).withRetention("age: 1ms, size: 1MB", settings).uncompressed()
+	s.configureWithClock(settings)
+	return s
+}
+
+func (s *study) configureWithClock(settings string) {
+	s.write("config.yaml", fmt.Sprintf("%s\nhttp: {listen: ${LISTEN}}\nstudies: [{name: %s, %s}, {name: clock, %s}]\n",
+		s.head, s.name, settings, storedStudy))
+}
+
 // awaitSweep waits until retention has looked at all that is in the topics now. It has done so once it has
-// deleted dead letters that came later.
+// deleted a dead letter that came later, of the study clock.
 func (s *study) awaitSweep() {
 	s.t.Helper()
-	segments := func() []string { return must(filepath.Glob(s.inPartition("rejected", "*.dat"))) }
+	other := *s
+	other.name = "clock"
+	segments := func() []string { return must(filepath.Glob(other.inPartition("rejected", "*.dat"))) }
+
 	for range 2 { // a sweep may be under way at the first
 		before := segments()
-		s.produce(&kgo.Record{Topic: s.topic("A"), Value: make([]byte, 40_000)}) // it fills a segment
+		s.produce(&kgo.Record{Topic: other.topic("A"), Value: make([]byte, 40_000)}) // it fills a segment
 		await(s.t, "a dead letter to come and go", func() bool {
 			after := segments()
-			return len(after) == 1 && !slices.Contains(before, after[0]) && s.bytesOf("rejected") < 40_000
+			return len(after) == 1 && !slices.Contains(before, after[0]) && other.bytesOf("rejected") < 40_000
 		})
 	}
 }
@@ -144,7 +160,7 @@ func (s *study) awaitSweep() {
 func TestRetentionKeepsWhatRunsAndQueriesNeed(t *testing.T) {
 	t.Parallel()
 	const settings = classifier + keyedSettings + ", partitions: 1"
-	s := embedded(t, settings).withRetention("age: 1ms, size: 1MB", settings).uncompressed()
+	s := eager(t, settings)
 	worker := s.serve()
 	send := func(run string, from, to int) { s.produce(padded(10_000, s.both(run, from, to))...) }
 
@@ -162,10 +178,11 @@ func TestRetentionKeepsWhatRunsAndQueriesNeed(t *testing.T) {
 		}
 	}
 
-	s.run(0, "reset", "--run", "removed")
+	s.run(0, "reset", "--study", s.name, "--run", "removed")
 	await(t, "the removed run's records to be deleted", func() bool { return !s.hasFirstSegment("A") && !s.hasFirstSegment("B") })
 	worker.kill()
 	worker = s.serve()
+	s.uncompressed()
 	s.awaitSweep()
 
 	send("open", 5, 60)
@@ -188,13 +205,11 @@ func TestRetentionKeepsWhatRunsAndQueriesNeed(t *testing.T) {
 
 func TestRetentionLeavesTheTopicsOfAStudyThatIsNotBeingServed(t *testing.T) {
 	t.Parallel()
-	s := embedded(t, storedStudy).withRetention("age: 1ms, size: 1MB", storedStudy).uncompressed()
-	const sharer = "{name: sharer, procedure: distance-classifier, delta: 10, populations: [{name: A, topic: %s}, {name: B}]}"
-	s.write("config.yaml", fmt.Sprintf("%s\nhttp: {listen: ${LISTEN}}\nstudies: [{name: %s, %s}, %s]\n",
-		s.head, s.name, storedStudy, fmt.Sprintf(sharer, s.topic("A"))))
-	s.start("serve", "-c", "config.yaml", "--study", s.name).awaitReady()
+	s := eager(t, "procedure: distance-classifier, delta: 10, populations: [{name: A, topic: clock.A}, {name: B}]")
+	s.start("serve", "-c", "config.yaml", "--study", "clock").awaitReady()
 
 	s.awaitSweep()
+	s.name = "clock"
 	if !s.hasFirstSegment("A") {
 		t.Error("records that the other study has yet to read have been deleted")
 	}
