@@ -96,8 +96,8 @@ func (o *ordeal) revise() <-chan int {
 	return replied
 }
 
-// killInLargeCommit kills the worker once the journal has grown by so many bytes.
-func (o *ordeal) killInLargeCommit(bytes int64) {
+// killInLargeCommit kills the worker some time after the journal has grown by so many bytes.
+func (o *ordeal) killInLargeCommit(bytes int64, delay time.Duration) {
 	watch := must(syscall.InotifyInit1(syscall.IN_NONBLOCK | syscall.IN_CLOEXEC))
 	changes := os.NewFile(uintptr(watch), "changes")
 	defer changes.Close()
@@ -109,6 +109,7 @@ func (o *ordeal) killInLargeCommit(bytes int64) {
 	for o.wide.bytesOf("journal") < enough {
 		must(changes.Read(make([]byte, 4096)))
 	}
+	time.Sleep(delay) // where in the rest of the commit the fault lands
 	o.kill()
 }
 
@@ -178,9 +179,12 @@ func TestKillsOfTheEmbeddedBroker(t *testing.T) {
 		}
 		o.commit(portion)
 
-		if i%2 == 0 {
-			o.killInLargeCommit(1000 + o.random.Int64N(1_300_000))
-		} else {
+		switch i % 4 {
+		case 0:
+			o.killInLargeCommit(1000+o.random.Int64N(1_300_000), 0)
+		case 2:
+			o.killInLargeCommit(1_300_000, time.Duration(o.random.IntN(10_000))*time.Microsecond)
+		default:
 			time.Sleep(time.Duration(o.random.IntN(40_000)) * time.Microsecond) // where in the work the fault lands
 			o.kill()
 		}

@@ -47,7 +47,7 @@ func (d *door) shut() {
 	defer d.mu.Unlock()
 
 	d.isShut.Store(true)
-	d.Listener.Close()
+	d.Close()
 	for c := range d.conns {
 		c.Conn.Close()
 	}

@@ -50,7 +50,10 @@ func startKeeper(dir datadir.Dir, requests control, fuse *fuse) (*keeper, error)
 	ctx, k.stop = context.WithCancel(context.Background())
 	go func() {
 		defer close(k.stopped)
-		for wait.For(ctx, ledgerEvery) && k.update() == nil {
+		for wait.For(ctx, ledgerEvery) {
+			if k.update() != nil {
+				return // the fuse has the error
+			}
 		}
 	}()
 	return k, nil
