@@ -15,6 +15,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
+	"github.com/twmb/franz-go/pkg/kversion"
 
 	"github.com/suffice-io/suffice/stream/internal/broker/datadir"
 )
@@ -233,7 +234,8 @@ func TestACrashAnywhereInACommitLeavesNoneOfIt(t *testing.T) {
 func TestAProducerThatOutlivesACrashIsNotToldThatItHasCommitted(t *testing.T) {
 	t.Parallel()
 	l := newLab(t, Options{})
-	writer := l.connect(kgo.TransactionalID("writer"))
+	// Before KIP-890, kfake takes a commit for a repeat of the last one.
+	writer := l.connect(kgo.TransactionalID("writer"), kgo.MaxVersions(kversion.V3_0_0()))
 	l.transact(writer, kgo.TryCommit, "in", "a=1")
 	check(t, writer.BeginTransaction())
 	l.put(writer, "in", "a=2")
