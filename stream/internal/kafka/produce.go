@@ -64,7 +64,11 @@ func (c *Client) produce(
 		}
 		answer := response.Topics[0].Partitions[0]
 		offset = answer.BaseOffset
-		return codeError(answer.ErrorCode, "Write on topic "+p.Topic)
+		err = codeError(answer.ErrorCode, "Write on topic "+p.Topic)
+		if err != nil && answer.ErrorMessage != "" {
+			return fmt.Errorf("%w (%s)", err, answer.ErrorMessage)
+		}
+		return err
 	}
 
 	err = retry(ctx, func() error { return c.routed(ctx, p, attempt) })
