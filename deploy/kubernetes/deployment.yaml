@@ -39,10 +39,10 @@ spec:
             - {name: secrets, mountPath: /etc/suffice-secrets, readOnly: true}
             - {name: spool, mountPath: /tmp} # for a revision that does not fit in memory
       volumes:
-        - name: spool
-          emptyDir: {}
         - name: config
           configMap: {name: suffice}
         # kubectl create secret generic suffice --from-file=ca.pem --from-file=kafka-password --from-file=http-token
         - name: secrets
           secret: {secretName: suffice, defaultMode: 288} # 0440
+        - name: spool
+          emptyDir: {}
