@@ -19,10 +19,10 @@ import (
 
 // Past is all that one run has had.
 type Past struct {
-	Run      view.Run
-	Settings *journal.Settings
+	Run       view.Run
+	Settings  *journal.Settings
 	Reference *procedures.LotReference // if it is a lot
-	Events   view.Events // its plans and stops, if it may have had candidates
+	Events    view.Events              // its plans and stops, if it may have had candidates
 
 	// Admitted are in the run's order, with their populations numbered as the run has them.
 	Admitted []Record

@@ -10,6 +10,7 @@ import (
 
 	"github.com/suffice-io/suffice/internal/datafile"
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/shard"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )

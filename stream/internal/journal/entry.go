@@ -55,7 +55,7 @@ const (
 	KindSources     Kind = "sources"     // Sources, once a run's observations are deleted
 	KindBookmark    Kind = "bookmark"    // a Bookmark; Index is the query partition
 	KindModel       Kind = "model"       // one that the run keeps; see Models
-	KindReference Kind = "reference" // a model that lots are judged against; Run is its id
+	KindReference   Kind = "reference"   // a model that lots are judged against; Run is its id
 	KindFeed        Kind = "feed"        // a Feed; Index is the query partition
 	KindIndex       Kind = "index"       // the root of an index; Attempt is the offset that it is as of
 	KindPage        Kind = "page"        // a page of an index; Attempt is the same, and Index counts them

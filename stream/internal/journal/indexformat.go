@@ -20,13 +20,13 @@ const indexVersion = 3
 
 // root is stored as JSON.
 type root struct {
-	Version   int                `json:"version"`
-	Removed   int64              `json:"removed"` // as the checkpoint then had it
-	Bookmarks map[int32]Bookmark `json:"bookmarks"`
-	Feeds     []Feed             `json:"feeds,omitempty"`
+	Version    int                     `json:"version"`
+	Removed    int64                   `json:"removed"` // as the checkpoint then had it
+	Bookmarks  map[int32]Bookmark      `json:"bookmarks"`
+	Feeds      []Feed                  `json:"feeds,omitempty"`
 	References map[string]indexedPlace `json:"references,omitempty"`
-	Settings  []Location         `json:"settings"`
-	Pages     []page             `json:"pages"`
+	Settings   []Location              `json:"settings"`
+	Pages      []page                  `json:"pages"`
 	// Entries are its pages, and whatever earlier indexes had left to be deleted.
 	Entries []indexEntry `json:"entries"`
 }
@@ -57,15 +57,15 @@ type indexedRun struct {
 
 // briefStatus is all that most runs have in their statuses.
 type briefStatus struct {
-	Stage, Outcome      string
-	Dimension, Admitted int
-	Named, HasModel     bool
-	Updated, Ended      time.Time
-	Summary, Verdict    string
+	Stage, Outcome       string
+	Dimension, Admitted  int
+	Named, HasModel      bool
+	Updated, Ended       time.Time
+	Summary, Verdict     string
 	ModelID, ReferenceID string
-	Distance float64
-	Tallies             []briefTally
-	Warnings            [][2]string // code and message
+	Distance             float64
+	Tallies              []briefTally
+	Warnings             [][2]string // code and message
 }
 
 type briefTally struct {
@@ -156,7 +156,7 @@ func briefOf(s *Status) *briefStatus {
 	brief := &briefStatus{
 		Stage: p.Stage, Outcome: string(p.Outcome), Dimension: p.Dimension, Admitted: s.Admitted, Named: p.Named, HasModel: s.HasModel,
 		Updated: s.Updated, Ended: s.Ended, Summary: s.Summary, Verdict: s.Verdict, ModelID: s.ModelID,
-ReferenceID: s.ReferenceID, Distance: s.Distance,
+		ReferenceID: s.ReferenceID, Distance: s.Distance,
 	}
 	for _, t := range p.Populations {
 		brief.Tallies = append(brief.Tallies, briefTally{

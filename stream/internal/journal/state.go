@@ -17,7 +17,7 @@ type State struct {
 	Checkpoint Checkpoint
 	Periods    Periods
 	Bookmarks  map[int32]Bookmark
-	Feeds Feeds
+	Feeds      Feeds
 	References References
 	// Next is the offset up to which the partition has been read.
 	Next int64
@@ -69,13 +69,13 @@ func Outline(records []kafka.Record) []kafka.Record {
 // NewState returns the state of an empty partition.
 func NewState() *State {
 	return &State{
-		Bookmarks: map[int32]Bookmark{},
-		Feeds: Feeds{},
+		Bookmarks:  map[int32]Bookmark{},
+		Feeds:      Feeds{},
 		References: References{},
-		runs:      map[string]*Run{},
-		byAge:     btree.NewBTreeG(func(a, b *Run) bool { return a.StatusAt < b.StatusAt }),
-		index:     indexState{entries: map[Key]int{}},
-		assembler: Assembler{Skip: isBulk},
+		runs:       map[string]*Run{},
+		byAge:      btree.NewBTreeG(func(a, b *Run) bool { return a.StatusAt < b.StatusAt }),
+		index:      indexState{entries: map[Key]int{}},
+		assembler:  Assembler{Skip: isBulk},
 	}
 }
 

@@ -162,8 +162,8 @@ type Status struct {
 	Verdict  string             `json:"verdict,omitempty"` // the answer in a few words; version 1 did not say
 	HasModel bool               `json:"has_model,omitempty"`
 	ModelID  string             `json:"model_id,omitempty"` // of the result's model; versions 1 and 2 did not say
-	Distance float64 `json:"distance,omitempty"` // of a lot from its reference
-	Figures map[string]float64 `json:"figures,omitempty"`  // a single run's findings that are single numbers
+	Distance float64            `json:"distance,omitempty"` // of a lot from its reference
+	Figures  map[string]float64 `json:"figures,omitempty"`  // a single run's findings that are single numbers
 }
 
 // AllWarnings returns the run's own warnings, and those of the service.

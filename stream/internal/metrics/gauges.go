@@ -2,6 +2,8 @@ package metrics
 
 import (
 	"cmp"
+	"maps"
+	"slices"
 	"strconv"
 	"time"
 
@@ -187,7 +189,7 @@ func verdictsOf(study *config.Study) []string {
 	if study.Procedure != procedures.LotRelease {
 		return nil
 	}
-	return []string{"conforms", "differs", "undecided"}
+	return []string{procedures.VerdictConforms, procedures.VerdictDiffers, procedures.VerdictUndecided}
 }
 
 func (s scrape) collectPopulation(population string, sums view.PopulationTotals) {

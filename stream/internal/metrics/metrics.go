@@ -11,6 +11,7 @@ import (
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // These label values are served from the start, so that a rate sees a counter's first step.
@@ -32,7 +33,7 @@ var (
 type Metrics struct {
 	observations, rejected, predictions, unsure, far  *prometheus.CounterVec
 	lost, rewinds, restarts, panics, dropped, retired *prometheus.CounterVec
-	unknown, unusual, verdicts, requests                        *prometheus.CounterVec
+	unknown, unusual, verdicts, requests              *prometheus.CounterVec
 	stopLatency, requestTime                          *prometheus.HistogramVec
 
 	vectors []prometheus.Collector // those above

@@ -14,7 +14,7 @@ type run struct {
 	name       string
 	attempt    int
 	status     journal.Status
-	reference *procedures.LotReference
+	reference  *procedures.LotReference
 	controller *procedures.Run
 	tallies    []procedures.Tally // as they last were
 	admitted   admitted
@@ -40,7 +40,7 @@ func (s *Shard) newRun(name string, attempt int, status journal.Status, referenc
 		name:       name,
 		attempt:    attempt,
 		status:     status,
-		reference: reference,
+		reference:  reference,
 		controller: controller,
 		tallies:    controller.Progress().Populations,
 	}

@@ -55,7 +55,7 @@ type Shard struct {
 	runs   map[string]*run // all the open ones, and the recently finished
 	recent recent
 	// removed has, for each run that is being removed, the commit that does so, until the view has seen it.
-	removed map[string]int64
+	removed    map[string]int64
 	references journal.References // that the journal has, or will have with the next commit
 
 	uncommitted uncommitted

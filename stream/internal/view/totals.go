@@ -16,7 +16,7 @@ type Totals struct {
 	Stages, Outcomes, Warnings Counts
 	Split                      int
 	// Verdicts are by [KindOfVerdict], and LastVerdicts says when a run last ended in each.
-	Verdicts Counts
+	Verdicts     Counts
 	LastVerdicts map[string]time.Time
 	// OldestUpdate is the earliest time at which an open run last had an observation, or zero.
 	OldestUpdate time.Time

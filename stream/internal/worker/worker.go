@@ -15,6 +15,7 @@ import (
 
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
@@ -43,14 +44,14 @@ type Worker struct {
 	View   *view.View
 	Client *kafka.Client
 
-	process  *Process
-	metrics  *metrics.Study
-	board    *holdup.Board
-	log      *slog.Logger
-	reporter *input.Reporter
-	member   *kafka.Member
+	process   *Process
+	metrics   *metrics.Study
+	board     *holdup.Board
+	log       *slog.Logger
+	reporter  *input.Reporter
+	member    *kafka.Member
 	reference *reference.Source // for a study of lots
-	reading  sync.Map // the *input.Partition of everything that is being fetched
+	reading   sync.Map          // the *input.Partition of everything that is being fetched
 
 	mu     sync.Mutex
 	joined bool
