@@ -126,18 +126,24 @@ type Test struct {
 	alpha, beta float64
 }
 
-// usualLooks is how many looks can each take a quarter of a risk. Successive looks mostly err together.
+// usualLooks is how many looks can each take their usual share of a risk. Successive looks mostly err together.
 const usualLooks = 7
 
 // NewTest shares out the risks of a run with at most so many looks.
 func NewTest(r *Reference, alpha, beta float64, looks int) Test {
-	parts := 4 * max(1, float64(looks)/usualLooks)
-	return Test{Reference: r, alpha: alpha / parts, beta: beta / parts}
+	more := max(1, float64(looks)/usualLooks)
+	return Test{Reference: r, alpha: alpha / 4 / more, beta: beta / 2 / more}
 }
+
+var Tune = 8.0
 
 // ConformsBelow returns the estimate under which a lot of n scans, whose tr S is given, is within δ.
 func (t Test) ConformsBelow(delta float64, n int, trace float64) float64 {
-	return t.law(1/float64(t.Count), 1/float64(n), t.excess(n, trace)).Quantile(t.beta, delta)
+	beta := t.beta
+	if float64(n) < Tune {
+		beta /= 2
+	}
+	return t.law(1/float64(t.Count), 1/float64(n), t.excess(n, trace)).Quantile(beta, delta)
 }
 
 // DiffersAbove returns the estimate over which a lot of n scans, whose tr S is given, is not a good one.

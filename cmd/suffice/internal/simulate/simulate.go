@@ -40,6 +40,8 @@ type Experiment struct {
 	together bool
 	// rival, if set, measures another method on the same draws.
 	rival func(*trial, []stream)
+	// play, if set, makes and measures each run by itself, and there are no populations.
+	play func(*rand.Rand) (trial, error)
 }
 
 // Report is what the runs of an experiment came to.
@@ -136,6 +138,10 @@ func (x Experiment) Run(ctx context.Context, s Settings) (Report, error) {
 
 // try makes one run, measuring each population for as long as the controller asks.
 func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial, err error) {
+	if x.play != nil {
+		return x.play(rand.New(rand.NewPCG(seed, index)))
+	}
+
 	streams := x.open(seed, index)
 	t.plan, t.result, err = drive(x.Study, streams)
 	if err != nil {

@@ -21,6 +21,7 @@ type topic struct {
 
 var topics = []topic{
 	levelTopic, nestedTestTopic, nestedClassifierTopic, pairedTestTopic, pairedSelectionTopic, twelvePairsTopic,
+	lotsTopic, groupedLotsTopic,
 }
 
 // Topics returns the names of the survey's tables that are not a procedure's.
