@@ -117,6 +117,8 @@ type Prediction struct {
 	Unknown bool `json:"unknown,omitempty"`
 	// Alarm says that the feed of queries has changed, and has not yet recovered.
 	Alarm bool `json:"alarm,omitempty"`
+	// Explanation is set only if one was asked for; see [Scorer.Explain].
+	Explanation *Explanation `json:"explanation,omitempty"`
 }
 
 // Alarm marks the start or the end of a time in which a monitored feed is not like the model's reference.

@@ -9,6 +9,7 @@ import (
 	"github.com/suffice-io/suffice/internal/intake"
 	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/internal/monitor"
+	"github.com/suffice-io/suffice/internal/numeric/novelty"
 )
 
 // This file is the key monitor. It changes no plan, stop or label: it only adds to a finished model.
@@ -16,24 +17,22 @@ import (
 // mostReferenceRows bounds each reference of a classifier, and so the model's size and the time of a query.
 const mostReferenceRows = 120
 
-// referenceRoom returns how many observations of each class a monitored classifier keeps for its references,
-// and how many rows of each. Both are 0 for any other study.
-func (s *Study) referenceRoom() (observations, rows int) {
-	p, _ := find(s.Procedure) // the study has been checked
-	if s.Monitor == 0 || p.Kind != Classifier {
-		return 0, 0
-	}
+// keepsReferences reports whether the study is of a monitored classifier.
+func (s *Study) keepsReferences() bool { return s.Monitor != 0 && s.Procedure != Conformity }
 
+// spanningOf returns the empty room for the reference of class i. A query is a single scan, so the reference
+// is made of those, though an observation may be the mean of several.
+func (s *Study) spanningOf(i int) spanning {
 	const fewest = fewestGroups + 1
 	room := max(fewest, min(mostReferenceRows, keptInAll/len(s.Populations)))
-	rows = max(1, min(s.GroupSize, room/fewest))
-	return room / rows, rows
+	rows := min(max(s.GroupSize, s.Populations[i].Average), room/fewest)
+	return spanning{room: room / rows, rows: rows}
 }
 
 // spanning keeps some of a class's observations, spread over all that have come, since a reference should
 // span the days and lots of its run.
 type spanning struct {
-	room, rows int // see referenceRoom
+	room, rows int // how many observations it keeps, and how many scans of each
 	kept       []keptObservation
 	seen       int
 	// Once the room is full, only every 2^halvings-th observation is taken, in the place of one that lies between.
@@ -41,9 +40,10 @@ type spanning struct {
 }
 
 type keptObservation struct {
-	place int // in its population, from 0
-	id    string
-	rows  [][]float64
+	place  int // in its population, from 0
+	id     string
+	values []float64
+	rows   [][]float64 // those values, or some of the scans that they are the mean of
 }
 
 func (s *spanning) add(observation counted) {
@@ -53,9 +53,9 @@ func (s *spanning) add(observation counted) {
 		return
 	}
 
-	if observation.singles == nil {
-		next.rows = [][]float64{slices.Clone(observation.values)}
-	} else {
+	next.values = slices.Clone(observation.values)
+	next.rows = [][]float64{next.values}
+	if observation.singles != nil {
 		next.rows = slices.Clone(observation.singles[:s.rows])
 	}
 	s.kept = append(s.kept, next)
@@ -74,6 +74,28 @@ func (s *spanning) makeRoomFor(next keptObservation) bool {
 	oldest := slices.IndexFunc(s.kept, liesBetween)
 	s.kept = slices.Delete(s.kept, oldest, oldest+1)
 	return true
+}
+
+// vectors returns how many it holds once so many observations have come.
+func (s *spanning) vectors(observations int, hasSingles bool) int {
+	if hasSingles {
+		return min(observations, s.room) * (1 + s.rows)
+	}
+	return min(observations, s.room)
+}
+
+// sample returns the kept rows, cut down to some places unless those are nil.
+func (s *spanning) sample(places []int) *estimators.Sample {
+	sample := new(estimators.Sample)
+	for _, observation := range s.kept {
+		for _, row := range observation.rows {
+			if places != nil {
+				row = intake.Pick(row, places)
+			}
+			_ = sample.Add(row) // the intake has checked every value
+		}
+	}
+	return sample
 }
 
 // addMonitor completes a result whose model is to be monitored.
@@ -116,22 +138,38 @@ func (s *Study) queriesInWords() string {
 
 // classReference returns that of class i, on a model's columns if it has any.
 func (e *evidence) classReference(i int, columns []int) Reference {
-	kept := e.spanning[i].kept
-	places := renumber(columns, -1)
-	rows := new(estimators.Sample)
-	defer rows.Reset()
-	for _, observation := range kept {
-		for _, row := range observation.rows {
-			if columns != nil {
-				row = intake.Pick(row, places)
-			}
-			_ = rows.Add(row) // the intake has checked every value
-		}
+	class := &e.spanning[i]
+	var places []int
+	if columns != nil {
+		places = renumber(columns, -1)
 	}
+	rows := class.sample(places)
+	defer rows.Reset()
 
-	fit := fitReference(rows, e.spanning[i].rows)
+	fit := fitReference(rows, class.rows)
 	for _, odd := range fit.odd() {
-		e.outliers[i].note(outlier{number: kept[odd].place + 1, id: kept[odd].id})
+		e.outliers[i].note(outlier{number: class.kept[odd].place + 1, id: class.kept[odd].id})
+	}
+	if columns != nil {
+		e.allowForScreen(i, places, fit.leftOut)
 	}
 	return fit.reference(e.study.Populations[i].Alpha)
+}
+
+// allowForScreen scores each kept observation of class i on the variables that would have passed the screen
+// without it. A screen favours those on which its own observations happen to agree, and a query will not.
+func (e *evidence) allowForScreen(i int, selected []int, leftOut []float64) {
+	class := &e.spanning[i]
+	for k, observation := range class.kept {
+		places := screenWithout(e, i, observation.values)
+		if len(places) == 0 || slices.Equal(places, selected) {
+			continue
+		}
+
+		rows := class.sample(places)
+		if scores, varies := novelty.LeftOutGroup(rows.Gram(), k*class.rows, class.rows); varies {
+			copy(leftOut[k*class.rows:], scores)
+		}
+		rows.Reset()
+	}
 }

@@ -45,7 +45,7 @@ func (f *referenceFit) reference(alpha float64) Reference {
 
 // oddRatio is how many times the median score a row must have, to be named as a likely bad scan. It was set
 // on real spectra and arrays.
-const oddRatio = 50
+const oddRatio = 40
 
 // odd returns the places of the observations that have a row which the others are far from explaining.
 // Such a row need not lie far away. But it teaches the reference that its fault is usual.

@@ -181,9 +181,6 @@ func (s *conformitySearch) conclude(stoppedBy string) *Result {
 	if stoppedBy == stoppedByBudget {
 		why = "The budget is spent, and more might have made it better."
 	}
-	if average := e.study.Populations[0].Average; average > 1 {
-		why += fmt.Sprintf(" Each query must be the mean of %d scans, as each observation was.", average)
-	}
 
 	return complete(model, map[string]any{"stopped_by": stoppedBy},
 		"A reference was made from %s. Good samples like those should be said to differ at most %s of the time. "+

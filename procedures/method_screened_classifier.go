@@ -47,9 +47,8 @@ func startScreened(e *evidence) step {
 	return e.oneStage(sizes, func() step { return finishScreened(e) })
 }
 
-func finishScreened(e *evidence) step {
-	means := e.means()
-	variances := e.variances()
+// screen returns the places of the variables that pass.
+func screen(e *evidence, means, variances [][]float64) []int {
 	selected := []int{}
 	for v := range e.p {
 		cut := math.Sqrt(float64(e.study.Delta)*(variances[0][v]+variances[1][v])) / 2
@@ -57,6 +56,31 @@ func finishScreened(e *evidence) step {
 			selected = append(selected, v)
 		}
 	}
+	return selected
+}
+
+// screenWithout returns those that would have passed without one observation of class i. It returns none if
+// the others are too few to have a variance.
+func screenWithout(e *evidence, i int, x []float64) []int {
+	n := e.n(i)
+	if n < 3 {
+		return nil
+	}
+
+	means := e.means()
+	variances := e.variances()
+	for v, value := range x {
+		deviation := value - means[i][v]
+		means[i][v] -= deviation / (n - 1)
+		variances[i][v] = max(0, (n-1)*variances[i][v]-n/(n-1)*deviation*deviation) / (n - 2)
+	}
+	return screen(e, means, variances)
+}
+
+func finishScreened(e *evidence) step {
+	means := e.means()
+	variances := e.variances()
+	selected := screen(e, means, variances)
 
 	chosen := picksAt(selected, means, variances, e.counts())
 	findings := e.selectionFindings(chosen, means)

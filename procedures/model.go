@@ -45,7 +45,7 @@ const (
 //
 // A model of format 3 has a [Reference] for each population, and may have Thresholds too. A query's p-value
 // is its largest against any of them. If it is unlike them all, a classifier calls it unknown. A model of the
-// kind conformity has one reference and no Centers, and answers Labels[1] if x is unlike it, and else Labels[0].
+// kind conformity has one reference and no Centers, and a query differs if it is unlike that, and else conforms.
 type Model struct {
 	Format    int        `json:"format"`
 	Kind      string     `json:"kind"`
@@ -209,7 +209,8 @@ func (m *Model) isWhole(kept int) bool {
 	case kindLinear:
 		return len(m.Offsets) == k && shaped(m.Centers, 1, width) && shaped(m.Weights, k, width)
 	case kindConformity:
-		return k == 2 && len(m.Centers)+len(m.Weights)+len(m.Means) == 0 && m.Thresholds == nil
+		labelsFit := slices.Equal(m.Labels, []string{LabelConforms, LabelDiffers})
+		return labelsFit && len(m.Centers)+len(m.Weights)+len(m.Means) == 0 && m.Thresholds == nil
 	}
 	return k == 2 && shaped(m.Centers, 1, width) && m.Thresholds == nil
 }

@@ -43,7 +43,8 @@ func ParseModel(text []byte) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	if outer.ModelID != "" && outer.ModelID != scorer.id {
+	// An event that was cut may have a leaner model, which gives the same labels under another id.
+	if outer.ModelID != "" && outer.ModelID != scorer.id && outer.Full == "" {
 		return nil, fmt.Errorf("its model_id is %.40q, but its model has the id %s, so one of them has been changed",
 			outer.ModelID, scorer.id)
 	}

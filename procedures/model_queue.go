@@ -73,7 +73,8 @@ func (q *queue) add(answer *Prediction, x []float64, references []Reference) err
 		if !(c.lengthSq[place] <= math.MaxFloat64) {
 			return tooLarge()
 		}
-		floats.SubTo(c.centered[place], x, references[i].Center)
+		copy(c.centered[place], x)
+		kernels.Subtract(c.centered[place], references[i].Center)
 		clear(c.products[place])
 	}
 
@@ -103,9 +104,9 @@ func (s *Scorer) Flush() {
 			continue
 		}
 		answer.Scores = map[string]float64{"score": q.comparisons[0].score(place)}
-		answer.Label = m.Labels[0]
+		answer.Label = LabelConforms
 		if isUnlikeAll {
-			answer.Label = m.Labels[1]
+			answer.Label = LabelDiffers
 		}
 	}
 

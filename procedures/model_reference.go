@@ -20,7 +20,7 @@ type Reference struct {
 	Alpha float64 `json:"alpha"`
 	// LeftOut has each good row's score against the rows of the other groups, rising.
 	LeftOut []float64 `json:"left_out"`
-	// GroupSize is how many of those scores each independent observation gave: 1, unless the study has groups.
+	// GroupSize is how many of those scores each independent observation gave: 1, unless it has several scans.
 	GroupSize int `json:"group_size"`
 
 	// Center is the mean of so many Rows. Each axis is one of their principal axes, the largest first. With w

@@ -203,6 +203,7 @@ func TestASavedModelThatCannotBeHonouredInFullIsRefused(t *testing.T) {
 		}
 	}
 
+	parsed(t, []byte(`{"model_id": "abc", "full": "/v1/", "model": `+smallConformity+`}`)) // it was cut, not changed
 	if _, err := procedures.ParseModel([]byte(`{"type": "result", "model": null}`)); !errors.Is(err, procedures.ErrNoModel) {
 		t.Errorf("a result with no model gives %v", err)
 	}

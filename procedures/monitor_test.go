@@ -164,3 +164,51 @@ func TestAClassThatIsConstantOnItsScreenedVariablesIsMonitored(t *testing.T) {
 	x[0] = 0.1
 	expect(t, "anything else is unknown", answer(t, scorer, x).Unknown, "true")
 }
+
+func TestAScreenThatPicksByChanceDoesNotMakeGoodQueriesUnknown(t *testing.T) {
+	// Many variables differ by nearly enough, and those that pass are the ones whose variance came out small.
+	const runs = 40
+	random := seeded(1)
+	measure := func(population string, _ int) []float64 {
+		x := noise(random, 1000)
+		if population == "B" {
+			floats.AddConst(1, x)
+		}
+		return x
+	}
+
+	var short, unknown float64
+	for range runs {
+		model := resultFrom(t, `"procedure": "screened-classifier", "delta": 4, "monitor": 500`, measure).Model
+		share, ofThis := unusual(t, model, 100, func() []float64 { return measure("A", 0) })
+		unknown += ofThis / runs
+		if monitor.MeanRun(share) < 500 {
+			short += 1.0 / runs
+		}
+	}
+	if short > 0.15 || unknown > 0.06 {
+		t.Errorf("%.2f of references fall short, and %.3f of good queries are unknown", short, unknown)
+	}
+}
+
+func TestAStudyThatAveragesItsScansExpectsSingleOnesAsQueries(t *testing.T) {
+	for _, settings := range []string{
+		`"procedure": "conformity", "max_observations": 39, "populations": [{"name": "A", "average": 3}]`,
+		`"procedure": "distance-classifier", "delta": 9000, "pilot": 39, "populations": [{"name": "A", "average": 3}, {"name": "B"}]`,
+	} {
+		measure := shifted(1, 3)
+		s := study(t, `{"monitor": 500, "transform": "snv", `+settings+"}")
+		run := start(t, s)
+		for n := range 3 * 39 {
+			for _, population := range s.Populations {
+				feed(t, run, []procedures.Observation{{Population: population.Name, Values: measure(population.Name, n)}})
+			}
+		}
+
+		model := run.Result().Model
+		share, _ := unusual(t, model, 500, func() []float64 { return measure("A", 0) })
+		if share < 0.1 || share > 0.3 || len(model.References[0].LeftOut) != 3*39 {
+			t.Errorf("%s: %.2f of good single scans are unusual, against %d", settings, share, len(model.References[0].LeftOut))
+		}
+	}
+}

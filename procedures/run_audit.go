@@ -148,7 +148,7 @@ func (a *auditor) judge(model *Model, population Population, answer Prediction, 
 
 	right := population.Name
 	if model.Kind == kindConformity {
-		right = model.Labels[0]
+		right = LabelConforms
 	}
 
 	// A sample that the model cannot score is not one that it got right.

@@ -40,7 +40,7 @@ func (r *Run) Footprint() int64 {
 			size += bytesPerValue * int64(singles) * int64(singles+1) / 2
 		}
 		if r.evidence.spanning != nil {
-			vectors += min(state.Required, r.evidence.spanning[i].room) * r.evidence.spanning[i].rows
+			vectors += r.evidence.spanning[i].vectors(state.Required, scans > 1 || r.intake.IsGrouped())
 		}
 		if r.evidence.outliers != nil {
 			vectors += r.evidence.outliers[i].screen.Vectors()

@@ -19,7 +19,7 @@ func (r *Run) putOff(i int, s counted) bool {
 		return false
 	}
 
-	state.putOff = append(state.putOff, counted{id: s.id, values: pool.Floats.Clone(s.values)})
+	state.putOff = append(state.putOff, counted{id: s.id, values: pool.Floats.Clone(s.values), singles: s.singles})
 	return true
 }
 

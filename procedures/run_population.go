@@ -27,7 +27,7 @@ type populationState struct {
 type counted struct {
 	id      string // or its group
 	values  []float64
-	singles [][]float64 // some of a group's scans, if the procedure learns from those
+	singles [][]float64 // some of its scans, if it has several and the procedure learns from those
 }
 
 func (p *populationState) hasSeen(id digest) bool {

@@ -18,8 +18,8 @@ func (r *Run) begin() {
 	if r.study.singlesOfGroup() > 0 {
 		r.evidence.singles = each(&r.evidence, func(int) *estimators.Sample { return new(estimators.Sample) })
 	}
-	if room, rows := r.study.referenceRoom(); room > 0 {
-		r.evidence.spanning = each(&r.evidence, func(int) spanning { return spanning{room: room, rows: rows} })
+	if r.study.keepsReferences() {
+		r.evidence.spanning = each(&r.evidence, r.study.spanningOf)
 	}
 	if r.study.Groups == Paired {
 		r.evidence.pairs = new(pairing)

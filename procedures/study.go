@@ -134,14 +134,16 @@ func isNull(text []byte) bool { return string(text) == "null" }
 
 // intakeSettings returns the part of a resolved study that says how its scans are taken in.
 func (s *Study) intakeSettings() intake.Settings {
-	_, forReference := s.referenceRoom()
 	settings := intake.Settings{
 		Dimension: s.Dimension, Variables: s.Variables, Interpolate: s.Interpolate,
 		Transform: s.Transform, Response: intake.Response(s.Response),
-		GroupSize: s.GroupSize, Paired: s.Groups == Paired, KeepScans: max(s.singlesOfGroup(), forReference),
+		GroupSize: s.GroupSize, Paired: s.Groups == Paired, KeepScans: s.singlesOfGroup(),
 	}
-	for _, population := range s.Populations {
+	for i, population := range s.Populations {
 		settings.Averages = append(settings.Averages, population.Average)
+		if s.keepsReferences() {
+			settings.KeepScans = max(settings.KeepScans, s.spanningOf(i).rows)
+		}
 	}
 	return settings
 }

@@ -46,14 +46,18 @@ const fewestGroups = 19
 
 // singlesOfGroup returns how many of each group's scans the procedure learns from singly. That is 0 unless
 // the study has groups and its model is to answer single scans. It is all of them, unless too few groups
-// could then be kept.
+// could then be kept. Conformity takes the scans of an average for a group, since queries are not averaged.
 func (s *Study) singlesOfGroup() int {
 	p, _ := find(s.Procedure) // the study has been checked
-	if s.Groups == "" || !s.calibrated() || !p.learnsFromSingles {
+	size := s.GroupSize
+	if p.Kind == OneClass && s.Populations[0].Average > 1 {
+		size = s.Populations[0].Average
+	}
+	if size == 0 || !s.calibrated() || !p.learnsFromSingles {
 		return 0
 	}
 	room := keptInAll / len(s.Populations) / (fewestGroups + 1)
-	return min(s.GroupSize, max(1, room))
+	return min(size, max(1, room))
 }
 
 // rowsOfObservation returns how many rows each observation gives a rule to learn from.

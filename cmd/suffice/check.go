@@ -32,6 +32,9 @@ func newCheck() *cobra.Command {
 			t := study.Topics
 			say(out, "  reads queries from %s; writes %s, %s, %s and %s",
 				t.Queries, t.Events, t.Predictions, t.Rejected, t.Journal)
+			if study.Monitor != 0 {
+				say(out, "  monitors its queries, for a mean of %d good ones between false alarms", study.Monitor)
+			}
 		}
 		say(out, "%s is valid", flags.path)
 		return nil

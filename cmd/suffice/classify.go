@@ -22,6 +22,7 @@ func newClassify() *cobra.Command {
 		path     string
 		asJSON   bool
 		plainIDs bool
+		explain  bool
 	)
 	cmd := &cobra.Command{
 		Use:   "classify --model FILE DATA...",
@@ -36,9 +37,13 @@ func newClassify() *cobra.Command {
 		if err != nil {
 			return fmt.Errorf("%s: %w", path, err)
 		}
+		if explain && trained.Model.References == nil {
+			return usageError(fmt.Errorf("--explain: %w", procedures.ErrNoReference))
+		}
+		trained.Explain = explain
 
 		out := bufio.NewWriter(cmd.OutOrStdout())
-		table := &answerTable{out: out, plainIDs: plainIDs, mayBeUnsure: trained.Model.Thresholds != nil}
+		table := &answerTable{out: out, log: cmd.ErrOrStderr(), plainIDs: plainIDs, columns: columnsFor(trained)}
 		table.grouped = options.Group != ""
 		emit := table.write
 		if asJSON {
@@ -51,37 +56,79 @@ func newClassify() *cobra.Command {
 	cmd.Flags().StringVarP(&path, "model", "m", "",
 		"the model's `file`: a model, a result event, or the output of analyze --json")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print events as JSON Lines")
+	cmd.Flags().BoolVar(&explain, "explain", false,
+		"for each query that differs or is unknown, give the stretches of variables that hold most of its score")
 	cmd.Flags().BoolVar(&plainIDs, "plain-ids", false,
 		"write ids such as 01005 with no apostrophe, for a program to read; formulas still get one")
 	options.AddFlags(cmd.Flags())
 	return cmd
 }
 
-// answerTable prints predictions as CSV. The columns "possible" and "far" are there only for a model
-// that may be unsure, and "group" only with --group.
+// column is one of text, which follows the scores.
+type column struct {
+	name string
+	of   func(*procedures.Prediction) string
+}
+
+// columnsFor returns only those that a model can fill.
+func columnsFor(trained filerun.Trained) (columns []column) {
+	type answer = *procedures.Prediction
+	flag := func(name string, isSet func(answer) bool) column {
+		return column{name, func(a answer) string {
+			if isSet(a) {
+				return "1"
+			}
+			return "0"
+		}}
+	}
+
+	model := trained.Model
+	if model.Thresholds != nil {
+		columns = append(columns, column{"possible", func(a answer) string { return strings.Join(a.Possible, "|") }})
+		columns = append(columns, flag("far", func(a answer) bool { return a.Far }))
+	}
+	if len(model.References) > 1 {
+		columns = append(columns, flag("unknown", func(a answer) bool { return a.Unknown }))
+	}
+	if model.Monitor != nil {
+		columns = append(columns, flag("alarm", func(a answer) bool { return a.Alarm }))
+	}
+	if trained.Explain {
+		columns = append(columns, column{"explanation", func(a answer) string { return describeExplanation(a.Explanation) }})
+	}
+	return columns
+}
+
+// answerTable prints predictions as CSV, with the column "group" only for --group. It tells of alarms in the log.
 type answerTable struct {
-	out         io.Writer
-	plainIDs    bool
-	mayBeUnsure bool
-	grouped     bool
-	writer      *datafile.Writer
+	out, log io.Writer
+	plainIDs bool
+	grouped  bool
+	columns  []column
+	writer   *datafile.Writer
 }
 
 func (t *answerTable) write(event procedures.Event) error {
+	if event.Alarm != nil {
+		say(t.log, "%s", describeAlarm(event.Alarm))
+		return nil
+	}
+
 	answer := event.Prediction
 	names := slices.Sorted(maps.Keys(answer.Scores))
 	row := datafile.Row{ID: answer.Observation, Population: answer.Label, Group: answer.Group}
 	for _, name := range names {
 		row.Values = append(row.Values, answer.Scores[name])
 	}
+	if answer.PValue > 0 {
+		names = append(names, "p_value")
+		row.Values = append(row.Values, answer.PValue)
+	}
 
 	var columns, texts []string
-	if t.mayBeUnsure {
-		columns = []string{"possible", "far"}
-		texts = []string{strings.Join(answer.Possible, "|"), "0"}
-		if answer.Far {
-			texts[1] = "1"
-		}
+	for _, c := range t.columns {
+		columns = append(columns, c.name)
+		texts = append(texts, c.of(answer))
 	}
 
 	if t.writer == nil {

@@ -167,7 +167,11 @@ func TestInitWritesAConfigThatChecks(t *testing.T) {
 	for _, info := range procedures.List() {
 		text, _ := suffice(t, 0, "init", info.Name)
 		suffice(t, 0, "check", "-c", file(t, text))
-		if strings.Contains(text, "\n    method: calibrated") != info.Calibrated {
+		out, _ := suffice(t, 0, "check", "-c", file(t, strings.Replace(text, "# monitor:", "monitor:", 1)))
+		if strings.Contains(out, "monitors its queries, for a mean of 500") != info.Audits {
+			t.Errorf("%s can be monitored: %t, but check says:\n%s", info.Name, info.Audits, out)
+		}
+		if strings.Contains(text, "\n    method: calibrated") != (info.Calibrated && info.Kind != procedures.OneClass) {
 			t.Errorf("%s has a calibrated form: %t, but its config is:\n%s", info.Name, info.Calibrated, text)
 		}
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -85,6 +86,8 @@ func (p *printer) describe(event procedures.Event) {
 		delete(p.warned, runKey{event.Study, event.Run})
 	case event.Prediction != nil:
 		p.line(event, "%s", describePrediction(event.Prediction))
+	case event.Alarm != nil:
+		p.line(event, "%s", describeAlarm(event.Alarm))
 	case event.Audit != nil:
 		p.line(event, "%s", describeAudit(event.Audit))
 	case event.Type == procedures.EventReset:
@@ -166,11 +169,55 @@ func describePrediction(answer *procedures.Prediction) string {
 	}
 
 	text := query + " is " + answer.Label
-	if answer.Possible != nil {
+	isOfOneClass := answer.PValue > 0 && len(answer.Scores) == 1
+	switch {
+	case isOfOneClass:
+		text = fmt.Sprintf("%s %s (p = %.2g)", query, answer.Label, answer.PValue)
+	case answer.Possible != nil:
 		text = query + " is unsure: " + strings.Join(answer.Possible, " or ")
 	}
-	if answer.Far {
+
+	switch {
+	case answer.Far:
 		text += " (but it is far from every class)"
+	case answer.Unknown:
+		text += fmt.Sprintf(" (but it is like none of the classes, p = %.2g)", answer.PValue)
+	}
+	if answer.Alarm {
+		text += " [alarm]"
+	}
+	return text
+}
+
+func describeAlarm(alarm *procedures.Alarm) string {
+	if alarm.Alarm {
+		return fmt.Sprintf("ALARM at %s: the queries are no longer like the model's reference", alarm.Observation)
+	}
+	return fmt.Sprintf("the alarm ended at %s: the queries are like the model's reference again", alarm.Observation)
+}
+
+// describeExplanation returns "" for nil.
+func describeExplanation(explanation *procedures.Explanation) string {
+	if explanation == nil {
+		return ""
+	}
+
+	var parts []string
+	for _, stretch := range explanation.Stretches {
+		where := cmp.Or(stretch.FirstName, fmt.Sprint("#", stretch.First))
+		if stretch.Last != stretch.First {
+			where += " to " + cmp.Or(stretch.LastName, fmt.Sprint("#", stretch.Last))
+		}
+		direction := "lower"
+		if stretch.Higher {
+			direction = "higher"
+		}
+		parts = append(parts, fmt.Sprintf("%s at %s (%.1f%%)", direction, where, 100*stretch.Share))
+	}
+
+	text := strings.Join(parts, "; ")
+	if explanation.Class != "" {
+		text = "against " + explanation.Class + ": " + text
 	}
 	return text
 }

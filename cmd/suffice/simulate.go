@@ -16,6 +16,7 @@ import (
 	"github.com/suffice-io/suffice/cmd/suffice/internal/picture"
 	"github.com/suffice-io/suffice/cmd/suffice/internal/simulate"
 	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/procedures"
 )
 
 type simulation struct {
@@ -42,7 +43,8 @@ func newSimulate() *cobra.Command {
 	s.config.add(s.Command)
 	flags := s.Flags()
 	flags.StringVar(&s.from, "from", simulate.Twin, "how to make populations from DATA: "+
-		"twin (Gaussian), rows (drawn with replacement) or holdout (a classifier, on rows it has not seen)")
+		"twin (Gaussian), rows (drawn with replacement) or holdout (a model, on rows it has not seen; "+
+		"the default for one of good material)")
 	flags.StringVar(&s.scenario, "scenario", "",
 		"a published scenario's `name`, the start of several, or all; with -c, that study on its populations")
 	flags.BoolVar(&s.list, "list", false, "list the published scenarios")
@@ -112,7 +114,7 @@ func (s *simulation) experiments(paths []string) ([]simulate.Experiment, error) 
 	if err != nil {
 		return nil, err
 	}
-	experiments, err := simulate.FromData(study.Study, table, s.from)
+	experiments, err := s.fromData(study.Study, table)
 	if err != nil {
 		return nil, err
 	}
@@ -124,6 +126,25 @@ func (s *simulation) experiments(paths []string) ([]simulate.Experiment, error) 
 	notes, err := simulate.TwinNotes(study.Study, table)
 	sayNotes(s.Command, notes...)
 	return experiments, err
+}
+
+// fromData tries a model of good material on held-out rows, unless --from says otherwise. Its size depends on
+// how many directions there are to learn, and made-up rows have only those of the file.
+func (s *simulation) fromData(study procedures.Study, table *datafile.Table) ([]simulate.Experiment, error) {
+	info, _ := procedures.Describe(study.Procedure) // the config has been checked
+	if info.Kind != procedures.OneClass || s.from == simulate.Holdout {
+		return simulate.FromData(study, table, s.from)
+	}
+
+	if !s.Flags().Changed("from") {
+		if experiments, err := simulate.FromData(study, table, simulate.Holdout); err == nil {
+			s.from = simulate.Holdout
+			return experiments, nil
+		}
+	}
+	sayNotes(s.Command, "these runs are on rows made up from the file's, so their sizes say little of a real run's; "+
+		"--from holdout tells those, if the file has more rows than the least that alpha takes")
+	return simulate.FromData(study, table, s.from)
 }
 
 func (s *simulation) show(reports []simulate.Report) error {

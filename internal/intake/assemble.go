@@ -23,7 +23,7 @@ type Observation struct {
 
 	// Values are nil until it is complete, and if a scan was counted without its values.
 	Values []float64
-	// Singles are the values of the group's first scans, if the settings keep any.
+	// Singles are the values of its first scans, transformed, if it has several or a group and the settings keep any.
 	Singles [][]float64
 }
 
@@ -37,6 +37,7 @@ type population struct {
 	partial Partial
 	firstID string
 	scans   []int
+	singles [][]float64
 
 	groups roster
 }
@@ -61,9 +62,16 @@ func (in *Intake) Take(i int, scan Scan) (_ Observation, complete bool) {
 	if in.TakesCandidates() {
 		scan.Values = in.Narrow(scan.Values)
 	}
+	p := &in.populations[i]
+	if p.average > 1 && len(p.singles) < in.settings.KeepScans {
+		p.singles = append(p.singles, slices.Clone(in.prepare(scan.Values)))
+	}
+
 	made, complete := in.Average(i, scan)
 	if complete {
 		made.Values = in.prepare(made.Values)
+		made.Singles = p.singles
+		p.singles = nil
 	}
 	return made, complete
 }
@@ -133,6 +141,7 @@ func (in *Intake) Stop(i int) (left []int) {
 	p := &in.populations[i]
 	p.begun = true
 	p.partial.Sum = nil
+	p.singles = nil
 	return p.groups.abandon()
 }
 
@@ -148,7 +157,7 @@ func (in *Intake) Values() (count int) {
 		if p.average > 1 {
 			count += in.Measured().Count
 		}
-		count += p.groups.vectors * in.Kept().Count
+		count += (len(p.singles) + p.groups.vectors) * in.Kept().Count
 	}
 	for size := range in.candidateSets {
 		count += size

@@ -24,7 +24,7 @@ type Settings struct {
 	// GroupSize is how many scans of a group make one observation, or 0 if the study has no groups.
 	GroupSize int
 	Paired    bool // each group is to have both of two populations
-	// KeepScans is how many of a group's scans an observation gives singly too.
+	// KeepScans is how many of its scans, of a group or an average, an observation gives singly too.
 	KeepScans int
 }
 

@@ -41,6 +41,9 @@ func NewQueries(settings Settings, columns []int) (*Queries, error) {
 // Kept returns how many variables the transforms keep.
 func (q *Queries) Kept() int { return q.pipeline.Width(q.measured.Count) }
 
+// Skipped returns how many variables come before the first that the transforms keep.
+func (q *Queries) Skipped() int { return q.pipeline.Skipped() }
+
 // Prepare returns a query in order, transformed, and cut down to the columns. The vector is valid until
 // the next call. If names is set, any variables that are not used are passed over.
 func (q *Queries) Prepare(values []float64, names []string) ([]float64, error) {

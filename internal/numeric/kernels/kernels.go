@@ -86,11 +86,16 @@ func Update(mean, squares, x []float64, n int) {
 // Difference returns x - y in memory of its own, which can be given to [pool.Floats].
 func Difference(x, y []float64) []float64 {
 	x = pool.Floats.Clone(x)
+	Subtract(x, y)
+	return x
+}
+
+// Subtract takes y from x, in place.
+func Subtract(x, y []float64) {
 	y = y[:len(x):len(y)]
 	for i := vectorSubtract(x, y); i < len(x); i++ {
 		x[i] -= y[i]
 	}
-	return x
 }
 
 // FirstUnusable returns the index of the first value that is NaN or not under Limit in magnitude, or -1.

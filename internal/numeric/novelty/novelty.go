@@ -78,13 +78,44 @@ func (r *Reference) LeftOutGroups(size int) []float64 {
 
 	n := len(r.values)
 	scores := make([]float64, 0, n)
-	block := mat.NewDense(size, size, nil)
 	for first := 0; first < n; first += size {
-		block.Apply(func(a, b int, _ float64) float64 { return r.residual(first+a, first+b) }, block)
-		_ = block.Inverse(block) // the penalty keeps it regular
-		for a := range size {
-			scores = append(scores, r.Penalty*max(0, block.At(a, a)-1-1/float64(n-size)))
-		}
+		entry := func(a, b int) float64 { return r.residual(first+a, first+b) }
+		scores = append(scores, groupScores(n, size, r.Penalty, entry)...)
+	}
+	return scores
+}
+
+// LeftOutGroup is [Reference.LeftOutGroups] for the one group that begins at some row, in a small part of the
+// time. It reports false if the rows do not vary. R is also λ(G+λ)⁻¹ - 1/n, where G is the Gram matrix.
+func LeftOutGroup(gram [][]float64, first, size int) (scores []float64, ok bool) {
+	n := len(gram)
+	penalised := mat.NewSymDense(n, slices.Concat(gram...))
+	penalty := penaltyShare * penalised.Trace() / float64(n)
+	for j := range n {
+		penalised.SetSym(j, j, gram[j][j]+penalty)
+	}
+	var factor mat.Cholesky
+	if !(penalty > 0) || !factor.Factorize(penalised) {
+		return nil, false
+	}
+
+	columns := mat.NewDense(n, size, nil)
+	for a := range size {
+		columns.Set(first+a, a, penalty)
+	}
+	_ = factor.SolveTo(columns, columns) // the penalty keeps it regular
+	return groupScores(n, size, penalty, func(a, b int) float64 { return columns.At(first+a, b) - 1/float64(n) }), true
+}
+
+// groupScores takes the entries of R_gg.
+func groupScores(n, size int, penalty float64, entry func(a, b int) float64) []float64 {
+	block := mat.NewDense(size, size, nil)
+	block.Apply(func(a, b int, _ float64) float64 { return entry(a, b) }, block)
+	_ = block.Inverse(block) // the penalty keeps it regular
+
+	scores := make([]float64, size)
+	for a := range scores {
+		scores[a] = penalty * max(0, block.At(a, a)-1-1/float64(n-size))
 	}
 	return scores
 }
@@ -151,7 +182,12 @@ func Axes(combinations, rows [][]float64) [][]float64 {
 	const block = 512 // variables, so that the rows stay in the cache
 	p := len(rows[0])
 
-	axes := kernels.Matrix(len(combinations), p)
+	// Each has memory of its own, which for a long one begins on a cache line. The kernels read that faster.
+	axes := make([][]float64, len(combinations))
+	for j := range axes {
+		axes[j] = make([]float64, p)
+	}
+
 	for from := 0; from < p; from += block {
 		to := min(from+block, p)
 		for j, weights := range combinations {

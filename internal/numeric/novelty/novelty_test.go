@@ -46,6 +46,9 @@ func TestLeftOutScoresAreThoseOfFitsWithoutTheGroup(t *testing.T) {
 					want = append(want, Score(floats.Dot(d, d), d, axes))
 				}
 			}
+			if got, _ := LeftOutGroup(gram, size, size); !floats.EqualApprox(got, want[size:2*size], 1e-9) {
+				t.Errorf("%d variables in groups of %d: the second alone has %v, want %v", p, size, got, want[size:2*size])
+			}
 			if got := all.LeftOutGroups(size); !floats.EqualApprox(got, want, 1e-9) {
 				t.Errorf("%d variables in groups of %d: got %v, want %v", p, size, got, want)
 			}

@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"math"
 	"os"
@@ -16,6 +17,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/suffice-io/suffice/internal/test/realdata"
+	"github.com/suffice-io/suffice/procedures"
 )
 
 // recipe runs a Python file of the manual, with the interpreter that PYTHON names.
@@ -89,6 +91,36 @@ func TestNumPyScoresAsClassifyDoes(t *testing.T) {
 		_, table, _ := strings.Cut(string(must(exec.Command(binary, "classify", "--model", model, data).Output())), "\n")
 		for line := range strings.Lines(table) {
 			fmt.Fprintln(&want, strings.Split(line, ",")[1])
+		}
+		if got := recipe(t, "numpy", "score.py", model, data); got != want.String() {
+			t.Errorf("%s: got %q, want %q", settings, got, want.String())
+		}
+	}
+}
+
+func TestTheRecipeInNumPyGivesTheSamePValuesAndAlarms(t *testing.T) {
+	t.Parallel()
+	_, rowsOfB, _ := strings.Cut(string(must(os.ReadFile(spectra(t, "B", 400)))), "\n")
+	rows := string(must(os.ReadFile(spectra(t, "A", 400)))) + rowsOfB
+	for _, settings := range []string{
+		`procedure: conformity, monitor: 10, max_observations: 19, transform: snv, populations: [{name: A}]`,
+		`procedure: distance-classifier, method: calibrated, unsure: 0.1, monitor: 10, max_observations: 20` + twoPopulations,
+	} {
+		s := newStudy(t, settings)
+		data := filepath.Join(s.dir, s.write("data.csv", rows))
+		model := filepath.Join(s.dir, "model.json")
+		s.run(0, "analyze", data, "--save-model", model)
+
+		var want strings.Builder
+		word := func(holds bool, text string) string { return map[bool]string{true: text}[holds] }
+		for line := range strings.Lines(string(must(exec.Command(binary, "classify", "--model", model, data, "--json").Output()))) {
+			var event procedures.Event
+			if err := json.Unmarshal([]byte(line), &event); err != nil {
+				t.Fatal(err)
+			}
+			if a := event.Prediction; a != nil {
+				fmt.Fprintf(&want, "%s,%.6f,%s,%s\n", a.Label, a.PValue, word(a.Unknown, "unknown"), word(a.Alarm, "alarm"))
+			}
 		}
 		if got := recipe(t, "numpy", "score.py", model, data); got != want.String() {
 			t.Errorf("%s: got %q, want %q", settings, got, want.String())

@@ -18,6 +18,13 @@ import (
 type Trained struct {
 	Model      *procedures.Model
 	Study, Run string
+	// Explain asks for an explanation of each answer that differs or is unknown.
+	Explain bool
+}
+
+// event returns one of the run's, about the query of some number.
+func (t Trained) event(eventType string, number int) procedures.Event {
+	return procedures.Event{ID: eventid.Of(t.Study, t.Run, eventType, number), Type: eventType, Study: t.Study, Run: t.Run}
 }
 
 // LoadModel returns the first model in a file of JSON values: a model, a result, or a run's events.
@@ -30,31 +37,29 @@ func LoadModel(path string) (Trained, error) {
 
 	values := json.NewDecoder(file)
 	for {
-		var value struct {
-			procedures.Model
-			Nested           *procedures.Model `json:"model"`
-			Study, Run, Full string
+		var text json.RawMessage
+		if err := values.Decode(&text); errors.Is(err, io.EOF) {
+			return Trained{}, procedures.ErrNoModel
+		} else if err != nil {
+			return Trained{}, fmt.Errorf("it is not a model in JSON: %w", err)
 		}
-		err := values.Decode(&value)
 
-		found := Trained{Model: value.Nested, Study: cmp.Or(value.Study, "model"), Run: cmp.Or(value.Run, "default")}
-		switch {
-		case errors.Is(err, io.EOF):
-			return found, errors.New("it holds no model")
-		case err != nil:
-			return found, fmt.Errorf("it is not a model in JSON: %w", err)
-		case value.Nested != nil:
-			return found, nil
-		case value.Kind != "":
-			found.Model = &value.Model
-			return found, nil
-		case value.Full != "":
-			return found, fmt.Errorf("the event was cut to fit Kafka; the whole of it is at %s in the HTTP API", value.Full)
+		model, err := procedures.ParseModel(text)
+		if errors.Is(err, procedures.ErrNoModel) {
+			continue
 		}
+		if err != nil {
+			return Trained{}, err
+		}
+
+		var from struct{ Study, Run string }
+		err = json.Unmarshal(text, &from)
+		return Trained{Model: model, Study: cmp.Or(from.Study, "model"), Run: cmp.Or(from.Run, "default")}, err
 	}
 }
 
-// Classify scores each row of a file, and hands each prediction to emit.
+// Classify scores each row of a file, and hands each prediction to emit. If the model is monitored, an alarm
+// event follows each prediction at which the alarm starts or ends.
 func Classify(ctx context.Context, in Input, trained Trained, emit func(procedures.Event) error) error {
 	model := trained.Model
 	scorer, err := procedures.NewScorer(model)
@@ -74,7 +79,13 @@ func Classify(ctx context.Context, in Input, trained Trained, emit func(procedur
 		in.Note("only one of the model and the queries names its variables, so they were taken by position")
 	}
 
+	if model.Monitor != nil && model.References[0].GroupSize > 1 && !reader.Grouped {
+		in.Note("the model was made from scans in groups, and the queries name none, so each counts toward an alarm; " +
+			"if they share samples or batches, say --group COLUMN")
+	}
+
 	var doubts Doubts
+	feed := watch{monitor: model.Monitor}
 	for number := 1; ctx.Err() == nil; number++ {
 		row, err := reader.Next()
 		if errors.Is(err, io.EOF) {
@@ -85,23 +96,34 @@ func Classify(ctx context.Context, in Input, trained Trained, emit func(procedur
 			return err
 		}
 
-		prediction, err := score(scorer, row, names)
+		prediction, err := score(scorer, row, names, trained.Explain)
 		if err != nil {
 			return err
 		}
 		prediction.Observation = cmp.Or(row.ID, fmt.Sprint(number))
 		prediction.Group = row.Group
+		alarm := feed.mark(&prediction)
 		doubts.Add(&prediction)
-
-		err = emit(procedures.Event{
-			ID:   eventid.Of(trained.Study, trained.Run, procedures.EventPrediction, number),
-			Type: procedures.EventPrediction, Study: trained.Study, Run: trained.Run, Prediction: &prediction,
-		})
-		if err != nil {
+		if err := trained.announce(number, &prediction, alarm, emit); err != nil {
 			return err
 		}
 	}
 	return ctx.Err()
+}
+
+// announce emits a query's prediction, and then its alarm if it has one.
+func (t Trained) announce(
+	number int, prediction *procedures.Prediction, alarm *procedures.Alarm, emit func(procedures.Event) error,
+) error {
+	event := t.event(procedures.EventPrediction, number)
+	event.Prediction = prediction
+	if err := emit(event); err != nil || alarm == nil {
+		return err
+	}
+
+	event = t.event(procedures.EventAlarm, number)
+	event.Alarm = alarm
+	return emit(event)
 }
 
 // queryOptions tells the reader of data files what it needs to know of a model.
@@ -117,7 +139,9 @@ func queryOptions(options datafile.Options, model *procedures.Model) datafile.Op
 }
 
 // score answers one row. The row may have gaps in variables that the model does not use.
-func score(scorer *procedures.Scorer, row datafile.Row, names []string) (prediction procedures.Prediction, err error) {
+func score(
+	scorer *procedures.Scorer, row datafile.Row, names []string, explain bool,
+) (prediction procedures.Prediction, err error) {
 	values := row.Values
 	if row.Missing != nil {
 		values, names, err = datafile.Present(row, names)
@@ -127,6 +151,9 @@ func score(scorer *procedures.Scorer, row datafile.Row, names []string) (predict
 	}
 
 	prediction, err = scorer.Score(values, names)
+	if err == nil && explain && prediction.IsUnlike() {
+		prediction.Explanation, err = scorer.Explain(values, names)
+	}
 	if err != nil {
 		return prediction, cmp.Or(row.Missing, fmt.Errorf("%s: %w", row.Where, err))
 	}

@@ -46,9 +46,9 @@ func TestLoadModelFindsTheModelInWhateverHoldsOne(t *testing.T) {
 		name, text string
 		want       Trained
 	}{
-		{"a model", string(must(json.Marshal(model))), Trained{model, "model", "default"}},
-		{"a result", events[len(events)-1], Trained{model, "s", "lot"}},
-		{"all the events", strings.Join(events, "\n"), Trained{model, "s", "lot"}},
+		{"a model", string(must(json.Marshal(model))), Trained{Model: model, Study: "model", Run: "default"}},
+		{"a result", events[len(events)-1], Trained{Model: model, Study: "s", Run: "lot"}},
+		{"all the events", strings.Join(events, "\n"), Trained{Model: model, Study: "s", Run: "lot"}},
 	} {
 		got, err := LoadModel(save(t, filepath.Join(t.TempDir(), "model.json"), c.text))
 		if err != nil || !reflect.DeepEqual(got, c.want) {

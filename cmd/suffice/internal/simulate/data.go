@@ -21,7 +21,7 @@ import (
 const (
 	Twin    = "twin"    // Gaussian, with each class's mean and covariance
 	Rows    = "rows"    // its rows, drawn with replacement
-	Holdout = "holdout" // its rows in random order, with a quarter kept back to test a classifier
+	Holdout = "holdout" // its rows in random order, with a quarter kept back to test a model
 )
 
 // fewestRows is how many observations, or groups, of each population a file must have.
@@ -224,8 +224,8 @@ func (s source) experiments(resolved procedures.Study, info procedures.Info, fro
 	study, classes := s.study, s.classes
 	actual := s.actual()
 	switch {
-	case from == Holdout && info.Kind != procedures.Classifier:
-		return nil, errors.New("only a classifier can be tried on held-out rows; use twin or rows")
+	case from == Holdout && !info.Audits:
+		return nil, errors.New("only a classifier or a model of good material can be tried on held-out rows; use twin or rows")
 	case from == Holdout:
 		return holdoutExperiment(study, resolved.MaxObservations, classes)
 	case info.Kind == procedures.Selection:
@@ -266,14 +266,15 @@ func uncorrelated(study procedures.Study, c class) Experiment {
 	return Experiment{Name: "no correlation", Study: study, null: true, populations: populations}
 }
 
-// holdoutExperiment keeps a quarter of each class back. A classifier that may be unsure needs a
-// least number of rows for its α, so for it fewer are kept back if need be, down to one.
+// holdoutExperiment keeps a quarter of each class back. Conformity, and a classifier that may be unsure, need
+// a least number of rows for their α, so for them fewer are kept back if need be, down to one.
 // With groups, it is whole groups that are kept back.
 func holdoutExperiment(study procedures.Study, budget int, classes []class) ([]Experiment, error) {
 	smallest := len(slices.MinFunc(classes, func(a, b class) int { return len(a.rows) - len(b.rows) }).rows)
 	study.MaxObservations = min(budget, smallest-heldOut(smallest))
 	_, err := study.Resolved()
-	for err != nil && study.Unsure != 0 && study.MaxObservations < smallest-1 {
+	hasLeast := study.Unsure != 0 || study.Procedure == procedures.Conformity
+	for err != nil && hasLeast && study.MaxObservations < smallest-1 {
 		study.MaxObservations++
 		_, err = study.Resolved()
 	}

@@ -39,6 +39,8 @@ func (x Experiment) measure(t *trial, study procedures.Study, streams []stream) 
 	switch rejected, _ := t.result.Findings["reject"].(bool); {
 	case info.Kind == procedures.Classifier:
 		return x.measureClassifier(t, study, streams)
+	case info.Kind == procedures.OneClass:
+		return x.measureOneClass(t, study, streams)
 	case info.Kind == procedures.Region:
 		truth := make([]float64, len(x.populations[0].mean))
 		for i, p := range x.populations {
@@ -61,7 +63,7 @@ func (x Experiment) measure(t *trial, study procedures.Study, streams []stream) 
 }
 
 // answers are the shares of a model's answers of each sort.
-type answers struct{ wrong, unsure, far float64 }
+type answers struct{ wrong, unsure, far, unknown, unusual float64 }
 
 // ask tries a model on queries that all have the same truth.
 func ask(model *procedures.Model, queries [][]float64, truth string) (answers, error) {
@@ -71,15 +73,21 @@ func ask(model *procedures.Model, queries [][]float64, truth string) (answers, e
 		return shares, err
 	}
 
-	n := float64(len(queries))
-	for _, query := range queries {
-		answer, err := scorer.Score(query, nil)
-		if err != nil {
+	given := make([]procedures.Prediction, len(queries))
+	for i, query := range queries {
+		if err := scorer.Queue(&given[i], query, nil); err != nil {
 			return shares, err
 		}
+	}
+	scorer.Flush()
+
+	n := float64(len(queries))
+	for _, answer := range given {
 		shares.wrong += indicator(answer.Possible == nil && answer.Label != truth) / n
 		shares.unsure += indicator(answer.Possible != nil) / n
 		shares.far += indicator(answer.Far) / n
+		shares.unknown += indicator(answer.Unknown) / n
+		shares.unusual += indicator(model.Monitor != nil && answer.PValue <= model.Monitor.Limit) / n
 	}
 	return shares, nil
 }

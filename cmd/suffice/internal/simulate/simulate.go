@@ -149,6 +149,9 @@ func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial,
 	if t.result.Outcome == procedures.Complete {
 		err = x.measure(&t, resolved, streams)
 	}
+	if err == nil && t.result.Model != nil && t.result.Model.Monitor != nil {
+		err = x.measureMonitor(&t, resolved, streams)
+	}
 	if x.rival != nil {
 		x.rival(&t, x.open(seed, index))
 	}

@@ -194,7 +194,7 @@ func choosePopulations(info procedures.Info, table *datafile.Table, note func(st
 		most = len(all)
 	case info.Kind == procedures.Region:
 		fewest = 1
-	case info.Kind == procedures.TestOfCorrelation:
+	case info.Kind == procedures.TestOfCorrelation, info.Kind == procedures.OneClass:
 		fewest = 1
 		most = 1
 	}
@@ -206,6 +206,9 @@ func choosePopulations(info procedures.Info, table *datafile.Table, note func(st
 	chosen := all[:min(most, len(all))]
 	for _, other := range all[len(chosen):] {
 		note(fmt.Sprintf("left out the population %.40q, which has no more rows than those that were taken", other.Name))
+	}
+	if info.Kind == procedures.OneClass && len(all) > 1 {
+		note(fmt.Sprintf("took %.40q to be the good material; if it is not, put the right name under populations", chosen[0].Name))
 	}
 	if info.Kind == procedures.Region && len(chosen) == 2 {
 		chosen[1].Weight = -1
@@ -303,7 +306,7 @@ func likelyCost(
 	}
 
 	from := simulate.Rows
-	if study.Unsure != 0 {
+	if study.Unsure != 0 || info.Kind == procedures.OneClass {
 		from = simulate.Holdout // a rule that is tried on copies of its own rows looks perfect
 	}
 	experiments, err := simulate.FromData(study, table, from)
@@ -321,6 +324,8 @@ func likelyCost(
 	const costLine = "# Likely cost: about %.0f observations in all, from %d simulated runs on the file's rows."
 	lines := []string{fmt.Sprintf(costLine, report.Total.Median, runs)}
 	switch capped := experiments[0].Study.MaxObservations; {
+	case info.Kind == procedures.OneClass && int(report.Sizes[0].Median) == capped:
+		lines = append(lines, fmt.Sprintf("# It may be more: the file allows only %d.", capped))
 	case from == simulate.Holdout && int(report.Sizes[0].Median) == capped:
 		lines = append(lines, fmt.Sprintf("# It may be more: the file allows only %d of each class, "+
 			"at which %.0f%% of the answers were unsure.", capped, 100*report.Rate("unsure").Mean))

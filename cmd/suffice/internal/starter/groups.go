@@ -2,6 +2,7 @@ package starter
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -140,7 +141,7 @@ func (d *draft) addGroups(g *grouping) {
 func (d *draft) fitSizes(g *grouping) {
 	const (
 		usualPilot = 10
-		// A calibrated classifier keeps its promise from this many groups of each class.
+		// A calibrated classifier keeps its promise from this many groups of each class. An α of 0.05 takes as many.
 		classifierPilot = 19
 	)
 	if at := lineOf(d.settings, "pilot"); at >= 0 {
@@ -153,6 +154,11 @@ func (d *draft) fitSizes(g *grouping) {
 	}
 	if at := lineOf(d.settings, "size"); at >= 0 {
 		d.settings[at] = fmt.Sprintf("size: %d  # groups to take", g.fewest)
+	}
+	if d.info.Kind == procedures.OneClass && g.fewest < classifierPilot {
+		const line = "alpha: %.2f  # the share of good samples that may differ; the least that %d groups allow, and 0.05 takes %d"
+		alpha := math.Ceil(100/float64(g.fewest+1)) / 100
+		d.settings[lineOf(d.settings, "alpha")] = fmt.Sprintf(line, alpha, g.fewest, classifierPilot)
 	}
 
 	at := lineOf(d.settings, "max_observations")

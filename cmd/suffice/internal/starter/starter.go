@@ -3,6 +3,7 @@ package starter
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/suffice-io/suffice/procedures"
@@ -25,6 +26,8 @@ studies:
 const budgetLine = "max_observations: 2000  # the budget of each population"
 
 const calibratedLine = "method: calibrated  # measures how the data really vary; published is the papers' own method"
+
+const monitorLine = "# monitor: 500  # raise an alarm when the queries change, and a false one about once in so many"
 
 // calibratedExamples are the settings of the procedures whose calibrated form has keys of its own.
 var calibratedExamples = map[string]string{
@@ -58,6 +61,7 @@ func settingsOf(info procedures.Info) []string {
 	lines := []string{budgetLine}
 	example := info.Example
 	switch {
+	case info.Kind == procedures.OneClass: // it has no other method
 	case info.Calibrated:
 		lines = append(lines, calibratedLine)
 		if own, differs := calibratedExamples[info.Name]; differs {
@@ -66,7 +70,12 @@ func settingsOf(info procedures.Info) []string {
 	case info.Variants != nil:
 		lines = append(lines, "# variant: "+strings.Join(info.Variants, "    # or "))
 	}
-	return append(lines, strings.Split(example, "\n")...)
+	lines = append(lines, strings.Split(example, "\n")...)
+
+	if info.Audits {
+		lines = slices.Insert(lines, lineOf(lines, "populations"), monitorLine)
+	}
+	return lines
 }
 
 func assemble(info procedures.Info, settings []string) string {
