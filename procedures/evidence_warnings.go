@@ -88,10 +88,14 @@ func (e *evidence) warnIfSpiked() {
 }
 
 func (e *evidence) warnIfDrifting() {
+	harm := "such drift can pass for a difference between populations; " +
+		"check the instrument, and measure the populations in turn or in random order"
+	if e.study.Procedure == Conformity {
+		harm = "if that goes on, good samples will come to differ; check the instrument"
+	}
+
 	e.warn(WarningDrift, e.culprits(func(s *estimators.Sample) bool { return gram.Drifts(s.Gram()) }),
-		"The observations of %s change steadily in the order in which they came, "+
-			"and such drift can pass for a difference between populations; "+
-			"check the instrument, and measure the populations in turn or in random order.")
+		"The observations of %s change steadily in the order in which they came, and %s.", harm)
 }
 
 // farSmaller is how many times smaller a δ must be before the user is told that the pilot would do for it.
