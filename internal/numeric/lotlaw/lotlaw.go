@@ -6,12 +6,12 @@
 //
 //	T = |the lot's mean - the reference's|² - tr S/n - tr B/L.
 //
-// The lot conforms if T is under the β/4 point of its law for a lot at δ along the noisiest direction. That
-// law has the covariance B/L + W/n. It differs if T is over the 1-α/4 point of its law for a good lot. With
-// groups, that has the mean tr B - tr W/s, and the covariance (1+1/L)B + (1/n-1/s)W.
+// The lot conforms if T is under the β/2 point, or before n = 8 the β/4 point, of its law for a lot at δ along the
+// noisiest direction. That law has the covariance B/L + W/n. It differs if T is over the 1-α/4 point of its law for
+// a good lot. With groups, that has the mean tr B - tr W/s, and the covariance (1+1/L)B + (1/n-1/s)W.
 //
 // If tr S is over tr W, the excess is taken to lie along the noisiest direction too. Each law is widened by 1 + 6/L.
-// The quarters and the widening were set by simulation on real data, and are not derived.
+// The shares of α and β, and the widening, were set by simulation on real data, and are not derived.
 package lotlaw
 
 import (
@@ -135,12 +135,13 @@ func NewTest(r *Reference, alpha, beta float64, looks int) Test {
 	return Test{Reference: r, alpha: alpha / 4 / more, beta: beta / 2 / more}
 }
 
-var Tune = 8.0
+// fewScans is the count below which a look takes half its share of β. So few scans can easily miss the bad part of a lot.
+const fewScans = 8
 
 // ConformsBelow returns the estimate under which a lot of n scans, whose tr S is given, is within δ.
 func (t Test) ConformsBelow(delta float64, n int, trace float64) float64 {
 	beta := t.beta
-	if float64(n) < Tune {
+	if n < fewScans {
 		beta /= 2
 	}
 	return t.law(1/float64(t.Count), 1/float64(n), t.excess(n, trace)).Quantile(beta, delta)
