@@ -178,6 +178,9 @@ func soundness(s procedures.Study, measure source) (err error) {
 		}
 	}()
 	resolved, _ := s.Resolved()
+	if s.Procedure == procedures.LotRelease {
+		resolved.Reference = anyReference(measure)
+	}
 	run, err := procedures.NewRun(resolved, "default")
 	if err != nil {
 		return err
@@ -216,4 +219,24 @@ func soundness(s procedures.Study, measure source) (err error) {
 		_, err = procedures.NewScorer(result.Model)
 	}
 	return err
+}
+
+// anyReference makes one of population B, whose groups have a size that its data decide. It is nil if they give none.
+func anyReference(measure source) *procedures.LotReference {
+	s := procedures.Study{
+		Procedure: procedures.Conformity, Alpha: 0.2, MaxObservations: 9, Populations: []procedures.Population{{Name: "B"}},
+	}
+	if s.GroupSize = int(math.Float64bits(measure("B", 1)[0]) % 4); s.GroupSize > 0 {
+		s.Groups = procedures.Nested
+	}
+
+	run, _ := procedures.NewRun(s, "default") // the study is a good one
+	for n := 0; n < mostScans && run.Result() == nil; n++ {
+		_, _, _ = run.Observe(inGroup("B", fmt.Sprint(n/max(1, s.GroupSize)), "", measure("B", n)))
+	}
+	if run.Result() == nil {
+		return nil
+	}
+	reference, _ := procedures.NewLotReference(run.Result().Model)
+	return reference
 }

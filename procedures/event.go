@@ -84,7 +84,7 @@ type Result struct {
 	Model   *Model `json:"model,omitempty"`
 	ModelID string `json:"model_id,omitempty"` // see [Model.ID]; a lot has that of its reference
 	// Findings are the procedure's own fields, which stand beside the others in JSON. In a result from
-	// a run, each is a float64, bool, string, []int, []float64, []string or map. In one read from
+	// a run, each is a float64, bool, string, []int, []float64, []string, []Stretch or map. In one read from
 	// JSON, each is whatever encoding/json gives.
 	Findings map[string]any `json:"-"`
 }

@@ -68,6 +68,8 @@ type LotFindings struct {
 	// Distance estimates the squared distance between the lot's mean and the reference's, and can be negative.
 	Distance float64 `json:"distance"`
 	Delta    float64 `json:"delta"`
+	// Stretches are the variables in which the means differ most, as in an [Explanation].
+	Stretches []Stretch `json:"stretches"`
 	// RefusedScans are those that the reference refuses by a wide margin, each by its id or else its number.
 	RefusedScans []string `json:"refused_scans"`
 }

@@ -15,6 +15,9 @@ import (
 type overlaps struct {
 	ids, groups sharing
 	grouped     map[int]bool // the populations that have had a scan with a group
+	// A lot is one group, and may well name it. These are the first that it names, and whether it names others.
+	lotGroup      string
+	lotHasSeveral bool
 
 	firstWith map[uint64]scanName   // by the hash of its values
 	copies    map[uint64][]scanName // all the scans with those values, if there are several
@@ -72,7 +75,9 @@ func (e *evidence) noteScan(i int, scan intake.Scan) {
 	switch {
 	case e.study.Groups == Nested:
 		o.groups.add(i, scan.Group)
-	case e.study.Procedure == LotRelease: // a lot is one group, and may well name it
+	case e.study.Procedure == LotRelease:
+		o.lotGroup = cmp.Or(o.lotGroup, scan.Group)
+		o.lotHasSeveral = o.lotHasSeveral || (scan.Group != "" && scan.Group != o.lotGroup)
 	case e.study.Groups == "" && scan.Group != "":
 		if o.grouped == nil {
 			o.grouped = map[int]bool{}
@@ -115,6 +120,11 @@ func (e *evidence) warnOfOverlaps() {
 	}
 	e.warn(WarningGroupsIgnored, grouped, "The records of %s name groups, but the study ignores them and counts every scan as independent, "+
 		"so it may stop too soon; set groups: nested, or groups: paired if each group has both populations.")
+	if o.lotHasSeveral {
+		e.warn(WarningGroupsIgnored, []string{e.study.Populations[0].Name}, "The records of %s name several groups, "+
+			"but are judged as independent scans of one lot. If the groups are lots, give each a run of its own; "+
+			"if they are units that were scanned more than once, set average, or the lot may be released too soon.")
+	}
 
 	e.warn(WarningGroupShared, o.groups.quoted(), "The study's groups are nested, but more than one population has %s, "+
 		"so the populations are not independent; if each group has both, set groups: paired, and otherwise give them different names.")

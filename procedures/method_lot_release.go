@@ -22,11 +22,11 @@ func lotRelease() procedure {
 		Info: Info{
 			Name: LotRelease, Kind: Release, Calibrated: true,
 			Question: "May this lot be released, as close enough to the good material?",
-			Example: `reference_file: reference.json    # the saved model of a conformity study of good lots
-runs: by-key    # a record's key names its lot
-delta: auto     # the squared distance from the reference at which a lot is bad
+			Example: `delta: auto     # the squared distance from the reference at which a lot is bad; auto takes it from the reference
 alpha: 0.05     # the risk that a good lot is failed
 beta: 0.1       # the risk that a lot at delta is released
+pilot: 3        # the fewest scans; take 8 or more if only a part of a lot may be bad
+max_observations: 40  # a lot that is undecided after so many is not released
 populations:
   - name: lot`,
 		},
@@ -200,10 +200,19 @@ func (l *lot) conclude(verdict string, distance float64) *Result {
 		refused = append(refused, cmp.Or(scan.id, fmt.Sprint(scan.number)))
 	}
 	if len(refused) > 0 {
-		summary += fmt.Sprintf(" The reference refuses %d of its scans by a wide margin.", len(refused))
+		summary += fmt.Sprintf(" Of its scans, the reference refuses %d by a wide margin.", len(refused))
 	}
 
 	return &Result{Outcome: Complete, Summary: summary, Findings: map[string]any{
-		"verdict": verdict, "distance": distance, "delta": l.terms.delta, "refused_scans": refused,
+		"verdict": verdict, "distance": distance, "delta": l.terms.delta, "stretches": l.stretches(), "refused_scans": refused,
 	}}
+}
+
+// stretches are of the plain difference of the means, since that is what δ bounds.
+func (l *lot) stretches() []Stretch {
+	difference := kernels.Difference(l.mean, l.reference.Center)
+	defer pool.Floats.Give(difference)
+
+	first := 1 + l.e.intake.Skipped()
+	return stretchesOf(difference, func(place int) int { return first + place }, l.e.intake.Measured().Names)
 }

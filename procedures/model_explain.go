@@ -23,9 +23,9 @@ type Stretch struct {
 	Last      int     `json:"last"`
 	FirstName string  `json:"first_name,omitempty"`
 	LastName  string  `json:"last_name,omitempty"`
-	Share     float64 `json:"share"` // of the query's score
+	Share     float64 `json:"share"` // of the query's score, or of the squared difference of a lot's mean
 	// Higher says that the query, once transformed, is higher there than a good sample would be that is like it
-	// elsewhere. Otherwise it is lower.
+	// elsewhere. Otherwise it is lower. Of a lot, it compares the mean with the reference's.
 	Higher bool `json:"higher"`
 }
 
@@ -63,20 +63,27 @@ func (s *Scorer) Explain(values []float64, names []string) (*Explanation, error)
 		return nil, tooLarge()
 	}
 
-	explanation := &Explanation{Stretches: []Stretch{}}
+	explanation := &Explanation{Stretches: stretchesOf(residual, s.numberOf, m.Variables)}
 	if m.Kind != kindConformity {
 		explanation.Class = m.Labels[nearest]
 	}
-	adjoins := func(place int) bool { return s.numberOf(place) == s.numberOf(place-1)+1 }
-	for _, found := range novelty.Stretches(residual, adjoins, mostStretches, explainedShare) {
-		stretch := Stretch{First: s.numberOf(found.First), Last: s.numberOf(found.Last), Share: found.Share, Higher: found.Higher}
-		if m.Variables != nil {
-			stretch.FirstName = m.Variables[stretch.First-1]
-			stretch.LastName = m.Variables[stretch.Last-1]
-		}
-		explanation.Stretches = append(explanation.Stretches, stretch)
-	}
 	return explanation, nil
+}
+
+// stretchesOf finds those that hold most of a vector's squared length. numberOf turns a place in the vector into a
+// number among all the variables, whose names may be nil.
+func stretchesOf(vector []float64, numberOf func(place int) int, names []string) []Stretch {
+	stretches := []Stretch{}
+	adjoins := func(place int) bool { return numberOf(place) == numberOf(place-1)+1 }
+	for _, found := range novelty.Stretches(vector, adjoins, mostStretches, explainedShare) {
+		stretch := Stretch{First: numberOf(found.First), Last: numberOf(found.Last), Share: found.Share, Higher: found.Higher}
+		if names != nil {
+			stretch.FirstName = names[stretch.First-1]
+			stretch.LastName = names[stretch.Last-1]
+		}
+		stretches = append(stretches, stretch)
+	}
+	return stretches
 }
 
 // nearest returns the reference against which a vector's score is the smallest multiple of the usual one.

@@ -38,7 +38,8 @@ type lotTerms struct {
 	warnings []Warning
 }
 
-// wideMargin is how many times the score at which a query differs a scan must have, to be named in its lot's result.
+// A scan is named in its lot's result if its score is wideMargin times the one whose p-value is 2α. That is not the
+// one at α, which in a small reference is the highest of all, and may be a bad scan's.
 const wideMargin = 5
 
 // NewLotReference refuses anything but a whole model of [Conformity]. The model must not be changed afterwards.
@@ -60,7 +61,6 @@ func NewLotReference(model *Model) (*LotReference, error) {
 		return nil, errors.New("the model is not whole: its reference is not one that a conformity study makes")
 	}
 
-	// The least of the good rows' scores that is too high to be usual, or else their highest.
 	isUnusual := func(score float64) bool { return good.pValue(score) <= 2*good.Alpha }
 	limit := good.LeftOut[len(good.LeftOut)-1]
 	if place := slices.IndexFunc(good.LeftOut, isUnusual); place >= 0 {

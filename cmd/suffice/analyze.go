@@ -16,6 +16,7 @@ type analysis struct {
 	config              configFlags
 	options             datafile.Options
 	queries, model, key string
+	reference           referenceFlag
 	asJSON              bool
 }
 
@@ -29,6 +30,7 @@ func newAnalyze() *cobra.Command {
 	cmd.RunE = interruptible(func(_ *cobra.Command, paths []string) error { return a.run(paths) })
 
 	a.config.add(cmd)
+	a.reference.add(cmd)
 	cmd.Flags().StringVar(&a.queries, "queries", "", "then classify the rows of this `file`")
 	cmd.Flags().StringVar(&a.model, "save-model", "", "write the model to this `file`, for classify")
 	cmd.Flags().StringVar(&a.key, "run", "default", "the run's `name` in its events")
@@ -41,6 +43,10 @@ func (a *analysis) run(paths []string) error {
 	cmd := a.cmd
 	study, err := a.config.one()
 	if err != nil {
+		return err
+	}
+
+	if err := a.reference.give(cmd, study); err != nil {
 		return err
 	}
 

@@ -1,7 +1,11 @@
 package main
 
 import (
+	"fmt"
+
 	"github.com/spf13/cobra"
+
+	"github.com/suffice-io/suffice/procedures"
 )
 
 func newCheck() *cobra.Command {
@@ -29,11 +33,18 @@ func newCheck() *cobra.Command {
 			for _, source := range study.Sources {
 				say(out, "  reads %s from %s", source.Name, source.Topic)
 			}
+			if err := checkReference(cmd, study); err != nil {
+				return usageError(fmt.Errorf("study %q: %w", study.Name, err))
+			}
 			t := study.Topics
 			say(out, "  reads queries from %s; writes %s, %s, %s and %s",
 				t.Queries, t.Events, t.Predictions, t.Rejected, t.Journal)
 			if study.Monitor != 0 {
 				say(out, "  monitors its queries, for a mean of %d good ones between false alarms", study.Monitor)
+			}
+			if study.Effect != 0 && study.ByKey() {
+				sayNotes(cmd, fmt.Sprintf("%s: effect takes delta from each run's own spread, so a bad lot can widen it and pass; "+
+					"to release lots, use %s", study.Name, procedures.LotRelease))
 			}
 		}
 		say(out, "%s is valid", flags.path)

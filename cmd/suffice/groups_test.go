@@ -84,7 +84,7 @@ func TestInitWritesGroupsThatAnalyzeCanRun(t *testing.T) {
 		}
 
 		// Nothing tells the populations apart, so only a classifier may have no answer.
-		out, _ := suffice(t, 0, append([]string{"analyze", "-c", file(t, text), data}, flags...)...)
+		out, _ := suffice(t, 0, append([]string{"analyze", "-c", file(t, text), "--study", "study", data}, flags...)...)
 		if info.Kind != procedures.Classifier {
 			inOrder(t, out, " groups were used", "result (complete)")
 		}

@@ -171,7 +171,8 @@ func TestInitWritesAConfigThatChecks(t *testing.T) {
 		if strings.Contains(out, "monitors its queries, for a mean of 500") != info.Audits {
 			t.Errorf("%s can be monitored: %t, but check says:\n%s", info.Name, info.Audits, out)
 		}
-		if strings.Contains(text, "\n    method: calibrated") != (info.Calibrated && info.Kind != procedures.OneClass) {
+		hasOneMethod := info.Kind == procedures.OneClass || info.Kind == procedures.Release
+		if strings.Contains(text, "\n    method: calibrated") != (info.Calibrated && !hasOneMethod) {
 			t.Errorf("%s has a calibrated form: %t, but its config is:\n%s", info.Name, info.Calibrated, text)
 		}
 	}

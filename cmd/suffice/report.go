@@ -131,6 +131,11 @@ func (p *printer) findings(event procedures.Event) {
 			}
 		}
 	}
+
+	// A lot that conforms differs mostly by chance.
+	if lot, isLot := event.Result.Lot(); isLot && lot.Verdict != procedures.VerdictConforms {
+		p.line(event, "  its mean is %s", describeExplanation(&procedures.Explanation{Stretches: lot.Stretches}))
+	}
 }
 
 // counted returns a count of observations as a bare number, and one of groups with that word.

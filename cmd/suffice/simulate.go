@@ -15,15 +15,17 @@ import (
 
 	"github.com/suffice-io/suffice/cmd/suffice/internal/picture"
 	"github.com/suffice-io/suffice/cmd/suffice/internal/simulate"
+	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/datafile"
 	"github.com/suffice-io/suffice/procedures"
 )
 
 type simulation struct {
 	*cobra.Command
-	config   configFlags
-	options  datafile.Options
-	settings simulate.Settings
+	config    configFlags
+	options   datafile.Options
+	reference referenceFlag
+	settings  simulate.Settings
 
 	scenario, from, picture, splits string
 	only                            []string
@@ -35,12 +37,14 @@ func newSimulate() *cobra.Command {
 		Use:   "simulate [DATA...]",
 		Short: "Show the sample sizes and error rates to expect, before any money is spent",
 		Example: `  suffice simulate -c study.yaml pilot.csv --plot expected.svg
+  suffice simulate -c lots.yaml --reference good.json
   suffice simulate --scenario region-equal
   suffice simulate --survey first.csv second.csv`,
 	}}
 	s.RunE = interruptible(func(_ *cobra.Command, paths []string) error { return s.run(paths) })
 
 	s.config.add(s.Command)
+	s.reference.add(s.Command)
 	flags := s.Flags()
 	flags.StringVar(&s.from, "from", simulate.Twin, "how to make populations from DATA: "+
 		"twin (Gaussian), rows (drawn with replacement) or holdout (a model, on rows it has not seen; "+
@@ -75,15 +79,38 @@ func (s *simulation) run(paths []string) error {
 			say(s.OutOrStdout(), "%-28s %s; %s", scenario.Name, scenario.Table, scenario.Setting)
 		}
 		return nil
-	case (s.scenario == "") == (len(paths) == 0):
-		return usageError(errors.New("give either a data file with -c FILE, or --scenario NAME"))
+	}
+
+	// A study of lots needs no data, since it has its reference.
+	isAmiss := (s.scenario == "") == (len(paths) == 0)
+	errAmiss := usageError(errors.New("give either a data file with -c FILE, or --scenario NAME"))
+	switch {
+	case isAmiss && (s.config.path == "" || s.survey):
+		return errAmiss
 	case s.survey:
 		return s.runSurvey(paths)
 	case s.scenario != "" && s.config.path == "":
 		return s.runScenarios()
 	}
 
-	experiments, err := s.experiments(paths)
+	study, err := s.config.one()
+	if err != nil {
+		return err
+	}
+	if err := s.reference.give(s.Command, study); err != nil {
+		return err
+	}
+	switch {
+	case study.Reference != nil:
+		return s.runLots(study.Study, paths)
+	case isAmiss:
+		return errAmiss
+	}
+	return s.runStudy(study, paths)
+}
+
+func (s *simulation) runStudy(study *config.Study, paths []string) error {
+	experiments, err := s.experiments(study, paths)
 	if err != nil {
 		return err
 	}
@@ -97,11 +124,7 @@ func (s *simulation) run(paths []string) error {
 	return s.show(reports)
 }
 
-func (s *simulation) experiments(paths []string) ([]simulate.Experiment, error) {
-	study, err := s.config.one()
-	if err != nil {
-		return nil, err
-	}
+func (s *simulation) experiments(study *config.Study, paths []string) ([]simulate.Experiment, error) {
 	if s.scenario != "" {
 		experiments, err := simulate.Adopt(s.scenario, study.Study)
 		if err != nil {

@@ -34,6 +34,9 @@ func (in Input) optionsFor(study procedures.Study) datafile.Options {
 	options.Response = study.Response.Name
 	options.ResponseNumber = study.Response.Number
 	options.WantNames = study.Variables
+	if study.Reference != nil {
+		options.WantNames = study.Reference.Model().Variables
+	}
 	return options
 }
 

@@ -148,8 +148,6 @@ func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial,
 		return t, err
 	}
 
-	// Rows that are drawn with replacement are copies by design.
-	isOfCopies := func(warning procedures.Warning) bool { return warning.Code == procedures.WarningEqualValues }
 	t.result.Warnings = slices.DeleteFunc(t.result.Warnings, isOfCopies)
 
 	if t.result.Outcome == procedures.Complete {
@@ -166,6 +164,11 @@ func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial,
 	t.result.Model = nil
 	t.result.Findings = nil
 	return t, err
+}
+
+// isOfCopies picks the warning that is left out, since rows that are drawn with replacement are copies by design.
+func isOfCopies(warning procedures.Warning) bool {
+	return warning.Code == procedures.WarningEqualValues
 }
 
 // open returns the streams of one run.

@@ -21,17 +21,19 @@ const (
 	// referenceScans is the size of a reference with no groups, and referenceLots that of one with groups.
 	referenceScans = 40
 	referenceLots  = 20
-	// mostLotScans is the budget of a lot, if the file has enough rows.
-	mostLotScans = 40
+	// mostLotScans is the budget of a lot, if the file has enough rows. It must have leastLotScans.
+	mostLotScans  = 40
+	leastLotScans = 8
 )
 
 // The lots that a run judges. Each gives a rate of wrong verdicts, under its name, and one of scans.
 const (
-	lotGood   = "good"
-	lotAt     = "at delta"
-	lotFar    = "at 4 delta"
-	lotSpread = "at delta, and twice as spread"
-	lotMixed  = "at delta, and half of it good"
+	lotGood    = "good"
+	lotAt      = "at delta"
+	lotFar     = "at 4 delta"
+	lotSpread  = "at delta, and twice as spread"
+	lotMixed   = "at delta, and half of it good"
+	lotPiloted = "at delta, and half of it good, with a larger pilot"
 
 	rateAccepted = "references that afford delta"
 )
@@ -40,7 +42,7 @@ func scansOf(lot string) string { return "scans, " + lot }
 
 var lotsHeader = []string{
 	"data", "δ", "budget", "accepted", "good: differs", "undecided", "scans", "at δ: conforms", "scans",
-	"at 4δ: scans", "twice as spread: conforms", "half good: conforms",
+	"at 4δ: scans", "twice as spread: conforms", "half good: conforms", "with pilot: 8",
 }
 
 var lotsTopic = topic{
@@ -62,8 +64,8 @@ func lotFigures(reports []Report) []string {
 	wrong := func(lot string) string { return marked(r.Rate(lot), heldOutSlack) }
 	scans := func(lot string) string { return fmt.Sprintf("%.1f", r.Rate(scansOf(lot)).Mean) }
 	return []string{
-		percent(r.Rate(rateAccepted).Mean), wrong(lotGood), number(r.Rate(rateUndecided).Mean), scans(lotGood),
-		wrong(lotAt), scans(lotAt), scans(lotFar), wrong(lotSpread), wrong(lotMixed),
+		percent(r.Rate(rateAccepted).Mean), wrong(lotGood), number(r.Rate(procedures.VerdictUndecided).Mean), scans(lotGood),
+		wrong(lotAt), scans(lotAt), scans(lotFar), wrong(lotSpread), wrong(lotMixed), wrong(lotPiloted),
 	}
 }
 
@@ -100,7 +102,7 @@ func newLotWorld(table *datafile.Table) (*lotWorld, error) {
 	}
 	one := []procedures.Population{{Name: "lot"}}
 	w.good = procedures.Study{Procedure: procedures.Conformity, Populations: one, Pilot: count, MaxObservations: count}
-	w.lots = procedures.Study{Procedure: procedures.LotRelease, Populations: one}
+	w.lots = procedures.Study{Procedure: procedures.LotRelease, Populations: one, Alpha: 0.05, Beta: 0.1}
 	w.lots.MaxObservations = min(mostLotScans, len(w.scans)-count*size)
 	if hasGroups(table) {
 		w.good.Groups = procedures.Nested
@@ -108,8 +110,7 @@ func newLotWorld(table *datafile.Table) (*lotWorld, error) {
 		w.lots.MaxObservations = min(w.lots.MaxObservations, size)
 	}
 
-	const leastBudget = 8
-	if w.lots.MaxObservations < leastBudget || len(w.scans) < (count+2)*size {
+	if w.lots.MaxObservations < leastLotScans || len(w.scans) < (count+2)*size {
 		return nil, nil
 	}
 	w.factor = root(newClassInGroups(w.scans, size, Rows).covariance())
@@ -127,13 +128,12 @@ func lotCells(name string, table *datafile.Table) ([]Cell, error) {
 
 	largest := lastColumn(w.factor)
 	delta := 2 * floats.Dot(largest, largest)
-	fixed := w.row(name, "2λ₁", procedures.Delta(delta))
+	row := w.row(name, "2λ₁", procedures.Delta(delta))
 
 	// The lot's and the reference's errors add up.
-	resolved, err := w.lots.Resolved()
-	perScan := fixedSample(w.factor, resolved.Alpha, resolved.Beta)
-	fixed.experiments[0].oracle = math.Ceil(1 / max(delta/perScan-1.0/referenceScans, 1e-9))
-	return []Cell{fixed}, err
+	perScan := fixedSample(w.factor, w.lots.Alpha, w.lots.Beta)
+	row.experiments[0].oracle = math.Ceil(1 / max(delta/perScan-1.0/referenceScans, 1e-9))
+	return []Cell{row}, nil
 }
 
 func groupedLotCells(name string, table *datafile.Table) ([]Cell, error) {
@@ -160,14 +160,11 @@ func (w lotWorld) row(name, deltaInWords string, delta procedures.Delta) Cell {
 }
 
 // play makes one reference and, if that affords δ, judges one lot of each kind. The trial's result is the good lot's.
-func (w lotWorld) play(random *rand.Rand) (t trial, _ error) {
+func (w lotWorld) play(random *rand.Rand) (t trial, err error) {
 	scans := pick(w.scans, inTrays(random.Perm(len(w.scans)/w.size), w.size, 1))
 	ofReference, heldOut := scans[:w.good.Pilot*w.size], scans[w.good.Pilot*w.size:]
 
-	study, err := w.lots.Resolved()
-	if err != nil {
-		return t, err
-	}
+	study := w.lots
 	if study.Reference, err = w.reference(ofReference); err != nil {
 		return t, err
 	}
@@ -176,12 +173,12 @@ func (w lotWorld) play(random *rand.Rand) (t trial, _ error) {
 	}
 
 	_, tooSmall := study.Reference.Check(study)
-	t.rates = []Rate{lotRate(rateAccepted, indicator(tooSmall == nil), 0)}
+	t.note(rateAccepted, indicator(tooSmall == nil), 0, 0)
 	if tooSmall != nil {
 		return t, nil
 	}
 	t.addLot(lotGood, t.result, procedures.VerdictDiffers, study.Alpha)
-	t.rates = append(t.rates, lotRate(rateUndecided, hasVerdict(t.result, procedures.VerdictUndecided), 0))
+	t.note(procedures.VerdictUndecided, hasVerdict(t.result, procedures.VerdictUndecided), 0, 0)
 
 	shift := lastColumn(w.factor)
 	floats.Scale(math.Sqrt(study.Reference.Delta(study))/floats.Norm(shift, 2)*sign(random), shift)
@@ -194,6 +191,7 @@ func (w lotWorld) play(random *rand.Rand) (t trial, _ error) {
 			scans = append(scans, scan)
 		}
 
+		study.Pilot = lot.pilot
 		_, result, err := drive(study, []stream{oneByOne(scans)})
 		if err != nil {
 			return t, err
@@ -244,21 +242,23 @@ type badLot struct {
 	name  string
 	noise float64
 	shift func() float64
+	pilot int // or 0 for the usual one
 }
 
 func badLots(random *rand.Rand) []badLot {
 	always := func(times float64) func() float64 { return func() float64 { return times } }
+	noneOrTwice := func() float64 { return 1 + sign(random) }
 	return []badLot{
-		{lotAt, 1, always(1)},
-		{lotFar, 1, always(2)},
-		{lotSpread, math.Sqrt2, always(1)},
-		{lotMixed, 1, func() float64 { return 1 + sign(random) }},
+		{name: lotAt, noise: 1, shift: always(1)},
+		{name: lotFar, noise: 1, shift: always(2)},
+		{name: lotSpread, noise: math.Sqrt2, shift: always(1)},
+		{name: lotMixed, noise: 1, shift: noneOrTwice},
+		{name: lotPiloted, noise: 1, shift: noneOrTwice, pilot: leastLotScans},
 	}
 }
 
 // addLot notes whether a lot had a wrong verdict, and its scans.
 func (t *trial) addLot(name string, result *procedures.Result, wrong string, promised float64) {
-	t.rates = append(t.rates,
-		lotRate(name, hasVerdict(result, wrong), promised),
-		lotRate(scansOf(name), float64(result.Counts["lot"]), 0))
+	t.note(name, hasVerdict(result, wrong), promised, 0)
+	t.note(scansOf(name), float64(result.Counts["lot"]), 0, 0)
 }

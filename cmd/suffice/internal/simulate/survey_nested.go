@@ -77,8 +77,7 @@ func nestedClasses(table *datafile.Table, populations []procedures.Population) (
 			return nil, 0, err
 		}
 		study.Groups = procedures.Nested
-		slices.SortFunc(groups, func(a, b group) int { return len(a.scans) - len(b.scans) })
-		study.GroupSize = len(groups[len(groups)/2].scans)
+		study.GroupSize = medianSize(groups)
 	}
 
 	s, err := sourceOf(study, table, Rows, false)

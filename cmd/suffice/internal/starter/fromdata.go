@@ -30,6 +30,11 @@ type draft struct {
 func FromData(
 	ctx context.Context, info procedures.Info, table *datafile.Table, options datafile.Options, note func(string),
 ) (string, error) {
+	if info.Kind == procedures.Release {
+		good, err := FromData(ctx, goodMaterial(), table, options, note)
+		return withLots(info, good), err
+	}
+
 	populations, err := choosePopulations(info, table, note)
 	if err != nil {
 		return "", err

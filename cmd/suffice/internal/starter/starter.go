@@ -54,7 +54,12 @@ populations:
 }
 
 // Config returns a config to start from, in the calibrated form if the procedure has one.
-func Config(info procedures.Info) string { return assemble(info, settingsOf(info)) }
+func Config(info procedures.Info) string {
+	if info.Kind == procedures.Release {
+		return withLots(info, assemble(goodMaterial(), strings.Split(goodLotsExample, "\n")))
+	}
+	return assemble(info, settingsOf(info))
+}
 
 // settingsOf returns the lines of the budget and of a procedure's own keys. The populations come last.
 func settingsOf(info procedures.Info) []string {
