@@ -150,6 +150,35 @@ func Example_confidenceBall() {
 }
 
 // A run is saved as three things: the observations that it admitted, its plans, and a snapshot.
+func Example_lotRelease() {
+	good := carryOut(procedures.Study{
+		Procedure: procedures.Conformity, MaxObservations: 59, Populations: []procedures.Population{{Name: "good"}},
+	})
+	reference, err := procedures.NewLotReference(good.Model)
+	if err != nil {
+		log.Fatal(err)
+	}
+
+	// Any number of runs may share the reference.
+	for _, material := range []string{"good", "treated"} {
+		study := procedures.Study{
+			Procedure: procedures.LotRelease, Reference: reference, Populations: []procedures.Population{{Name: material}},
+		}
+		if _, err := reference.Check(study); err != nil {
+			log.Fatal(err)
+		}
+
+		lot, _ := carryOut(study).Lot()
+		fmt.Println("a lot of", material, lot.Verdict)
+	}
+	// Output:
+	// stop good at 59
+	// stop good at 3
+	// a lot of good conforms
+	// stop treated at 3
+	// a lot of treated differs
+}
+
 func ExampleRun_Restore() {
 	check := func(err error) {
 		if err != nil {

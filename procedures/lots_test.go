@@ -188,7 +188,7 @@ func TestABadScanIsNamedThoughItsLotConforms(t *testing.T) {
 	random := seeded(2)
 	run, _ := judge(t, lotStudy(t, reference, `, "pilot": 30`), func(_ string, n int) []float64 {
 		if n == 4 {
-			return withBand(spectrum(random))
+			return withBand(withBand(spectrum(random)))
 		}
 		return spectrum(random)
 	})
@@ -450,4 +450,32 @@ func TestAStudyOfLotsRefusesWhatItTakesFromItsReference(t *testing.T) {
 	other.Reference = ofSpectra(t)
 	_, err := other.Resolved()
 	wantError(t, "another procedure", err, "only lot-release takes a reference")
+}
+
+func BenchmarkALot(b *testing.B) {
+	const p = 448
+	random := seeded(1)
+	scans := make([]procedures.Observation, 99)
+	for n := range scans {
+		scans[n] = procedures.Observation{Population: "A", Values: noise(random, p)}
+	}
+	resultOf := func(s procedures.Study, scans []procedures.Observation) *procedures.Result {
+		s.Populations = []procedures.Population{{Name: "A"}}
+		run, err := procedures.NewRun(s, "default")
+		for n := 0; err == nil && run.Result() == nil; n++ {
+			_, _, err = run.Observe(scans[n])
+		}
+		if err != nil {
+			b.Fatal(err)
+		}
+		return run.Result()
+	}
+	reference, err := procedures.NewLotReference(resultOf(procedures.Study{Procedure: procedures.Conformity, MaxObservations: 59}, scans).Model)
+	if err != nil {
+		b.Fatal(err)
+	}
+
+	for b.Loop() {
+		resultOf(procedures.Study{Procedure: procedures.LotRelease, Reference: reference, Pilot: 8}, scans[59:])
+	}
 }

@@ -57,7 +57,7 @@ func TestAnalyzeJudgesALotAgainstASavedReference(t *testing.T) {
 	inOrder(t, out, "STOP lot", "result (complete): The lot conforms", "distance:")
 
 	fromModel, _ := suffice(t, 0, "analyze", "-c", lotsConfig(t, model, ""), bad)
-	inOrder(t, fromModel, "The lot differs", "not released", "its mean is higher at c to d", `warning (outlier): The observations "s0" of lot`)
+	inOrder(t, fromModel, `warning (outlier): The observations "s0" of lot`, "The lot differs", "not released", "its mean is higher at c to d")
 	if fromEvents, _ := suffice(t, 0, "analyze", "-c", lotsConfig(t, events, ""), bad); fromEvents != fromModel {
 		t.Errorf("from the model:\n%s\nand from the events:\n%s", fromModel, fromEvents)
 	}

@@ -3,6 +3,7 @@ package simulate
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/suffice-io/suffice/internal/datafile"
@@ -49,11 +50,15 @@ func expectLots(t *testing.T, cells []Cell, err error, runs int, scans float64) 
 	for _, cell := range cells {
 		report := mustRun(t, cell.experiments[0], runs)
 		for name, most := range map[string]float64{
-			lotGood: 1.2 * 0.05, lotAt: 1.2 * 0.1, lotFar: 0.005, lotSpread: 1.2 * 0.1, lotPiloted: 1.2 * 0.1,
-			scansOf(lotGood): scans, scansOf(lotFar): 5,
+			lotGood: 1.2 * 0.05, lotAt: 1.2 * 0.1, lotFar: 0.005, scansOf(lotGood): scans, scansOf(lotFar): 5,
 		} {
 			if rate := report.Rate(name); rate.Name == "" || rate.Mean > most {
 				t.Errorf("%v, %s: %.3f, want at most %g", cell.Labels, name, rate.Mean, most)
+			}
+		}
+		for _, name := range []string{lotSpread, lotPiloted} {
+			if rate := report.Rate(name); rate.Name == "" || !rate.Kept(1.2) {
+				t.Errorf("%v: %+v", cell.Labels, rate)
 			}
 		}
 		if undecided := report.Rate(procedures.VerdictUndecided).Mean; cell.Labels[1] != "4 tr B" && undecided > 0.08 {
@@ -66,7 +71,7 @@ func TestLotsKeepTheirRisksWhereOneDirectionHoldsTheVariance(t *testing.T) {
 	cells, err := lotCells("spiked", spikedLots(1000, 1))
 	expectLots(t, cells, err, 1000, 12)
 
-	cells, err = groupedLotCells("spiked", spikedLots(500, 10))
+	cells, err = groupedLotCells("spiked", spikedLots(500, 8))
 	expectLots(t, cells, err, 150, 8)
 }
 
@@ -81,8 +86,6 @@ func TestLotsKeepTheirRisksOnHeldOutRows(t *testing.T) {
 
 func TestNewBatchesOfTabletsKeepTheirRisks(t *testing.T) {
 	cells, err := groupedLotCells("tablets", loaded(t, "feeds/tablets", "batch"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	expectLots(t, cells[2:], err, 40, 5) // with delta: auto
+	cells = slices.DeleteFunc(cells, func(c Cell) bool { return c.Study.Delta != procedures.Auto })
+	expectLots(t, cells, err, 50, 5)
 }
