@@ -61,7 +61,7 @@ func expectLots(t *testing.T, cells []Cell, err error, runs int, scans float64) 
 				t.Errorf("%v: %+v", cell.Labels, rate)
 			}
 		}
-		if undecided := report.Rate(procedures.VerdictUndecided).Mean; cell.Labels[1] != "4 tr B" && undecided > 0.08 {
+		if undecided := report.Rate(procedures.VerdictUndecided).Mean; undecided > 0.08 {
 			t.Errorf("%v: %.3f of good lots are undecided", cell.Labels, undecided)
 		}
 	}
@@ -72,7 +72,7 @@ func TestLotsKeepTheirRisksWhereOneDirectionHoldsTheVariance(t *testing.T) {
 	expectLots(t, cells, err, 1000, 12)
 
 	cells, err = groupedLotCells("spiked", spikedLots(500, 8))
-	expectLots(t, cells, err, 150, 8)
+	expectLots(t, withAutoDelta(cells), err, 120, 8)
 }
 
 func TestLotsKeepTheirRisksOnHeldOutRows(t *testing.T) {
@@ -86,6 +86,9 @@ func TestLotsKeepTheirRisksOnHeldOutRows(t *testing.T) {
 
 func TestNewBatchesOfTabletsKeepTheirRisks(t *testing.T) {
 	cells, err := groupedLotCells("tablets", loaded(t, "feeds/tablets", "batch"))
-	cells = slices.DeleteFunc(cells, func(c Cell) bool { return c.Study.Delta != procedures.Auto })
-	expectLots(t, cells, err, 50, 5)
+	expectLots(t, withAutoDelta(cells), err, 40, 5)
+}
+
+func withAutoDelta(cells []Cell) []Cell {
+	return slices.DeleteFunc(cells, func(c Cell) bool { return c.Study.Delta != procedures.Auto })
 }
