@@ -74,10 +74,12 @@ func raised(law errorlaw.Law, added float64) errorlaw.Law {
 	after := before + added/unit
 
 	squares := norm*norm + after*after - before*before
-	cubes := law.Skew*math.Pow(norm, 3) + math.Pow(after, 3) - math.Pow(before, 3)
+	cubes := law.Skew*cube(norm) + cube(after) - cube(before)
 	norm = math.Sqrt(squares)
-	return errorlaw.Law{Norm: unit * norm, Skew: cubes / math.Pow(norm, 3), Largest: after / norm}
+	return errorlaw.Law{Norm: unit * norm, Skew: cubes / cube(norm), Largest: after / norm}
 }
+
+func cube(x float64) float64 { return x * x * x }
 
 // Bias returns tr B/L, which is what the error of the reference's own mean adds to a squared distance.
 func (r *Reference) Bias() float64 { return r.Between / float64(r.Count) }
@@ -138,13 +140,24 @@ func NewTest(r *Reference, alpha, beta float64, looks int) Test {
 // fewScans is the count below which a look takes half its share of β. So few scans can easily miss the bad part of a lot.
 const fewScans = 8
 
-// ConformsBelow returns the estimate under which a lot of n scans, whose tr S is given, is within δ.
+// leastPower is the share of perfect lots that a look must be able to release, if it is to release any. A look with
+// less can hardly tell them from lots at δ, or far beyond, and would release either by luck.
+const leastPower = 0.2
+
+// ConformsBelow returns the estimate under which a lot of n scans, whose tr S is given, is within δ. It is -Inf if
+// those scans are too few to tell.
 func (t Test) ConformsBelow(delta float64, n int, trace float64) float64 {
 	beta := t.beta
 	if n < fewScans {
 		beta /= 2
 	}
-	return t.law(1/float64(t.Count), 1/float64(n), t.excess(n, trace)).Quantile(beta, delta)
+	law := t.law(1/float64(t.Count), 1/float64(n), t.excess(n, trace))
+
+	limit := law.Quantile(beta, delta)
+	if limit < law.Quantile(leastPower, 0) {
+		return math.Inf(-1)
+	}
+	return limit
 }
 
 // DiffersAbove returns the estimate over which a lot of n scans, whose tr S is given, is not a good one.

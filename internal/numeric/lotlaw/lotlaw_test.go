@@ -62,3 +62,10 @@ func TestMoreLooksAndMoreSpreadOnlyMakeAVerdictHarder(t *testing.T) {
 		t.Errorf("more looks give the limits %g and %g, want them outside %g and %g", low, high, conforms, differs)
 	}
 }
+
+func TestScansThatAreFarTooFewForDeltaReleaseNothing(t *testing.T) {
+	test := NewTest(&Reference{Count: 600, GroupSize: 1, Between: 1, Within: 1, Mixes: []errorlaw.Law{lawOf(1)}}, 0.05, 0.1, usualLooks)
+	if few, enough := test.ConformsBelow(0.1, 3, 1), test.ConformsBelow(0.1, 200, 1); !math.IsInf(few, -1) || enough <= 0 {
+		t.Errorf("the limit is %g after 3 scans, and %g after 200", few, enough)
+	}
+}
