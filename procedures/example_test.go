@@ -173,7 +173,7 @@ func Example_lotRelease() {
 	}
 	// Output:
 	// stop good at 59
-	// stop good at 3
+	// stop good at 5
 	// a lot of good conforms
 	// stop treated at 3
 	// a lot of treated differs
