@@ -6,12 +6,12 @@
 //
 //	T = |the lot's mean - the reference's|² - tr S/n - tr B/L.
 //
-// The lot conforms if T is under the β/4 point of its law for a lot at δ along the noisiest direction. That
-// law has the covariance B/L + W/n. It differs if T is over the 1-α/4 point of its law for a good lot. With
-// groups, that has the mean tr B - tr W/s, and the covariance (1+1/L)B + (1/n-1/s)W.
+// The lot conforms if T is under the β/2 point, or before n = 8 the β/4 point, of its law for a lot at δ along the
+// noisiest direction. That law has the covariance B/L + W/n. It differs if T is over the 1-α/4 point of its law for
+// a good lot. With groups, that has the mean tr B - tr W/s, and the covariance (1+1/L)B + (1/n-1/s)W.
 //
 // If tr S is over tr W, the excess is taken to lie along the noisiest direction too. Each law is widened by 1 + 6/L.
-// The quarters and the widening were set by simulation on real data, and are not derived.
+// The shares of α and β, and the widening, were set by simulation on real data, and are not derived.
 package lotlaw
 
 import (
@@ -74,10 +74,12 @@ func raised(law errorlaw.Law, added float64) errorlaw.Law {
 	after := before + added/unit
 
 	squares := norm*norm + after*after - before*before
-	cubes := law.Skew*math.Pow(norm, 3) + math.Pow(after, 3) - math.Pow(before, 3)
+	cubes := law.Skew*cube(norm) + cube(after) - cube(before)
 	norm = math.Sqrt(squares)
-	return errorlaw.Law{Norm: unit * norm, Skew: cubes / math.Pow(norm, 3), Largest: after / norm}
+	return errorlaw.Law{Norm: unit * norm, Skew: cubes / cube(norm), Largest: after / norm}
 }
+
+func cube(x float64) float64 { return x * x * x }
 
 // Bias returns tr B/L, which is what the error of the reference's own mean adds to a squared distance.
 func (r *Reference) Bias() float64 { return r.Between / float64(r.Count) }
@@ -126,18 +128,36 @@ type Test struct {
 	alpha, beta float64
 }
 
-// usualLooks is how many looks can each take a quarter of a risk. Successive looks mostly err together.
+// usualLooks is how many looks can each take their usual share of a risk. Successive looks mostly err together.
 const usualLooks = 7
 
 // NewTest shares out the risks of a run with at most so many looks.
 func NewTest(r *Reference, alpha, beta float64, looks int) Test {
-	parts := 4 * max(1, float64(looks)/usualLooks)
-	return Test{Reference: r, alpha: alpha / parts, beta: beta / parts}
+	more := max(1, float64(looks)/usualLooks)
+	return Test{Reference: r, alpha: alpha / 4 / more, beta: beta / 2 / more}
 }
 
-// ConformsBelow returns the estimate under which a lot of n scans, whose tr S is given, is within δ.
+// fewScans is the count below which a look takes half its share of β. So few scans can easily miss the bad part of a lot.
+const fewScans = 8
+
+// leastPower is the share of perfect lots that a look must be able to release, if it is to release any. A look with
+// less can hardly tell them from lots at δ, or far beyond, and would release either by luck.
+const leastPower = 0.2
+
+// ConformsBelow returns the estimate under which a lot of n scans, whose tr S is given, is within δ. It is -Inf if
+// those scans are too few to tell.
 func (t Test) ConformsBelow(delta float64, n int, trace float64) float64 {
-	return t.law(1/float64(t.Count), 1/float64(n), t.excess(n, trace)).Quantile(t.beta, delta)
+	beta := t.beta
+	if n < fewScans {
+		beta /= 2
+	}
+	law := t.law(1/float64(t.Count), 1/float64(n), t.excess(n, trace))
+
+	limit := law.Quantile(beta, delta)
+	if limit < law.Quantile(leastPower, 0) {
+		return math.Inf(-1)
+	}
+	return limit
 }
 
 // DiffersAbove returns the estimate over which a lot of n scans, whose tr S is given, is not a good one.

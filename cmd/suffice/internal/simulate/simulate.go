@@ -40,6 +40,8 @@ type Experiment struct {
 	together bool
 	// rival, if set, measures another method on the same draws.
 	rival func(*trial, []stream)
+	// play, if set, makes and measures each run by itself, and there are no populations.
+	play func(*rand.Rand) (trial, error)
 }
 
 // Report is what the runs of an experiment came to.
@@ -136,18 +138,23 @@ func (x Experiment) Run(ctx context.Context, s Settings) (Report, error) {
 
 // try makes one run, measuring each population for as long as the controller asks.
 func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial, err error) {
+	if x.play != nil {
+		return x.play(rand.New(rand.NewPCG(seed, index)))
+	}
+
 	streams := x.open(seed, index)
 	t.plan, t.result, err = drive(x.Study, streams)
 	if err != nil {
 		return t, err
 	}
 
-	// Rows that are drawn with replacement are copies by design.
-	isOfCopies := func(warning procedures.Warning) bool { return warning.Code == procedures.WarningEqualValues }
 	t.result.Warnings = slices.DeleteFunc(t.result.Warnings, isOfCopies)
 
 	if t.result.Outcome == procedures.Complete {
 		err = x.measure(&t, resolved, streams)
+	}
+	if err == nil && t.result.Model != nil && t.result.Model.Monitor != nil {
+		err = x.measureMonitor(&t, resolved, streams)
 	}
 	if x.rival != nil {
 		x.rival(&t, x.open(seed, index))
@@ -157,6 +164,11 @@ func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial,
 	t.result.Model = nil
 	t.result.Findings = nil
 	return t, err
+}
+
+// isOfCopies picks the warning that is left out, since rows that are drawn with replacement are copies by design.
+func isOfCopies(warning procedures.Warning) bool {
+	return warning.Code == procedures.WarningEqualValues
 }
 
 // open returns the streams of one run.
