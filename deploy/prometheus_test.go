@@ -70,28 +70,43 @@ func get(address string) string {
 	return string(must(io.ReadAll(response.Body)))
 }
 
+// prometheus is the address of one that is running.
+type prometheus string
+
+// startPrometheus runs the stack's own config with some rules, but scrapes one service and is quicker.
+func startPrometheus(t *testing.T, service, rules string) prometheus {
+	dir := t.TempDir()
+	server := freeAddress()
+	write(dir, "alerts.yml", rules)
+	quicker := strings.NewReplacer("suffice:9464", service, ": 5s", ": 500ms", ": 15s", ": 500ms")
+	config := write(dir, "prometheus.yml", quicker.Replace(read("prometheus/prometheus.yml")))
+
+	background(t, "prometheus", "--config.file", config, "--storage.tsdb.path", dir+"/tsdb", "--web.listen-address", server)
+	return prometheus(server)
+}
+
+func (p prometheus) query(expression string) (parses, hasData bool) {
+	var answer struct {
+		Status string
+		Data   struct{ Result []struct{ Value [2]any } }
+	}
+	_ = json.Unmarshal([]byte(get("http://"+string(p)+"/api/v1/query?query="+url.QueryEscape(expression))), &answer)
+	return answer.Status == "success", len(answer.Data.Result) > 0 && answer.Data.Result[0].Value[1] != "NaN"
+}
+
+func (p prometheus) awaitData(t *testing.T, expression string) {
+	t.Helper()
+	await(t, "data for "+expression, func() bool { _, found := p.query(expression); return found })
+}
+
 // The stack's own configs are used, with its addresses on loopback and the embedded broker for Kafka.
 func TestPrometheusAnswersEveryQueryAboutARunningStudy(t *testing.T) {
-	dir, service, server, broker := t.TempDir(), freeAddress(), freeAddress(), freeAddress()
+	dir, service, broker := t.TempDir(), freeAddress(), freeAddress()
 	t.Setenv("HTTP_LISTEN", service)
 	config := write(dir, "suffice.yaml", strings.Replace(read("suffice.yaml"), "brokers: ${KAFKA_BROKERS:-localhost:9092}", fmt.Sprintf("embedded: {listen: %s, data_dir: %s/data}", broker, dir), 1))
-	write(dir, "alerts.yml", read("prometheus/alerts.yml"))
-	scraping := write(dir, "prometheus.yml", strings.NewReplacer("suffice:9464", service, ": 5s", ": 500ms").Replace(read("prometheus/prometheus.yml")))
 	background(t, suffice, "serve", "-c", config)
-	background(t, "prometheus", "--config.file", scraping, "--storage.tsdb.path", dir+"/tsdb", "--web.listen-address", server)
-	query := func(expression string) (parses, hasData bool) {
-		var answer struct {
-			Status string
-			Data   struct{ Result []struct{ Value [2]any } }
-		}
-		_ = json.Unmarshal([]byte(get("http://"+server+"/api/v1/query?query="+url.QueryEscape(expression))), &answer)
-		return answer.Status == "success", len(answer.Data.Result) > 0 && answer.Data.Result[0].Value[1] != "NaN"
-	}
-	awaitData := func(expression string) {
-		t.Helper()
-		await(t, "data for "+expression, func() bool { _, found := query(expression); return found })
-	}
-	awaitData("suffice_ready == 1")
+	server := startPrometheus(t, service, read("prometheus/alerts.yml"))
+	server.awaitData(t, "suffice_ready == 1")
 	const data = "../internal/demodata/chiaretti.csv.gz"
 	var stack struct {
 		Services map[string]struct{ Command []string }
@@ -109,7 +124,7 @@ func TestPrometheusAnswersEveryQueryAboutARunningStudy(t *testing.T) {
 	for _, panel := range board.Panels {
 		for _, target := range panel.Targets {
 			expressions = append(expressions, strings.NewReplacer("$study", "leukemia", "$__rate_interval", "1m").Replace(target.Expr))
-			awaitData(expressions[len(expressions)-1])
+			server.awaitData(t, expressions[len(expressions)-1])
 		}
 	}
 	if len(expressions) < 10 {
@@ -119,11 +134,11 @@ func TestPrometheusAnswersEveryQueryAboutARunningStudy(t *testing.T) {
 		expressions = append(expressions, alert.Expr)
 	}
 	for _, expression := range expressions {
-		if parses, _ := query(expression); !parses {
+		if parses, _ := server.query(expression); !parses {
 			t.Errorf("%s does not parse", expression)
 		}
 		for _, name := range regexp.MustCompile(`suffice_\w+`).FindAllString(expression, -1) {
-			if _, exists := query(name); !exists {
+			if _, exists := server.query(name); !exists {
 				t.Errorf("%s is not served", name)
 			}
 		}

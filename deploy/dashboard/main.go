@@ -10,6 +10,7 @@ import (
 	"github.com/grafana/grafana-foundation-sdk/go/common"
 	"github.com/grafana/grafana-foundation-sdk/go/dashboard"
 	"github.com/grafana/grafana-foundation-sdk/go/prometheus"
+	"github.com/grafana/grafana-foundation-sdk/go/stat"
 	"github.com/grafana/grafana-foundation-sdk/go/timeseries"
 )
 
@@ -25,6 +26,40 @@ func panel(title, description, unit string, queries ...string) *timeseries.Panel
 		p.WithTarget(prometheus.NewDataqueryBuilder().RefId(string(rune('A' + i/2))).Expr(expression).LegendFormat(queries[i+1]))
 	}
 	return p
+}
+
+// controlChart draws the monitor's count against its limit. An alarm is a band of the chart's full height.
+func controlChart() *timeseries.PanelBuilder {
+	const description = "An unusual query raises the count, and any other lowers it. The alarm begins at 6 and ends at 0. " +
+		"This is the highest count of any feed; the run's page has each query."
+	fixed := func(color string) dashboard.DynamicConfigValue {
+		return dashboard.DynamicConfigValue{Id: "color", Value: map[string]string{"mode": "fixed", "fixedColor": color}}
+	}
+	dashed := dashboard.DynamicConfigValue{Id: "custom.lineStyle", Value: map[string]any{"fill": "dash", "dash": []int{10, 10}}}
+
+	return panel("Control chart", description, "short",
+		`max(suffice_monitor_level{STUDY})`, "count",
+		`vector(6)`, "limit",
+		`6 * (sum(suffice_alarms{STUDY}) > bool 0)`, "alarm").
+		LineInterpolation(common.LineInterpolationStepAfter).
+		OverrideByName("count", []dashboard.DynamicConfigValue{fixed("blue")}).
+		OverrideByName("limit", []dashboard.DynamicConfigValue{fixed("text"), dashed}).
+		OverrideByName("alarm", []dashboard.DynamicConfigValue{
+			fixed("red"), {Id: "custom.fillOpacity", Value: 30}, {Id: "custom.lineWidth", Value: 0},
+		})
+}
+
+// models names the models as they are at the end of the dashboard's time.
+func models() *stat.PanelBuilder {
+	const description = "The model that answers queries, and any that waits to be promoted. " +
+		"Of keyed runs, only those that have been retrained or given a model are named."
+	query := prometheus.NewDataqueryBuilder().RefId("A").Instant().
+		Expr(`max by (run, state, model_id) (suffice_model_info{study="$study"})`).
+		LegendFormat("{{run}}: {{state}} {{model_id}}")
+
+	return stat.NewPanelBuilder().Title("Serving model").Description(description).Datasource(source).Span(8).Height(8).
+		TextMode(common.BigValueTextModeName).ColorMode(common.BigValueColorModeNone).GraphMode(common.BigValueGraphModeNone).
+		Orientation(common.VizOrientationHorizontal).NoValue("None is named").WithTarget(query)
 }
 
 func build() ([]byte, error) {
@@ -43,6 +78,15 @@ func build() ([]byte, error) {
 			`sum by (outcome) (suffice_results{STUDY}) > 0`, "ended {{outcome}}")).
 		WithPanel(panel("Estimates", "A single run's estimates and results.", "sci",
 			`max by (population, name) (suffice_estimate{STUDY})`, "{{name}} {{population}}")).
+		WithRow(dashboard.NewRowBuilder("Is the model still right for its queries?")).
+		WithPanel(controlChart()).
+		WithPanel(panel("Unusual and unknown answers",
+			"Answers in the last hour that counted toward an alarm, were like none of the classes, or differed from the reference.", "short",
+			`sum(increase(suffice_predictions_unusual_total{STUDY}[1h]))`, "unusual",
+			`sum(increase(suffice_predictions_unknown_total{STUDY}[1h]))`, "unknown",
+			`sum(increase(suffice_predictions_total{STUDY, label="differs"}[1h])) or vector(0)`, "differs",
+			`sum(increase(suffice_predictions_total{STUDY}[1h]))`, "all")).
+		WithPanel(models()).
 		WithRow(dashboard.NewRowBuilder("Are the promises kept?")).
 		WithPanel(panel("Warnings", "Runs whose error rates are in doubt.", "short",
 			`sum by (code) (suffice_warnings{STUDY})`, "{{code}}")).

@@ -101,3 +101,20 @@ groups:
         annotations:
           summary: "A run of {{ $labels.study }} has an observation that is unlike the rest."
           runbook: docs/runbook.md#sufficeoutlier
+      - alert: SufficeAlarm
+        # The window keeps it firing while a worker restarts, and catches an alarm that ends between two evaluations.
+        expr: max by (study) (max_over_time(suffice_alarms[5m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The queries of {{ $labels.study }} are no longer like the material that its model was made from."
+          runbook: docs/runbook.md#sufficealarm
+      - alert: SufficeModelWaiting
+        # This looks a day back, because a "for" would begin again at each restart of a worker.
+        expr: |
+          max by (study, run, model_id) (max_over_time(suffice_model_info{state="waiting"}[5m]))
+          and
+          max by (study, run, model_id) (max_over_time(suffice_model_info{state="waiting"}[1h] offset 1d))
+        labels: {severity: warning}
+        annotations:
+          summary: "A new model of {{ $labels.study }} has waited for a day to be promoted."
+          runbook: docs/runbook.md#sufficemodelwaiting

@@ -181,3 +181,46 @@ tests:
             exp_annotations:
               summary: A run of s has an observation that is unlike the rest.
               runbook: docs/runbook.md#sufficeoutlier
+  - interval: 1m
+    input_series:
+      # The worker is restarted during the alarm, and comes back under another name.
+      - series: 'suffice_alarms{study="s", instance="one"}'
+        values: 0x9 1x4 stale
+      - series: 'suffice_alarms{study="s", instance="two"}'
+        values: _x17 1x2 0x20
+    alert_rule_test:
+      - {alertname: SufficeAlarm, eval_time: 9m, exp_alerts: []}
+      - alertname: SufficeAlarm
+        eval_time: 10m
+        exp_alerts: &alarm
+          - exp_labels: {study: s, severity: critical}
+            exp_annotations:
+              summary: The queries of s are no longer like the material that its model was made from.
+              runbook: docs/runbook.md#sufficealarm
+      - {alertname: SufficeAlarm, eval_time: 16m, exp_alerts: *alarm}
+      - {alertname: SufficeAlarm, eval_time: 26m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      # The model b waits for 26 hours, through a restart, and is promoted. In another run, d replaces c as the one that waits.
+      - series: 'suffice_model_info{study="s", run="r", model_id="a", state="serving"}'
+        values: 1x1560 stale
+      - series: 'suffice_model_info{study="s", run="r", model_id="b", state="waiting", instance="one"}'
+        values: 1x600 stale
+      - series: 'suffice_model_info{study="s", run="r", model_id="b", state="waiting", instance="two"}'
+        values: _x620 1x940 stale
+      - series: 'suffice_model_info{study="s", run="r", model_id="b", state="serving"}'
+        values: _x1561 1x60
+      - series: 'suffice_model_info{study="s", run="other", model_id="c", state="waiting"}'
+        values: 1x600 stale
+      - series: 'suffice_model_info{study="s", run="other", model_id="d", state="waiting"}'
+        values: _x601 1x1020
+    alert_rule_test:
+      - {alertname: SufficeModelWaiting, eval_time: 23h, exp_alerts: []}
+      - alertname: SufficeModelWaiting
+        eval_time: 25h
+        exp_alerts:
+          - exp_labels: {study: s, run: r, model_id: b, severity: warning}
+            exp_annotations:
+              summary: A new model of s has waited for a day to be promoted.
+              runbook: docs/runbook.md#sufficemodelwaiting
+      - {alertname: SufficeModelWaiting, eval_time: 26h10m, exp_alerts: []}

@@ -73,7 +73,7 @@ func describeGauges() map[string]*prometheus.Desc {
 	gauge("results", "Finished runs, by outcome.", "outcome")
 	gauge("warnings", "Runs that carry a warning.", "code")
 	gauge("split_runs", "Keyed runs whose records are in more than one partition.")
-	gauge("run_idle_seconds", "The longest that any open run has gone without an observation.")
+	gauge("run_idle_seconds", "The longest that any open run with no serving model has gone without an observation.")
 	gauge("estimate", "A single run's estimates: trace_sq and delta by population, and the numbers of its result.",
 		"population", "name")
 

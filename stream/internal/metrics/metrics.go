@@ -1,8 +1,8 @@
 // Package metrics defines the service's Prometheus metrics.
 //
-// None has a label for the run, so that their number does not grow with the runs. Counters count
-// only what has been committed. Gauges are read off the view at each scrape, for the shards that
-// this worker owns, so they sum over workers.
+// Only model_info has a label for the run, and it names few, so their number does not grow with the runs.
+// Counters count only what has been committed. Gauges are read off the view at each scrape, for the shards
+// that this worker owns, so they sum over workers.
 package metrics
 
 import (

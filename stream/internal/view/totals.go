@@ -15,7 +15,8 @@ type Totals struct {
 	Runs                       int
 	Stages, Outcomes, Warnings Counts
 	Split                      int
-	// OldestUpdate is the earliest time at which an open run last had an observation, or zero.
+	// OldestUpdate is the earliest time at which an open run last had an observation, or zero. A run that a
+	// model serves meanwhile does not count, since its next model may be measured over days.
 	OldestUpdate time.Time
 	Populations  []PopulationTotals
 }
@@ -159,11 +160,14 @@ func (c *counter) addTo(t *Totals) {
 	t.Outcomes.addAll(c.sums.Outcomes)
 	t.Warnings.addAll(c.sums.Warnings)
 	t.Split += c.split.Len()
-	if oldest, found := c.open.Min(); found {
-		updated := oldest.Status.Updated
-		if t.OldestUpdate.IsZero() || updated.Before(t.OldestUpdate) {
+	for run := range c.open.Scan {
+		if run.Status.Serves() {
+			continue
+		}
+		if updated := run.Status.Updated; t.OldestUpdate.IsZero() || updated.Before(t.OldestUpdate) {
 			t.OldestUpdate = updated
 		}
+		break // the later ones are newer
 	}
 
 	for i, own := range c.sums.Populations {

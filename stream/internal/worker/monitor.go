@@ -103,7 +103,7 @@ func (w *Worker) addFeeds(snapshot *metrics.Snapshot, queries kafka.Partition) {
 }
 
 // modelsIn names the models of a single run. Keyed runs may be countless, so it names only those of
-// the latest runs that have been retrained or given a model.
+// the latest runs that have been retrained or given a model. Any with a waiting model come first, for the alert.
 func (w *Worker) modelsIn(shards []int32) (named []metrics.Model) {
 	const mostRuns = 100
 	runs := w.View.ManagedRuns()
@@ -111,7 +111,7 @@ func (w *Worker) modelsIn(shards []int32) (named []metrics.Model) {
 		runs = []view.Run{single}
 	}
 	runs = slices.DeleteFunc(runs, func(run view.Run) bool { return !slices.Contains(shards, run.Shard) })
-	slices.SortFunc(runs, func(a, b view.Run) int { return b.Status.ServingSince().Compare(a.Status.ServingSince()) })
+	slices.SortFunc(runs, waitingThenLatest)
 
 	// Only the model of an earlier release has to be fetched, and that only once.
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
@@ -128,4 +128,15 @@ func (w *Worker) modelsIn(shards []int32) (named []metrics.Model) {
 		}
 	}
 	return named
+}
+
+func waitingThenLatest(a, b view.Run) int {
+	isWaiting := func(run view.Run) bool { return run.Status.Models != nil && run.Status.Models.Waiting != "" }
+	switch {
+	case isWaiting(a) == isWaiting(b):
+		return b.Status.ServingSince().Compare(a.Status.ServingSince())
+	case isWaiting(a):
+		return -1
+	}
+	return 1
 }
