@@ -108,8 +108,13 @@ func TestAnInstrumentWithOnlyHTTP(t *testing.T) {
 	contains(t, fmt.Sprint(call(200, "GET", studyRoute+"/runs.csv", base+"/runs.csv", "")), "Z,complete,trained,")
 	call(200, "GET", runRoute+"/observations", base+"/runs/lot%2F1/observations", "")
 	call(200, "POST", studyRoute+"/queries", base+"/queries?run=lot%2F1&wait=60s", string(must(json.Marshal(query))))
+	s.produce(s.both("lot/1", 60, 100)...) // so that the run can finish again without one
 	call(409, "POST", runRoute+"/revise", base+"/runs/lot%2F1/revise", `{"without": ["A:none"]}`)
 	call(200, "POST", runRoute+"/revise", base+"/runs/lot%2F1/revise", `{"without": ["A:A0"]}`)
+	s.events(2, "result")
+	call(200, "POST", runRoute+"/retrain", base+"/runs/lot%2F1/retrain", "")
+	call(200, "POST", runRoute+"/promote", base+"/runs/lot%2F1/promote", string(must(json.Marshal(event{"model": model}))))
+	call(200, "GET", runRoute+"/models", base+"/runs/lot%2F1/models", "")
 	if maps.DeleteFunc(used, func(_ string, tried bool) bool { return tried }); len(used) > 0 {
 		t.Errorf("described but not tried: %v", used)
 	}

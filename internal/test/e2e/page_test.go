@@ -81,7 +81,8 @@ func TestEveryProcedureHasAPictureThatFitsAPhone(t *testing.T) {
 		s := newStudy(t, "procedure: "+info.Name+", "+map[procedures.Kind]string{
 			procedures.Classifier: "delta: 10, " + two, procedures.Selection: "delta: 0.6, " + two, procedures.TestOfMeans: "delta: 4, " + two,
 			procedures.TestOfSpread: "delta: 12, " + two, procedures.TestOfCorrelation: "size: 30, response: 1, populations: [{name: A}]",
-			procedures.Region: "delta: 6, populations: [{name: A}, {name: B, weight: -1}]",
+			procedures.Region:   "delta: 6, populations: [{name: A}, {name: B, weight: -1}]",
+			procedures.OneClass: "max_observations: 59, populations: [{name: A}]",
 		}[info.Kind])
 		if info.Kind == procedures.Classifier && info.ByVariable {
 			s.configure("procedure: " + info.Name + ", delta: 1.5, " + two)

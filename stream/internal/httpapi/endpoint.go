@@ -61,3 +61,12 @@ func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		_ = json.NewEncoder(w).Encode(value)
 	}
 }
+
+// switchOf reads a parameter that is true or false, and false if it is absent.
+func switchOf(r *http.Request, name string) (bool, error) {
+	text := r.URL.Query().Get(name)
+	if r.URL.Query().Has(name) && text != "true" && text != "false" {
+		return false, refuse(http.StatusBadRequest, "%s is %.40q, want true or false", name, text)
+	}
+	return text == "true", nil
+}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"net/http"
+	"slices"
 
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/history"
@@ -30,7 +31,26 @@ func showModel(study *Study, r *http.Request) (any, error) {
 	if note := models.Note(id); note == nil || note.Chunks == 0 {
 		return nil, refuse(http.StatusNotFound, "the run keeps no model with the id %.64q", id)
 	}
-	return study.View.KeptModel(r.Context(), run, id)
+
+	isBrief, err := switchOf(r, "brief")
+	if err != nil {
+		return nil, err
+	}
+	model, err := study.View.KeptModel(r.Context(), run, id)
+	if err != nil || !isBrief {
+		return model, err
+	}
+	return briefOf(*model), nil
+}
+
+// briefOf leaves out the bulk of a model's references. What is left can be shown, but not scored with.
+func briefOf(model procedures.Model) *procedures.Model {
+	model.References = slices.Clone(model.References)
+	for i := range model.References {
+		model.References[i].LeftOut = []float64{}
+		model.References[i].Axes = [][]float64{}
+	}
+	return &model
 }
 
 func listModels(study *Study, r *http.Request) (any, error) {

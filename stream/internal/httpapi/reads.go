@@ -3,13 +3,10 @@ package httpapi
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/suffice-io/suffice/procedures"
-	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
@@ -75,31 +72,4 @@ func showResult(study *Study, r *http.Request) (any, error) {
 		return nil, refuse(http.StatusNotFound, "the run has no result yet")
 	}
 	return study.View.Result(r.Context(), run)
-}
-
-// showPredictions returns the run's predictions among the last few hundred records of each partition.
-func showPredictions(study *Study, r *http.Request) (any, error) {
-	const recent = 400
-	ctx, cancel := context.WithTimeout(r.Context(), 10*time.Second)
-	defer cancel()
-
-	predictions := []json.RawMessage{}
-	collect := func(record *kafka.Record) error {
-		isOfRun := string(record.Key) == r.PathValue("run") && study.Topics.Published(record)
-		if isOfRun && json.Valid(record.Value) {
-			predictions = append(predictions, slices.Clone(record.Value))
-		}
-		return nil
-	}
-
-	for _, p := range study.Topics.Every(study.Topics.Study.Topics.Predictions) {
-		end, err := study.Client.StableEnd(ctx, p)
-		if err != nil {
-			return nil, err
-		}
-		if _, err := study.Client.Scan(ctx, p, max(0, end-recent), end, collect); err != nil {
-			return nil, err
-		}
-	}
-	return map[string]any{"predictions": predictions[max(0, len(predictions)-recent):]}, nil
 }

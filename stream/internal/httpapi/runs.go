@@ -34,8 +34,11 @@ type runState struct {
 	ModelID    string `json:"model_id,omitempty"`
 	WaitingID  string `json:"waiting_model_id,omitempty"`
 	Retraining bool   `json:"retraining,omitempty"`
-	Alarm      bool   `json:"alarm,omitempty"` // in any of the feeds
+	Dormant    bool   `json:"dormant,omitempty"` // it serves a saved model, and has measured nothing
+	Alarm      bool   `json:"alarm,omitempty"`   // in any of the feeds
 	Feeds      []feed `json:"monitor,omitempty"`
+	// Violated are the audits that the serving model has failed, whichever attempt made them.
+	Violated []procedures.Audit `json:"violated,omitempty"`
 }
 
 // feed is the monitor's count in one partition of the queries.
@@ -73,6 +76,8 @@ func stateOf(study *Study, run view.Run) runState {
 		Rejections: withRemedies(status.Rejections),
 		Revisions:  status.Revisions,
 		ModelID:    status.ModelID,
+		Dormant:    status.IsDormant(),
+		Violated:   violationsOf(status),
 	}
 
 	if models := status.Models; models != nil {
@@ -143,7 +148,16 @@ func listRuns(study *Study, r *http.Request) (any, error) {
 	}
 
 	listing := view.Listing{NewestFirst: order == "newest", Keep: filter.Keep(), Offset: offset, Limit: limit}
-	page, total := study.View.List(listing)
+	onlyTrouble, err := switchOf(r, "trouble")
+	if err != nil {
+		return nil, err
+	}
+	listed := study.View.List
+	if onlyTrouble {
+		listed = study.listTrouble
+	}
+	page, total := listed(listing)
+
 	list := struct {
 		Total      int          `json:"total"`
 		Runs       []runState   `json:"runs"`

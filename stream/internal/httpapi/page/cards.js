@@ -1,13 +1,12 @@
 // The cards that say where a run stands.
 import { counted, element, inWords } from "./dom.js";
+import { auditLine, clock } from "./words.js";
 
 const headings = {
   complete: "Result", over_budget: "Ended: over budget", not_separated: "Ended: the classes are not separated",
   degenerate: "Ended: no variation", unreachable: "Ended: the error rates are out of reach", expired: "Ended: expired",
   failed: "Ended: a fault in suffice, and no answer",
 };
-const percent = (rate) => `${Number((100 * rate).toPrecision(2))}%`;
-const clock = (time) => new Date(time).toLocaleString();
 
 // paragraph sets a command that the text gives apart, so that it can be copied.
 const paragraph = (text) => element("p", {}, ...text.split(/`(suffice .*)`/s).map((part, i) => (i % 2 ? element("code", {}, part) : part)));
@@ -22,11 +21,6 @@ function signalOf(tally, run, current) {
   if (!run.wanted.includes(tally.name)) return ["enough", "Wait"];
   if (run.rejections?.some(({ population, last }) => population === tally.name && last)) return ["refused", "Records rejected"];
   return ["", "Keep measuring"];
-}
-
-function auditLine({ verdict, errors, unsure, checked, lower, upper, promised }) {
-  return `Audit${verdict ? ` ${verdict}` : ""}: ${errors} wrong${unsure ? ` and ${unsure} unsure` : ""} of ${checked}, ` +
-    `so errors of ${percent(lower)} to ${percent(upper)}; promised ${percent(promised)}`;
 }
 
 function countLine({ collected, required, held }, { stage, unit }) {
@@ -62,6 +56,13 @@ function groupLists({ size, unfilled, unfilled_count: unfilledCount, unpaired, u
   return lists;
 }
 
+// auditLines is about the serving model. The audit of one that waits is on that model's card.
+function auditLines({ audit, serving_audit: servingAudit }, { model_id: serving }) {
+  const isOfAnother = audit?.model_id && serving && audit.model_id !== serving;
+  const shown = isOfAnother ? servingAudit : audit;
+  return shown ? [element("p", {}, auditLine(shown))] : [];
+}
+
 export function populationCard(tally, run, current) {
   const [kind, signal] = signalOf(tally, run, current);
   const filled = element("div");
@@ -74,7 +75,7 @@ export function populationCard(tally, run, current) {
     element("div", { class: "bar" }, filled),
     element("p", {}, count),
     ...(tally.groups ? groupLists(tally.groups) : []),
-    tally.audit ? element("p", {}, auditLine(tally.audit)) : "");
+    ...auditLines(tally, run));
 }
 
 export function rejectionCard({ population, count, run, reason, message, remedy, at }) {

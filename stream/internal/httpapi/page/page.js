@@ -2,9 +2,10 @@
 import { get } from "./api.js";
 import { errorCard, holdupCard, populationCard, rejectionCard, wordCards } from "./cards.js";
 import { byId, element, link, show } from "./dom.js";
-import { drawPicture } from "./pictures.js";
-import { drawScatter } from "./scatter.js";
+import { answersQueries, drawFigures, fetchFigures } from "./figures.js";
+import { modelCards, modelList, modelsOf } from "./models.js";
 import { onTableChange, showTable, tableQuery } from "./table.js";
+import { runBanners, studyBanner, troubleOf } from "./trouble.js";
 
 // What is on show: the study, and one of its runs or the list of them.
 let seen = {};
@@ -23,62 +24,59 @@ async function look() {
   const run = key === null ? null : await get("studies", study.name, "runs", key);
   const list = run ? null : await get("studies", study.name, "runs", key === null ? tableQuery(study) : { limit: 1 });
   const rejections = (run ?? list)?.rejections?.filter((r) => run || key === null || r.run === key);
-  return { address, studies, study, key, run, rejections, list: key === null ? list : null };
+  const ofModels = answersQueries(study) ? await lookAtModels(study, key, run) : {};
+  return { address, studies, study, key, run, rejections, list: key === null ? list : null, ...ofModels };
+}
+
+// lookAtModels returns a run's models or, for a table of runs, those that are in trouble.
+async function lookAtModels(study, key, run) {
+  if (key !== null) return { models: modelsOf(study, run, refreshNow) };
+  return { trouble: await get("studies", study.name, "runs", { trouble: true, order: "newest", limit: 20 }) };
 }
 
 function draw(next) {
   if (next.address !== location.hash) return;
   seen = next;
-  const { studies = [], study, key, run, list, rejections, unknown } = next;
+  const { studies = [], study, key, run, list, rejections, unknown, models, trouble } = next;
   let title = study?.name ?? "";
   if (study?.runs === "by-key" && key !== null) title += `: ${key}`;
   const stopped = run?.populations.filter((t) => t.stopped).map((t) => t.name) ?? [];
-  document.title = [stopped.length ? `STOP ${stopped.join(", ")}` : "", title, "suffice"].filter(Boolean).join(" · ");
+  const troubles = [...new Set((trouble?.runs ?? [run]).flatMap(troubleOf))].sort();
+  document.title = [...troubles, stopped.length ? `STOP ${stopped.join(", ")}` : "", title, "suffice"].filter(Boolean).join(" · ");
   show("studies", [studies.map((s) => s.name), study?.name], () => studies.map((s) =>
     element("a", { href: link({ study: s.name }), ...(s === study && { "aria-current": "page" }) }, s.name)));
   show("title", title, () => [title]);
   show("question", study && (key !== null && !run ? "This run has had no observation yet." : study.question), (text) => [text]);
   if (!study) show("held", unknown, () => [errorCard("Not found", `${unknown} Check the address, or pick a study above.`)]);
+  showTrouble(study, run, trouble);
   showTable(study, list);
   showSignals(!study || study.current ? "" : "The service has lost touch with Kafka.");
   show("rejections", rejections, (all) => all.map(rejectionCard));
   show("words", run && { outcome: run.outcome, summary: run.summary, warnings: run.warnings, revisions: run.revisions }, wordCards);
-  drawPictures();
+  show("serving", models && [models, run.outcome, run.retraining, run.dormant], () => modelCards(run, models));
+  show("models", models, modelList);
+  drawFigures(seen);
+}
+
+// showTrouble redraws only when the words change, since each time a screen reader interrupts with them.
+function showTrouble(study, run, trouble) {
+  if (trouble?.total) {
+    const named = trouble.runs.map((other) => [other.run, troubleOf(other)]);
+    show("trouble", [study.name, trouble.total, named], () => [studyBanner(study.name, trouble)]);
+    return;
+  }
+  const feeds = run?.monitor?.map(({ partition, alarm }) => [partition, alarm]);
+  show("trouble", run && [feeds, run.violated], () => runBanners(run));
 }
 
 // showSignals is told of any reason to doubt that they are current. A green card must never outlast the news.
 function showSignals(doubt) {
   const { run } = seen;
   byId("offline").hidden = !doubt;
-  byId("offline").textContent = `${doubt} What is shown may be out of date, and a STOP may be missing.`;
-  show("populations", run && [run.populations, run.stage, run.rejections, doubt], () => run.populations.map((t) => populationCard(t, run, !doubt)));
-}
-
-// The pictures are fetched by themselves, since they can be slow and the signals must not wait for them.
-let pictures = {};
-const pathOf = ({ study, run }) => run && ["studies", study.name, "runs", run.run];
-const attemptOf = (shown) => JSON.stringify([pathOf(shown), shown.run?.attempt]);
-
-async function fetchPictures() {
-  const { study, run } = seen;
-  if (!run?.dimension) return;
-  const path = pathOf(seen);
-  if (pictures.of !== attemptOf(seen)) pictures = { of: attemptOf(seen), predictions: [], at: 0 };
-  const kept = pictures;
-  if (run.outcome === "complete" && !kept.result) kept.result = await get(...path, "result");
-  if (Date.now() - kept.at < 3000) return;
-  kept.at = Date.now();
-  if (kept.result && study.kind === "classifier") Object.assign(kept, await get(...path, "predictions"));
-  const counts = JSON.stringify(run.populations.map((t) => [t.collected, t.held]));
-  if (kept.counts !== counts) Object.assign(kept, { plot: await get(...path, "observations"), counts });
-}
-
-function drawPictures() {
-  const { study, run } = seen;
-  const { of, result, predictions, plot, counts } = pictures.of === attemptOf(seen) ? pictures : {};
-  const width = byId("words").clientWidth - 34;
-  show("picture", result && [of, predictions.at(-1)?.id, width], () => drawPicture(study, run, pictures, width));
-  show("scatter", plot && [of, counts, width], () => drawScatter(pathOf(seen), run.populations.map((t) => t.name), plot, width));
+  byId("offline").textContent = `${doubt} What is shown may be out of date, and a STOP or an alarm may be missing.`;
+  const isMeasured = run && !run.dormant;
+  show("populations", isMeasured && [run.populations, run.stage, run.rejections, run.model_id, doubt],
+    () => run.populations.map((t) => populationCard(t, run, !doubt)));
 }
 
 let wake = () => {};
@@ -102,6 +100,6 @@ for (;;) {
   await look().then(draw, noAnswer);
   clearTimeout(late);
   // A picture that cannot be fetched is tried again later.
-  fetching ??= fetchPictures().then(drawPictures, () => {}).finally(() => { fetching = null; });
+  fetching ??= fetchFigures(seen).then(() => drawFigures(seen), () => {}).finally(() => { fetching = null; });
   await new Promise((resolve) => { wake = resolve; setTimeout(resolve, woken ? 0 : 500); });
 }

@@ -1,5 +1,6 @@
 // One picture for each kind of result, drawn at the width that it is shown at.
 import { element, shape } from "./dom.js";
+import { answerOf, queryName } from "./words.js";
 
 export const colour = (i) => `var(--c${i % 6})`;
 const figure = (x) => (Math.abs(x) >= 1e5 || (x !== 0 && Math.abs(x) < 1e-3) ? x.toExponential(1) : String(Number(x.toPrecision(3))));
@@ -17,7 +18,8 @@ function ticks([low, high], about) {
 }
 
 // chart returns an empty plot with its scales. Without a y range it is a number line.
-export function chart(width, height, xs, ys) {
+// yTicks are pairs of a value and its label, for an axis whose round numbers will not do.
+export function chart(width, height, xs, ys, yTicks = ys ? ticks(ys, 5).map((t) => [t, figure(t)]) : []) {
   const left = ys ? 56 : 16, bottom = height - 24;
   const svg = shape("svg", { width, height, role: "img", "aria-labelledby": "caption" });
   const x = (v) => left + ((v - xs[0]) / (xs[1] - xs[0])) * (width - 16 - left);
@@ -25,9 +27,11 @@ export function chart(width, height, xs, ys) {
   const add = (tag, attributes, ...children) => svg.appendChild(shape(tag, attributes, ...children));
   add("path", { class: "axis", d: `M${left} ${ys ? 8 : bottom}V${bottom}H${width - 16}` });
   for (const t of ticks(xs, Math.max(3, width / 120))) add("text", { x: x(t), y: height - 6, "text-anchor": "middle" }, figure(t));
-  for (const t of ys ? ticks(ys, 5) : []) add("text", { x: left - 6, y: y(t) + 4, "text-anchor": "end" }, figure(t));
+  for (const [t, label] of yTicks) add("text", { x: left - 6, y: y(t) + 4, "text-anchor": "end" }, label);
   return { svg, x, y, add, bottom };
 }
+
+export const triangle = (cx, cy, r) => `M${cx} ${cy - r - 1}l${r + 1} ${2 * r + 1}h${-2 * r - 2}z`;
 
 export const caption = (...parts) => element("figcaption", { id: "caption" }, ...parts);
 
@@ -59,10 +63,10 @@ function lead(labels, scores) {
   return next - best;
 }
 
-function classScores({ model }, predictions, width) {
+function classScores(model, predictions, width) {
   if (predictions.length === 0) {
     const [vectors, what] = model.kind === "linear" ? [model.weights, "weights"] : [model.centers, "means"];
-    return curves(vectors, width, `The class ${what} along the model's variables. Once there are queries, their scores are shown here.`, model.labels);
+    return curves(vectors, width, `The class ${what} along the serving model's variables. Once there are queries, their scores are shown here.`, model.labels);
   }
   const two = model.labels.length === 2;
   let limits = [two ? -(model.margins?.[0][1] ?? 0) : 0];
@@ -72,18 +76,21 @@ function classScores({ model }, predictions, width) {
   const ys = range([...limits, ...near.map(({ scores }) => lead(model.labels, scores))]);
   const { svg, x, y, add } = chart(width, 240, [0, Math.max(5, predictions.length + 1)], ys);
   for (const limit of limits) add("line", { class: "limit", x1: x(0), x2: width - 16, y1: y(limit), y2: y(limit) });
-  predictions.forEach(({ label, observation, group, possible, far, scores }, i) => {
+  predictions.forEach((answer, i) => {
+    const { label, possible, far, unknown, scores } = answer;
     const cx = x(i + 1), cy = y(Math.min(ys[1], Math.max(ys[0], lead(model.labels, scores))));
-    const query = group ? `${observation} of group ${group}` : observation;
-    const answer = possible ? `unsure, ${possible.join(" or ")}` : label;
-    const title = shape("title", {}, `${query}: ${answer}${far ? "; far from every class" : ""}`);
+    const doubts = `${far ? "; far from every class" : ""}${unknown ? "; unknown" : ""}`;
+    const title = shape("title", {}, `${queryName(answer)}: ${answerOf(answer)}${doubts}`);
     if (far) add("path", { class: "far", d: `M${cx - 4} ${cy - 4}l8 8m0 -8l-8 8` }, title);
+    else if (unknown) add("path", { class: "unlike", d: triangle(cx, cy, 4) }, title);
     else if (possible) add("circle", { class: "unsure", cx, cy, r: 3.5 }, title);
     else add("circle", { cx, cy, r: 4, fill: colour(model.labels.indexOf(label)) }, title);
   });
   const unsure = predictions.filter(({ possible }) => possible).length, far = predictions.length - near.length;
+  const unknown = near.filter((answer) => answer.unknown).length;
   return [legend(model.labels), svg, caption("The latest queries in order, by how far their class won. ",
     model.thresholds ? `Hollow circles are unsure, which is not wrong: ${unsure} of ${predictions.length}.` : "Those near the dashed line are close calls.",
+    unknown ? ` Triangles are unknown: like none of the classes, whichever won. They are ${unknown} of ${predictions.length}.` : "",
     far ? ` Crosses are far from every class, so their answers cannot be trusted: ${far} of ${predictions.length}.` : "")];
 }
 
@@ -111,8 +118,12 @@ function differences({ profile, selected, differences, selected_names: names }, 
   return [svg, caption(`Mean differences along the variables, first population less second. ${listed ? `Selected, and marked: ${listed}.` : ""}`)];
 }
 
-export function drawPicture(study, run, { result, predictions }, width) {
-  if (study.kind === "classifier" && (predictions.length > 0 || !result.profile)) return classScores(result, predictions, width);
+// drawPicture takes the run's result, its serving model, or both.
+export function drawPicture(run, { result, model, predictions }, width) {
+  if (model?.kind === "conformity") {
+    return curves([model.references[0].center], width, "The mean of the serving model's reference along its variables.");
+  }
+  if (model && (predictions.length > 0 || !result?.profile)) return classScores(model, predictions, width);
   if (result.profile) return differences(result, run.dimension, width);
   if (result.center) return curves([result.center], width, "The region's centre along the variables.");
   return "threshold" in result ? statistic(result, width) : [];

@@ -74,8 +74,8 @@ export function drawScatter(path, labels, { attempt, unit, points: plotted, omit
     points.some((p) => p.outlier) ? "A ring marks one that is unlike the rest of its population. " : "",
     points.some((p) => p.held) ? "Hollow ones are held for the plan. " : "",
     omitted ? `${omitted} later ones are not shown. ` : "",
-    "One that lies among another population may be mislabelled. ",
-    isGroup ? "Click on it to withdraw all its scans." : "Click on it to withdraw it.");
+    labels.length > 1 ? "One that lies among another population may be mislabelled. " : "",
+    isGroup ? "Click on one to withdraw all its scans." : "Click on one to withdraw it.");
   words.id = "scatter-caption";
   return [legend(labels), svg, words, chooser(points, noun, choose)];
 }

@@ -1,6 +1,7 @@
 // The table of a keyed study's runs.
 import { address } from "./api.js";
 import { byId, element, inWords, link, show } from "./dom.js";
+import { troubleOf } from "./trouble.js";
 
 const pageSize = 50;
 const verdicts = {
@@ -42,17 +43,21 @@ export function tableQuery(study) {
 }
 
 function verdictOf(run) {
+  if (run.dormant) return "serving a saved model";
+  if (run.waiting_model_id) return "a new model is waiting";
   if (run.outcome) return inWords(run.verdict ?? run.outcome);
   const unit = run.unit ? ` ${run.unit}` : "";
-  return run.populations.map((t) => `${t.name} ${t.stopped ? "STOP" : `${t.collected}/${t.required}${unit}`}`).join(" · ");
+  const tallies = run.populations.map((t) => `${t.name} ${t.stopped ? "STOP" : `${t.collected}/${t.required}${unit}`}`);
+  return [...(run.retraining ? ["retraining"] : []), ...tallies].join(" · ");
 }
 
 function row(study, run) {
   const warnings = run.warnings.map(({ code }) => inWords(code));
   if (run.rejections) warnings.push(`${run.rejections.reduce((sum, { count }) => sum + count, 0)} rejected`);
+  const badges = troubleOf(run).flatMap((signal) => [element("strong", { class: "badge" }, signal), " "]);
   return element("tr", {},
     element("th", { scope: "row" }, element("a", { href: link({ study: study.name, run: run.run }) }, run.run)),
-    element("td", { title: run.summary ?? "" }, verdictOf(run)),
+    element("td", { title: run.summary ?? "" }, ...badges, verdictOf(run)),
     element("td", { class: "warnings" }, warnings.join(", ")),
     element("td", { class: "quiet" }, new Date(run.time).toLocaleString()));
 }
