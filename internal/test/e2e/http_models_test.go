@@ -81,7 +81,6 @@ func TestTheLatestAnswersComeWithTheirCounts(t *testing.T) {
 		delete(query, "group")
 		record.Value = must(json.Marshal(query))
 	}
-	partitions := map[string]float64{}
 	latest := func(run string) event { return worker.expect(http.StatusOK, "GET", s.route(run, "/predictions"), "") }
 
 	answers := map[string]event{}
@@ -90,6 +89,8 @@ func TestTheLatestAnswersComeWithTheirCounts(t *testing.T) {
 	s.produce(ungrouped...)
 	s.read("predictions", 2*queries)
 	answers["single"] = latest("single")
+
+	partitions := map[string]float64{}
 	for _, record := range s.read("queries", 2*queries) {
 		partitions[string(record.Key)] = float64(record.Partition)
 	}

@@ -108,9 +108,10 @@ func TestAnInstrumentWithOnlyHTTP(t *testing.T) {
 	contains(t, fmt.Sprint(call(200, "GET", studyRoute+"/runs.csv", base+"/runs.csv", "")), "Z,complete,trained,")
 	call(200, "GET", runRoute+"/observations", base+"/runs/lot%2F1/observations", "")
 	call(200, "POST", studyRoute+"/queries", base+"/queries?run=lot%2F1&wait=60s", string(must(json.Marshal(query))))
-	s.produce(s.both("lot/1", 60, 100)...) // so that the run can finish again without one
+	call(409, "POST", runRoute+"/explain", base+"/runs/lot%2F1/explain", string(must(json.Marshal(query))))
 	call(409, "POST", runRoute+"/revise", base+"/runs/lot%2F1/revise", `{"without": ["A:none"]}`)
 	call(200, "POST", runRoute+"/revise", base+"/runs/lot%2F1/revise", `{"without": ["A:A0"]}`)
+	s.produce(s.both("lot/1", 60, 100)...) // only a run that has finished can be retrained
 	s.events(2, "result")
 	call(200, "POST", runRoute+"/retrain", base+"/runs/lot%2F1/retrain", "")
 	call(200, "POST", runRoute+"/promote", base+"/runs/lot%2F1/promote", string(must(json.Marshal(event{"model": model}))))

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"context"
+	"errors"
 	"io"
 	"net/http"
 	"strconv"
@@ -82,7 +83,7 @@ func (s Service) receiveObservation(study *Study, r *http.Request) (any, error) 
 	delivery, err := study.View.Deliver(r.Context(), patience, func(ask kafka.Header) (journal.Mark, error) {
 		record := kafka.Record{Headers: []kafka.Header{ask}}
 		answer.Partition, record.Key = study.View.PartitionFor(source.Topic, run)
-		err := s.store(study, r, source.Encoding, record, &answer)
+		err := s.store(study, r, source.Encoding, record, &answer, nil)
 		return answer.Mark, err
 	})
 	if err != nil {
@@ -113,19 +114,32 @@ func (s Service) receiveQuery(study *Study, r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+	wantsExplanation, err := switchOf(r, "explain")
+	if err != nil {
+		return nil, err
+	}
+	if wantsExplanation && patience == 0 {
+		return nil, refuse(http.StatusBadRequest, "an explanation comes with the prediction; add a wait, such as wait=10s")
+	}
 
 	settings := study.Topics.Study
 	answer := receipt{Run: run}
 	var record kafka.Record
 	answer.Partition, record.Key = study.Topics.Home(settings.Topics.Queries, run)
 	if patience == 0 {
-		err := s.store(study, r, settings.Encoding, record, &answer)
+		err := s.store(study, r, settings.Encoding, record, &answer, nil)
 		return answer, err
+	}
+
+	early := earlyAnswer{err: errors.New("the query's schema could not be fetched in time")}
+	var examine func(codec.Vector)
+	if wantsExplanation {
+		examine = func(query codec.Vector) { early.prediction, early.err = explain(study, r, run, query) }
 	}
 
 	expected, err := scoring.Expect(r.Context(), study.Client, study.Topics, answer.Partition)
 	if err == nil {
-		err = s.store(study, r, settings.Encoding, record, &answer)
+		err = s.store(study, r, settings.Encoding, record, &answer, examine)
 	}
 	if err != nil {
 		return nil, err
@@ -144,6 +158,9 @@ func (s Service) receiveQuery(study *Study, r *http.Request) (any, error) {
 			answer.Prediction = &got.Event
 		}
 	})
+	if wantsExplanation && answer.Prediction != nil {
+		early.addTo(&answer)
+	}
 	return answer, nil
 }
 
@@ -172,7 +189,10 @@ func optionsOf(study *Study, r *http.Request, usualWait time.Duration) (run stri
 }
 
 // store completes a record with a request's body, appends it to the receipt's partition, and sets the receipt's offset.
-func (s Service) store(study *Study, r *http.Request, encoding config.Encoding, record kafka.Record, to *receipt) error {
+// If examine is set, it is first given the record's vector.
+func (s Service) store(
+	study *Study, r *http.Request, encoding config.Encoding, record kafka.Record, to *receipt, examine func(codec.Vector),
+) error {
 	return s.bodies.do(r.Context(), func() error {
 		record, err := readRecord(r, record, to.Topic, study.Topics.RecordLimit(to.Topic))
 		if err != nil {
@@ -185,17 +205,24 @@ func (s Service) store(study *Study, r *http.Request, encoding config.Encoding, 
 			err = inspect(r.Context(), study, to, vector)
 		}
 		if why := input.AsRejection(err); why != nil {
-			return &refusal{
-				status:  http.StatusUnprocessableEntity,
-				Message: why.Message,
-				Reason:  why.Reason,
-				Fate:    journal.FateRejected,
-			}
+			return unusable(why)
+		}
+		if err == nil && examine != nil {
+			examine(vector)
 		}
 
 		to.Offset, err = study.Client.Append(r.Context(), to.Partition, record)
 		return err
 	})
+}
+
+func unusable(why *procedures.Rejection) error {
+	return &refusal{
+		status:  http.StatusUnprocessableEntity,
+		Message: why.Message,
+		Reason:  why.Reason,
+		Fate:    journal.FateRejected,
+	}
 }
 
 func readRecord(r *http.Request, record kafka.Record, topic string, limit int) (kafka.Record, error) {

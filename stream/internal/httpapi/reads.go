@@ -3,6 +3,7 @@ package httpapi
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net/http"
 	"time"
 
@@ -40,10 +41,18 @@ func findRun(study *Study, r *http.Request) (view.Run, error) {
 
 // findCurrentRun first waits a moment for the view, since the caller may just have read of an event.
 func findCurrentRun(study *Study, r *http.Request) (view.Run, error) {
+	_ = refresh(study, r) // while Kafka is away, what the view has is still worth showing
+	return findRun(study, r)
+}
+
+// refresh gives the view a few seconds to catch up with the journal.
+func refresh(study *Study, r *http.Request) error {
 	ctx, cancel := context.WithTimeout(r.Context(), 5*time.Second)
 	defer cancel()
-	_ = study.View.Refresh(ctx) // while Kafka is away, what the view has is still worth showing
-	return findRun(study, r)
+	if err := study.View.Refresh(ctx); err != nil {
+		return fmt.Errorf("the journal cannot be read just now; try again: %w", err)
+	}
+	return nil
 }
 
 func showPlan(study *Study, r *http.Request) (any, error) {

@@ -172,6 +172,7 @@ func (s Service) routes() http.Handler {
 	handle("POST "+study+"/populations/{population}/observations",
 		guard(s.Config.HTTP, s.ofStudy(s.receiveObservation)))
 	handle("POST "+study+"/queries", guard(s.Config.HTTP, s.ofStudy(s.receiveQuery)))
+	handle("POST "+run+"/explain", guard(s.Config.HTTP, s.ofStudy(s.explainQuery)))
 	handle("POST "+run+"/revise", guard(s.Config.HTTP, s.ofStudy(s.revise)))
 	handle("POST "+run+"/retrain", guard(s.Config.HTTP, s.ofStudy(s.retrain)))
 	handle("POST "+run+"/promote", guard(s.Config.HTTP, s.ofStudy(s.promote)))
