@@ -68,8 +68,11 @@ func (e *evidence) withEnoughPairs(next func() step) func() step {
 		isSpent := groups == e.study.MaxObservations
 		switch {
 		case isSpent && e.pairs.count < smallestPilot:
-			return step{result: &Result{Outcome: Degenerate, Summary: fmt.Sprintf("Only %d of the %d groups of each population have a partner "+
-				"in the other, so nothing can be estimated; check that both name their groups alike.", e.pairs.count, groups)}}
+			const summary = "Only %d of the %d groups of each population have a partner in the other, so nothing can be " +
+				"estimated. Either the populations name their groups differently, or the groups came in such different " +
+				"orders that the budget was spent before their partners came. In that case send both in the same order, " +
+				"or raise max_observations."
+			return step{result: &Result{Outcome: Degenerate, Summary: fmt.Sprintf(summary, e.pairs.count, groups)}}
 		case isSpent || lacking <= 0:
 			return next()
 		}

@@ -59,9 +59,7 @@ func (e *evidence) diagnose() {
 		e.warnIfSpiked()
 	}
 
-	e.warn(WarningSerial, e.culprits(func(s *estimators.Sample) bool { return s.Serial() > serialAbove }),
-		"Consecutive observations of %s are too alike to be independent, so they count for less than the plan assumes; "+
-			"if they share a sample or a batch set groups, and otherwise look for drift.")
+	e.warnIfSerial()
 	e.warnIfDrifting()
 	e.warnOfLevel()
 
@@ -85,6 +83,17 @@ func (e *evidence) warnIfSpiked() {
 
 	e.warn(WarningSpiked, e.culprits(func(s *estimators.Sample) bool { return isSpiked(s, p.Kind) }),
 		"A few directions hold much of the variance of %s, so %s.", cure)
+}
+
+func (e *evidence) warnIfSerial() {
+	cure := "if they share a sample or a batch set groups"
+	if e.study.Groups != "" {
+		cure = "if they share something larger, such as a batch or a day, make that the group"
+	}
+
+	e.warn(WarningSerial, e.culprits(func(s *estimators.Sample) bool { return s.Serial() > serialAbove }),
+		"Consecutive "+e.study.things()+" of %s are too alike to be independent, "+
+			"so they count for less than the plan assumes; %s, and otherwise look for drift.", cure)
 }
 
 func (e *evidence) warnIfDrifting() {

@@ -257,6 +257,17 @@ func TestGroupsWhoseNamesNeverMatchEndARunWithNoAnswer(t *testing.T) {
 	}
 }
 
+func TestPairsInOppositeOrdersAreToldOfOrderAndBudget(t *testing.T) {
+	a, b := subjects(1, 30, 0)
+	slices.Reverse(b)
+	run := start(t, study(t, pairedSelection+`, "max_observations": 15}`))
+	feed(t, run, slices.Concat(a, b))
+
+	if summary := run.Result().Summary; !strings.Contains(summary, "in the same order, or raise max_observations") {
+		t.Error(summary)
+	}
+}
+
 func TestAPairedMeanTestKeepsItsSizeAndItsPower(t *testing.T) {
 	const runs = 200
 	s := study(t, `{"procedure": "mean-test", "method": "calibrated", "delta": 2.5, "groups": "paired", `+ab+"}")
@@ -281,7 +292,7 @@ func TestWhatDoesNotGoWithGroupsIsRefusedByName(t *testing.T) {
 	for settings, want := range map[string]string{
 		`"group_size": 2, ` + ab:                      "group_size goes only with groups",
 		`"groups": "crossed", ` + ab:                  "want nested or paired",
-		`"groups": "paired", ` + ab:                   "groups: paired does not go with mean-test",
+		`"groups": "paired", ` + ab:                   "published mean-test; add method: calibrated",
 		`"groups": "nested", "group_size": -1, ` + ab: "group_size is -1",
 		`"groups": "nested", "populations": [{"name": "A", "average": 2}, {"name": "B"}]`:                       "average does not go with groups",
 		`"groups": "paired", "method": "calibrated", "populations": [{"name": "A", "pilot": 5}, {"name": "B"}]`: "must have the same",
@@ -290,5 +301,64 @@ func TestWhatDoesNotGoWithGroupsIsRefusedByName(t *testing.T) {
 		if !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%s gives %v", settings, err)
 		}
+	}
+}
+
+func TestAClassifierOfGroupsWithoutUnsureNeedsRoomForASecondLook(t *testing.T) {
+	const settings = `{"procedure": "distance-classifier", "method": "calibrated", ` + ab
+	for extra, wantRefusal := range map[string]bool{
+		`"groups": "nested", "pilot": 7, "max_observations": 7`:                              true,
+		`"groups": "nested", "max_observations": 4`:                                          true,
+		`"groups": "nested", "pilot": 7, "max_observations": 8`:                              false,
+		`"groups": "nested", "pilot": 7, "max_observations": 7, "unsure": 0.1, "alpha": 0.2`: false,
+		`"pilot": 7, "max_observations": 7`:                                                  false,
+	} {
+		_, err := study(t, settings+", "+extra+"}").Resolved()
+		if isRefused := strings.Contains(fmt.Sprint(err), "could never give a model"); isRefused != wantRefusal {
+			t.Errorf("%s gives %v", extra, err)
+		}
+	}
+
+	run := start(t, study(t, settings+`, "groups": "nested", "group_size": 5, "alpha": 0.2, "max_observations": 9}`))
+	feed(t, run, batches(1, 9, 6))
+	if result := run.Result(); result.Outcome != procedures.Complete {
+		t.Errorf("with the default pilot: %s", result.Summary)
+	}
+}
+
+func TestATestOrASelectionOfFewGroupsSaysSo(t *testing.T) {
+	const (
+		test      = `"procedure": "mean-test", "method": "calibrated", `
+		selection = `"procedure": "variable-selection", "method": "calibrated", "delta": 9, "groups": "paired", `
+	)
+	for settings, want := range map[string]string{
+		test + `"delta": 1e6, "groups": "nested", "pilot": 7`: "(7 of A and 7 of B)",
+		test + `"delta": 1e6, "groups": "nested", "pilot": 8`: "",
+		test + `"delta": 1e6, "pilot": 4`:                     "",
+		test + `"delta": 2.5, "groups": "paired", "pilot": 4`: "(4 of A and 4 of B)", // though it takes many more
+		selection + `"pilot": 4, "max_observations": 12`:      "",
+		selection + `"pilot": 8, "max_observations": 8`:       "(7 of A and 7 of B)", // one has no partner
+	} {
+		a, b := subjects(1, 60, 3)
+		run := start(t, study(t, "{"+settings+", "+ab+"}"))
+		feed(t, run, slices.Concat(a, b[1:]))
+
+		got := warning(run.Result(), procedures.WarningFewGroups)
+		if !strings.Contains(got, want) || (got == "") != (want == "") {
+			t.Errorf("%s: the warning is %q, want %q", settings, got, want)
+		}
+	}
+}
+
+func TestGroupsThatAreAlikeInTurnAreNotToldToSetGroups(t *testing.T) {
+	scans := batches(1, 4, 0)
+	for n := range scans {
+		scans[n].Group = fmt.Sprint(n)
+	}
+	run := start(t, study(t, `{"procedure": "mean-test", "delta": 1e6, "pilot": 20, "groups": "nested", `+ab+`}`))
+	feed(t, run, scans)
+
+	if got := warning(run.Result(), procedures.WarningSerial); !strings.Contains(got, "make that the group") {
+		t.Errorf("the warning is %q", got)
 	}
 }

@@ -94,7 +94,7 @@ func TestADescriptionSaysWhatItsProceduresRunsDo(t *testing.T) {
 		if model == nil {
 			continue
 		}
-		fate, _, _ := run.Observe(procedures.Observation{Population: "A", Values: draw(seeded(2), "A")})
+		fate, _, _ := run.Observe(procedures.Observation{Population: "A", Group: "new", Values: draw(seeded(2), "A")})
 		audits[s.Procedure] = fate == procedures.Audited
 
 		info, _ := procedures.Describe(s.Procedure)

@@ -84,7 +84,7 @@ const (
 	WarningGroupsIgnored  = "groups_ignored"  // observations name groups, and the study has none
 	WarningGroupShared    = "group_shared"    // a nested group is in two populations
 	WarningGroupMeans     = "group_means"     // a classifier's promise is for the means of groups
-	WarningFewGroups      = "few_groups"      // a rule has met too few groups for its promise
+	WarningFewGroups      = "few_groups"      // a run has met too few groups for its promise
 	WarningUnpaired       = "unpaired"        // groups had no partner, and were left out
 	WarningAverageOrder   = "average_order"   // from the service: scans to be averaged come through several partitions
 	WarningRevised        = "revised"         // from the service: see [Revision]

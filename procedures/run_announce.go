@@ -72,6 +72,7 @@ func (r *Run) finish(result *Result) {
 	if result.Model != nil && r.procedure.Audits {
 		r.evidence.warnOfGroupsInModel()
 	}
+	r.warnOfFewGroups(result.Outcome)
 	result.Warnings = r.currentWarnings()
 	result.Unit = r.study.unit()
 	result.Counts = map[string]int{}

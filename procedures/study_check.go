@@ -48,7 +48,7 @@ func (s Study) Resolved() (Study, error) {
 	}
 
 	s.fill(p, keys)
-	if err := cmp.Or(s.checkSizes(), s.checkCombinations(p), s.checkVariables()); err != nil {
+	if err := cmp.Or(s.checkSizes(), s.checkSecondLook(), s.checkCombinations(p), s.checkVariables()); err != nil {
 		return s, err
 	}
 

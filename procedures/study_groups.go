@@ -26,7 +26,10 @@ func (s *Study) checkGroups(p procedure) error {
 }
 
 func (s *Study) checkPairs(p procedure) error {
-	if !p.takesPairs || !s.calibrated() {
+	if p.takesPairs && !s.calibrated() {
+		return fmt.Errorf("groups: paired does not go with the published %s; add method: calibrated", s.Procedure)
+	}
+	if !p.takesPairs {
 		return fmt.Errorf("groups: paired does not go with %s; it is for a %s or a %s with method: calibrated",
 			s.title(), MeanTest, VariableSelection)
 	}
@@ -39,6 +42,21 @@ func (s *Study) checkPairs(p procedure) error {
 		return errors.New("with groups: paired, the pilot counts pairs, so both populations must have the same")
 	}
 	return nil
+}
+
+// checkSecondLook refuses a budget with which a calibrated classifier of groups could never give a model.
+// Without unsure, it vouches for a rule only after trying it on groups that came after the pilot.
+func (s *Study) checkSecondLook() error {
+	leavesRoom := func(population Population) bool { return population.Pilot < s.MaxObservations }
+	if !s.needsSecondLook() || slices.ContainsFunc(s.Populations, leavesRoom) {
+		return nil
+	}
+	return fmt.Errorf("the pilot takes all %d groups of max_observations, which leaves none to test the classifier on, "+
+		"so it could never give a model; raise max_observations, lower pilot, or add unsure", s.MaxObservations)
+}
+
+func (s *Study) needsSecondLook() bool {
+	return s.Procedure == DistanceClassifier && s.singlesOfGroup() > 0 && s.Unsure == 0
 }
 
 // fewestGroups is how many groups of each class it takes for a rule's errors on new groups to be known well.
@@ -62,9 +80,17 @@ func (s *Study) rowsOfObservation() int { return max(1, s.singlesOfGroup()) }
 // defaultPilot is smaller than usual if a few groups may have to do.
 func (s *Study) defaultPilot() int {
 	if s.singlesOfGroup() > 0 {
-		return min(defaultPilot, max(s.MaxObservations, smallestPilot))
+		return min(defaultPilot, max(s.roomForPilot(), smallestPilot))
 	}
 	return defaultPilot
+}
+
+// roomForPilot returns the budget, less a third of it if the run must look a second time.
+func (s *Study) roomForPilot() int {
+	if s.needsSecondLook() {
+		return s.MaxObservations - s.MaxObservations/3
+	}
+	return s.MaxObservations
 }
 
 // unit returns what counts are of, for the Unit of events.

@@ -20,22 +20,22 @@ func ReviseWithoutGroups(study, run string, groups ...string) string {
 func revise(study, run, flag string, values []string) string {
 	command := "suffice revise -c CONFIG"
 	if study != "" {
-		command += " --study " + quote(study)
+		command += " --study " + Quote(study)
 	}
 	if run != "default" && run != "" {
-		command += " --run " + quote(run)
+		command += " --run " + Quote(run)
 	}
 
 	for _, value := range values {
-		command += " " + flag + " " + quote(value)
+		command += " " + flag + " " + Quote(value)
 	}
 	return command
 }
 
 var plainWord = regexp.MustCompile(`^[\w.:/@+-]+$`)
 
-// quote makes text one word to a POSIX shell, whatever it holds.
-func quote(text string) string {
+// Quote makes text one word to a POSIX shell, whatever it holds.
+func Quote(text string) string {
 	if plainWord.MatchString(text) {
 		return text
 	}
@@ -96,7 +96,8 @@ var remedies = map[string]string{
 	"held_memory":   "Send the pilots that are missing, or raise limits.max_held_mib. Then send it again.",
 	"too_early": "Send every variable until a plan has named the candidates, " +
 		"and send the other populations' pilots first.",
-	"no_group":        "Give each record its group: in the field group, in the header group, or with --group COLUMN for a file. Then send it again.",
+	"no_group": "Give each record its group: in the field group, in the Kafka header group, " +
+		"as ?group= over HTTP, or with --group COLUMN for a file. Then send it again.",
 	"too_many_groups": "Check group_size, and that the scans of one sample or batch name the same group.",
 	"no_model":        "Send queries once their run has a result with a model.",
 	"failed":          "Report the fault, with the stack from the log.",

@@ -64,6 +64,8 @@ var mistakes = map[string]string{
 	minimal + "    alpha: 5%":                                   "line 6: alpha",
 	minimal + "    alpha: 0.7":                                  `line 2: study "s": alpha is 0.7`,
 	minimal + "    pilot: 10.5":                                 "whole number",
+	minimal + "    group_size: 0":                               "1 or more",
+	minimal + "    group_size: -1":                              "1 or more",
 	minimal + "    delta: 2":                                    "given twice",
 	minimal + "    format: avro":                                "schema_registry.url",
 	minimal + "    runs: keyed":                                 "by-key",

@@ -215,12 +215,12 @@ func scalar(text string, quoted bool, custom json.Unmarshaler, into reflect.Valu
 			return fmt.Errorf("got %q, want a length of time such as 30s, 15m or 48h", text)
 		}
 		into.SetInt(int64(duration))
-	case !isNumber || number == 0:
+	case into.CanFloat() && (!isNumber || number == 0):
 		return fmt.Errorf("got %q, want a number other than 0", text)
 	case into.CanFloat():
 		into.SetFloat(number)
-	case number != math.Trunc(number) || number < 1 || number > 1e15:
-		return fmt.Errorf("got %q, want a positive whole number", text)
+	case !isNumber || number != math.Trunc(number) || number < 1 || number > 1e15:
+		return fmt.Errorf("got %q, want a whole number, 1 or more", text)
 	default:
 		into.SetInt(int64(number))
 	}

@@ -223,7 +223,8 @@ func heldOutClassifierCells(name string, two []procedures.Population, classes []
 		for _, c := range classes {
 			x.populations = append(x.populations, shuffled(c.scans, budget, size, tray))
 		}
-		if _, err := x.Study.Resolved(); err == nil { // it may have too few scans for unsure
+		// It may have too few scans for unsure, or too few groups for a second look without that.
+		if _, err := x.Study.Resolved(); err == nil && budget > fewestRows {
 			cells = append(cells, classifierRow(label, x))
 		}
 	}

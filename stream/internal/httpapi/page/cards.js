@@ -3,8 +3,8 @@ import { counted, element, inWords } from "./dom.js";
 
 const headings = {
   complete: "Result", over_budget: "Ended: over budget", not_separated: "Ended: the classes are not separated",
-  degenerate: "Ended: no variation", unreachable: "Ended: the error rates are out of reach", expired: "Ended: expired",
-  failed: "Ended: a fault in suffice, and no answer",
+  degenerate: "Ended: nothing can be estimated", unreachable: "Ended: the error rates are out of reach",
+  expired: "Ended: expired", failed: "Ended: a fault in suffice, and no answer",
 };
 const percent = (rate) => `${Number((100 * rate).toPrecision(2))}%`;
 const clock = (time) => new Date(time).toLocaleString();
