@@ -89,22 +89,28 @@ func (d *draft) find(name string, numbers numbering) ([]scanAt, error) {
 	return nil, missing
 }
 
-// findIn returns a population's scans that have an id, or else are of the group of that name, or else of the
-// observation with that number.
+// findIn returns a population's scans that have an id, or else are of the observation with that number. A whole
+// group goes only if it is asked for as one, so the name or the number of a group is refused.
 func (d *draft) findIn(population int, id string, numbers []int) ([]scanAt, error) {
 	queue := d.queues[population]
 	if scans := d.where(population, func(_ int, r record) bool { return r.ID == id }); scans != nil {
-		return scans, nil
-	}
-	if scans := d.ofGroup(population, id); scans != nil {
 		return scans, nil
 	}
 
 	name := d.study.Sources[population].Name
 	number, err := strconv.Atoi(id)
 	place := slices.Index(numbers, number)
+	isNumber := err == nil && number >= 1 && place >= 0
+	isGroup := d.ofGroup(population, id) != nil
+	const notAScan = "%s has no scan with the id %.100q; to withdraw the whole group %.100q, " +
+		"say --without-group %.200q, or without_groups over HTTP"
 	switch {
-	case err != nil || number < 1 || place < 0:
+	case isGroup && (d.before.IsGrouped() || !isNumber):
+		return nil, refuse(notAScan, name, id, id, name+":"+id)
+	case isNumber && d.before.IsGrouped():
+		group := queue[place].Group
+		return nil, refuse(notAScan, name, id, group, name+":"+group)
+	case !isNumber:
 		return nil, refuse("%s has no observation %.100q in run %q; `suffice export` lists those that it has used", name, id, d.past.Run.Name)
 	case queue[place].ID != "":
 		return nil, refuse("%s has no observation with the id %q; its observation number %d has the id %.100q, so name it by that",
