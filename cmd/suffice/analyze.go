@@ -44,7 +44,7 @@ func (a *analysis) run(paths []string) error {
 		return err
 	}
 
-	emit := newPrinter(cmd.OutOrStdout(), a.asJSON).event
+	emit := newPrinter(cmd.OutOrStdout(), a.asJSON).of(study.Study).event
 	run, err := filerun.Analyze(cmd.Context(), input(cmd, paths, a.options), study.Study, a.key, emit)
 	if err != nil {
 		return err

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -94,7 +96,7 @@ func TestInitWritesGroupsThatAnalyzeCanRun(t *testing.T) {
 func TestInitPairsWhereTheProcedureCan(t *testing.T) {
 	pairs := fileOfRows(t, design{samples: 12, scans: 1, paired: true, value: plainNoise}.rows())
 	text, _, flags := initFrom(t, procedures.MeanTest, pairs)
-	inOrder(t, text, "--group sample", "groups: paired")
+	inOrder(t, text, "--group sample", "groups: paired", " pairs, from one run")
 	out, _ := suffice(t, 0, append([]string{"analyze", "-c", file(t, text), pairs}, flags...)...)
 	inOrder(t, out, "result (complete)", "pairs: ")
 
@@ -206,4 +208,118 @@ func TestPredictionsCarryTheirGroups(t *testing.T) {
 	inOrder(t, out, "id,population,group,A,B\n", "q1,A,7,", "q2,B,,")
 	out, _ = suffice(t, 0, "classify", "--model", model, queries, "--group", "batch", "--json")
 	inOrder(t, out, `"observation":"q1","group":"7"`, `"observation":"q2","label"`)
+}
+
+func TestInitProposesAPilotThatKeepsThePromiseIfTheFileAllows(t *testing.T) {
+	for _, procedure := range []string{procedures.MeanTest, procedures.VariableSelection} {
+		for groups, want := range map[int]int{6: 6, 9: 8, 30: 10} {
+			data := fileOfRows(t, design{samples: groups, scans: 2, value: plainNoise}.rows())
+			text, study, _ := initFrom(t, procedure, data)
+			if study.Pilot != want || strings.Contains(text, "with under 8") != (want < 8) {
+				t.Errorf("of %d groups, want a pilot of %d:\n%s", groups, want, text)
+			}
+		}
+	}
+}
+
+func TestInitNamesEveryFlagThatReadTheFile(t *testing.T) {
+	given := []string{
+		"--label", "population", "--ignore", "g1,g2", "--drop-variables", "g9*", "--drop-variables", "g3", "--interpolate",
+	}
+	const want = "and send: --drop-variables 'g9*' --drop-variables g3 --ignore 'g1,g2' --interpolate --label population"
+	single := fileOfRows(t, design{samples: 8, scans: 1, value: plainNoise}.rows())
+	repeated := fileOfRows(t, design{samples: 8, scans: 2, value: plainNoise}.rows())
+
+	text, _, _ := initFrom(t, procedures.MeanTest, single, given...)
+	inOrder(t, text, want+"\n")
+	text, _, _ = initFrom(t, procedures.MeanTest, repeated, given...)
+	inOrder(t, text, want+" --group sample\n")
+	text, _, _ = initFrom(t, procedures.MeanTest, repeated, append(given, "--group", "sample")...)
+	inOrder(t, text, want+" --group sample\n")
+}
+
+func TestAStudyWithNoGroupsIsWarnedOfThoseInItsFile(t *testing.T) {
+	data := fileOfRows(t, design{samples: 8, scans: 3, value: plainNoise}.rows())
+	study := file(t, "studies: [{name: s, procedure: mean-test, delta: 1000, populations: [{name: A}, {name: B}]}]")
+
+	for _, command := range [][]string{{"analyze", "--json"}, {"simulate", "--runs", "2"}} {
+		out, log := suffice(t, 0, append(command, "-c", study, data)...)
+		inOrder(t, log, "warning: the column sample looks like 16 batches", "--group sample")
+		if strings.Contains(out, "looks like") {
+			t.Errorf("%s prints the warning on standard output", command[0])
+		}
+	}
+}
+
+func TestOnlyTheCandidatesAreAskedForIfTheTransformAllows(t *testing.T) {
+	rows := design{samples: 12, scans: 1, axis: true, value: func(v int, noise, _ float64) float64 {
+		return 100 + 50*math.Sin(float64(v)/9) + noise
+	}}.rows()
+	data := fileOfRows(t, rows)
+
+	for steps, want := range map[string]string{"log2": "candidates need be measured", "snv": "needs every variable"} {
+		study := file(t, "studies: [{name: s, procedure: variable-selection, method: calibrated, delta: 1e-5, "+
+			"max_observations: 12, transform: "+steps+", populations: [{name: A}, {name: B}]}]")
+		out, _ := suffice(t, 0, "analyze", "-c", study, data)
+		inOrder(t, out, "plan: ", want)
+	}
+
+	text, _, _ := initFrom(t, procedures.VariableSelection, data)
+	if !strings.Contains(text, "[snv]") || strings.Contains(text, "still to be measured") {
+		t.Errorf("want snv, and no promise of fewer variables:\n%s", text)
+	}
+}
+
+func TestAHoldoutLowersAPilotThatTakesTheWholeFile(t *testing.T) {
+	data := fileOfRows(t, design{samples: 7, scans: 5, value: plainNoise}.rows())
+	for settings, want := range map[string]string{
+		"unsure: 0.1, pilot: 7": "budget from 7 to 6, and the pilot from 7 to 6",
+		"pilot: 6":              "budget from 7 to 5, and the pilot from 6 to 4",
+	} {
+		study := file(t, "studies: [{name: s, procedure: distance-classifier, method: calibrated, max_observations: 7, "+
+			"groups: nested, group_size: 5, "+settings+", populations: [{name: A}, {name: B}]}]")
+		_, log := suffice(t, 0, "simulate", "-c", study, data, "--group", "sample", "--from", "holdout", "--runs", "2")
+		inOrder(t, log, want)
+	}
+
+	study := file(t, "studies: [{name: s, procedure: distance-classifier, method: calibrated, max_observations: 7, "+
+		"unsure: 0.1, groups: nested, group_size: 3, populations: [{name: A}, {name: B}]}]")
+	_, log := suffice(t, 1, "simulate", "-c", study, data, "--group", "sample", "--from", "holdout")
+	inOrder(t, log, "lowers the budget from 7 to 6, which is too little", "--from twin")
+}
+
+// folderOf saves each row of a design as a file, at the path that it is given for its population and sample.
+func folderOf(t *testing.T, d design, place func(population, sample string) string) string {
+	root := t.TempDir()
+	rows := d.rows()
+	header := strings.SplitN(rows[0], ",", 4)[3]
+	for _, row := range rows[1:] {
+		cells := strings.SplitN(row, ",", 4)
+		folder := filepath.Join(root, place(cells[1], cells[2]))
+		if err := os.MkdirAll(folder, 0o700); err != nil {
+			t.Fatal(err)
+		}
+		if err := os.WriteFile(filepath.Join(folder, cells[0]+".csv"), []byte(header+"\n"+cells[3]+"\n"), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return root
+}
+
+func TestInspectAndInitNoticeAFolderOfGroups(t *testing.T) {
+	samples := design{samples: 8, scans: 2, value: plainNoise}
+	folder := folderOf(t, samples, func(population, sample string) string { return population + "/" + sample })
+
+	out, _ := suffice(t, 0, "inspect", folder)
+	inOrder(t, out, `"s0/r0"`, `"A" 16, "B" 16`, "groups:       16,", "read as POPULATION/GROUP/FILE")
+	text, study, flags := initFrom(t, procedures.MeanTest, folder)
+	if study.Groups != procedures.Nested || study.GroupSize != 2 || flags != nil {
+		t.Errorf("want nested groups of 2, and no flags:\n%s", text)
+	}
+	out, _ = suffice(t, 0, "analyze", "-c", file(t, text), folder)
+	inOrder(t, out, "8 groups were used", "result (complete)")
+
+	byDay := folderOf(t, samples, func(population, sample string) string { return sample + "/" + population })
+	out, _ = suffice(t, 0, "inspect", byDay)
+	inOrder(t, out, `"A" 16, "B" 16`, "the innermost folders were taken for populations")
 }

@@ -2,10 +2,13 @@ package main
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/suffice-io/suffice/cmd/suffice/internal/starter"
+	"github.com/suffice-io/suffice/internal/advice"
 	"github.com/suffice-io/suffice/internal/datafile"
 	"github.com/suffice-io/suffice/procedures"
 )
@@ -52,10 +55,37 @@ func newInit() *cobra.Command {
 
 func configFromData(cmd *cobra.Command, info procedures.Info, paths []string, options datafile.Options) (string, error) {
 	options.Asides = true
+	options.Subfolders = true
 	table, err := datafile.Load(paths, cmd.InOrStdin(), options)
 	if err != nil {
 		return "", err
 	}
 	sayNotes(cmd, table.Notes...)
-	return starter.FromData(cmd.Context(), info, table, options, func(note string) { sayNotes(cmd, note) })
+
+	reading := starter.Reading{Options: options, Flags: readingFlags(cmd)}
+	return starter.FromData(cmd.Context(), info, table, reading, func(note string) { sayNotes(cmd, note) })
+}
+
+// readingFlags returns the flags that were given about how to read the file, each with its value as it would be typed.
+func readingFlags(cmd *cobra.Command) (typed []string) {
+	cmd.LocalFlags().VisitAll(func(flag *pflag.Flag) {
+		if !flag.Changed || flag.Name == "from" {
+			return
+		}
+
+		values := []string{flag.Value.String()}
+		switch flag.Value.Type() {
+		case "bool":
+			typed = append(typed, strings.TrimSuffix("--"+flag.Name+"="+values[0], "=true"))
+			return
+		case "stringArray":
+			values, _ = cmd.Flags().GetStringArray(flag.Name) // it is of that type
+		case "stringSlice": // which prints as the CSV that it reads, in brackets
+			values[0] = values[0][1 : len(values[0])-1]
+		}
+		for _, value := range values {
+			typed = append(typed, "--"+flag.Name+" "+advice.Quote(value))
+		}
+	})
+	return typed
 }

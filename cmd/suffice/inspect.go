@@ -31,7 +31,7 @@ type inspection struct {
 	Notes        []string       `json:"notes"`
 	First        *sketch        `json:"first_observation,omitempty"`
 
-	// Groups are those that --group gives. Without that flag, LikelyGroups are any that the file seems to have.
+	// Groups are those that --group or subfolders give. Failing those, LikelyGroups are any that the file seems to have.
 	Groups       *filerun.Grouping `json:"groups,omitempty"`
 	LikelyGroups *filerun.Grouping `json:"likely_groups,omitempty"`
 
@@ -78,6 +78,7 @@ func newInspect() *cobra.Command {
 		}
 
 		options.Asides = true
+		options.Subfolders = true
 		reader, err := datafile.Open(paths, cmd.InOrStdin(), options)
 		if err != nil {
 			return err

@@ -20,7 +20,8 @@ import (
 // input describes the data files of a command line.
 func input(cmd *cobra.Command, paths []string, options datafile.Options) filerun.Input {
 	note := func(text string) { sayNotes(cmd, text) }
-	return filerun.Input{Paths: paths, Stdin: cmd.InOrStdin(), Options: options, Note: note}
+	warn := func(text string) { say(cmd.ErrOrStderr(), "warning: %s", text) }
+	return filerun.Input{Paths: paths, Stdin: cmd.InOrStdin(), Options: options, Note: note, Warn: warn}
 }
 
 // wordsOf returns where sentences go: standard output, unless that is for JSON.

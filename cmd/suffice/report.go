@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/suffice-io/suffice/internal/limits"
+	"github.com/suffice-io/suffice/internal/transform"
 	"github.com/suffice-io/suffice/procedures"
 )
 
@@ -17,12 +18,20 @@ type printer struct {
 	out    io.Writer
 	asJSON bool
 	warned map[runKey][]procedures.Warning // the warnings that have been shown, by open run
+	// needsAll is true if the study's transform needs every variable, even after a plan has named its candidates.
+	needsAll bool
 }
 
 type runKey struct{ study, run string }
 
 func newPrinter(out io.Writer, asJSON bool) *printer {
 	return &printer{out: out, asJSON: asJSON, warned: map[runKey][]procedures.Warning{}}
+}
+
+// of has the printer allow for the settings of the study whose events it shows.
+func (p *printer) of(study procedures.Study) *printer {
+	p.needsAll = transform.NeedsAll(study.Transform)
+	return p
 }
 
 func (p *printer) event(event procedures.Event) error {
@@ -73,7 +82,7 @@ func (p *printer) line(event procedures.Event, format string, args ...any) {
 func (p *printer) describe(event procedures.Event) {
 	switch {
 	case event.Plan != nil:
-		p.line(event, "plan: %s", describePlan(event.Plan))
+		p.line(event, "plan: %s", p.describePlan(event.Plan))
 		p.warn(event, event.Plan.Warnings)
 	case event.Stop != nil:
 		used := counted(event.Stop.Count, event.Stop.Unit == procedures.UnitGroups)
@@ -142,7 +151,7 @@ func unitOf(n int, grouped bool) string {
 	return " groups"
 }
 
-func describePlan(plan *procedures.Plan) string {
+func (p *printer) describePlan(plan *procedures.Plan) string {
 	var sizes []string
 	for _, demand := range plan.Populations {
 		unit := unitOf(demand.Required, plan.Unit == procedures.UnitGroups)
@@ -153,7 +162,11 @@ func describePlan(plan *procedures.Plan) string {
 	if !plan.Final {
 		text += ", and then another look"
 	}
-	if plan.Candidates != nil {
+	switch {
+	case plan.Candidates == nil:
+	case p.needsAll:
+		text += fmt.Sprintf("; %d candidates are left, but the transform needs every variable", len(plan.Candidates))
+	default:
 		text += fmt.Sprintf("; only the %d candidates need be measured from here on", len(plan.Candidates))
 	}
 	return text

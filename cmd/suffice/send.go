@@ -137,6 +137,8 @@ func (s *sender) report(client *stream.Client, study *config.Study, sent filerun
 		}
 	case sent.Unanswered:
 		say(words, "no worker answered within %s, so every row was sent; a worker will use what it needs", s.how.Patience)
+	case len(sent.Counts) == 0:
+		return shortOfData(sent.Progress, "; no row was sent")
 	default:
 		return shortOfData(sent.Progress, "; rows that could not be used are on "+study.Topics.Rejected)
 	}

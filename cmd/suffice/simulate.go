@@ -117,6 +117,9 @@ func (s *simulation) experiments(paths []string) ([]simulate.Experiment, error) 
 		return nil, err
 	}
 	sayNotes(s.Command, simulate.GroupNotes(study.Study, table)...)
+	if s.from == simulate.Holdout {
+		sayNotes(s.Command, simulate.HoldoutNotes(study.Study, experiments[0])...)
+	}
 	if s.from != simulate.Twin {
 		return experiments, nil
 	}

@@ -19,7 +19,7 @@ func newWatch() *cobra.Command {
 	}
 	cmd.RunE = func(*cobra.Command, []string) error {
 		err := flags.connect(cmd, false, func(client *stream.Client, study *config.Study) error {
-			watcher.Event = newPrinter(cmd.OutOrStdout(), asJSON).text
+			watcher.Event = newPrinter(cmd.OutOrStdout(), asJSON).of(study.Study).text
 			if !asJSON {
 				watcher.Progress = func(run string, progress procedures.Progress) {
 					showProgress(cmd.ErrOrStderr(), runName(study.Name, run), progress)

@@ -34,6 +34,11 @@ type part struct {
 	open             func() (io.ReadCloser, error)
 	inFolder         bool
 	folder           string // the name of the folder, if that may be the population's
+	// trail is its path from the outermost folder that may name its population, with slashes.
+	trail string
+	// within is set in a folder that is read as POPULATION/GROUP/FILE. It is the path below the population.
+	within string
+	isDeep bool // it lies below the deepest level
 }
 
 // FileStem returns a file's name without its ending. One that is a number stays, since OPUS tells
@@ -69,6 +74,9 @@ func (s *fileSet) open(paths []string) (*Reader, error) {
 			return r, err
 		}
 	}
+	notes := s.arrange()
+	s.parts = slices.DeleteFunc(s.parts, func(p part) bool { return p.isDeep && p.within == "" })
+	s.options.Subfolders = false // it is too late for an archive that has yet to be unpacked
 	all, err := s.loadAll(len(paths) > 1)
 	switch {
 	case err != nil:
@@ -78,6 +86,7 @@ func (s *fileSet) open(paths []string) (*Reader, error) {
 	case len(s.parts) > 1:
 		all.Layout = fmt.Sprintf("%d files; %s", len(s.parts), all.Layout)
 	}
+	all.Notes = append(all.Notes, notes...)
 	if s.labels != nil {
 		err = s.labels.apply(all)
 	}
@@ -91,7 +100,7 @@ func (s *fileSet) list(name string, named bool) error {
 		population, name, _ = strings.Cut(name, "=")
 	}
 	if info, err := os.Stat(name); err == nil && info.IsDir() {
-		parts, err := listFolder(os.DirFS(name), ".", part{path: name, population: population}, named, 0)
+		parts, err := s.listFolder(os.DirFS(name), ".", part{path: name, population: population}, named, 0)
 		s.parts = append(s.parts, parts...)
 		return err
 	}
@@ -120,6 +129,13 @@ func IsClutter(name string) bool {
 		strings.HasPrefix(name, "readme") || FileStem(name) == "labels"
 }
 
+// IsTemporary reports whether a name is that of clutter, of a backup, or of a file that is still being saved.
+func IsTemporary(name string) bool {
+	endings := []string{".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".bak", ".lock", ".swp"}
+	hasTilde := name[0] == '~' || strings.HasSuffix(name, "~")
+	return IsClutter(name) || hasTilde || slices.Contains(endings, strings.ToLower(path.Ext(name)))
+}
+
 func entriesOf(files fs.FS, folder string) ([]fs.DirEntry, error) {
 	entries, err := fs.ReadDir(files, folder)
 	entries = slices.DeleteFunc(entries, func(entry fs.DirEntry) bool { return entry.Name() == "" || IsClutter(entry.Name()) })
@@ -127,9 +143,17 @@ func entriesOf(files fs.FS, folder string) ([]fs.DirEntry, error) {
 	return entries, err
 }
 
-// listFolder lists a folder's files, and those of two levels of subfolders.
-func listFolder(files fs.FS, folder string, whole part, named bool, depth int) (parts []part, _ error) {
-	const deepest = 2
+// deepest is how many levels of subfolders are read, unless they hold groups.
+const deepest = 2
+
+// listFolder lists a folder's files, and those of its subfolders.
+func (s *fileSet) listFolder(files fs.FS, folder string, whole part, named bool, depth int) (parts []part, _ error) {
+	if depth == 0 {
+		whole.trail = whole.population
+	}
+	if named && whole.trail == "" {
+		whole.trail = strings.TrimSuffix(filepath.Base(whole.path), ".zip")
+	}
 	entries, err := entriesOf(files, folder)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", whole.path, err)
@@ -137,14 +161,16 @@ func listFolder(files fs.FS, folder string, whole part, named bool, depth int) (
 	for _, entry := range entries {
 		within := path.Join(folder, entry.Name())
 		p := part{path: filepath.Join(whole.path, entry.Name()), population: whole.population, inFolder: true}
+		p.trail = path.Join(whole.trail, entry.Name())
+		p.isDeep = depth > deepest
 		if info, err := fs.Stat(files, within); err != nil || !info.IsDir() {
 			p.open = func() (io.ReadCloser, error) { return files.Open(within) }
 			if named {
 				p.folder = strings.TrimSuffix(filepath.Base(whole.path), ".zip")
 			}
 			parts = append(parts, p)
-		} else if depth < deepest {
-			below, err := listFolder(files, within, p, true, depth+1)
+		} else if depth < deepest || (s.options.Subfolders && entry.IsDir()) { // a link could lead round in a circle
+			below, err := s.listFolder(files, within, p, true, depth+1)
 			if err != nil {
 				return nil, err
 			}
@@ -168,7 +194,7 @@ func (s *fileSet) unpack(i int, opening error, named bool) bool {
 		root = entries[0].Name()
 		whole.path = filepath.Join(whole.path, root)
 	}
-	parts, err := listFolder(archive.Files, root, whole, named, 0)
+	parts, err := s.listFolder(archive.Files, root, whole, named, 0)
 	if err != nil {
 		return false
 	}
@@ -236,10 +262,17 @@ func (s *fileSet) load(p part, several bool) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	t, err := r.table()
+	if p.within != "" && s.options.Group != "" {
+		r.assignGroups(s.options) // from the ids that the rows have in their own file
+	}
+	t, err := r.Rest()
 	if err != nil {
 		return nil, err
 	}
+	if p.within != "" {
+		t.placeWithin(p.within)
+	}
+
 	name := cmp.Or(p.population, p.folder)
 	if isSpectrum := len(t.Rows) == 1 && t.Rows[0].ID == FileStem(p.path); several && !isSpectrum {
 		name = cmp.Or(name, FileStem(p.path))
@@ -272,7 +305,7 @@ func LoadOne(name, population string, o Options) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	return r.table()
+	return r.Rest()
 }
 
 // join appends another file's rows, matching its variables by name.

@@ -114,8 +114,8 @@ func (t *Table) reader() *Reader {
 	}}
 }
 
-// table reads what is left, and closes the reader.
-func (r *Reader) table() (*Table, error) {
+// Rest reads what is left, and closes the reader.
+func (r *Reader) Rest() (*Table, error) {
 	defer r.Close()
 	t := &Table{Description: r.Description}
 	for {
@@ -162,7 +162,7 @@ func (r *Reader) finish(o Options) (*Reader, error) {
 	case DropObservations:
 		r.dropObservations()
 	case DropVariables:
-		t, err := r.table()
+		t, err := r.Rest()
 		if err != nil {
 			return nil, err
 		}
@@ -177,7 +177,7 @@ func Load(paths []string, stdin io.Reader, o Options) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	return r.table()
+	return r.Rest()
 }
 
 // checkPatterns makes a name that has matched nothing an error at the end, since it is likely mistyped.

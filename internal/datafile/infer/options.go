@@ -42,6 +42,8 @@ type Options struct {
 
 	// Populations, if set, are the study's: the only ones whose missing values count against a variable.
 	Populations []string
+	// Subfolders lets a folder be read as POPULATION/GROUP/FILE, if it is laid out so.
+	Subfolders bool
 	// Asides asks for Row.Asides.
 	Asides bool
 	// Query is set for a file of queries, which needs no labels and need not have the columns

@@ -18,7 +18,7 @@ import (
 // Row is one observation.
 type Row struct {
 	ID, Population string
-	// Group is set only if the options name the groups.
+	// Group is set only if the file is Grouped.
 	Group  string
 	Values []float64
 	// Asides are the row's cells in the first columns that were left out, by what a flag would call each.

@@ -24,7 +24,7 @@ type Description struct {
 	Variables []string // nil if the file does not name them
 	Count     int      // of variables
 	Labelled  bool
-	Grouped   bool     // the options name its groups, and it has them
+	Grouped   bool     // it has the groups that the options name, or those of its subfolders
 	Turned    bool     // its variables are in rows
 	LeftOut   []string // columns that are neither variables, ids, labels nor groups
 	Notes     []string

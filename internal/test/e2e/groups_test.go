@@ -184,6 +184,37 @@ func TestARecordNamesItsGroupInAnyOfTheWays(t *testing.T) {
 	agree(t, s.events(1, "result"), s.analyze("default", tray.passes(groups, 0, 4)))
 }
 
+func TestTheGroupInABodyOverrulesThatInTheAddress(t *testing.T) {
+	t.Parallel()
+	s := newStudy(t, nestedClassifier)
+	worker := s.serve()
+	path := "/api/v1/studies/" + s.name + "/populations/A/observations?wait=60&id=outer&group=outer"
+	worker.request(http.MethodPost, path, `{"id": "inner", "group": "inner", "values": [1, 2, 3]}`)
+
+	_, reply := worker.request(http.MethodPost, path, `[4, 5, 6]`)
+
+	// Had the address won, the second record would have repeated the id of the first.
+	same(t, fmt.Sprint(parse([]byte(reply))["groups"].(event)["unfilled"]), "[map[group:inner scans:1] map[group:outer scans:1]]")
+}
+
+func TestSendWarnsOfBatchesAndSaysWhenItSentNothing(t *testing.T) {
+	t.Parallel()
+	s := newStudy(t, classifier)
+	s.serve()
+	rowsOf := func(population string) string {
+		text := "id,population,batch,x,y\n"
+		for n := range 8 {
+			text += fmt.Sprintf("r%d,%s,b%d,%d.5,0.%d\n", n, population, n/2, n*n%7, n+1)
+		}
+		return s.write(population+".csv", text)
+	}
+
+	_, log := s.run(3, "send", rowsOf("other"))
+	contains(t, log, "no row was sent")
+	_, log = s.run(3, "send", rowsOf("A"))
+	contains(t, log, "warning: the column batch looks like 4 batches", "rows that could not be used are on")
+}
+
 func TestARecordWithNoGroupIsRejectedAndCanBeSentAgain(t *testing.T) {
 	t.Parallel()
 	singleAndKeyed(t, func(t *testing.T, run, layout string) {
@@ -192,7 +223,7 @@ func TestARecordWithNoGroupIsRejectedAndCanBeSentAgain(t *testing.T) {
 		worker := s.serve()
 		s.produce(tray.scan("A", 0, 0), setField(tray.scan("A", 1, 0), "group", nil))
 		reply := s.post(worker, setField(tray.scan("A", 2, 0), "group", ""))
-		contains(t, fmt.Sprint(reply), "fate:rejected", "reason:no_group")
+		contains(t, fmt.Sprint(reply), "fate:rejected", "reason:no_group", "?group=")
 
 		for _, record := range s.read("rejected", 2) {
 			same(t, header(record, "reason"), "no_group")

@@ -21,11 +21,8 @@ func Analyze(
 	if err != nil {
 		return nil, err
 	}
-	if in.lacksGroups(study) {
-		return nil, in.askForGroups(study)
-	}
 
-	reader, err := datafile.Open(in.Paths, in.Stdin, in.optionsFor(study))
+	reader, err := in.open(study)
 	if err != nil {
 		return nil, err
 	}
@@ -39,13 +36,14 @@ func Analyze(
 	local := &localRun{run: run, study: study, emit: emit}
 	local.unlimited = slices.Repeat([]int{math.MaxInt}, len(study.Populations))
 	d := newDriver(study, reader.Variables, local)
-	err = feed(ctx, reader, labels, d)
+	seen, err := feed(ctx, reader, labels, d)
 	in.notes(reader.Notes)
 	if err != nil {
 		return nil, err
 	}
 	in.notes(labels.notes())
 	in.notes(local.notes())
+	in.remarkOn(seen, study)
 
 	// If no plan came, a row that is still waiting has gaps in variables that may be needed.
 	for _, queue := range d.queues {
@@ -57,27 +55,28 @@ func Analyze(
 }
 
 // feed hands the rows of the study's populations to the driver, until the file or ctx ends.
-func feed(ctx context.Context, reader *datafile.Reader, labels *labeller, d *driver) error {
+func feed(ctx context.Context, reader *datafile.Reader, labels *labeller, d *driver) (seen outline, _ error) {
 	for ctx.Err() == nil {
 		row, err := reader.Next()
 		if errors.Is(err, io.EOF) {
-			return nil
+			return seen, nil
 		}
 		if err != nil {
-			return err
+			return seen, err
 		}
 
 		if !labels.assign(&row) {
 			continue
 		}
+		seen.add(row)
 		if err := d.add(row); err != nil {
-			return err
+			return seen, err
 		}
 		if err := d.drain(ctx); err != nil {
-			return err
+			return seen, err
 		}
 	}
-	return ctx.Err()
+	return seen, ctx.Err()
 }
 
 // localRun is a run in this process. It takes every row as it comes, and holds those that are early.

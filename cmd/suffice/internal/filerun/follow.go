@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -299,15 +298,11 @@ func (f *follower) read(file folder.File) (observations []procedures.Observation
 		return nil, err
 	}
 
-	stem := path.Join(path.Dir(file.Within), datafile.FileStem(file.Within))
 	for n, row := range table.Rows {
 		if row.Missing != nil {
 			return nil, row.Missing
 		}
-		id := stem
-		if len(table.Rows) > 1 {
-			id += "#" + cmp.Or(row.ID, fmt.Sprint(n+1)) // a row's own id may be the same in every file
-		}
+		id := table.IDWithin(file.Within, n)
 		group, err := f.groupOf(file, row)
 		if err != nil {
 			return nil, err

@@ -36,11 +36,11 @@ func (g Grouping) String() string {
 		"groups: %s and group_size: %d", g.source, what, g.Flags, g.Kind, g.Size)
 }
 
-// GivenGroups describes the groups that --group has given to some rows.
+// GivenGroups describes the groups that --group, or a folder's subfolders, have given to some rows.
 func GivenGroups(rows []datafile.Row, options datafile.Options) Grouping {
-	g := Grouping{
-		Flags: groupFlag(rows) + datafile.AsFlag(options.Group),
-		Of:    func(row datafile.Row) string { return row.Group },
+	g := Grouping{Of: func(row datafile.Row) string { return row.Group }}
+	if options.Group != "" {
+		g.Flags = groupFlag(rows) + datafile.AsFlag(options.Group)
 	}
 	g.measure(rows)
 	return g
@@ -173,21 +173,8 @@ func (g *Grouping) isLikely(rows int) bool {
 	return isRegular && recurs && g.Count >= max(fewest, 2*g.populations)
 }
 
-// lacksGroups reports whether a study has groups, and nothing says where a file has them.
-func (in Input) lacksGroups(study procedures.Study) bool {
-	return study.Groups != "" && in.Options.Group == "" && !in.Options.Query
-}
-
 // askForGroups returns the error of a file that lacks groups, which names the flag that is likely to give them.
-func (in Input) askForGroups(study procedures.Study) error {
-	options := in.optionsFor(study)
-	options.Asides = true
-	reader, err := datafile.Open(in.Paths, in.Stdin, options)
-	if err != nil {
-		return err
-	}
-	defer reader.Close()
-
+func askForGroups(reader *datafile.Reader, options datafile.Options) error {
 	// A fault further on in the file can wait until the flag has been given.
 	var rows []datafile.Row
 	for row, err := reader.Next(); err == nil && len(rows) < MostSearched; row, err = reader.Next() {

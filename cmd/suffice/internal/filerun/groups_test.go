@@ -2,11 +2,14 @@ package filerun
 
 import (
 	"fmt"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/suffice-io/suffice/cmd/suffice/internal/folder"
 	"github.com/suffice-io/suffice/internal/datafile"
 	"github.com/suffice-io/suffice/procedures"
 )
@@ -196,5 +199,107 @@ func TestSubfoldersNameNoGroupsInAStudyThatHasNone(t *testing.T) {
 		if warning.Code == procedures.WarningGroupsIgnored {
 			t.Error(warning.Message)
 		}
+	}
+}
+
+func TestAFolderIsReadAsItIsFollowed(t *testing.T) {
+	for name, flag := range map[string]string{"by subfolder": "", "by id": datafile.GroupByIDStem} {
+		t.Run(name, func(t *testing.T) {
+			root := t.TempDir()
+			inParts := func(_ string, number int) string { return fmt.Sprint("w", number/2, "_", number) }
+			data := measured(8, "A").withIDs(inParts).without("population")
+			for n, name := range []string{
+				"A/s10/x_1.csv", "A/s2/x_2.csv", "A/s2-b/y_1.csv", "A/s2/day/late/y_2.csv", "A/s2/z_1.csv.tmp", "A/loose_1.csv",
+				"B/s2/x_1.csv", "stray_1.csv",
+			} {
+				save(t, filepath.Join(root, name), sheet{data[0], data[n+1]}.String())
+			}
+			two := measured(2, "B").withIDs(inParts)
+			save(t, filepath.Join(root, "B/s3/two.csv"), two.without("population").String())
+			study := studyOf(inThrees)
+			options := datafile.Options{Group: flag}
+
+			var want []string
+			f := follower{how: Following{Sending: Sending{Study: study}, Options: options}}
+			watcher := must(folder.Watch(root, populationsOf(study), 0, func(string) {}))
+			for _, file := range must(watcher.Whole(time.Now())) {
+				observations, _ := f.read(file) // a file that is in no group has none
+				for _, o := range observations {
+					want = append(want, fmt.Sprint(o.Population, " ", o.ID, " ", o.Group, o.Values))
+				}
+			}
+
+			var got []string
+			var notes lines
+			for _, row := range must(Input{Paths: []string{root}, Options: options, Note: notes.add}.Load(study)).Rows {
+				got = append(got, fmt.Sprint(row.Population, " ", row.ID, " ", row.Group, row.Values))
+			}
+			if len(want) < 7 || !slices.Equal(got, want) {
+				t.Errorf("the rows are\n%s\nwant\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
+			}
+			notes.want(t, "stray_1.csv")
+		})
+	}
+}
+
+func TestWhatAFileIsWarnedOf(t *testing.T) {
+	const averaging = "procedure: mean-test, delta: 1000, populations: [{name: A, average: 3}, {name: B, average: 3}]"
+	data := measured(24, "A", "B")
+	repeats := data.with("sample", inTurn(3))
+	reversed := data.with("sample", func(population string, number int) string {
+		if population == "B" {
+			number = 23 - number
+		}
+		return fmt.Sprint("p", number)
+	})
+
+	for name, c := range map[string]struct {
+		study, flag string
+		data        sheet
+		want        string
+	}{
+		"repeats":          {quick, "", repeats, "say --group sample"},
+		"a column group":   {quick, "", data.with("group", inTurn(3)), "say --group group"},
+		"single scans":     {quick, "", data, ""},
+		"averaged repeats": {averaging, "", repeats, ""},
+		"averaged too few": {averaging, "", data.with("sample", inTurn(6)), "group_size: 6"},
+		"named groups":     {inThrees, "sample", repeats, ""},
+		"pairs in order":   {inPairs, "sample", data.with("sample", bySubject), ""},
+		"pairs reversed":   {inPairs, "sample", reversed, "the file has 24 pairs, but"},
+	} {
+		var warnings lines
+		input := func() Input {
+			in := c.data.input(new(lines))
+			in.Options.Group = c.flag
+			in.Warn = warnings.add
+			return in
+		}
+
+		must(input().Load(studyOf(c.study)))
+		must(Analyze(t.Context(), input(), studyOf(c.study), "default", ignore))
+
+		isTwice := len(warnings) == 2 && warnings[0] == warnings[1] && warnings.has(c.want)
+		if (c.want == "" && warnings != nil) || (c.want != "" && !isTwice) {
+			t.Errorf("%s: the warnings are %q, want %q from each", name, warnings, c.want)
+		}
+	}
+}
+
+func TestGroupsThatAFileCannotFillAreNamed(t *testing.T) {
+	whole := measured(18, "A", "B").with("sample", inTrays(6, 3))
+	short := slices.DeleteFunc(measured(18, "A", "B").with("sample", inTrays(6, 3)), func(row []string) bool {
+		return row[0] == "A2"
+	}).set("B9", "id", "B3") // a repeated id counts once
+
+	const want = `too few for some (2): "Bs2" of B has 2, "As1" of A has 2`
+	var ofAnalyze, ofLoad, ofWhole lines
+	run := must(Analyze(t.Context(), short.grouped(&ofAnalyze), studyOf(inThrees), "default", ignore))
+	must(short.grouped(&ofLoad).Load(studyOf(inThrees)))
+	must(Analyze(t.Context(), whole.grouped(&ofWhole), studyOf(inThrees), "default", ignore))
+
+	ofAnalyze.want(t, want)
+	ofLoad.want(t, want)
+	if run.Result() == nil || ofWhole.has("too few") {
+		t.Errorf("the result is %v, and the notes on a tray that was under way at the stop are %q", run.Result(), ofWhole)
 	}
 }

@@ -19,6 +19,8 @@ type Input struct {
 	Options datafile.Options
 	// Note is called with a sentence for each thing that was assumed or left out.
 	Note func(text string)
+	// Warn, if it is set, is called with a sentence for each sign that the file does not suit the study.
+	Warn func(text string)
 }
 
 func (in Input) notes(texts []string) {
@@ -37,13 +39,30 @@ func (in Input) optionsFor(study procedures.Study) datafile.Options {
 	return options
 }
 
-// Load reads the whole of a file whose rows are for a study.
-func (in Input) Load(study procedures.Study) (*datafile.Table, error) {
-	if in.lacksGroups(study) {
-		return nil, in.askForGroups(study)
+// open begins to read a file whose rows are for a study. It refuses one that lacks the study's groups.
+func (in Input) open(study procedures.Study) (*datafile.Reader, error) {
+	options := in.optionsFor(study)
+	options.Subfolders = study.Groups != ""
+	options.Asides = options.Group == "" && !options.Query
+	reader, err := datafile.Open(in.Paths, in.Stdin, options)
+	if err != nil {
+		return nil, err
 	}
 
-	table, err := datafile.Load(in.Paths, in.Stdin, in.optionsFor(study))
+	if study.Groups != "" && !reader.Grouped && !options.Query {
+		defer reader.Close()
+		return nil, askForGroups(reader, options)
+	}
+	return reader, nil
+}
+
+// Load reads the whole of a file whose rows are for a study.
+func (in Input) Load(study procedures.Study) (*datafile.Table, error) {
+	reader, err := in.open(study)
+	if err != nil {
+		return nil, err
+	}
+	table, err := reader.Rest()
 	if err != nil {
 		return nil, err
 	}
@@ -56,10 +75,14 @@ func (in Input) Load(study procedures.Study) (*datafile.Table, error) {
 	if err != nil {
 		return nil, err
 	}
+	var seen outline
 	for i := range table.Rows {
-		labels.assign(&table.Rows[i])
+		if labels.assign(&table.Rows[i]) {
+			seen.add(table.Rows[i])
+		}
 	}
 	in.notes(labels.notes())
+	in.remarkOn(seen, study)
 	return table, nil
 }
 

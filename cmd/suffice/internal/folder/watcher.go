@@ -9,7 +9,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -179,7 +178,7 @@ func (w *Watcher) list() (files []File, _ error) {
 			w.tellOnce(file.Name, err.Error())
 			return nil
 		}
-		if isTemporary(entry.Name()) || !w.place(&file, entry.IsDir()) {
+		if datafile.IsTemporary(entry.Name()) || !w.place(&file, entry.IsDir()) {
 			return skip(entry)
 		}
 
@@ -199,12 +198,6 @@ func skip(entry fs.DirEntry) error {
 		return fs.SkipDir
 	}
 	return nil
-}
-
-func isTemporary(name string) bool {
-	endings := []string{".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".bak", ".lock", ".swp"}
-	hasTilde := name[0] == '~' || strings.HasSuffix(name, "~")
-	return datafile.IsClutter(name) || hasTilde || slices.Contains(endings, strings.ToLower(path.Ext(name)))
 }
 
 // place finds the population of a file or a folder, and reports false if it has none.

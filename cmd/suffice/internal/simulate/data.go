@@ -227,7 +227,7 @@ func (s source) experiments(resolved procedures.Study, info procedures.Info, fro
 	case from == Holdout && info.Kind != procedures.Classifier:
 		return nil, errors.New("only a classifier can be tried on held-out rows; use twin or rows")
 	case from == Holdout:
-		return holdoutExperiment(study, resolved.MaxObservations, classes)
+		return holdoutExperiment(study, resolved, classes)
 	case info.Kind == procedures.Selection:
 		return append([]Experiment{actual}, plantedExperiments(study, classes[0], classes[1])...), nil
 	case info.Kind == procedures.TestOfMeans:
@@ -264,29 +264,6 @@ func uncorrelated(study procedures.Study, c class) Experiment {
 	}
 	populations := []population{around(c.mean, 1, apart)}
 	return Experiment{Name: "no correlation", Study: study, null: true, populations: populations}
-}
-
-// holdoutExperiment keeps a quarter of each class back. A classifier that may be unsure needs a
-// least number of rows for its α, so for it fewer are kept back if need be, down to one.
-// With groups, it is whole groups that are kept back.
-func holdoutExperiment(study procedures.Study, budget int, classes []class) ([]Experiment, error) {
-	smallest := len(slices.MinFunc(classes, func(a, b class) int { return len(a.rows) - len(b.rows) }).rows)
-	study.MaxObservations = min(budget, smallest-heldOut(smallest))
-	_, err := study.Resolved()
-	for err != nil && study.Unsure != 0 && study.MaxObservations < smallest-1 {
-		study.MaxObservations++
-		_, err = study.Resolved()
-	}
-	if err != nil {
-		return nil, fmt.Errorf("some rows of each class are held out, which caps the budget: %w", err)
-	}
-
-	experiment := Experiment{Name: "on held-out rows", Study: study}
-	for _, c := range classes {
-		training := max(study.MaxObservations, len(c.rows)-heldOut(len(c.rows)))
-		experiment.populations = append(experiment.populations, shuffled(c.scans, training, groupSize(study), 1))
-	}
-	return []Experiment{experiment}, nil
 }
 
 // hardest returns the direction in which a test finds a difference least easily, and δ times the

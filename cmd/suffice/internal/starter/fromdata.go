@@ -12,23 +12,29 @@ import (
 	"github.com/suffice-io/suffice/cmd/suffice/internal/simulate"
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/internal/transform"
 	"github.com/suffice-io/suffice/procedures"
 )
+
+// Reading is how a table was read.
+type Reading struct {
+	Options datafile.Options // which ask for asides
+	Flags   []string         // that gave those, each with its value
+}
 
 // draft is a config that is being fitted to a file.
 type draft struct {
 	info        procedures.Info
-	options     datafile.Options
+	reading     Reading
 	note        func(string)
 	populations []procedures.Population
 	settings    []string // the study's lines, less its populations
 }
 
 // FromData returns a config that fits a file: its populations, its dimension, the groups and transforms that it
-// calls for, and a δ on its scale, with the likely cost in a comment. The table must have been read with the
-// given options, which ask for asides. note is told of what was assumed or left out.
+// calls for, and a δ on its scale, with the likely cost in a comment. note is told of what was assumed or left out.
 func FromData(
-	ctx context.Context, info procedures.Info, table *datafile.Table, options datafile.Options, note func(string),
+	ctx context.Context, info procedures.Info, table *datafile.Table, reading Reading, note func(string),
 ) (string, error) {
 	populations, err := choosePopulations(info, table, note)
 	if err != nil {
@@ -38,7 +44,7 @@ func FromData(
 	if err != nil {
 		return "", err
 	}
-	d := &draft{info: info, options: options, note: note, populations: populations, settings: settingsOf(info)}
+	d := &draft{info: info, reading: reading, note: note, populations: populations, settings: settingsOf(info)}
 	d.settings = d.settings[:lineOf(d.settings, "populations")]
 	const dimensionLine = "dimension: %d  # the number of variables; a record of any other length is rejected"
 	d.settings = append(d.settings, fmt.Sprintf(dimensionLine, table.Count))
@@ -51,11 +57,21 @@ func FromData(
 
 	var cost []string
 	if groups == nil {
+		d.addFlags("To read the file as it was read for this config", d.reading.Flags)
 		cost, err = d.fitToRows(ctx, table, seen)
 	} else {
 		cost, err = d.fitToGroups(table, groups)
 	}
 	return d.text(cost), err
+}
+
+// addFlags adds a comment with the flags that the other commands need, if there are any.
+func (d *draft) addFlags(purpose string, flags []string) {
+	if len(flags) == 0 {
+		return
+	}
+	oneLine := strings.NewReplacer("\n", " ", "\r", " ").Replace(strings.Join(flags, " "))
+	d.settings = append(d.settings, "# "+purpose+", give analyze, simulate and send: "+oneLine)
 }
 
 func (d *draft) text(cost []string) string {
@@ -104,6 +120,10 @@ func (d *draft) addTransforms(table *datafile.Table) *datafile.Table {
 		return table
 	}
 	d.settings = append(d.settings, proposal.lines()...)
+	if at := lineOf(d.settings, "pilot"); d.info.Narrows && transform.NeedsAll(proposal.steps) {
+		setting, _, _ := strings.Cut(d.settings[at], "#")
+		d.settings[at] = setting + "# observations of each population from which the first plan is made"
+	}
 	return seen
 }
 
@@ -166,7 +186,12 @@ func costOnFile(result *procedures.Result, delta float64) []string {
 		total += count
 	}
 
-	lines := []string{fmt.Sprintf("# Likely cost: about %d groups in all, from one run on the file.", total)}
+	cost := fmt.Sprintf("%d groups in all", total)
+	if pairs, isPaired := result.Findings["pairs"].(float64); isPaired {
+		cost = fmt.Sprintf("%.0f pairs", pairs)
+	}
+
+	lines := []string{"# Likely cost: about " + cost + ", from one run on the file."}
 	if delta > 0 {
 		lines = append(lines, deltaComment)
 	}

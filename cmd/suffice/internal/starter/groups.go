@@ -1,8 +1,10 @@
 package starter
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -28,9 +30,9 @@ type grouping struct {
 // chooseGroups returns the groups that --group gives, or else those that the file seems to have, or nil.
 // The table's values must have been transformed.
 func (d *draft) chooseGroups(table *datafile.Table) (*grouping, error) {
-	g := &grouping{Grouping: filerun.GivenGroups(table.Rows, d.options)}
+	g := &grouping{Grouping: filerun.GivenGroups(table.Rows, d.reading.Options)}
 	if !table.Grouped {
-		likely, found := filerun.LikelyGroups(table.Rows, d.options)
+		likely, found := filerun.LikelyGroups(table.Rows, d.reading.Options)
 		if !found {
 			return nil, nil
 		}
@@ -51,7 +53,7 @@ func (d *draft) chooseGroups(table *datafile.Table) (*grouping, error) {
 		return g, nil
 	}
 	tooFew := fmt.Errorf("with %s, a population has only %d full groups, and a run needs %d",
-		g.Flags, g.fewest, fewestGroups)
+		cmp.Or(g.Flags, "the subfolders for groups"), g.fewest, fewestGroups)
 	if table.Grouped {
 		return nil, tooFew
 	}
@@ -130,22 +132,44 @@ func (d *draft) addGroups(g *grouping) {
 	if g.Kind == procedures.Paired {
 		kind = "paired  # each group has both populations"
 	}
+	d.addFlags("The rows come in groups. To read them so", g.allFlags(d.reading.Flags))
 	d.settings = append(d.settings,
-		"# The rows come in groups. To read them so, give analyze, simulate and send: "+g.Flags,
 		"groups: "+kind,
 		fmt.Sprintf("group_size: %d  # the scans of a population that make a group full; any more are surplus", g.Size))
+}
+
+// allFlags returns the flags that were given, followed by those of the groups, which overrule any of the same name.
+func (g *grouping) allFlags(given []string) []string {
+	if g.Flags == "" {
+		return given
+	}
+
+	isOverruled := func(flag string) bool {
+		name, _, _ := strings.Cut(flag, " ")
+		return name == "--group" || strings.HasPrefix(g.Flags, name+" ")
+	}
+	return append(slices.DeleteFunc(slices.Clone(given), isOverruled), g.Flags)
 }
 
 // fitSizes brings the pilot and the budget within the groups that the file has.
 func (d *draft) fitSizes(g *grouping) {
 	const (
 		usualPilot = 10
+		// A mean test or a selection keeps its promise from this many groups of each population.
+		soundPilot = 8
 		// A calibrated classifier keeps its promise from this many groups of each class.
 		classifierPilot = 19
 	)
 	if at := lineOf(d.settings, "pilot"); at >= 0 {
-		pilot := min(usualPilot, max(fewestGroups, g.fewest/2))
+		least := fewestGroups
+		if d.info.Kind == procedures.TestOfMeans || d.info.Kind == procedures.Selection {
+			least = soundPilot
+		}
+		pilot := min(usualPilot, max(least, g.fewest/2), g.fewest)
 		d.settings[at] = fmt.Sprintf("pilot: %d  # groups of each population from which the first plan is made", pilot)
+		if pilot < least {
+			d.settings[at] += fmt.Sprintf("; with under %d, it errs more often than promised", least)
+		}
 	}
 	if at := lineOf(d.settings, "unsure"); at >= 0 {
 		const line = "pilot: %d  # groups of each class at the first look; with under %d, it errs more often than promised"
