@@ -32,8 +32,12 @@ type Kafka struct {
 
 // Embedded is the broker that runs inside the process.
 type Embedded struct {
-	Listen  string `json:"listen"`
-	DataDir string `json:"data_dir"`
+	Listen    string    `json:"listen"`
+	DataDir   string    `json:"data_dir"`
+	Retention Retention `json:"retention"`
+
+	// Studies are all those of the file, since they share the broker even if only one of them is being served.
+	Studies []*Study
 }
 
 // KeyPair is a certificate and its key.
@@ -70,6 +74,7 @@ const OAuthBearer = "oauthbearer"
 type OAuth struct {
 	TokenFile        string   `json:"token_file"`
 	TokenURL         string   `json:"token_url"`
+	TokenCAFile      string   `json:"token_ca_file"`
 	ClientID         string   `json:"client_id"`
 	ClientSecret     Secret   `json:"client_secret"`
 	ClientSecretFile string   `json:"client_secret_file"`
@@ -82,6 +87,8 @@ type Registry struct {
 	Credentials
 	URL string     `json:"url"`
 	TLS *ClientTLS `json:"tls"`
+	// MaxLag is how long one of its nodes may take to hear of a new schema.
+	MaxLag time.Duration `json:"max_lag"`
 }
 
 // HTTP is the server of metrics, the API and the page.

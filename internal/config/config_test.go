@@ -26,8 +26,8 @@ func TestDefaultsAndTextAsTyped(t *testing.T) {
 		t.Fatal(err)
 	}
 	s := c.Studies[0]
-	got := fmt.Sprintln(*c.Kafka.Embedded, c.HTTP.Listen, s.Delta, s.Sources[0].Topic, s.Populations[1].Name, s.Topics.Events, s.Runs)
-	if want := "{127.0.0.1:9092 suffice-data} 127.0.0.1:9464 1000 s.01005 no s.events single\n"; got != want {
+	got := fmt.Sprintln(c.Kafka.Embedded.Listen, c.Kafka.Embedded.DataDir, c.HTTP.Listen, s.Delta, s.Sources[0].Topic, s.Populations[1].Name, s.Topics.Events, s.Runs)
+	if want := "127.0.0.1:9092 suffice-data 127.0.0.1:9464 1000 s.01005 no s.events single\n"; got != want {
 		t.Errorf("got %swant %s", got, want)
 	}
 }
@@ -171,6 +171,22 @@ studies:
 		}
 		if got := fmt.Sprint(c.Kafka.TLS != nil, " ", string(c.HTTP.Token)); got != want {
 			t.Errorf("%s: got %s, want %s", setting, got, want)
+		}
+	}
+}
+
+func TestTheIssuersCAGoesOnlyWithAGrantAndIsReadAtTheStart(t *testing.T) {
+	const sasl = "kafka: {brokers: ['a:1'], sasl: {mechanism: oauthbearer, token_ca_file: missing.pem, %s}}"
+	for keys, want := range map[string]string{
+		"token_file: token": "only with token_url",
+		"token_url: 'https://issuer', client_id: lab, client_secret: x": "missing.pem",
+	} {
+		c, err := Parse(fmt.Appendf([]byte(minimal), sasl, keys))
+		if err == nil {
+			err = c.CheckFiles()
+		}
+		if !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("with %s: got %v, want %q", keys, err, want)
 		}
 	}
 }

@@ -45,6 +45,9 @@ type Checkpoint struct {
 	Index   IndexRef `json:"index,omitzero"`
 	Removed int64    `json:"removed,omitempty"`
 
+	// Torn lists the parts of earlier commits that were never finished. They do not count.
+	Torn []Torn `json:"torn,omitempty"`
+
 	// Outbox is what this commit decided to publish. It may or may not have gone out. Whatever did
 	// lies at or after Marks.
 	Outbox    []Message `json:"outbox,omitempty"`
@@ -62,6 +65,7 @@ func (c Checkpoint) Clone() Checkpoint {
 	c.Inputs = slices.Clone(c.Inputs)
 	c.Edits = slices.Clone(c.Edits)
 	c.Rewinds = slices.Clone(c.Rewinds)
+	c.Torn = slices.Clone(c.Torn)
 	c.Receipts = nil
 	c.Since = maps.Clone(c.Since)
 	for run, marks := range c.Since {
@@ -126,6 +130,8 @@ type Status struct {
 	Admitted  int                 `json:"admitted"` // how many observations were journaled
 	Loss      Loss                `json:"loss,omitzero"`
 	Compacted []string            `json:"compacted,omitempty"` // input topics that were compacted while it was open
+	// CompactedOutputs are the topics of events and predictions that were compacted while it used them.
+	CompactedOutputs []string `json:"compacted_outputs,omitempty"`
 	// Unordered are the topics whose scans it has averaged although they came through several partitions.
 	Unordered []string             `json:"unordered,omitempty"`
 	Warnings  []procedures.Warning `json:"warnings,omitempty"` // of the latest plan or the result
@@ -167,6 +173,11 @@ func (s *Status) AllWarnings() []procedures.Warning {
 			Code: procedures.WarningInputCompacted,
 			Message: "Kafka compacts " + strings.Join(s.Compacted, " and ") +
 				", so an observation that shares its key with a later one can vanish before it is read.",
+		})
+	}
+	if s.CompactedOutputs != nil {
+		warnings = append(warnings, procedures.Warning{
+			Code: procedures.WarningOutputCompacted, Message: advice.OutputCompacted(s.CompactedOutputs),
 		})
 	}
 	if s.Unordered != nil {

@@ -20,8 +20,10 @@ import (
 // DefaultLimit is the largest batch that a broker takes unless it is told otherwise.
 const DefaultLimit = 1 << 20
 
-// transactionTimeout is when a broker aborts the transaction of a worker that nobody replaces.
-const transactionTimeout = time.Minute
+// transactionTimeouts are the seconds after which a broker is to abort the transaction of a worker that nobody
+// replaces. A broker refuses one above its transaction.max.timeout.ms, and does not say what that is, so they
+// are offered in turn.
+var transactionTimeouts = []int32{60, 45, 30, 20, 15, 10, 5, 3, 2, 1}
 
 // Append writes one record outside any transaction and returns its offset once all in-sync
 // replicas have it. If an acknowledgement is lost, the record may be stored twice.
@@ -40,9 +42,11 @@ func (c *Client) produce(
 	defer batchBuffers.Put(batch)
 	*batch = encodeBatch(*batch, records, from, time.Now().UnixMilli())
 
-	attempt := func(addr string) error {
+	timeout := requestTimeout + time.Duration(len(*batch))*time.Second/slowestLink
+	attempt := func(leader route) error {
 		var response *produce.Response
-		err := c.use(ctx, addr, protocol.Produce, requestTimeout, func(conn *conn) error {
+		began := time.Now()
+		err := c.use(ctx, leader.addr, protocol.Produce, timeout, func(conn *conn) error {
 			version, err := conn.sendProduce(p, transaction, *batch)
 			if err != nil {
 				return err
@@ -53,13 +57,18 @@ func (c *Client) produce(
 		if err != nil {
 			return err
 		}
+		c.noteWrite(len(*batch), time.Since(began))
 
 		if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
 			return errMalformed
 		}
 		answer := response.Topics[0].Partitions[0]
 		offset = answer.BaseOffset
-		return codeError(answer.ErrorCode, "Write on topic "+p.Topic)
+		err = codeError(answer.ErrorCode, "Write on topic "+p.Topic)
+		if err != nil && answer.ErrorMessage != "" {
+			return fmt.Errorf("%w (%s)", err, answer.ErrorMessage)
+		}
+		return err
 	}
 
 	err = retry(ctx, func() error { return c.routed(ctx, p, attempt) })
@@ -121,34 +130,40 @@ type Producer struct {
 }
 
 // Fence takes over a transactional id. When it returns, the previous holder's last transaction
-// is committed or aborted and it can write no more. outputs are all the partitions that the id writes to.
+// is committed or aborted, it can write no more, and reading an output to its end shows all that it wrote.
+// outputs are all the partitions that the id writes to.
 func (c *Client) Fence(ctx context.Context, transactionalID string, outputs ...Partition) (*Producer, error) {
 	p := &Producer{
 		client: c, owner: coordinator{transactionalID, transactionCoordinator},
 		sequences: map[Partition]int32{}, enlisted: map[Partition]bool{},
 	}
 
-	request := &initproducerid.Request{
-		TransactionalID: transactionalID, TransactionTimeoutMs: int32(transactionTimeout.Milliseconds()),
-		ProducerID: none, ProducerEpoch: none,
-	}
-	err := retry(ctx, func() error {
-		return call(ctx, c, p.owner, request, func(response *initproducerid.Response) error {
-			p.id = response.ProducerID
-			p.epoch = response.ProducerEpoch
-			return codeError(response.ErrorCode, p.owner.action())
-		})
-	})
-	if err != nil {
+	if err := p.takeOver(ctx); err != nil {
 		return nil, err
 	}
 
-	// An aborted empty transaction leaves a marker with the new epoch on every output. The embedded
-	// broker needs one after a crash, or it takes our records for part of the transaction that it lost.
-	if err := p.Enlist(ctx, outputs...); err != nil {
-		return nil, err
+	return p, p.leaveMarkers(ctx, outputs)
+}
+
+// takeOver gets the producer its id and epoch, with the longest timeout that the broker allows.
+func (p *Producer) takeOver(ctx context.Context) error {
+	take := func(response *initproducerid.Response) error {
+		p.id = response.ProducerID
+		p.epoch = response.ProducerEpoch
+		return codeError(response.ErrorCode, p.owner.action())
 	}
-	return p, p.end(ctx, false)
+
+	for _, seconds := range transactionTimeouts {
+		request := &initproducerid.Request{
+			TransactionalID: p.owner.key, TransactionTimeoutMs: 1000 * seconds,
+			ProducerID: none, ProducerEpoch: none,
+		}
+		err := retry(ctx, func() error { return call(ctx, p.client, p.owner, request, take) })
+		if !errors.Is(err, kafkago.InvalidTransactionTimeout) {
+			return err
+		}
+	}
+	return denied{errors.New("the broker allows no transaction to last even a second; raise its transaction.max.timeout.ms")}
 }
 
 // Enlist adds partitions to the transaction, beginning one if need be. Write does so by itself;
