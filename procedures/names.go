@@ -94,7 +94,7 @@ const (
 	WarningGroupsIgnored  = "groups_ignored"  // observations name groups, and the study has none
 	WarningGroupShared    = "group_shared"    // a nested group is in two populations
 	WarningGroupMeans     = "group_means"     // a classifier's promise is for the means of groups
-	WarningFewGroups      = "few_groups"      // a rule has met too few groups for its promise
+	WarningFewGroups      = "few_groups"      // a run has met too few groups for its promise
 	WarningUnpaired       = "unpaired"        // groups had no partner, and were left out
 	WarningSmallReference = "small_reference" // a monitor cannot afford its target
 	WarningAverageOrder   = "average_order"   // from the service: scans to be averaged come through several partitions

@@ -78,6 +78,7 @@ func (r *Run) finish(result *Result) {
 	if result.Model != nil {
 		result.ModelID = result.Model.ID()
 	}
+	r.warnOfFewGroups(result.Outcome)
 	result.Warnings = r.currentWarnings()
 	result.Unit = r.study.unit()
 	result.Counts = map[string]int{}

@@ -4,8 +4,8 @@ import { auditLine, clock } from "./words.js";
 
 const headings = {
   complete: "Result", over_budget: "Ended: over budget", not_separated: "Ended: the classes are not separated",
-  degenerate: "Ended: no variation", unreachable: "Ended: the error rates are out of reach", expired: "Ended: expired",
-  failed: "Ended: a fault in suffice, and no answer",
+  degenerate: "Ended: nothing can be estimated", unreachable: "Ended: the error rates are out of reach",
+  expired: "Ended: expired", failed: "Ended: a fault in suffice, and no answer",
 };
 
 // paragraph sets a command that the text gives apart, so that it can be copied.
