@@ -102,7 +102,7 @@ const (
 	WarningGroupsIgnored  = "groups_ignored"  // observations name groups, and the study has none
 	WarningGroupShared    = "group_shared"    // a nested group is in two populations
 	WarningGroupMeans     = "group_means"     // a classifier's promise is for the means of groups
-	WarningFewGroups      = "few_groups"      // a rule, or a lot's reference, has met too few groups for its promise
+	WarningFewGroups      = "few_groups"      // a run, or a lot's reference, has met too few groups for its promise
 	WarningUnpaired       = "unpaired"        // groups had no partner, and were left out
 	WarningSmallReference = "small_reference" // a monitor cannot afford its target, or a lot's reference its δ
 	WarningNoGroups       = "no_groups"       // a lot's reference does not allow for how good lots vary

@@ -81,6 +81,7 @@ func (r *Run) finish(result *Result) {
 	if r.study.Reference != nil {
 		result.ModelID = r.study.Reference.id
 	}
+	r.warnOfFewGroups(result.Outcome)
 	result.Warnings = r.currentWarnings()
 	result.Unit = r.study.unit()
 	result.Counts = map[string]int{}

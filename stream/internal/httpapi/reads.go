@@ -3,13 +3,11 @@ package httpapi
 import (
 	"cmp"
 	"context"
-	"encoding/json"
+	"fmt"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/suffice-io/suffice/procedures"
-	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
@@ -43,10 +41,18 @@ func findRun(study *Study, r *http.Request) (view.Run, error) {
 
 // findCurrentRun first waits a moment for the view, since the caller may just have read of an event.
 func findCurrentRun(study *Study, r *http.Request) (view.Run, error) {
+	_ = refresh(study, r) // while Kafka is away, what the view has is still worth showing
+	return findRun(study, r)
+}
+
+// refresh gives the view a few seconds to catch up with the journal.
+func refresh(study *Study, r *http.Request) error {
 	ctx, cancel := context.WithTimeout(r.Context(), 5*time.Second)
 	defer cancel()
-	_ = study.View.Refresh(ctx) // while Kafka is away, what the view has is still worth showing
-	return findRun(study, r)
+	if err := study.View.Refresh(ctx); err != nil {
+		return fmt.Errorf("the journal cannot be read just now; try again: %w", err)
+	}
+	return nil
 }
 
 func showPlan(study *Study, r *http.Request) (any, error) {
@@ -75,31 +81,4 @@ func showResult(study *Study, r *http.Request) (any, error) {
 		return nil, refuse(http.StatusNotFound, "the run has no result yet")
 	}
 	return study.View.Result(r.Context(), run)
-}
-
-// showPredictions returns the run's predictions among the last few hundred records of each partition.
-func showPredictions(study *Study, r *http.Request) (any, error) {
-	const recent = 400
-	ctx, cancel := context.WithTimeout(r.Context(), 10*time.Second)
-	defer cancel()
-
-	predictions := []json.RawMessage{}
-	collect := func(record *kafka.Record) error {
-		isOfRun := string(record.Key) == r.PathValue("run") && study.Topics.Published(record)
-		if isOfRun && json.Valid(record.Value) {
-			predictions = append(predictions, slices.Clone(record.Value))
-		}
-		return nil
-	}
-
-	for _, p := range study.Topics.Every(study.Topics.Study.Topics.Predictions) {
-		end, err := study.Client.StableEnd(ctx, p)
-		if err != nil {
-			return nil, err
-		}
-		if _, err := study.Client.Scan(ctx, p, max(0, end-recent), end, collect); err != nil {
-			return nil, err
-		}
-	}
-	return map[string]any{"predictions": predictions[max(0, len(predictions)-recent):]}, nil
 }
