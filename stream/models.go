@@ -64,24 +64,27 @@ type ModelInfo struct {
 	Source string
 	// Kept is true if Promote can put it into service by its ID.
 	Kept bool
+	// Dimension is how many variables it takes, and Named is true if it can match them by name.
+	Dimension int
+	Named     bool
 	// Added is when it was made or given. ServedFrom and ServedUntil are of the last time that it served.
 	Added, ServedFrom, ServedUntil time.Time
 }
 
-// Models lists the models that a run has had, the oldest first.
+// Models lists the models that a run has had, the oldest first. A run that has not begun has had none.
 func (c *Client) Models(ctx context.Context, run string) (models []ModelInfo, _ error) {
-	key, env, err := c.editing(ctx, run)
-	if err != nil {
-		return nil, err
-	}
-	stored, found := env.View.Find(key)
-	if !found {
-		return nil, commit.NoRun(key)
-	}
+	var listed []history.Model
+	err := c.read(ctx, run, func(v *view.View, key string) (done bool, err error) {
+		if stored, found := v.Find(key); found {
+			listed, err = history.Models(ctx, v, stored)
+		}
+		return true, err
+	})
 
-	listed, err := history.Models(ctx, env.View, stored)
 	for _, m := range listed {
-		info := ModelInfo{ID: m.ID, State: m.State, Source: m.Source, Kept: m.Kept, Added: m.Added}
+		info := ModelInfo{
+			ID: m.ID, State: m.State, Source: m.Source, Kept: m.Kept, Dimension: m.Dimension, Named: m.Named, Added: m.Added,
+		}
 		if n := len(m.Served); n > 0 {
 			info.ServedFrom = m.Served[n-1].From
 			info.ServedUntil = m.Served[n-1].Until

@@ -20,6 +20,10 @@ type Model struct {
 	Added   time.Time          `json:"added,omitzero"`
 	Served  []journal.Tenure   `json:"served"`
 	Audits  []procedures.Audit `json:"audits,omitempty"` // the latest that it has had
+
+	// These are for the Go client alone.
+	Dimension int  `json:"-"`
+	Named     bool `json:"-"`
 }
 
 // Models lists the models that a run has had, the oldest first.
@@ -34,6 +38,7 @@ func Models(ctx context.Context, v *view.View, run view.Run) ([]Model, error) {
 		m := Model{
 			ID: note.ID, State: "retired", Source: "trained", Attempt: note.Attempt, Kept: note.Chunks > 0,
 			Added: note.Added, Served: append([]journal.Tenure{}, note.Served...), Audits: run.Status.AuditsOf(note),
+			Dimension: note.Dimension, Named: note.Named,
 		}
 		switch note.ID {
 		case account.Serving:

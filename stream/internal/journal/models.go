@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -25,6 +26,7 @@ type Models struct {
 type ModelNote struct {
 	ID        string    `json:"id"`
 	Dimension int       `json:"dimension"`
+	Named     bool      `json:"named,omitempty"` // its variables have names
 	Added     time.Time `json:"added,omitzero"`
 	Attempt   *int      `json:"attempt,omitempty"` // that made it; a saved model has none
 	Served    []Tenure  `json:"served,omitempty"`
@@ -91,8 +93,8 @@ func (s *Status) IsDormant() bool {
 func (s *Status) AuditsOf(note ModelNote) (audits []procedures.Audit) {
 	for _, tally := range s.Progress.Populations {
 		for _, audit := range []*procedures.Audit{tally.Audit, tally.ServingAudit} {
-			// An earlier release did not name the model, which was then the run's only one.
-			if audit != nil && (s.Models == nil || audit.ModelID == note.ID) {
+			// An earlier release did not name the model, which was then always the attempt's own.
+			if audit != nil && (s.Models == nil || cmp.Or(audit.ModelID, s.ModelID) == note.ID) {
 				audits = append(audits, *audit)
 			}
 		}

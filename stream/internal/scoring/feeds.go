@@ -173,22 +173,41 @@ func (u *Unit) noticeOf(ctx context.Context, q *query, alarm procedures.Alarm) (
 const sweepEvery = 10 * time.Second
 
 // sweep deletes the counts of runs that are gone, and has any that a former owner overwrote stored again.
-func (u *Unit) sweep() {
+func (u *Unit) sweep(ctx context.Context) error {
 	if len(u.feeds.byRun) == 0 || time.Since(u.feeds.swept) < sweepEvery {
-		return
+		return nil
 	}
 	u.feeds.swept = time.Now()
 
 	stored := u.env.View.Feeds(u.queries.ID)
 	for name, feed := range u.feeds.byRun {
-		// A single run comes back after a reset, and its next answer must then end the alarm.
-		_, exists := u.env.View.Find(name)
+		isGone, err := u.isGone(ctx, name)
 		switch {
-		case !exists && u.study.ByKey():
+		case err != nil:
+			return err
+		case isGone:
 			u.feeds.delete(name)
 		case stored[name].Overwritten:
 			feed.Overwritten = false
 			u.feeds.changes.set(name, &feed)
 		}
 	}
+	return nil
+}
+
+// isGone reports whether a keyed run has been removed. A single run comes back after a reset, and its
+// next answer must then end the alarm.
+func (u *Unit) isGone(ctx context.Context, run string) (bool, error) {
+	if _, exists := u.env.View.Find(run); exists || !u.study.ByKey() {
+		return false, nil
+	}
+
+	// The last owner's view may have been ahead of ours, so that its answers are to a run that we have yet to see.
+	for _, shard := range u.env.View.ShardsWith("") {
+		if err := u.freshen(ctx, shard); err != nil {
+			return false, err
+		}
+	}
+	_, exists := u.env.View.Find(run)
+	return !exists, nil
 }

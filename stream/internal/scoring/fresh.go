@@ -21,11 +21,20 @@ func (u *Unit) findSettled(ctx context.Context, key string) (_ view.Run, found b
 		if u.fresh[run.Shard] {
 			return run, true, nil
 		}
-
-		// A transaction that is still open is of no change that has returned.
-		if err := u.env.View.RefreshShard(ctx, run.Shard, u.env.Client.StableEnd); err != nil {
+		if err := u.freshen(ctx, run.Shard); err != nil {
 			return run, false, err
 		}
-		u.fresh[run.Shard] = true
 	}
+}
+
+// freshen has the view catch up on a shard, unless it has done so since the latest batch was fetched.
+func (u *Unit) freshen(ctx context.Context, shard int32) error {
+	if u.fresh[shard] {
+		return nil
+	}
+
+	// A transaction that is still open is of no change that has returned.
+	err := u.env.View.RefreshShard(ctx, shard, u.env.Client.StableEnd)
+	u.fresh[shard] = err == nil
+	return err
 }

@@ -178,9 +178,15 @@ type scorer struct {
 }
 
 func (l *lab) startScorer() *scorer {
-	s := &scorer{view: l.writing().View, askedForJournal: make(chan struct{}, 100)}
-	s.stopFollowing = l.follow(s.view)
+	v := l.writing().View
+	stopFollowing := l.follow(v)
+	s := l.startScorerOn(v)
+	s.stopFollowing = stopFollowing
+	return s
+}
 
+func (l *lab) startScorerOn(v *view.View) *scorer {
+	s := &scorer{view: v, askedForJournal: make(chan struct{}, 100)}
 	proxy := &kafkatest.Proxy{Deliver: func(key kmsg.Key, request []byte) bool {
 		if key == kmsg.ListOffsets && bytes.Contains(request, []byte(l.set.Study.Topics.Journal)) {
 			select {
@@ -211,7 +217,8 @@ func (l *lab) until(what string, holds func() bool) {
 }
 
 // published returns an output's records in order: a prediction as its query's id and its label, such as
-// "q1=A", and a dead letter as its query's offset and its reason, such as "0=no_model".
+// "q1=A" or in an alarm "q1=A!", and a dead letter as its query's offset and its reason,
+// such as "0=no_model".
 func (l *lab) published(p kafka.Partition) (answers []string) {
 	start := must(l.client.Start(l.ctx, p))
 	end := must(l.client.StableEnd(l.ctx, p))
@@ -225,7 +232,11 @@ func (l *lab) published(p kafka.Partition) (answers []string) {
 		if err := json.Unmarshal(record.Value, &event); err != nil || event.Prediction == nil {
 			return errors.Join(err, fmt.Errorf("%s is no prediction", record.Value))
 		}
-		answers = append(answers, event.Prediction.Observation+"="+event.Prediction.Label)
+		answer := event.Prediction.Observation + "=" + event.Prediction.Label
+		if event.Prediction.Alarm {
+			answer += "!"
+		}
+		answers = append(answers, answer)
 		return nil
 	}))
 	return answers

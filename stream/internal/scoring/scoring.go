@@ -287,7 +287,9 @@ func (u *Unit) answer(ctx context.Context, queries []query) error {
 		out.counters = append(out.counters, q.counters...)
 	}
 
-	u.sweep()
+	if err := u.sweep(ctx); err != nil {
+		return err
+	}
 	out.feeds = u.feeds.takeChanges()
 	out.settled = u.answered.forget(u.rewinds, u.queries.Position.Next)
 	out.answeredUpTo = placeOf(out.bookmark)

@@ -196,3 +196,27 @@ func TestAQueryNeverMeetsAModelThatWasTakenBackBeforeItWasSent(t *testing.T) {
 		})
 	}
 }
+
+func TestAnOwnerWhoseViewLagsKeepsTheCountOfARunThatItHasYetToSee(t *testing.T) {
+	l := newLab(t, keyed+", monitor: 10")
+	lagging := l.writing().View
+	l.train("lot", low, high)
+	odd := []float64{-5, 5, -5}
+
+	first := l.startScorer()
+	for _, id := range []string{"q1", "q2", "q3", "q4", "q5"} {
+		l.ask("lot", id, odd)
+	}
+	l.expectAnswers(first, "q1=A q2=A q3=A q4=A q5=A", "")
+	_ = first.stop()
+
+	// It asks where the journal ends once as it opens, and again before it takes a run to be gone.
+	second := l.startScorerOn(lagging)
+	l.until("the next owner has looked its counts over", func() bool {
+		return len(second.askedForJournal) > 1 || second.Input().Done() == 5
+	})
+	l.follow(lagging)
+
+	l.ask("lot", "q6", odd)
+	l.expectAnswers(second, "q1=A q2=A q3=A q4=A q5=A q6=A!", "")
+}

@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -70,11 +71,13 @@ func (s *Shard) storeModel(r *run, note *journal.ModelNote, model *procedures.Mo
 func (s *Shard) addModel(r *run, id string, model *procedures.Model, attempt *int) {
 	models := r.status.Models
 	if models.Note(id) == nil {
-		note := journal.ModelNote{ID: id, Dimension: model.Dimension, Added: s.env.Now(), Attempt: attempt}
+		note := journal.ModelNote{ID: id, Dimension: model.Dimension, Named: model.Variables != nil, Added: s.env.Now()}
 		models.Notes = append(models.Notes, note)
 	}
 
 	if note := models.Note(id); note.Chunks == 0 {
+		// A revision may make the very model that it has withdrawn, and the next must withdraw that again.
+		note.Attempt = cmp.Or(attempt, note.Attempt)
 		note.Index = models.Stored
 		models.Stored++
 		s.storeModel(r, note, model)

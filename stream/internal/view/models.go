@@ -67,8 +67,8 @@ func (v *View) Models(ctx context.Context, run Run) (*journal.Models, error) {
 	}
 
 	note := journal.ModelNote{
-		ID: id, Dimension: status.Progress.Dimension, Added: status.Ended, Attempt: &run.Attempt,
-		Served: []journal.Tenure{{From: status.Ended}}, Chunks: 1,
+		ID: id, Dimension: status.Progress.Dimension, Named: status.Progress.Named,
+		Added: status.Ended, Attempt: &run.Attempt, Served: []journal.Tenure{{From: status.Ended}}, Chunks: 1,
 	}
 	return &journal.Models{Notes: []journal.ModelNote{note}, Serving: id, Stored: 1}, nil
 }

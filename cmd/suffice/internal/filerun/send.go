@@ -43,7 +43,11 @@ type Sent struct {
 // Observations feeds a table to the study as an instrument would: it measures each population only
 // as far as the pilot or the plan asks, and leaves off at the stop signal.
 func (how Sending) Observations(ctx context.Context, table *datafile.Table) (Sent, error) {
-	progress, names, err := how.prepare(ctx, table, false)
+	progress, err := how.Client.Progress(ctx, how.Run)
+	if err != nil {
+		return Sent{}, err
+	}
+	names, err := how.namesFor(table, variablesOf(progress), how.Study.Interpolate)
 	if err != nil {
 		return Sent{}, err
 	}
@@ -73,14 +77,18 @@ func (how Sending) Observations(ctx context.Context, table *datafile.Table) (Sen
 type Asked struct {
 	Rejected, Unanswered int
 	First                error // why the first was rejected, and where it is in the file
-	// NoModel is true if the run has yet to end, so that the answers were not waited for.
+	// NoModel is true if the run has no model and has yet to end, so that the answers were not waited for.
 	NoModel bool
 }
 
-// Queries sends every row of a table as a query. It waits for the answers if the run has ended,
-// or if the service will reject the queries within Patience unless it does.
+// Queries sends every row of a table as a query. It waits for the answers if the run has a model or has ended,
+// or if the service will otherwise reject the queries within Patience.
 func (how Sending) Queries(ctx context.Context, table *datafile.Table) (asked Asked, _ error) {
-	progress, names, err := how.prepare(ctx, table, true)
+	wanted, answersNow, err := how.answering(ctx)
+	if err != nil {
+		return asked, err
+	}
+	names, err := how.namesFor(table, wanted, true)
 	if err != nil {
 		return asked, err
 	}
@@ -95,10 +103,9 @@ func (how Sending) Queries(ctx context.Context, table *datafile.Table) (asked As
 	}
 
 	patience := how.Patience
-	hasEnded := progress.Outcome != ""
 	rejectsSoon := 0 < how.QueryWait && how.QueryWait <= how.Patience
 	switch {
-	case hasEnded:
+	case answersNow:
 	case rejectsSoon:
 		patience += how.QueryWait
 	default:
@@ -122,34 +129,49 @@ func (how Sending) Queries(ctx context.Context, table *datafile.Table) (asked As
 	return asked, err
 }
 
-// prepare checks a table against the run as it stands, and returns the names to send with its rows.
-func (how Sending) prepare(
-	ctx context.Context, table *datafile.Table, queries bool,
-) (procedures.Progress, []string, error) {
-	progress, err := how.Client.Progress(ctx, how.Run)
+// variables are those that a run or a model takes. The count is 0 while they are not known.
+type variables struct {
+	count int
+	named bool
+}
+
+func variablesOf(progress procedures.Progress) variables {
+	return variables{progress.Dimension, progress.Named}
+}
+
+// answering returns the variables that queries must have, and whether they will be dealt with at once.
+// The serving model decides both, since the run may be in the middle of making another.
+func (how Sending) answering(ctx context.Context) (wanted variables, answersNow bool, _ error) {
+	models, err := how.Client.Models(ctx, how.Run)
 	if err != nil {
-		return progress, nil, err
+		return wanted, false, err
 	}
-	names, err := how.namesFor(table, progress, queries || how.Study.Interpolate)
-	return progress, names, err
+	for _, model := range models {
+		if model.State == "serving" {
+			return variables{model.Dimension, model.Named}, true, nil
+		}
+	}
+
+	progress, err := how.Client.Progress(ctx, how.Run)
+	return variablesOf(progress), progress.Outcome != "", err
 }
 
 // namesFor returns the names to send with a table's rows, or nil if they go by position. With
 // anyLength, a table whose variables are matched by name need not have as many as the run.
-func (how Sending) namesFor(table *datafile.Table, progress procedures.Progress, anyLength bool) ([]string, error) {
+func (how Sending) namesFor(table *datafile.Table, wanted variables, anyLength bool) ([]string, error) {
 	names := table.Variables
-	if progress.Dimension == 0 {
+	if wanted.count == 0 {
 		return names, nil
 	}
-	if names != nil && !progress.Named {
+	if names != nil && !wanted.named {
 		how.Note("the run's variables have no names, so the file's are taken by position")
 		names = nil
 	}
 
 	mayDiffer := anyLength && names != nil
-	if table.Count != progress.Dimension && !mayDiffer {
+	if table.Count != wanted.count && !mayDiffer {
 		return nil, fmt.Errorf("the file has %s variables, but the run has %s",
-			limits.Count(table.Count), limits.Count(progress.Dimension))
+			limits.Count(table.Count), limits.Count(wanted.count))
 	}
 	return names, nil
 }
