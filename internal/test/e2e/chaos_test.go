@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -18,7 +19,7 @@ import (
 )
 
 var (
-	faults    = flag.Int("faults", 10, "how many faults a chaos test causes")
+	faults    = flag.Int("faults", 12, "how many faults a chaos test causes")
 	chaosRuns = flag.Int("runs", 40, "how many runs a chaos test makes")
 	chaosSeed = flag.Uint64("seed", 1, "the seed of the faults")
 )
@@ -27,11 +28,12 @@ const keyedSettings = ", runs: by-key, query_wait: 1h"
 
 // chaos is some workers that serve several studies on three brokers.
 type chaos struct {
-	*study  // whose config lists them all
-	cluster *kafkatest.Cluster
-	random  *rand.Rand
-	loads   []*load
-	sent    int // portions
+	*study    // whose config lists them all
+	cluster   *kafkatest.Cluster
+	random    *rand.Rand
+	loads     []*load
+	monitored *monitoredLoad
+	sent      int // portions
 
 	workers, frozen []*process
 }
@@ -62,15 +64,20 @@ func newChaos(t *testing.T) *chaos {
 		groupedLoad(add(nested+keyedSettings+", partitions: 2", 2), c.random, 1+keyedRuns/10, portions),
 		pairedLoad(add(paired, 1), portions),
 	}
+	c.monitored = newMonitoredLoad(add(chaosMonitored+keyedSettings+", partitions: 2", 2), portions)
 	c.write("config.yaml", fmt.Sprintf("%s\nhttp: {listen: ${LISTEN}}\nstudies: [%s]\n", c.head, strings.Join(listed, ", ")))
 	c.workers = []*process{c.serve(), c.serve(), c.serve()}
+	c.monitored.begin()
 	return c
 }
 
+func (c *chaos) allLoads() []*load { return append(slices.Clip(c.loads), c.monitored.load) }
+
 // send commits the next portion of every study, and returns while the workers are busy with it.
 func (c *chaos) send() {
-	for _, i := range c.random.Perm(len(c.loads)) {
-		if l := c.loads[i]; l.portions[c.sent] != nil {
+	loads := c.allLoads()
+	for _, i := range c.random.Perm(len(loads)) {
+		if l := loads[i]; l.portions[c.sent] != nil {
 			l.commit(l.portions[c.sent])
 		}
 	}
@@ -111,23 +118,53 @@ func (c *chaos) addWorker() {
 	c.workers = append(c.workers, c.startWorker())
 }
 
-// revise has a run start again, by a command or over HTTP, and half of the time kills whoever is doing it.
 func (c *chaos) revise() {
 	l := c.loads[c.random.IntN(len(c.loads))]
-	key := l.begun(c.random, c.sent)
-	if c.random.IntN(2) == 0 {
-		worker := c.workers[c.random.IntN(len(c.workers))]
-		go worker.request("POST", "/api/v1/studies/"+l.name+"/runs/"+key+"/revise", "")
-		c.killWorker()
-		return
+	c.apply(edit{command: "revise", study: l.name, run: l.begun(c.random, c.sent)})
+}
+
+func (c *chaos) retrain() { c.apply(c.monitored.retraining(c.random)) }
+
+func (c *chaos) promote() { c.apply(c.monitored.promotion(c.random, c.study)) }
+
+// edit is a change to a run. Its command takes the flags, and the route of the same name takes the body.
+type edit struct {
+	command, study, run string
+	flags               []string
+	body                string
+}
+
+// apply makes an edit by its command or over HTTP, and half of the time kills whoever is doing it.
+func (c *chaos) apply(e edit) {
+	overHTTP, kills := c.random.IntN(2) == 0, c.random.IntN(2) == 0
+	place := c.random.IntN(len(c.workers))
+	editor := c.workers[place]
+	var request sync.WaitGroup
+	if overHTTP {
+		request.Go(func() { editor.request("POST", "/api/v1/studies/"+e.study+"/runs/"+e.run+"/"+e.command, e.body) })
+	} else {
+		editor = c.start(append([]string{e.command, "-c", "config.yaml", "--study", e.study, "--run", e.run}, e.flags...)...)
 	}
-	reviser := c.start("revise", "-c", "config.yaml", "--study", l.name, "--run", key)
+
+	// The portion would outlast most edits, so it is sent while the clock runs.
+	var killing sync.WaitGroup
+	if kills {
+		delay := time.Duration(c.random.IntN(1<<c.random.IntN(10))) * time.Millisecond
+		killing.Go(func() {
+			time.Sleep(delay)         // where in the work the fault lands
+			_ = editor.Process.Kill() // it may have ended
+		})
+	}
 	c.send()
-	if c.random.IntN(2) == 0 {
-		time.Sleep(time.Duration(c.random.IntN(400)) * time.Millisecond) // where in the work the fault lands
-		reviser.kill()
+	killing.Wait()
+	request.Wait()
+
+	switch {
+	case !overHTTP:
+		editor.wait()
+	case kills:
+		c.workers[place] = c.startWorker()
 	}
-	reviser.wait()
 }
 
 func (c *chaos) killBroker() {
@@ -171,7 +208,7 @@ func (c *chaos) throttle() {
 func (c *chaos) loseReplicas() {
 	check(c.t, c.cluster.Reconnect())
 	require := func(replicas string) {
-		for _, l := range c.loads {
+		for _, l := range c.allLoads() {
 			l.alterTopic("journal", "min.insync.replicas", replicas)
 		}
 	}
@@ -208,7 +245,7 @@ func (c *chaos) settle() {
 // TestChaos causes every kind of fault once, and then more of them at random. The long form is -faults 300 -runs 500.
 func TestChaos(t *testing.T) {
 	c := newChaos(t)
-	ofWorkers := []func(){c.killWorker, c.stopWorker, c.freezeWorker, c.addWorker, c.revise}
+	ofWorkers := []func(){c.killWorker, c.stopWorker, c.freezeWorker, c.addWorker, c.revise, c.retrain, c.promote}
 	ofBrokers := []func(){c.killBroker, c.moveBroker, c.cutOffBroker, c.throttle, c.loseReplicas}
 	round := slices.Concat(ofWorkers, ofBrokers)
 	for c.sent < *faults {
@@ -229,6 +266,10 @@ func TestChaos(t *testing.T) {
 	c.run(0, "revise", "--study", c.loads[0].name) // so that at least one is sure to have been made
 	for _, l := range c.loads {
 		l.verify(c.workers...)
+	}
+	c.monitored.verify(c.workers[0])
+
+	for _, l := range c.allLoads() {
 		if !l.wasCompacted() {
 			t.Errorf("the journal of %s was never compacted", l.name)
 		}

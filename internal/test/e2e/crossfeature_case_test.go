@@ -23,6 +23,11 @@ type crossCase struct {
 	queries []scan
 	actions []action // in order
 	signal  syscall.Signal
+
+	// sequel, if set, is played on the same runs once this case has been judged.
+	sequel *crossCase
+	// restart is how the runs of a sequel begin again.
+	restart restart
 }
 
 // opening returns how many scans are the first of their population in their run.
@@ -38,6 +43,13 @@ func (c *crossCase) everySettings() []crossSettings {
 	}
 	return all
 }
+
+func (c *crossCase) lastSettings() crossSettings {
+	all := c.everySettings()
+	return all[len(all)-1]
+}
+
+func (c *crossCase) isKeyed() bool { return c.runs[0] != "default" }
 
 // addActions puts actions that have the same place after all that are not later.
 func (c *crossCase) addActions(at int, actions ...action) {
@@ -57,6 +69,7 @@ type crossSettings struct {
 	groups      string // nested, paired, or "" if there are none
 	groupSize   int
 	transforms  []string
+	monitor     int
 	others      []string // each a key and its value
 }
 
@@ -67,6 +80,9 @@ func (s crossSettings) String() string {
 	}
 	if s.groups != "" {
 		keys = append(keys, "groups: "+s.groups, fmt.Sprint("group_size: ", s.groupSize))
+	}
+	if s.monitor > 0 {
+		keys = append(keys, fmt.Sprint("monitor: ", s.monitor))
 	}
 	keys = append(keys, s.others...)
 
@@ -99,6 +115,7 @@ type scan struct {
 	order               []int     // in which it gives its variables with their names, or nil if it gives no names
 	asObject            bool      // its names are the keys of its values
 	narrow              bool      // it has only the candidates of the last plan that was read, if there was one
+	offAxis             bool      // it has each value twice, just before its variable's position and just after
 	flaw                flaw
 }
 
@@ -138,11 +155,13 @@ type action struct {
 type actionKind string
 
 const (
-	doCatchUp  actionKind = "catch up"
-	doReadPlan actionKind = "read the plans"
-	doRevise   actionKind = "revise"
-	doStop     actionKind = "stop"
-	doStart    actionKind = "start"
+	doCatchUp      actionKind = "catch up"
+	doReadPlan     actionKind = "read the plans"
+	doAsk          actionKind = "send some queries"
+	doLookAtModels actionKind = "look at the models"
+	doRevise       actionKind = "revise"
+	doStop         actionKind = "stop"
+	doStart        actionKind = "start"
 )
 
 func (a action) withdraws() bool { return len(a.without)+len(a.withoutGroups) > 0 }
@@ -170,8 +189,16 @@ func (a action) String() string {
 }
 
 func (c *crossCase) String() string {
+	text := fmt.Sprintf("seed %d; play it alone with -run TestFeaturesCrossed -cases 1 -first-case %[1]d\n", c.seed)
+	text += c.script()
+	if c.sequel != nil {
+		text += fmt.Sprintf("and then %+v, with\n%s", c.sequel.restart, c.sequel.script())
+	}
+	return text
+}
+
+func (c *crossCase) script() string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "seed %d; play it alone with -run TestFeaturesCrossed -cases 1 -first-case %[1]d\n", c.seed)
 	fmt.Fprintf(&text, "settings: %s\n", c.settings)
 	fmt.Fprintf(&text, "runs %q, with names: %t, %d scans, and the service is %s\n",
 		c.runs, c.names != nil, len(c.scans), c.signal)

@@ -13,12 +13,14 @@ import (
 	"syscall"
 )
 
-// features draw their parts of a case in this order, and each may look at what is already there.
-// Each has random numbers of its own, so that a new one leaves the others' choices as they were.
-var features = []struct {
+type feature struct {
 	name string
 	draw func(*crossCase, dice)
-}{
+}
+
+// The features draw their parts of a case in this order, and each may look at what is already there.
+// Each has random numbers of its own, so that a new one leaves the others' choices as they were.
+var featuresOfSettings = []feature{
 	{"procedure", drawProcedure},
 	{"runs", drawRuns},
 	{"average", drawAverage},
@@ -26,9 +28,17 @@ var features = []struct {
 	{"names", drawNames},
 	{"transforms", drawTransforms},
 	{"cpm", drawCPM},
+	{"monitor", drawMonitor},
+	{"other keys", drawOtherKeys},
+}
+
+// These are drawn for a sequel too.
+var featuresOfScans = []feature{
 	{"scans", drawScans},
+	{"queries", drawQueries},
 	{"bad records", drawBadRecords},
 	{"orders", drawOrders},
+	{"axes", drawAxes},
 	{"restarts", drawRestarts},
 	{"new settings", drawNewSettings},
 	{"withdrawals", drawWithdrawals},
@@ -38,12 +48,17 @@ var features = []struct {
 
 func drawCase(seed uint64) *crossCase {
 	c := &crossCase{seed: seed}
+	c.draw("", slices.Concat(featuresOfSettings, featuresOfScans, []feature{{"sequel", drawSequel}}))
+	return c
+}
+
+// draw takes a text that sets these random numbers apart from any others of the same seed.
+func (c *crossCase) draw(part string, features []feature) {
 	for _, feature := range features {
 		stream := fnv.New64()
-		fmt.Fprint(stream, seed, feature.name)
-		feature.draw(c, dice{rand.New(rand.NewPCG(seed, stream.Sum64()))})
+		fmt.Fprint(stream, c.seed, part+feature.name)
+		feature.draw(c, dice{rand.New(rand.NewPCG(c.seed, stream.Sum64()))})
 	}
-	return c
 }
 
 type dice struct{ *rand.Rand }
@@ -104,6 +119,8 @@ var forms = []form{
 	{"confidence-region", "method: calibrated, delta: 2", "", 1, 3},
 	{"confidence-ball", "delta: 4, pilot: 6", "", 1, 3},
 	{"confidence-ball", "method: calibrated, delta: 4", "", 1, 3},
+	{"conformity", "alpha: 0.1", "", 1, 1},
+	{"conformity", "alpha: 0.25", "", 1, 1},
 }
 
 // drawProcedure takes the forms in turn, so that any len(forms) seeds in a row have them all.
@@ -143,6 +160,26 @@ func drawNames(c *crossCase, d dice) {
 	}
 	if d.chance(0.5) {
 		c.settings.others = append(c.settings.others, `variables: ["`+strings.Join(c.names, `", "`)+`"]`)
+		if !c.settings.form.selects() && d.chance(0.6) {
+			c.settings.others = append(c.settings.others, "interpolate: true")
+		}
+	}
+}
+
+// drawOtherKeys adds those that must change nothing in a case, whose times it never reaches.
+func drawOtherKeys(c *crossCase, d dice) {
+	keys := []string{"expire_after: 1h"}
+	if c.isKeyed() {
+		keys = append(keys, "retain: 1h")
+	}
+	if c.isKeyed() && c.settings.form.makesModels() {
+		keys = append(keys, "query_order: run")
+	}
+
+	for _, key := range keys {
+		if d.chance(0.5) {
+			c.settings.others = append(c.settings.others, key)
+		}
 	}
 }
 
@@ -201,15 +238,6 @@ func drawScans(c *crossCase, d dice) {
 			for _, s := range scans[1:] {
 				later = append(later, timed{s.scan, pace * s.time})
 			}
-		}
-
-		for n := range 4 {
-			sample := drawSample(d, n%len(c.settings.populations))
-			query := scan{run: run, population: "queries", id: fmt.Sprint("q", n), values: c.measure(d, sample)}
-			if c.settings.groups != "" {
-				query.group = fmt.Sprint("batch ", n/2)
-			}
-			c.queries = append(c.queries, query)
 		}
 	}
 
@@ -325,6 +353,18 @@ func drawOrders(c *crossCase, d dice) {
 	}
 }
 
+// drawAxes has some records lie on another axis, if the study interpolates.
+func drawAxes(c *crossCase, d dice) {
+	if !slices.Contains(c.settings.others, "interpolate: true") {
+		return
+	}
+	for _, scans := range [][]scan{c.scans, c.queries} {
+		for i := range scans {
+			scans[i].offAxis = scans[i].flaw == sound && d.chance(0.3)
+		}
+	}
+}
+
 func drawRestarts(c *crossCase, d dice) {
 	c.signal = oneOf(d, syscall.SIGTERM, syscall.SIGKILL)
 	for range d.between(0, 2) {
@@ -339,6 +379,18 @@ func drawNewSettings(c *crossCase, d dice) {
 	if d.chance(0.5) {
 		return
 	}
+	next := c.changedSettings(d)
+
+	revision := action{kind: doRevise, run: c.runs[0], settings: &next}
+	if d.chance(0.5) {
+		c.addActions(d.moment(c), revision, action{kind: doStop}, d.start())
+	} else {
+		c.addActions(d.moment(c), action{kind: doStop}, revision, d.start())
+	}
+}
+
+// changedSettings returns the case's first settings with one change, which its scans still fit.
+func (c *crossCase) changedSettings(d dice) crossSettings {
 	next := c.settings
 	var siblings []form
 	for _, f := range forms {
@@ -365,12 +417,10 @@ func drawNewSettings(c *crossCase, d dice) {
 		next.budget = largestBudget
 	}
 
-	revision := action{kind: doRevise, run: c.runs[0], settings: &next}
-	if d.chance(0.5) {
-		c.addActions(d.moment(c), revision, action{kind: doStop}, d.start())
-	} else {
-		c.addActions(d.moment(c), action{kind: doStop}, revision, d.start())
+	if next.form.canBeMonitored() && d.chance(0.4) {
+		next.monitor = someMonitor - next.monitor // on if it was off, and off if it was on
 	}
+	return next
 }
 
 // drawWithdrawals revises a run without up to two of its observations, while the service runs or while it is down.
@@ -403,7 +453,7 @@ func drawWithdrawals(c *crossCase, d dice) {
 // drawCandidates has a selection's instrument look at the plan now and then, and measure only its candidates.
 // It begins after the last revision that could change them, since what was not measured cannot be used.
 func drawCandidates(c *crossCase, d dice) {
-	last := c.everySettings()[len(c.everySettings())-1]
+	last := c.lastSettings()
 	needsAll := slices.ContainsFunc(last.transforms, func(transform string) bool { return !isLogarithm(transform) })
 	if !last.form.selects() || needsAll {
 		return

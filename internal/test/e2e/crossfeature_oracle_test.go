@@ -16,13 +16,15 @@ type oracle struct {
 	c         *crossCase
 	rows      map[sequence][]scan
 	revisions map[string][][]string // by run, what each of its revisions has withdrawn
+	// earlierResets is how many reset events each run had before the case began.
+	earlierResets map[string]int
 }
 
 // sequence is one population of one run.
 type sequence struct{ run, population string }
 
 func newOracle(c *crossCase) *oracle {
-	return &oracle{c: c, rows: map[sequence][]scan{}, revisions: map[string][][]string{}}
+	return &oracle{c: c, rows: map[sequence][]scan{}, revisions: map[string][][]string{}, earlierResets: map[string]int{}}
 }
 
 func (o *oracle) noteSent(scans []scan) {
@@ -75,12 +77,13 @@ func (o *oracle) noteRevision(a action, before crossSettings) {
 }
 
 // judge compares a run with `analyze`, once the service has dealt with all the scans and has been sent the queries.
-func (o *oracle) judge(s *study, worker *process, run string) {
+// If any are given, they must be the only ones that the run has had.
+func (o *oracle) judge(s *study, worker *process, run string, queries []scan) {
 	shown := s.shown(worker, run)
 	if shown.Outcome == "" {
 		s.t.Fatalf("run %q has had all its scans, and has not ended: %+v", run, shown)
 	}
-	events := s.revisedEvents(run, len(o.revisions[run]))
+	events := ofTraining(s.revisedEvents(run, o.resetsOf(run)))
 	o.judgeWithdrawals(s, run)
 
 	result := ofType("result", events)[0]
@@ -91,8 +94,7 @@ func (o *oracle) judge(s *study, worker *process, run string) {
 		args = append(args, "--group", "group")
 	}
 	var answers []event
-	if result["model"] != nil {
-		queries := slices.DeleteFunc(slices.Clone(o.c.queries), func(q scan) bool { return q.run != run })
+	if result["model"] != nil && queries != nil {
 		args = append(args, "--queries", s.write("queries.csv", o.csv(queries)))
 		answers = answersIn(s.awaitAnswers(run, len(queries)))
 	}
@@ -109,16 +111,27 @@ func (o *oracle) judge(s *study, worker *process, run string) {
 		analyzed := parseLines(out)
 		if answers != nil {
 			same(s.t, answers, answersIn(analyzed))
+			alarms := alarmsIn(analyzed)
+			same(s.t, s.alarmsOf(run, len(alarms)), alarms)
 		}
 		if file == "exported.csv" && o.c.settings.groups != "" {
 			// This warning names the scans of groups that were never full too, and an export has none of those.
 			dropWarning(procedures.WarningSharedIDs, slices.Concat(events, analyzed))
 		}
-		agree(s.t, events, slices.DeleteFunc(analyzed, func(e event) bool { return e["type"] == "prediction" }))
+		agree(s.t, events, ofTraining(analyzed))
 		if s.t.Failed() {
 			s.t.Fatalf("run %q disagrees with analyze on %s", run, file)
 		}
 	}
+}
+
+func (o *oracle) resetsOf(run string) int { return o.earlierResets[run] + len(o.revisions[run]) }
+
+// ofTraining leaves out the events that queries and changes of model cause.
+func ofTraining(events []event) []event {
+	return slices.DeleteFunc(slices.Clone(events), func(e event) bool {
+		return e["type"] == "prediction" || e["type"] == "alarm" || e["type"] == "model"
+	})
 }
 
 func dropWarning(code string, events []event) {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -21,10 +22,11 @@ type player struct {
 	worker *process
 	oracle *oracle
 
-	settings   crossSettings        // as they now stand
-	sent       int                  // how many of the scans
-	candidates map[string][]int     // by run, of the last plan that was read, numbered from 1
-	encoded    map[[3]string]string // each usable scan as it was first sent, by run, population and id
+	settings   crossSettings         // as they now stand
+	sent       int                   // how many of the scans
+	candidates map[string][]int      // by run, of the last plan that was read, numbered from 1
+	encoded    map[[3]string]string  // each usable scan as it was first sent, by run, population and id
+	feeds      map[string]*crossFeed // by run
 }
 
 func play(t *testing.T, c *crossCase, place *seat) {
@@ -33,24 +35,39 @@ func play(t *testing.T, c *crossCase, place *seat) {
 			t.Logf("the case:\n%s", c)
 		}
 	})
-	p := &player{
-		study: newStudy(t, c.settings.String()), c: c, seat: place, oracle: newOracle(c),
-		settings: c.settings, candidates: map[string][]int{}, encoded: map[[3]string]string{},
-	}
-
+	p := &player{study: newStudy(t, c.settings.String()), seat: place, settings: c.settings, feeds: newFeeds(c.runs)}
+	p.takeUp(c)
 	p.ask(startService)
-	p.sendUpTo(c.opening())
+	p.playScans()
+
+	p.produce(p.records(c.queries)...)
+	for _, run := range c.runs {
+		p.oracle.judge(p.study, p.worker, run, queriesOf(run, c.queries))
+	}
+	if c.sequel != nil {
+		p.playSequel(c.sequel)
+	}
+}
+
+// takeUp begins a case, or its sequel.
+func (p *player) takeUp(c *crossCase) {
+	p.c = c
+	p.oracle = newOracle(c)
+	p.sent = 0
+	p.candidates = map[string][]int{}
+	p.encoded = map[[3]string]string{}
+}
+
+// playScans sends all the scans, with the actions in their places, and waits until the service has dealt with them.
+func (p *player) playScans() {
+	p.sendUpTo(p.c.opening())
 	p.catchUp()
-	for _, a := range c.actions {
+	for _, a := range p.c.actions {
 		p.do(a)
 	}
 
-	p.sendUpTo(len(c.scans))
+	p.sendUpTo(len(p.c.scans))
 	p.catchUp()
-	p.produce(p.records(c.queries)...)
-	for _, run := range c.runs {
-		p.oracle.judge(p.study, p.worker, run)
-	}
 }
 
 func (p *player) ask(step serviceStep) {
@@ -68,6 +85,10 @@ func (p *player) do(a action) {
 		p.catchUp()
 	case doReadPlan:
 		p.readPlans()
+	case doLookAtModels:
+		p.lookAtModels()
+	case doAsk:
+		p.sendSomeQueries()
 	case doRevise:
 		p.revise(a)
 	case doStop:
@@ -131,6 +152,12 @@ func (p *player) revise(a action) {
 		args = append(args, "--all")
 	}
 	p.run(0, "revise", args...)
+
+	for run, feed := range p.feeds {
+		if run == a.run || a.settings != nil {
+			feed.noteRevision()
+		}
+	}
 }
 
 func (p *player) records(scans []scan) (records []*kgo.Record) {
@@ -181,6 +208,15 @@ type columns struct{ names, values []string }
 
 // variablesOf returns those that a scan gives, in its own order.
 func (p *player) variablesOf(s scan) (given columns) {
+	if s.offAxis {
+		for v, value := range s.values {
+			position := must(strconv.ParseFloat(p.c.names[v], 64))
+			given.names = append(given.names, fmt.Sprint(position-0.5), fmt.Sprint(position+0.5))
+			given.values = append(given.values, fmt.Sprint(value), fmt.Sprint(value))
+		}
+		return given
+	}
+
 	candidates := p.candidates[s.run]
 	onlyCandidates := s.narrow && len(candidates) > 0
 	for place := range s.values {

@@ -21,8 +21,10 @@ import (
 //     Those for groups are in crossfeature_groups_test.go.
 //   - crossfeature_play_test.go sends a case's scans to a service, and carries out its actions.
 //   - crossfeature_oracle_test.go knows which rows are good, and judges the service.
+//   - crossfeature_models_test.go has all of that for the monitor, and for a case's sequel, in which its runs are
+//     retrained or reset.
 //
-// To add a feature, list a function for it in features. If it changes which rows count, tell the oracle.
+// To add a feature, list a function for it among the features. If it changes which rows count, tell the oracle.
 
 var (
 	crossCases = flag.Int("cases", 0, "how many cases TestFeaturesCrossed draws (default: 2 of each form, or 1 with -short)")

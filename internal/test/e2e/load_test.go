@@ -210,28 +210,33 @@ func (l *load) verify(workers ...*process) {
 			rejected[where] = true
 		}
 	}
-	repeats := 0
-	for _, topic := range []string{"events", "predictions"} {
-		once := map[any][]byte{}
-		for _, record := range l.read(topic, 0) {
-			if id := parse(record.Value)["id"]; once[id] != nil {
-				t.Errorf("a read_committed consumer sees %s twice", id)
-			} else {
-				once[id] = record.Value
-			}
-		}
-		for _, record := range l.consume(topic, kgo.ReadUncommitted()) {
-			if repeats++; !bytes.Equal(once[parse(record.Value)["id"]], record.Value) {
-				t.Errorf("a read_uncommitted consumer sees what was never committed: %.200s", record.Value)
-			}
-		}
-		repeats -= len(once)
-	}
+	repeats := l.checkPublishedOnce("events") + l.checkPublishedOnce("predictions")
 	if len(inputs) != l.runs || len(answers) != len(queries) || len(rejected) > garbage {
 		t.Errorf("%d runs, %d answers to %d queries, %d rejected of %d bad", len(inputs), len(answers), len(queries), len(rejected), garbage)
 	}
 	t.Logf("%d runs, %d revisions, %d events, %d predictions, %d repeats under read_uncommitted",
 		len(inputs), len(ofType("reset", events)), len(events), len(answers), repeats)
+}
+
+// checkPublishedOnce checks that a topic has each id once, and that whatever was aborted there was a copy.
+// It returns how many such copies there are.
+func (s *study) checkPublishedOnce(topic string) (repeats int) {
+	once := map[any][]byte{}
+	for _, record := range s.read(topic, 0) {
+		id := parse(record.Value)["id"]
+		if once[id] != nil {
+			s.t.Errorf("a read_committed consumer sees %s twice", id)
+		}
+		once[id] = record.Value
+	}
+
+	all := s.consume(topic, kgo.ReadUncommitted())
+	for _, record := range all {
+		if !bytes.Equal(once[parse(record.Value)["id"]], record.Value) {
+			s.t.Errorf("a read_uncommitted consumer sees what was never committed: %.200s", record.Value)
+		}
+	}
+	return len(all) - len(once)
 }
 
 func answerInWords(answer event) string {

@@ -3,13 +3,17 @@
 package e2e
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"net/http"
 	"slices"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+	"golang.org/x/sync/errgroup"
 )
 
 // answerTo sends a run one query, and returns its answer.
@@ -94,6 +98,69 @@ func TestAModelAnswersUntilItsSuccessorIsComplete(t *testing.T) {
 		same(t, s.modelsOf(worker, run), []string{fmt.Sprint(old, " serving"), fmt.Sprint(fresh, " retired")})
 		same(t, worker.expect(http.StatusOK, "GET", s.route(run, "/model"), ""), first["model"])
 		same(t, s.promotions(2), []string{fmt.Sprint(old, " ", fresh, " retrained"), fmt.Sprint(fresh, " ", old, " saved")})
+	}
+}
+
+// steadyFeed sends a run a query every few milliseconds until the test stops it.
+type steadyFeed struct {
+	begun   atomic.Int64 // how many queries it has begun to send
+	stop    context.CancelFunc
+	sending errgroup.Group
+}
+
+func (s *study) feedSteadily(run string) *steadyFeed {
+	ctx, stop := context.WithCancel(s.t.Context())
+	feed := &steadyFeed{stop: stop}
+	feed.sending.Go(func() (err error) {
+		for pace := time.Tick(10 * time.Millisecond); err == nil && ctx.Err() == nil; <-pace {
+			i := int(feed.begun.Add(1))
+			err = s.client.ProduceSync(s.t.Context(), s.feedOf(run, i-1, i)...).FirstErr()
+		}
+		return err
+	})
+	return feed
+}
+
+func TestARetrainingAndARollbackUnderASteadyFeedWithKills(t *testing.T) {
+	t.Parallel()
+	s := newStudy(t, monitored)
+	workers := []*process{s.serve(), s.serve()}
+	killAll := func() {
+		for i, worker := range workers {
+			worker.kill()
+			workers[i] = s.start("serve", "-c", "config.yaml")
+		}
+	}
+	feed := s.feedSteadily("default")
+	awaitMoreAnswers := func() { s.read("predictions", int(feed.begun.Load())+45) } // through a whole alarm
+
+	s.produce(s.observations("default", "A", 0, 59)...)
+	old := ofType("result", s.events(1, "result"))[0]["model_id"].(string)
+	awaitMoreAnswers()
+
+	s.run(0, "retrain")
+	s.produce(s.observations("default", "A", 100, 130)...)
+	killAll()
+	awaitMoreAnswers()
+
+	s.produce(s.observations("default", "A", 130, 159)...)
+	fresh := ofType("result", s.events(2, "result"))[1]["model_id"].(string)
+	killAll()
+	awaitMoreAnswers()
+
+	s.run(0, "promote", "--id", old)
+	firstAfter := feed.begun.Load()
+	killAll()
+	awaitMoreAnswers()
+	feed.stop()
+	check(t, feed.sending.Wait())
+
+	answers, turns := s.judgeFeed("default")
+	same(t, modelsNamedBy(answers), []any{old, fresh, old})
+	same(t, answers[firstAfter]["model_id"], old)
+	same(t, s.promotions(2), []string{old + " " + fresh + " retrained", fresh + " " + old + " promoted"})
+	if turns < 8 {
+		t.Errorf("alarms started or ended only %d times", turns)
 	}
 }
 
