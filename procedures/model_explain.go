@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/suffice-io/suffice/internal/numeric/kernels"
 	"github.com/suffice-io/suffice/internal/numeric/novelty"
 )
 
@@ -58,7 +59,7 @@ func (s *Scorer) Explain(values []float64, names []string) (*Explanation, error)
 
 	nearest := m.nearest(x)
 	reference := &m.References[nearest]
-	residual := novelty.Residual(floats.SubTo(make([]float64, len(x)), x, reference.Center), reference.Axes)
+	residual := novelty.Residual(kernels.Difference(x, reference.Center), reference.Axes)
 	if !(floats.Dot(residual, residual) <= math.MaxFloat64) {
 		return nil, tooLarge()
 	}

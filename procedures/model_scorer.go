@@ -3,7 +3,6 @@ package procedures
 import (
 	"errors"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -109,14 +108,15 @@ func (s *Scorer) classify(x []float64) (Prediction, error) {
 	return answer, nil
 }
 
-// scores takes a vector that is already transformed and cut down to the model's columns.
+// scores takes a vector that is already transformed and cut down to the model's columns. It may be a
+// [kernels.View], and so must not be handed to gonum.
 func (s *Scorer) scores(x []float64) []float64 {
 	m := s.model
 	scores := make([]float64, len(m.Labels))
 	switch {
 	case m.Kind == kindLinear:
-		s.centered = slices.Grow(s.centered[:0], len(x))[:len(x)]
-		floats.SubTo(s.centered, x, m.Centers[0])
+		s.centered = append(s.centered[:0], x...)
+		kernels.Subtract(s.centered, m.Centers[0])
 		kernels.Dots(scores, s.centered, m.Weights)
 	case m.Weights == nil:
 		kernels.Distances(scores, x, m.Centers)

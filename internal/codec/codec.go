@@ -38,6 +38,9 @@ func (v Vector) Observation(population string) procedures.Observation {
 
 // Decoder reads the records of one topic, and reuses its memory. It serves one goroutine.
 type Decoder struct {
+	// InPlace has raw float64 read where it lies, which saves a copy. The values are then seldom aligned; see [kernels.View].
+	InPlace bool
+
 	topic, format                 string
 	valuesPath, idPath, groupPath []string
 	ownPath                       bool // the config gives valuesPath
@@ -251,7 +254,7 @@ func (d *Decoder) binary(payload []byte, size int, read func([]float64, []byte))
 		return procedures.Reject(procedures.ReasonUnparseable, "it is text, but the format is float%d", 8*size)
 	}
 
-	if size == 8 {
+	if size == 8 && d.InPlace {
 		d.view = kernels.View(payload)
 		if d.view != nil {
 			return nil

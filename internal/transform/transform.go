@@ -104,7 +104,7 @@ func (p *Pipeline) Check(x []float64) error {
 			if v := slices.IndexFunc(x, func(value float64) bool { return value < 0 }); v >= 0 {
 				return &BadValue{Place: skipped + v, Fault: fmt.Sprintf("is %g, but cpm needs values of 0 or more", x[v])}
 			}
-			if floats.Sum(x) == 0 {
+			if !slices.ContainsFunc(x, func(value float64) bool { return value > 0 }) {
 				return errors.New("all its values are 0, so cpm cannot scale it")
 			}
 		case kindSNV:

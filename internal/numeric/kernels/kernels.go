@@ -122,6 +122,8 @@ func Widen(dst []float64, src []byte) {
 
 // View returns the little-endian float64 values in src without copying them, or nil on a processor
 // that cannot read them in place. They must not be changed.
+//
+// They may lie at any address. This package and plain Go can read them there, but gonum's assembly faults.
 func View(src []byte) []float64 {
 	const readsInPlace = runtime.GOARCH == "amd64" || runtime.GOARCH == "arm64"
 	if !readsInPlace || len(src) < 8 {

@@ -115,6 +115,7 @@ type scan struct {
 	order               []int     // in which it gives its variables with their names, or nil if it gives no names
 	asObject            bool      // its names are the keys of its values
 	narrow              bool      // it has only the candidates of the last plan that was read, if there was one
+	asBinary            bool      // it is raw float64, with its id and group in headers
 	offAxis             bool      // it has each value twice, just before its variable's position and just after
 	flaw                flaw
 }

@@ -44,6 +44,7 @@ var featuresOfScans = []feature{
 	{"withdrawals", drawWithdrawals},
 	{"withdrawn groups", drawWithdrawnGroups},
 	{"candidates", drawCandidates},
+	{"formats", drawFormats},
 }
 
 func drawCase(seed uint64) *crossCase {
@@ -474,5 +475,16 @@ func drawCandidates(c *crossCase, d dice) {
 
 	if d.chance(0.5) {
 		c.addActions(max(from, d.moment(c)), action{kind: doRevise, run: c.runs[0]})
+	}
+}
+
+// drawFormats sends as raw float64 many of the records that need no names. The service reads such a query in place,
+// wherever it lies in what was fetched, so its arithmetic gets vectors that are not aligned.
+func drawFormats(c *crossCase, d dice) {
+	for _, scans := range [][]scan{c.scans[c.opening():], c.queries} {
+		for i, s := range scans {
+			isPlain := s.flaw == sound && s.order == nil && !s.offAxis && !s.narrow
+			scans[i].asBinary = isPlain && d.chance(0.7)
+		}
 	}
 }

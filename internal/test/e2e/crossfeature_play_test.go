@@ -162,7 +162,11 @@ func (p *player) revise(a action) {
 
 func (p *player) records(scans []scan) (records []*kgo.Record) {
 	for _, s := range scans {
-		records = append(records, &kgo.Record{Topic: p.topic(s.population), Key: []byte(s.run), Value: []byte(p.valueOf(s))})
+		record := &kgo.Record{Topic: p.topic(s.population), Key: []byte(s.run), Value: []byte(p.valueOf(s))}
+		if s.asBinary {
+			record = inBinary(record)
+		}
+		records = append(records, record)
 	}
 	return records
 }

@@ -90,7 +90,9 @@ func Open(ctx context.Context, env Env, p kafka.Partition) (*Unit, error) {
 		return nil, err
 	}
 	for range runtime.GOMAXPROCS(0) {
-		u.workers = append(u.workers, &scoreWorker{decoder: codec.NewDecoder(study.Topics.Queries, study.Encoding, env.Registry)})
+		decoder := codec.NewDecoder(study.Topics.Queries, study.Encoding, env.Registry)
+		decoder.InPlace = true
+		u.workers = append(u.workers, &scoreWorker{decoder: decoder})
 	}
 	return u, nil
 }
