@@ -10,7 +10,7 @@ stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
 # The manual, the deployment files, the tutorial's data, and the sources that the manual links to.
 contents=(
-  README.md CONTRIBUTING.md LICENSE NOTICE docs deploy internal/demodata/chiaretti.csv.gz stream/internal/httpapi/page/openapi.json
+  README.md CONTRIBUTING.md LICENSE NOTICE docs deploy internal/demodata/{chiaretti,coffee}.csv.gz stream/internal/httpapi/page/openapi.json
   procedures/example_test.go procedures/golden_test.go stream/example_test.go cmd/suffice/internal/simulate/scenarios.go bench/peer.py
 )
 
@@ -20,7 +20,7 @@ for platform in ${PLATFORMS:-linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 w
   CGO_ENABLED=0 GOOS=${platform%/*} GOARCH=${platform#*/} \
     go build -trimpath -ldflags="-s -w -X main.version=$version" -o "$stage/$name/" ./cmd/suffice
   tar -cf - --exclude 'deploy/*.go' --exclude 'deploy/go.*' --exclude deploy/dashboard "${contents[@]}" | tar -xf - -C "$stage/$name"
-  cp internal/demodata/chiaretti.LICENSE "$stage/$name"
+  cp internal/demodata/{chiaretti,coffee}.LICENSE "$stage/$name"
   tar -C "$stage" -czf "$out/$name.tar.gz" "$name"
   echo "$out/$name.tar.gz"
 done

@@ -14,7 +14,7 @@ func newDemo() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "demo",
-		Short: "Run three studies on real leukemia data, through an embedded Kafka broker",
+		Short: "Run four studies on real leukemia arrays and coffee spectra, through an embedded Kafka broker",
 		Args:  cobra.NoArgs,
 	}
 	cmd.RunE = func(*cobra.Command, []string) error {

@@ -66,7 +66,8 @@ func TestDemo(t *testing.T) {
 	t.Chdir(t.TempDir())
 	out, _ := suffice(t, 0, "demo")
 	inOrder(t, out, "Artistic-2.0", "N = 17 of B and 15 of T", "STOP", "STOP", "result (complete)", "74/78 of B and 18/18 of T", "24 variables were selected from 35 candidates",
-		"leukemia-calibrated", "N = 19 of B and 19 of T", "74/76 of B and 14/14 of T")
+		"leukemia-calibrated", "N = 19 of B and 19 of T", "74/76 of B and 14/14 of T",
+		"chemotools", "STOP Ethiopia", "0/6 of Ethiopia and 20/20 of Brasil", "ALARM at brasil-6")
 	_, shown, _ := strings.Cut(string(readme), "```text\n")
 	shown, _, _ = strings.Cut(shown, "\n```")
 	inOrder(t, shown, "STOP")
@@ -83,7 +84,7 @@ func TestDemo(t *testing.T) {
 		}
 		types = append(types, event.Type)
 	}
-	if got := fmt.Sprint(len(types), slices.Compact(types)); got != "198 [plan stop result prediction plan stop result plan stop result prediction]" {
+	if got := fmt.Sprint(len(types), slices.Compact(types)); got != "228 [plan stop result prediction plan stop result plan stop result prediction plan stop result prediction alarm]" {
 		t.Error(got)
 	}
 }

@@ -23,11 +23,13 @@ func newVersion() *cobra.Command {
 			return nil
 		}
 
-		text := "\nsuffice is under the Apache License 2.0.\nThe demo's data: " + demodata.Credit + "\n\n" + demodata.Licence
+		text := "\nsuffice is under the Apache License 2.0.\n" +
+			"The demo's arrays: " + demodata.Credit + "\n\n" + demodata.Licence + "\n" +
+			"The demo's spectra: " + demodata.CoffeeCredit + "\n\n" + demodata.CoffeeLicence
 		_, err := cmd.OutOrStdout().Write([]byte(text))
 		return err
 	}
 
-	cmd.Flags().BoolVar(&licences, "licence", false, "also print the credit and licence of the demo's data")
+	cmd.Flags().BoolVar(&licences, "licence", false, "also print the credits and licences of the demo's data")
 	return cmd
 }

@@ -1,4 +1,4 @@
-// Package demo runs the demo's studies on the leukemia arrays, through an embedded broker, and plays their instrument.
+// Package demo runs the demo's studies on real data, through an embedded broker, and plays their instrument.
 package demo
 
 import (
@@ -46,7 +46,7 @@ http: {listen: "127.0.0.1:0", allowed_hosts: [localhost]}
 
 // Run serves the studies, and feeds each in turn.
 func (d Demo) Run(ctx context.Context) error {
-	table, err := datafile.Load([]string{"-"}, bytes.NewReader(demodata.Chiaretti), datafile.Options{})
+	arrays, err := load(demodata.Chiaretti)
 	if err != nil {
 		return err
 	}
@@ -65,7 +65,7 @@ func (d Demo) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.Say("Data: %d leukemia arrays of %s probes. %s.", len(table.Rows), limits.Count(table.Count), demodata.Credit)
+	d.Say("Data: %d leukemia arrays of %s probes. %s.", len(arrays.Rows), limits.Count(arrays.Count), demodata.Credit)
 
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
@@ -73,7 +73,11 @@ func (d Demo) Run(ctx context.Context) error {
 	ready := func(at stream.Addresses) {
 		d.Say("An embedded Kafka broker is at %s, and the live page at %s", at.Brokers[0], at.URL)
 		for _, study := range file.Studies {
-			failure = d.play(ctx, service, study.Study, table)
+			if study.Procedure == procedures.Conformity {
+				failure = d.playCoffee(ctx, service, study.Study)
+			} else {
+				failure = d.play(ctx, service, study.Study, arrays, d.tryClassifier)
+			}
 			if failure != nil {
 				break
 			}
@@ -88,8 +92,17 @@ func (d Demo) Run(ctx context.Context) error {
 	return cmp.Or(err, failure)
 }
 
-// play measures until it is told to stop, and tries a classifier on the rows that were not needed.
-func (d Demo) play(ctx context.Context, service *stream.Config, study procedures.Study, table *datafile.Table) error {
+func load(file []byte) (*datafile.Table, error) {
+	return datafile.Load([]string{"-"}, bytes.NewReader(file), datafile.Options{})
+}
+
+// trial tries a study's model on some rows whose populations are known.
+type trial func(ctx context.Context, sending filerun.Sending, rows *datafile.Table) error
+
+// play measures until it is told to stop, and tries any model on the rows that were not needed.
+func (d Demo) play(
+	ctx context.Context, service *stream.Config, study procedures.Study, table *datafile.Table, try trial,
+) error {
 	info, _ := procedures.Describe(study.Procedure) // the config has been checked
 	d.Say("")
 	d.Say("Study %s (%s): %s", study.Name, study.Procedure, info.Question)
@@ -123,7 +136,7 @@ func (d Demo) play(ctx context.Context, service *stream.Config, study procedures
 	if !info.Audits {
 		return nil
 	}
-	return d.tryClassifier(ctx, sending, unsent(table, sent.Counts))
+	return try(ctx, sending, unsent(table, sent.Counts))
 }
 
 // unsent returns the rows that are left, given how many of each population have been sent.
@@ -141,10 +154,7 @@ func unsent(table *datafile.Table, sent map[string]int) *datafile.Table {
 
 // tryClassifier sends rows whose classes are known as queries, and says how many of the answers were right.
 func (d Demo) tryClassifier(ctx context.Context, sending filerun.Sending, queries *datafile.Table) error {
-	if _, err := sending.Queries(ctx, queries); err != nil {
-		return err
-	}
-	answers, err := awaitAnswers(ctx, sending.Client, len(queries.Rows))
+	answers, err := ask(ctx, sending, queries)
 	if err != nil {
 		return err
 	}
@@ -175,22 +185,30 @@ func (d Demo) tryClassifier(ctx context.Context, sending filerun.Sending, querie
 	return nil
 }
 
-// awaitAnswers returns a study's first n predictions, which come in the order of their queries.
-func awaitAnswers(ctx context.Context, client *stream.Client, n int) (answers []procedures.Event, _ error) {
+// ask sends a study its only queries, and returns their predictions, which come in the same order.
+func ask(ctx context.Context, sending filerun.Sending, queries *datafile.Table) ([]procedures.Event, error) {
+	if _, err := sending.Queries(ctx, queries); err != nil {
+		return nil, err
+	}
+	return awaitEvents(ctx, sending.Client, procedures.EventPrediction, len(queries.Rows))
+}
+
+// awaitEvents returns a study's first n events of a type.
+func awaitEvents(ctx context.Context, client *stream.Client, eventType string, n int) (events []procedures.Event, _ error) {
 	enough := errors.New("enough")
 	err := client.Watch(ctx, stream.Watcher{Predictions: true, Event: func(text []byte) error {
 		var event procedures.Event
-		if err := json.Unmarshal(text, &event); err != nil || event.Prediction == nil {
+		if err := json.Unmarshal(text, &event); err != nil || event.Type != eventType {
 			return err
 		}
-		answers = append(answers, event)
-		if len(answers) == n {
+		events = append(events, event)
+		if len(events) == n {
 			return enough
 		}
 		return nil
 	}})
 	if errors.Is(err, enough) {
-		return answers, nil
+		return events, nil
 	}
 	return nil, err
 }

@@ -26,3 +26,12 @@ studies:
     populations:
       - name: B
       - name: T
+  # There are only 20 spectra of this coffee. The budget leaves six to try the model on.
+  - name: coffee
+    procedure: conformity
+    alpha: 0.1
+    max_observations: 14
+    transform: snv
+    monitor: 500
+    populations:
+      - name: Ethiopia
