@@ -4,12 +4,15 @@ package main
 
 import "path/filepath"
 
-// released is the commit of the first release, which kept every finished run in memory.
-const released = "ec3a108"
+// These are the commits of the earlier releases. The first kept every finished run in memory.
+const (
+	firstRelease  = "ec3a108"
+	secondRelease = "eabc334"
+)
 
-func (b *bench) buildReleased() string {
-	source := filepath.Join(b.dir, "released")
-	output("git", "archive", "--prefix", "released/", "--output", source+".tar", released)
+func (b *bench) buildRelease(commit string) string {
+	source := filepath.Join(b.dir, commit)
+	output("git", "archive", "--prefix", commit+"/", "--output", source+".tar", commit)
 	output("tar", "-x", "-f", source+".tar", "-C", b.dir)
 	output("go", "build", "-C", source, "-o", "suffice", "./cmd/suffice")
 	return filepath.Join(source, "suffice")
@@ -42,7 +45,7 @@ func (b *bench) finished() {
 	l := b.put(b.withTopics(plantLots(20_000, 1)))
 	input := b.diskOf(l.topics...)
 	ours := b.finish(b.dir+"/suffice", l, pilotSuffices)
-	first := b.finish(b.buildReleased(), l, pilotSuffices)
+	first := b.finish(b.buildRelease(firstRelease), l, pilotSuffices)
 	b.deleteTopics(l.topics...)
 
 	row("20,000 finished runs, memory", "%.0f MB", ours.memory, 300, "limit", -1)

@@ -21,7 +21,7 @@ func (b *bench) latency() {
 	w := b.serve(study + ", " + other)
 	defer w.stop()
 	b.createTopics(1, "hop")
-	b.train(busy)
+	b.train(busy, defaultPilot)
 
 	producer := b.client()
 	events := b.client(kgo.ConsumeTopics(name + ".events"))

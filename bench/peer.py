@@ -61,6 +61,64 @@ def score(broker: str, topic: str, encoding: str, count: str) -> None:
     print((done - first) / (time.perf_counter() - start), (time.process_time() - cpu) / (done - first))
 
 
+def monitor(broker: str, topic: str, model_path: str, count: str) -> None:
+    """Gives a monitored classifier's answers, from the same model. Prints what score does, and the p-values' sum."""
+    with open(model_path, "rb") as file:
+        model = orjson.loads(file.read())
+    labels, references = model["labels"], model["references"]
+    means, offsets = np.array(model["centers"]), np.array(model["offsets"])
+    centers = np.array([reference["center"] for reference in references])
+    axes = [np.array(reference["axes"]) for reference in references]
+    left_out = [np.array(reference["left_out"]) for reference in references]
+    alphas = np.array([reference["alpha"] for reference in references])
+
+    # One matrix product gives all that a batch needs.
+    points = np.vstack([means, centers])
+    squares = (points * points).sum(axis=1)
+    vectors = np.vstack([points, *axes])
+    shifts = [own @ center for own, center in zip(axes, centers, strict=True)]
+    bounds = np.cumsum([len(points)] + [len(own) for own in axes])[:-1]
+
+    consumer, producer = connect(broker, [topic])
+    batch = np.empty((64, P))
+    done, first, start, cpu = 0, 0, 0.0, 0.0
+    level, alarm, total = 0, False, 0.0
+    while done < int(count):
+        messages = consumer.consume(min(len(batch), int(count) - done), 5)
+        x = batch[: len(messages)]
+        for i, message in enumerate(messages):
+            x[i] = np.frombuffer(message.value() or b"")
+
+        to_points, *along = np.split(x @ vectors.T, bounds, axis=1)
+        distances = np.einsum("ij,ij->i", x, x)[:, None] - 2 * to_points + squares
+        scores = distances[:, : len(means)] + offsets
+        p = np.empty((len(x), len(references)))
+        for k, known in enumerate(left_out):
+            novelty = distances[:, len(means) + k] - ((along[k] - shifts[k]) ** 2).sum(axis=1)
+            p[:, k] = (1 + len(known) - np.searchsorted(known, novelty)) / (1 + len(known))
+
+        columns = scores.tolist(), scores.argmin(axis=1).tolist(), p.max(axis=1).tolist(), (p <= alphas).all(axis=1)
+        for message, row, best, p_value, unknown in zip(messages, *columns, strict=True):
+            level = min(level + 1, 6) if p_value <= model["monitor"]["limit"] else max(level - 1, 0)
+            alarm = level == 6 or (alarm and level > 0)
+            total += p_value
+            answer = {
+                "observation": message.offset(),
+                "label": labels[best],
+                "scores": dict(zip(labels, row, strict=True)),
+                "p_value": p_value,
+                "unknown": bool(unknown),
+                "alarm": alarm,
+            }
+            producer.produce("peer.predictions", orjson.dumps(answer))
+        producer.poll(0)
+        done += len(messages)
+        if not first:  # connecting is not counted
+            first, start, cpu = done, time.perf_counter(), time.process_time()
+    producer.flush()
+    print((done - first) / (time.perf_counter() - start), (time.process_time() - cpu) / (done - first), total)
+
+
 def ecdm_of(n: int) -> Callable[[Floats], float]:
     """Returns the ECDM estimator of tr Σ² for an even number of centred rows."""
     half = n // 2
@@ -148,7 +206,7 @@ def load(path: str) -> None:
 
 
 if __name__ == "__main__":
-    jobs: dict[str, Callable[..., None]] = {job.__name__: job for job in (score, gram, keyed, running, load)}
+    jobs: dict[str, Callable[..., None]] = {job.__name__: job for job in (score, monitor, gram, keyed, running, load)}
     # Idle BLAS threads spin, which would be charged to the peer.
     with threadpool_limits(1):
         jobs[sys.argv[1]](*sys.argv[2:])

@@ -32,18 +32,22 @@ func (b *bench) score(topic, format string, n, workers int, environment ...strin
 		defer second.stop()
 		first.await("suffice_units{", 2)
 	}
+	return b.timeScoring(first, name, defaultPilot, n)
+}
 
+// timeScoring trains a study that has n queries waiting, and returns what score does. The CPU is that of one worker.
+func (b *bench) timeScoring(w *worker, name string, pilot, n int) (rate, cpu float64) {
 	events := b.client(kgo.ConsumeTopics(name + ".events"))
 	predictions := b.client(kgo.ConsumeTopics(name + ".predictions"))
 	defer events.Close()
 	defer predictions.Close()
-	b.train(name)
+	b.train(name, pilot)
 	take(events, 5) // the plan, three stops and the result
 
 	start := time.Now()
-	before := first.cpu()
+	before := w.cpu()
 	take(predictions, n)
-	return float64(n) / time.Since(start).Seconds(), (first.cpu() - before) / float64(n)
+	return float64(n) / time.Since(start).Seconds(), (w.cpu() - before) / float64(n)
 }
 
 func (b *bench) scoring() {

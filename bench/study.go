@@ -126,9 +126,11 @@ func (b *bench) newStudy(settings string, args ...any) (name, study string) {
 	return name, fmt.Sprintf("{name: %s, %s, %s}", name, classifier, fmt.Sprintf(settings, args...))
 }
 
-// train sends a pilot of ten of each class.
-func (b *bench) train(study string) {
-	b.fill(30, func(i int) *kgo.Record {
+const defaultPilot = 10
+
+// train sends a pilot of each class.
+func (b *bench) train(study string, pilot int) {
+	b.fill(3*pilot, func(i int) *kgo.Record {
 		return &kgo.Record{
 			Topic:   study + "." + classes[i%3],
 			Value:   asJSON(draw(dimension, i%3)),
