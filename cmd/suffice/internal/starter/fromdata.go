@@ -37,7 +37,7 @@ func FromData(
 	ctx context.Context, info procedures.Info, table *datafile.Table, reading Reading, note func(string),
 ) (string, error) {
 	if info.Kind == procedures.Release {
-		good, err := FromData(ctx, goodMaterial(), table, options, note)
+		good, err := FromData(ctx, goodMaterial(), table, reading, note)
 		return withLots(info, good), err
 	}
 
