@@ -2,6 +2,7 @@
 import { get } from "./api.js";
 import { drawControl } from "./control.js";
 import { byId, show } from "./dom.js";
+import { drawDistances, drawLot, judgesLots } from "./lots.js";
 import { drawPicture } from "./pictures.js";
 import { drawScatter } from "./scatter.js";
 
@@ -27,8 +28,18 @@ async function fetchAnswers(seen, kept) {
   Object.assign(kept, { predictions: predictions.filter(isOwn), counts });
 }
 
+// latestLots is what is known of the lots of the study whose table is on show.
+let latestLots = {};
+
+async function fetchLots({ name }) {
+  if (latestLots.study === name && Date.now() - latestLots.at < 3000) return;
+  const list = await get("studies", name, "runs", { outcome: "complete", order: "newest", limit: 200 });
+  latestLots = { study: name, at: Date.now(), list };
+}
+
 export async function fetchFigures(seen) {
-  const { study, run } = seen;
+  const { study, run, list } = seen;
+  if (list && judgesLots(study)) await fetchLots(study);
   if (!run) return;
   const path = pathOf(seen);
   if (fetched.of !== subjectOf(seen)) fetched = { of: subjectOf(seen), predictions: [], counts: {}, at: 0 };
@@ -44,12 +55,17 @@ export async function fetchFigures(seen) {
 }
 
 export function drawFigures(seen) {
-  const { run } = seen;
+  const { study, run, list } = seen;
   const { of, result, model, predictions, counts, plot, tallies } = fetched.of === subjectOf(seen) ? fetched : {};
   const width = byId("words").clientWidth - 34;
   const answered = [of, predictions?.map(({ id }) => id), width];
 
   show("control", model && answered, () => drawControl(model, predictions, counts, width));
-  show("picture", (result ?? model) && [...answered, Boolean(result), Boolean(model)], () => drawPicture(run, fetched, width));
+  show("picture", (result ?? model) && [...answered, Boolean(result), Boolean(model)],
+    () => (judgesLots(study) ? drawLot(run, result, width) : drawPicture(run, fetched, width)));
   show("scatter", plot && [of, tallies, width], () => drawScatter(pathOf(seen), run.populations.map((t) => t.name), plot, width));
+
+  const lots = list && latestLots.study === study.name && latestLots.list;
+  const drawn = lots && [study.name, lots.runs.map((lot) => [lot.run, lot.attempt]), width];
+  show("distances", drawn, () => drawDistances(study, lots, width));
 }

@@ -3,6 +3,7 @@ import { get } from "./api.js";
 import { errorCard, holdupCard, populationCard, rejectionCard, wordCards } from "./cards.js";
 import { byId, element, link, show } from "./dom.js";
 import { answersQueries, drawFigures, fetchFigures } from "./figures.js";
+import { lotCard, releaseTitle } from "./lots.js";
 import { modelCards, modelList, modelsOf } from "./models.js";
 import { onTableChange, showTable, tableQuery } from "./table.js";
 import { runBanners, studyBanner, troubleOf } from "./trouble.js";
@@ -42,13 +43,16 @@ function draw(next) {
   if (study?.runs === "by-key" && key !== null) title += `: ${key}`;
   const stopped = run?.populations.filter((t) => t.stopped).map((t) => t.name) ?? [];
   const troubles = [...new Set((trouble?.runs ?? [run]).flatMap(troubleOf))].sort();
-  document.title = [...troubles, stopped.length ? `STOP ${stopped.join(", ")}` : "", title, "suffice"].filter(Boolean).join(" · ");
+  const lot = run?.reference_id ? run : null;
+  const signals = [...troubles, lot?.outcome && releaseTitle(lot), stopped.length > 0 && `STOP ${stopped.join(", ")}`];
+  document.title = [...signals, title, "suffice"].filter(Boolean).join(" · ");
   show("studies", [studies.map((s) => s.name), study?.name], () => studies.map((s) =>
     element("a", { href: link({ study: s.name }), ...(s === study && { "aria-current": "page" }) }, s.name)));
   show("title", title, () => [title]);
   show("question", study && (key !== null && !run ? "This run has had no observation yet." : study.question), (text) => [text]);
   if (!study) show("held", unknown, () => [errorCard("Not found", `${unknown} Check the address, or pick a study above.`)]);
   showTrouble(study, run, trouble);
+  show("lot", lot && [lot.reference_id, lot.outcome, lot.verdict, lot.distance, lot.attempt], () => [lotCard(lot)]);
   showTable(study, list);
   showSignals(!study || study.current ? "" : "The service has lost touch with Kafka.");
   show("rejections", rejections, (all) => all.map(rejectionCard));

@@ -3,7 +3,7 @@ import { element, shape } from "./dom.js";
 import { answerOf, queryName } from "./words.js";
 
 export const colour = (i) => `var(--c${i % 6})`;
-const figure = (x) => (Math.abs(x) >= 1e5 || (x !== 0 && Math.abs(x) < 1e-3) ? x.toExponential(1) : String(Number(x.toPrecision(3))));
+export const figure = (x) => (Math.abs(x) >= 1e5 || (x !== 0 && Math.abs(x) < 1e-3) ? x.toExponential(1) : String(Number(x.toPrecision(3))));
 
 export function range(values, pad = 0.06) {
   const low = values.reduce((a, b) => Math.min(a, b)), high = values.reduce((a, b) => Math.max(a, b));

@@ -1,6 +1,7 @@
 // The table of a keyed study's runs.
 import { address } from "./api.js";
 import { byId, element, inWords, link, show } from "./dom.js";
+import { judgesLots, releaseBadge } from "./lots.js";
 import { troubleOf } from "./trouble.js";
 
 const pageSize = 50;
@@ -8,6 +9,7 @@ const verdicts = {
   "test-of-means": ["different", "less_than_delta", "no_difference", "inconclusive"],
   "test-of-spread": ["different", "no_difference"],
   "test-of-correlation": ["correlated", "no_correlation"],
+  release: ["conforms", "differs", "undecided"],
 };
 
 let offset = 0;
@@ -55,6 +57,7 @@ function row(study, run) {
   const warnings = run.warnings.map(({ code }) => inWords(code));
   if (run.rejections) warnings.push(`${run.rejections.reduce((sum, { count }) => sum + count, 0)} rejected`);
   const badges = troubleOf(run).flatMap((signal) => [element("strong", { class: "badge" }, signal), " "]);
+  if (judgesLots(study) && run.outcome) badges.push(releaseBadge(run), " ");
   return element("tr", {},
     element("th", { scope: "row" }, element("a", { href: link({ study: study.name, run: run.run }) }, run.run)),
     element("td", { title: run.summary ?? "" }, ...badges, verdictOf(run)),
