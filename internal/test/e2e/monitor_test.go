@@ -60,7 +60,8 @@ func TestAnAlarmEndsWithItsModelsService(t *testing.T) {
 	same(t, []any{end["alarm"], end["model_id"], end["observation"]}, []any{false, old, "q62"})
 }
 
-// A worker can die after it has published an answer and before it has published that answer's alarm.
+// A worker can die after it has published an answer and before it has published that answer's alarm. It has
+// then stored no count either, so the next has only the answers to go by.
 func TestAnAlarmThatItsWorkerCouldNotPublishIsPublishedByTheNext(t *testing.T) {
 	t.Parallel()
 	s := newStudy(t, monitored)
@@ -75,6 +76,7 @@ func TestAnAlarmThatItsWorkerCouldNotPublishIsPublishedByTheNext(t *testing.T) {
 	s.alterTopic("events", "max.message.bytes", "1000000")
 
 	s.serve()
+	s.produce(s.feedOf("default", 40, 60)...)
 	_, turns := s.judgeFeed("default")
-	same(t, turns, 1)
+	same(t, turns, 2)
 }
