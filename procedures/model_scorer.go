@@ -53,7 +53,7 @@ func NewScorer(m *Model) (*Scorer, error) {
 func (s *Scorer) Score(values []float64, names []string) (Prediction, error) {
 	err := s.Queue(&s.latest, values, names)
 	if err != nil {
-		return Prediction{}, err
+		return Prediction{}, exported(err)
 	}
 	s.Flush()
 	return s.latest, nil
