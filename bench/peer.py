@@ -97,7 +97,8 @@ def monitor(broker: str, topic: str, model_path: str, count: str) -> None:
             novelty = distances[:, len(means) + k] - ((along[k] - shifts[k]) ** 2).sum(axis=1)
             p[:, k] = (1 + len(known) - np.searchsorted(known, novelty)) / (1 + len(known))
 
-        columns = scores.tolist(), scores.argmin(axis=1).tolist(), p.max(axis=1).tolist(), (p <= alphas).all(axis=1)
+        unlike = np.array((p <= alphas).all(axis=1)).tolist()
+        columns = scores.tolist(), scores.argmin(axis=1).tolist(), p.max(axis=1).tolist(), unlike
         for message, row, best, p_value, unknown in zip(messages, *columns, strict=True):
             level = min(level + 1, 6) if p_value <= model["monitor"]["limit"] else max(level - 1, 0)
             alarm = level == 6 or (alarm and level > 0)
@@ -107,7 +108,7 @@ def monitor(broker: str, topic: str, model_path: str, count: str) -> None:
                 "label": labels[best],
                 "scores": dict(zip(labels, row, strict=True)),
                 "p_value": p_value,
-                "unknown": bool(unknown),
+                "unknown": unknown,
                 "alarm": alarm,
             }
             producer.produce("peer.predictions", orjson.dumps(answer))

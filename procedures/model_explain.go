@@ -54,7 +54,7 @@ func (s *Scorer) Explain(values []float64, names []string) (*Explanation, error)
 	}
 	x, err := s.queries.Prepare(values, names)
 	if err != nil {
-		return nil, err
+		return nil, exported(err)
 	}
 
 	nearest := m.nearest(x)

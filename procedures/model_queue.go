@@ -41,7 +41,7 @@ type queue struct {
 func (s *Scorer) Queue(answer *Prediction, values []float64, names []string) error {
 	x, err := s.queries.Prepare(values, names)
 	if err != nil {
-		return err
+		return exported(err)
 	}
 	*answer, err = s.begin(x)
 	if err != nil || s.model.References == nil {
