@@ -88,10 +88,15 @@ func (c *Client) inRunsOrder(ctx context.Context, topic, run string, base kafka.
 		return base, err
 	}
 	if study.Variables == nil {
+		cure := "list the study's variables in the config"
+		if study.Procedure == procedures.LotRelease {
+			// Only the service knows which reference the lot will get, and so in which order its variables are.
+			cure = "send it without names and in the order of its reference"
+		}
 		return base, procedures.Reject(procedures.ReasonTooLarge,
 			"with the names of its variables it is past the message limit of %s, %s bytes; "+
-				"list the study's variables in the config, or raise that topic's max.message.bytes",
-			topic, limits.Count(c.topics.RecordLimit(topic)))
+				"%s, or raise that topic's max.message.bytes",
+			topic, limits.Count(c.topics.RecordLimit(topic)), cure)
 	}
 
 	settings := intake.Settings{Dimension: study.Dimension, Variables: study.Variables, Interpolate: study.Interpolate}

@@ -56,6 +56,19 @@ func readReference(study *config.Study) (*procedures.LotReference, []procedures.
 	return reference, warnings, nil
 }
 
+// variablesOfReference returns the names that a study's lots are to have, or nil if they cannot be known here.
+// They only help to read a file: the service matches each scan to the reference that its lot has.
+func variablesOfReference(study *config.Study) []string {
+	if study.ReferenceOf != nil {
+		return study.ReferenceOf.Variables
+	}
+	reference, err := study.ReadReference()
+	if err != nil {
+		return nil // the study has none, or only the service has the file
+	}
+	return reference.Model().Variables
+}
+
 func describeReference(study *config.Study, reference *procedures.LotReference) string {
 	return fmt.Sprintf("lots are judged against %s (model %s), with a delta of %g",
 		study.ReferenceFile, reference.ID(), reference.Delta(study.Study))

@@ -73,6 +73,7 @@ func (s *sender) run(client *stream.Client, study *config.Study, paths []string)
 		return err
 	}
 
+	s.options.WantNames = variablesOfReference(study)
 	in := input(s.cmd, paths, s.options)
 	s.how.Client = client
 	s.how.Study = study.Study
@@ -135,6 +136,9 @@ func (s *sender) report(client *stream.Client, study *config.Study, sent filerun
 		for _, warning := range result.Warnings {
 			say(words, "warning (%s): %s", warning.Code, warning.Message)
 		}
+	case sent.Unanswered && study.Procedure == procedures.LotRelease:
+		say(words, "there was no answer within %s, so every row was sent; "+
+			"either no worker is running, or the lot waits for its reference", s.how.Patience)
 	case sent.Unanswered:
 		say(words, "no worker answered within %s, so every row was sent; a worker will use what it needs", s.how.Patience)
 	case len(sent.Counts) == 0:

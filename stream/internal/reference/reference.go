@@ -35,7 +35,8 @@ type Source struct {
 	current *procedures.LotReference
 	failure error
 	looked  time.Time
-	version string
+	file    fs.FileInfo
+	modelID string
 }
 
 // NewSource reads nothing yet.
@@ -86,11 +87,22 @@ func (s *Source) look(ctx context.Context) error {
 		return err
 	}
 
-	if version := fmt.Sprint(file.ModTime().UnixNano(), "/", file.Size()); version != s.version {
-		s.version = version
-		s.adopt(s.study.ReadReference())
+	if isUnchanged(s.file, file) {
+		return nil
 	}
+
+	reference, err := s.study.ReadReference()
+	s.file = file
+	if _, isUnread := errors.AsType[*fs.PathError](err); isUnread {
+		s.file = nil // what cures this, such as a permission, need not change the file
+	}
+	s.adopt(reference, err)
 	return nil
+}
+
+// isUnchanged is false for a file that was renamed into place, even if it has the last one's size and time.
+func isUnchanged(before, now fs.FileInfo) bool {
+	return before != nil && os.SameFile(before, now) && before.Size() == now.Size() && before.ModTime().Equal(now.ModTime())
 }
 
 func (s *Source) lookInStudy(ctx context.Context, other *config.Study) error {
@@ -104,7 +116,7 @@ func (s *Source) lookInStudy(ctx context.Context, other *config.Study) error {
 	}
 
 	models, err := v.Models(ctx, run)
-	if err != nil || models.Serving == s.version {
+	if err != nil || models.Serving == s.modelID {
 		return err
 	}
 	model, err := v.Serving(ctx, run)
@@ -112,7 +124,7 @@ func (s *Source) lookInStudy(ctx context.Context, other *config.Study) error {
 		return err
 	}
 
-	s.version = models.Serving
+	s.modelID = models.Serving
 	s.adopt(procedures.NewLotReference(model))
 	return nil
 }
@@ -141,10 +153,13 @@ func (s *Source) adopt(reference *procedures.LotReference, err error) {
 		warnings, err = reference.Check(s.study.Study)
 	}
 
+	isNews := fmt.Sprint(err) != fmt.Sprint(s.failure)
 	s.current = reference
 	s.failure = err
 	if err != nil {
-		s.log.Error("new lots will wait, since their reference cannot be used", "error", err)
+		if isNews {
+			s.log.Error("new lots will wait, since their reference cannot be used", "error", err)
+		}
 		return
 	}
 

@@ -16,8 +16,10 @@ import (
 // draft is a run's next attempt, which is not yet in the journal.
 type draft struct {
 	study *config.Study
-	spool *history.Spool
-	past  *history.Past
+	// settings are the new run's. Those of a lot have its reference's variables, which the study lacks.
+	settings *journal.Settings
+	spool    *history.Spool
+	past     *history.Past
 	// before takes scans in as the old run did.
 	before   *intake.Intake
 	revision procedures.Revision
@@ -38,9 +40,12 @@ type record struct {
 	admitted bool
 }
 
-func newDraft(study *config.Study, spool *history.Spool, past *history.Past, revision procedures.Revision) (*draft, error) {
+func newDraft(
+	study *config.Study, settings *journal.Settings, spool *history.Spool, past *history.Past, revision procedures.Revision,
+) (*draft, error) {
 	d := &draft{
-		study: study, spool: spool, past: past, revision: revision, before: past.Settings.Intake(study.PopulationNames()),
+		study: study, settings: settings, spool: spool, past: past, revision: revision,
+		before: past.Settings.Intake(study.PopulationNames()),
 		queues: make([][]record, len(study.Sources)), copies: newCopies(), excluded: slices.Clone(past.Run.Status.Excluded),
 	}
 	past.Events.Narrow(d.before)

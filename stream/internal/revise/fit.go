@@ -22,7 +22,7 @@ type fitness struct {
 // fit adapts a scan to a new run, which has some plan and may have names for its variables.
 func (d *draft) fit(o *journal.Observation, plan *procedures.Plan, isNamed bool) fitness {
 	dimension := d.past.Run.Status.Progress.Dimension
-	mayBeInterpolated := o.Names != nil && d.study.Interpolate
+	mayBeInterpolated := o.Names != nil && d.settings.Study.Interpolate
 	switch {
 	case len(o.Values) == dimension || mayBeInterpolated:
 		return fitness{usable: true, adapted: d.keepOrder(o, isNamed)}
@@ -42,8 +42,9 @@ func (d *draft) keepOrder(o *journal.Observation, isNamed bool) bool {
 		return false
 	}
 
-	setsTheOrder := !isNamed && d.study.Variables == nil && !slices.Equal(o.Names, names)
-	meetsAnotherOrder := o.Names == nil && d.study.Variables != nil && !slices.Equal(d.study.Variables, names)
+	listed := d.settings.Study.Variables
+	setsTheOrder := !isNamed && listed == nil && !slices.Equal(o.Names, names)
+	meetsAnotherOrder := o.Names == nil && listed != nil && !slices.Equal(listed, names)
 	if !setsTheOrder && !meetsAnotherOrder {
 		return false
 	}

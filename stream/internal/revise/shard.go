@@ -122,7 +122,7 @@ func (s *shardDrafts) begin(past *history.Past) (*draft, error) {
 		}
 	}
 
-	d, err := newDraft(study, r.spool, past, procedures.Revision{At: r.at, Changes: settings.Changes(past.Settings)})
+	d, err := newDraft(study, settings, r.spool, past, procedures.Revision{At: r.at, Changes: settings.Changes(past.Settings)})
 	if err != nil {
 		return nil, err
 	}

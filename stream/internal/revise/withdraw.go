@@ -44,7 +44,7 @@ func (d *draft) withdraw(request Request, after *intake.Intake) error {
 // renumber sorts the queues into observations as the new settings would, over the old run's variables.
 func (d *draft) renumber(after *intake.Intake) (numbering, error) {
 	d.past.Events.Narrow(after)
-	if d.study.Variables == nil {
+	if d.settings.Study.Variables == nil {
 		after.Resume(d.before.Measured())
 	}
 	return d.number(after)

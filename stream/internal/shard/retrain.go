@@ -90,6 +90,10 @@ func checkRetraining(env commit.Env, state view.Shard, old view.Run, attempt *in
 
 // findCurrent returns a run as the journal has it now.
 func findCurrent(ctx context.Context, env commit.Env, key string) (view.Run, error) {
+	if env.View.HasLots() {
+		return view.Run{}, commit.Refuse("a lot makes no model; to give new lots another reference, " +
+			"replace the reference_file, or retrain or promote in the reference_study")
+	}
 	if env.Topics.Study.Labels() == nil {
 		return view.Run{}, commit.Refuse("a %s makes no model", env.Topics.Study.Procedure)
 	}

@@ -293,7 +293,7 @@ func (f *follower) read(file folder.File) (observations []procedures.Observation
 	if err != nil {
 		return nil, err
 	}
-	names, err := how.namesFor(table, variablesOf(f.sent.Progress), how.Study.Interpolate)
+	names, err := how.namesFor(table, variablesOf(f.sent.Progress), how.mayInterpolate())
 	if err != nil {
 		return nil, err
 	}

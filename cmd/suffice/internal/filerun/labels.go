@@ -35,7 +35,9 @@ func (in Input) optionsFor(study procedures.Study) datafile.Options {
 	options.Populations = populationsOf(study)
 	options.Response = study.Response.Name
 	options.ResponseNumber = study.Response.Number
-	options.WantNames = study.Variables
+	if study.Variables != nil {
+		options.WantNames = study.Variables
+	}
 	if study.Reference != nil {
 		options.WantNames = study.Reference.Model().Variables
 	}

@@ -47,7 +47,7 @@ func (how Sending) Observations(ctx context.Context, table *datafile.Table) (Sen
 	if err != nil {
 		return Sent{}, err
 	}
-	names, err := how.namesFor(table, variablesOf(progress), how.Study.Interpolate)
+	names, err := how.namesFor(table, variablesOf(progress), how.mayInterpolate())
 	if err != nil {
 		return Sent{}, err
 	}
@@ -154,6 +154,11 @@ func (how Sending) answering(ctx context.Context) (wanted variables, answersNow 
 
 	progress, err := how.Client.Progress(ctx, how.Run)
 	return variablesOf(progress), progress.Outcome != "", err
+}
+
+// mayInterpolate is true of any lot, since that is up to its reference, which only the service is sure to have.
+func (how Sending) mayInterpolate() bool {
+	return how.Study.Interpolate || how.Study.Procedure == procedures.LotRelease
 }
 
 // namesFor returns the names to send with a table's rows, or nil if they go by position. With
