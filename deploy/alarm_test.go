@@ -141,6 +141,20 @@ func changeInstrument(t *testing.T, first, second scans) {
 	p.server.awaitData(t, firing(`alertname="SufficeAlarm", study="s"`))
 }
 
+func TestOnlyALotThatDiffersSetsOffItsAlert(t *testing.T) {
+	const lots = "procedure: lot-release, runs: by-key, reference_study: s, populations: [{name: good}]"
+	p := startPlant(t, read("prometheus/alerts.yml"), "name: s, "+watched, "name: sound, "+lots, "name: spoiled, "+lots)
+	p.run("send --study s " + write(p.dir, "reference.csv", builtScans(1, 80, 0).rows(0, referenceSize)))
+
+	p.run("send --study sound --run 1 " + write(p.dir, "sound.csv", builtScans(2, 40, 0).rows(0, 40)))
+	p.server.awaitData(t, `suffice_verdicts{study="sound", verdict="conforms"} == 1`)
+	p.run("send --study spoiled --run 1 " + write(p.dir, "spoiled.csv", builtScans(3, 40, 3).rows(0, 40)))
+	p.server.awaitData(t, firing(`alertname="SufficeLotDiffers", study="spoiled"`))
+	if _, fires := p.server.query(firing(`alertname="SufficeLotDiffers", study!="spoiled"`)); fires {
+		t.Error("it fires for a study with no such lot")
+	}
+}
+
 func TestOnlyARunWithNoModelSetsOffTheAlertsOfWaiting(t *testing.T) {
 	impatient := strings.NewReplacer("> 3600", "> 1", "> 60\n", "> 1\n", "for: 5m", "for: 0s", "for: 10m", "for: 0s")
 	p := startPlant(t, impatient.Replace(read("prometheus/alerts.yml")),

@@ -78,6 +78,13 @@ func build() ([]byte, error) {
 			`sum by (outcome) (suffice_results{STUDY}) > 0`, "ended {{outcome}}")).
 		WithPanel(panel("Estimates", "A single run's estimates and results.", "sci",
 			`max by (population, name) (suffice_estimate{STUDY})`, "{{name}} {{population}}")).
+		WithRow(dashboard.NewRowBuilder("Lots and other verdicts")).
+		WithPanel(panel("Verdicts in the last hour", "Only a lot that conforms is released. The study's page charts each lot's distance.", "short",
+			`sum by (verdict) (increase(suffice_verdicts_total{STUDY}[1h]))`, "{{verdict}}")).
+		WithPanel(panel("Runs by verdict", "The finished runs that the study still retains.", "short",
+			`sum by (verdict) (suffice_verdicts{STUDY})`, "{{verdict}}")).
+		WithPanel(panel("Time since each verdict", "The alert for a lot that differs lasts until this is an hour.", "s",
+			`min by (verdict) (suffice_verdict_age_seconds{STUDY})`, "{{verdict}}")).
 		WithRow(dashboard.NewRowBuilder("Is the model still right for its queries?")).
 		WithPanel(controlChart()).
 		WithPanel(panel("Unusual and unknown answers",

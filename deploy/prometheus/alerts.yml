@@ -132,3 +132,11 @@ groups:
         annotations:
           summary: "A new model of {{ $labels.study }} has waited for a day to be promoted."
           runbook: docs/runbook.md#sufficemodelwaiting
+      - alert: SufficeLotDiffers
+        # The age comes from the journal, so a worker that dies before it is scraped loses no verdict.
+        # The window keeps it firing while a worker restarts.
+        expr: min by (study) (min_over_time(suffice_verdict_age_seconds{verdict="differs"}[5m])) < 3600
+        labels: {severity: critical}
+        annotations:
+          summary: "A lot of {{ $labels.study }} differs from its reference, and is not released."
+          runbook: docs/runbook.md#sufficelotdiffers

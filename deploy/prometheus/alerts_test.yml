@@ -252,3 +252,27 @@ tests:
               summary: A new model of s has waited for a day to be promoted.
               runbook: docs/runbook.md#sufficemodelwaiting
       - {alertname: SufficeModelWaiting, eval_time: 26h10m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      # A lot differed yesterday, and others conform all the time.
+      - series: 'suffice_verdict_age_seconds{study="s", verdict="differs", instance="other"}'
+        values: 86400+60x100
+      - series: 'suffice_verdict_age_seconds{study="s", verdict="conforms", instance="other"}'
+        values: 5x100
+      # A lot differs at 8m, and its worker dies unscraped. The next one reports it, and is restarted in its turn.
+      - series: 'suffice_verdict_age_seconds{study="s", verdict="differs", instance="one"}'
+        values: _x10 120+60x9 stale
+      - series: 'suffice_verdict_age_seconds{study="s", verdict="differs", instance="two"}'
+        values: _x23 900+60x77
+    alert_rule_test:
+      - {alertname: SufficeLotDiffers, eval_time: 9m, exp_alerts: []}
+      - alertname: SufficeLotDiffers
+        eval_time: 10m
+        exp_alerts: &differs
+          - exp_labels: {study: s, severity: critical}
+            exp_annotations:
+              summary: A lot of s differs from its reference, and is not released.
+              runbook: docs/runbook.md#sufficelotdiffers
+      - {alertname: SufficeLotDiffers, eval_time: 22m, exp_alerts: *differs}
+      - {alertname: SufficeLotDiffers, eval_time: 67m, exp_alerts: *differs}
+      - {alertname: SufficeLotDiffers, eval_time: 74m, exp_alerts: []}
