@@ -19,7 +19,7 @@ import (
 )
 
 var (
-	faults    = flag.Int("faults", 12, "how many faults a chaos test causes")
+	faults    = flag.Int("faults", 13, "how many faults a chaos test causes")
 	chaosRuns = flag.Int("runs", 40, "how many runs a chaos test makes")
 	chaosSeed = flag.Uint64("seed", 1, "the seed of the faults")
 )
@@ -33,6 +33,7 @@ type chaos struct {
 	random    *rand.Rand
 	loads     []*load
 	monitored *monitoredLoad
+	lots      *lotsLoad
 	sent      int // portions
 
 	workers, frozen []*process
@@ -65,16 +66,28 @@ func newChaos(t *testing.T) *chaos {
 		pairedLoad(add(paired, 1), portions),
 	}
 	c.monitored = newMonitoredLoad(add(chaosMonitored+keyedSettings+", partitions: 2", 2), portions)
+
+	good := add(goodMaterial, 1)
+	lots := add(lotRelease+", reference_study: "+good.name, 2)
+	c.lots = newLotsLoad(lots, good, c.random, max(keyedRuns/2, portions), portions)
+
 	c.write("config.yaml", fmt.Sprintf("%s\nhttp: {listen: ${LISTEN}}\nstudies: [%s]\n", c.head, strings.Join(listed, ", ")))
 	c.workers = []*process{c.serve(), c.serve(), c.serve()}
 	c.monitored.begin()
+	c.lots.begin(c.workers[0])
 	return c
 }
 
-func (c *chaos) allLoads() []*load { return append(slices.Clip(c.loads), c.monitored.load) }
+func (c *chaos) allLoads() []*load {
+	return append(slices.Clip(c.loads), c.monitored.load, c.lots.load)
+}
 
 // send commits the next portion of every study, and returns while the workers are busy with it.
 func (c *chaos) send() {
+	if c.sent == c.lots.halfway()+1 {
+		c.lots.promote(1)
+	}
+
 	loads := c.allLoads()
 	for _, i := range c.random.Perm(len(loads)) {
 		if l := loads[i]; l.portions[c.sent] != nil {
@@ -121,6 +134,10 @@ func (c *chaos) addWorker() {
 func (c *chaos) revise() {
 	l := c.loads[c.random.IntN(len(c.loads))]
 	c.apply(edit{command: "revise", study: l.name, run: l.begun(c.random, c.sent)})
+}
+
+func (c *chaos) reviseLot() {
+	c.apply(edit{command: "revise", study: c.lots.name, run: c.lots.begun(c.random, c.sent)})
 }
 
 func (c *chaos) retrain() { c.apply(c.monitored.retraining(c.random)) }
@@ -245,7 +262,7 @@ func (c *chaos) settle() {
 // TestChaos causes every kind of fault once, and then more of them at random. The long form is -faults 300 -runs 500.
 func TestChaos(t *testing.T) {
 	c := newChaos(t)
-	ofWorkers := []func(){c.killWorker, c.stopWorker, c.freezeWorker, c.addWorker, c.revise, c.retrain, c.promote}
+	ofWorkers := []func(){c.killWorker, c.stopWorker, c.freezeWorker, c.addWorker, c.revise, c.reviseLot, c.retrain, c.promote}
 	ofBrokers := []func(){c.killBroker, c.moveBroker, c.cutOffBroker, c.throttle, c.loseReplicas}
 	round := slices.Concat(ofWorkers, ofBrokers)
 	for c.sent < *faults {
@@ -268,6 +285,8 @@ func TestChaos(t *testing.T) {
 		l.verify(c.workers...)
 	}
 	c.monitored.verify(c.workers[0])
+	c.run(0, "revise", "--study", c.lots.name, "--run", straggler)
+	c.lots.verify()
 
 	for _, l := range c.allLoads() {
 		if !l.wasCompacted() {

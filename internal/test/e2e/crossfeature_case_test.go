@@ -24,6 +24,9 @@ type crossCase struct {
 	actions []action // in order
 	signal  syscall.Signal
 
+	// reference, in a case of lots, has the settings and the scans that make their reference.
+	reference *crossCase
+
 	// sequel, if set, is played on the same runs once this case has been judged.
 	sequel *crossCase
 	// restart is how the runs of a sequel begin again.
@@ -74,6 +77,10 @@ type crossSettings struct {
 }
 
 func (s crossSettings) String() string {
+	if s.form.judgesLots() {
+		s = s.ofLots()
+	}
+
 	keys := []string{"procedure: " + s.form.procedure, s.form.keys, fmt.Sprint("max_observations: ", s.budget)}
 	if s.transforms != nil {
 		keys = append(keys, `transform: ["`+strings.Join(s.transforms, `", "`)+`"]`)
@@ -201,6 +208,9 @@ func (c *crossCase) String() string {
 func (c *crossCase) script() string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "settings: %s\n", c.settings)
+	if c.reference != nil {
+		fmt.Fprintf(&text, "reference: %s\n", c.reference.settings)
+	}
 	fmt.Fprintf(&text, "runs %q, with names: %t, %d scans, and the service is %s\n",
 		c.runs, c.names != nil, len(c.scans), c.signal)
 

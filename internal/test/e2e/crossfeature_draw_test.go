@@ -45,6 +45,7 @@ var featuresOfScans = []feature{
 	{"withdrawn groups", drawWithdrawnGroups},
 	{"candidates", drawCandidates},
 	{"formats", drawFormats},
+	{"reference", drawReference},
 }
 
 func drawCase(seed uint64) *crossCase {
@@ -122,6 +123,8 @@ var forms = []form{
 	{"confidence-ball", "method: calibrated, delta: 4", "", 1, 3},
 	{"conformity", "alpha: 0.1", "", 1, 1},
 	{"conformity", "alpha: 0.25", "", 1, 1},
+	{"lot-release", "delta: auto", "", 1, 1},
+	{"lot-release", "pilot: 20, beta: 0.02", "", 1, 1},
 }
 
 // drawProcedure takes the forms in turn, so that any len(forms) seeds in a row have them all.

@@ -10,7 +10,7 @@ import (
 // drawGroups gives groups to every other case, and to the other half of the forms in each round of them.
 func drawGroups(c *crossCase, d dice) {
 	round, place := c.seed/uint64(len(forms)), c.seed%uint64(len(forms))
-	if (round+place)%2 == 0 {
+	if (round+place)%2 == 0 || c.settings.form.judgesLots() { // only a lot's reference has groups
 		return
 	}
 

@@ -80,12 +80,15 @@ type restart struct {
 }
 
 func drawSequel(c *crossCase, d dice) {
-	if !c.settings.form.makesModels() {
+	if !c.settings.form.makesModels() && !c.settings.form.judgesLots() {
 		return
 	}
 
 	next := &crossCase{seed: c.seed, settings: c.lastSettings(), runs: c.runs, names: c.names, scansOfGroup: c.scansOfGroup}
 	next.restart = restart{command: oneOf(d, "retrain", "retrain", "retrain", "reset"), whileDown: d.chance(0.4)}
+	if c.settings.form.judgesLots() {
+		next.restart.command = "reset"
+	}
 	next.restart.fromFile = next.restart.command == "reset" || d.chance(0.5)
 	if next.restart.whileDown && d.chance(0.7) {
 		next.settings = next.changedSettings(d)
@@ -93,7 +96,9 @@ func drawSequel(c *crossCase, d dice) {
 
 	next.draw("sequel's ", featuresOfScans)
 	next.signal = c.signal
-	next.addAsks(d)
+	if c.settings.form.makesModels() {
+		next.addAsks(d)
+	}
 	c.sequel = next
 }
 
@@ -269,7 +274,7 @@ func (p *player) restartRuns(sequel *crossCase) {
 	p.takeUp(sequel)
 	if sequel.settings.String() != p.settings.String() {
 		p.settings = sequel.settings
-		p.configure(p.settings.String())
+		p.configure(p.studyText())
 		if sequel.isKeyed() {
 			p.run(0, "revise", "--open") // which only takes up the settings that the runs share
 		}

@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -87,11 +88,14 @@ func (o *oracle) judge(s *study, worker *process, run string, queries []scan) {
 	o.judgeWithdrawals(s, run)
 
 	result := ofType("result", events)[0]
-	s.t.Logf("run %q ends %s with %v", run, shown.Outcome, result["counts"])
+	s.t.Logf("run %q ends %s with %v", run, cmp.Or(result["verdict"], any(shown.Outcome)), result["counts"])
 
 	args := []string{"--json", "--run", run}
 	if o.c.settings.groups != "" {
 		args = append(args, "--group", "group")
+	}
+	if o.c.reference != nil {
+		args = append(args, "--reference", ownReference)
 	}
 	var answers []event
 	if result["model"] != nil && queries != nil {

@@ -36,7 +36,9 @@ func play(t *testing.T, c *crossCase, place *seat) {
 		}
 	})
 	p := &player{study: newStudy(t, c.settings.String()), seat: place, settings: c.settings, feeds: newFeeds(c.runs)}
+	p.configure(p.studyText())
 	p.takeUp(c)
+	p.makeReference()
 	p.ask(startService)
 	p.playScans()
 
@@ -44,7 +46,11 @@ func play(t *testing.T, c *crossCase, place *seat) {
 	for _, run := range c.runs {
 		p.oracle.judge(p.study, p.worker, run, queriesOf(run, c.queries))
 	}
-	if c.sequel != nil {
+
+	switch {
+	case c.settings.form.judgesLots():
+		p.playLotsAgain(c.sequel)
+	case c.sequel != nil:
 		p.playSequel(c.sequel)
 	}
 }
@@ -62,6 +68,7 @@ func (p *player) takeUp(c *crossCase) {
 func (p *player) playScans() {
 	p.sendUpTo(p.c.opening())
 	p.catchUp()
+	p.replaceReference()
 	for _, a := range p.c.actions {
 		p.do(a)
 	}
@@ -71,7 +78,7 @@ func (p *player) playScans() {
 }
 
 func (p *player) ask(step serviceStep) {
-	p.worker = p.seat.ask(p.t, request{step: step, config: fmt.Sprintf("{name: %s, %s}", p.name, p.settings)})
+	p.worker = p.seat.ask(p.t, request{step: step, config: fmt.Sprintf("{name: %s, %s}", p.name, p.studyText())})
 }
 
 func (p *player) do(a action) {
@@ -148,7 +155,7 @@ func (p *player) revise(a action) {
 
 	if a.settings != nil {
 		p.settings = *a.settings
-		p.configure(p.settings.String())
+		p.configure(p.studyText())
 		args = append(args, "--all")
 	}
 	p.run(0, "revise", args...)

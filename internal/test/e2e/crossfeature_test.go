@@ -23,6 +23,7 @@ import (
 //   - crossfeature_oracle_test.go knows which rows are good, and judges the service.
 //   - crossfeature_models_test.go has all of that for the monitor, and for a case's sequel, in which its runs are
 //     retrained or reset.
+//   - crossfeature_lots_test.go has it for lots and their references.
 //
 // To add a feature, list a function for it among the features. If it changes which rows count, tell the oracle.
 

@@ -8,11 +8,15 @@ import (
 	"flag"
 	"fmt"
 	"net/http"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/suffice-io/suffice/procedures"
 )
 
 var lotCount = flag.Int("lots", 60, "how many lots go through kills and a new reference")
@@ -20,6 +24,7 @@ var lotCount = flag.Int("lots", 60, "how many lots go through kills and a new re
 const (
 	goodMaterial = "procedure: conformity, pilot: 59, max_observations: 59, populations: [{name: A}]"
 	lotRelease   = "procedure: lot-release, runs: by-key, partitions: 2, populations: [{name: lot}]"
+	mostScans    = 40 // that a lot takes
 )
 
 // plant is a study of good material, and one of lots that takes its reference from that.
@@ -43,6 +48,18 @@ func (p plant) makeReference(nth int) string {
 	p.lots.write(id+".json", string(must(json.Marshal(result))))
 	return id
 }
+
+// saveReference analyzes a study's good material from so many scans on, saves the result in a folder as ID.json,
+// and returns that id.
+func (s *study) saveReference(from int, dir string) string {
+	result := ofType("result", s.analyze("default", s.observations("default", "A", from, from+59)))[0]
+	id := result["model_id"].(string)
+	check(s.t, os.WriteFile(filepath.Join(dir, id+".json"), must(json.Marshal(result)), 0o600))
+	return id
+}
+
+// lotKey makes every third lot a bad one.
+func lotKey(i int) string { return fmt.Sprint([]string{"good-", "good-", "bad-"}[i%3], i) }
 
 // scansOf returns scans [from, to) of a lot. One whose key begins with "bad" is far from the good material.
 func (s *study) scansOf(lot string, from, to int) []*kgo.Record {
@@ -147,49 +164,118 @@ func TestLotsWaitForAReferenceFileThatCanBeUsed(t *testing.T) {
 	same(t, s.referencesStored(), map[int32]int{0: 3})
 }
 
+// lotJudge works out lots' events in this process, which is far quicker than the command analyze.
+type lotJudge struct {
+	*study     // whose folder has each reference as ID.json
+	references map[any]*procedures.LotReference
+}
+
+func newLotJudge(s *study) lotJudge {
+	return lotJudge{study: s, references: map[any]*procedures.LotReference{}}
+}
+
+// eventsOf is for a study whose settings are those of lotRelease.
+func (j lotJudge) eventsOf(lot string, referenceID any, scans []*kgo.Record) (events []event) {
+	if j.references[referenceID] == nil {
+		text := must(os.ReadFile(filepath.Join(j.dir, fmt.Sprint(referenceID, ".json"))))
+		j.references[referenceID] = must(procedures.NewLotReference(must(procedures.ParseModel(text))))
+	}
+	run := must(procedures.NewRun(procedures.Study{
+		Name: j.name, Procedure: procedures.LotRelease, Populations: []procedures.Population{{Name: "lot"}},
+		Reference: j.references[referenceID],
+	}, lot))
+
+	for i := 0; i < len(scans) && run.Result() == nil; i++ {
+		scan := procedures.Observation{Population: "lot"}
+		check(j.t, json.Unmarshal(scans[i].Value, &scan))
+		_, answered, err := run.Observe(scan)
+		check(j.t, err)
+		for _, e := range answered {
+			events = append(events, parse(must(json.Marshal(e))))
+		}
+	}
+	return events
+}
+
+// awaitLots waits until so many lots have ended. It gives up only if they stop ending.
+func (s *study) awaitLots(worker *process, n int) {
+	for ended := 0; ended < n; {
+		before := ended
+		await(s.t, fmt.Sprint("more than ", before, " lots to end"), func() bool {
+			if status, text := worker.get("/api/v1/studies/" + s.name + "/runs?outcome=complete&limit=1"); status == http.StatusOK {
+				ended = int(parse([]byte(text))["total"].(float64))
+			}
+			return ended > before
+		})
+	}
+}
+
 // The long form is -lots 10000.
 func TestLotsEndAsAnalyzeDoesThroughKillsAndANewReference(t *testing.T) {
 	t.Parallel()
-	const portions, scans = 6, 40
+	const portions = 6
 	p := newPlant(t)
 	s := p.lots
 	workers := []*process{s.serve(), s.serve()}
-	p.makeReference(1)
+	first, second := p.makeReference(1), ""
 
-	keyOf := func(i int) string { return fmt.Sprint([]string{"good-", "good-", "bad-"}[i%3], i) }
-	each := *lotCount / portions
-	var rest []*kgo.Record // of the lots that the last portion left open
+	// Each portion ends the lots that the last one began, and begins others.
+	firstOf := func(portion int) int { return portion * *lotCount / portions }
+	send := func(portion, from, to int) {
+		const lotsAtOnce = 100
+		var records []*kgo.Record
+		for i := firstOf(portion); i < firstOf(portion+1); i++ {
+			records = append(records, s.scansOf(lotKey(i), from, to)...)
+			if i%lotsAtOnce == 0 {
+				s.produce(records...)
+				records = nil
+			}
+		}
+		s.produce(records...)
+	}
 	for portion := range portions {
 		if portion == portions/2 {
-			s.events((portion-1)*each, "result")
+			s.awaitLots(workers[0], firstOf(portion-1))
 			s.run(0, "retrain", "--study", p.good.name)
-			p.makeReference(2)
+			second = p.makeReference(2)
 		}
-
-		s.produce(rest...)
-		rest = nil
-		var begun []*kgo.Record
-		for i := portion * each; i < (portion+1)*each; i++ {
-			begun = append(begun, s.scansOf(keyOf(i), 0, 2)...)
-			rest = append(rest, s.scansOf(keyOf(i), 2, scans)...)
+		if portion > 0 {
+			send(portion-1, 2, mostScans)
 		}
-		s.produce(begun...)
+		send(portion, 0, 2)
 		workers[portion%2].kill()
 		workers[portion%2] = s.serve()
 	}
-	s.produce(rest...)
+	send(portions-1, 2, mostScans)
+	s.awaitLots(workers[0], *lotCount)
 
 	byLot := map[any][]event{}
-	for _, e := range s.events(portions*each, "result") {
+	for _, e := range s.events(*lotCount, "result") {
 		byLot[e["run"]] = append(byLot[e["run"]], e)
 	}
-	named := map[any]int{}
-	for i := range portions * each {
-		lot := keyOf(i)
-		id := ofType("result", byLot[lot])[0]["model_id"]
-		named[id]++
-		agree(t, byLot[lot], s.analyze(lot, s.scansOf(lot, 0, scans), "--study", s.name, "--reference", fmt.Sprint(id, ".json")))
+
+	const analyzed = 10 // by the command itself
+	judge := newLotJudge(s)
+	verdicts := map[any]int{}
+	for i := 0; i < *lotCount && !t.Failed(); i++ {
+		lot := lotKey(i)
+		result := ofType("result", byLot[lot])[0]
+		verdicts[result["verdict"]]++
+
+		// The lots of the portion just before the new reference may have begun on either.
+		id := result["model_id"]
+		if i < firstOf(portions/2-1) {
+			id = first
+		} else if i >= firstOf(portions/2) {
+			id = second
+		}
+
+		scans := s.scansOf(lot, 0, mostScans)
+		agree(t, byLot[lot], judge.eventsOf(lot, id, scans))
+		if i%max(1, *lotCount/analyzed) == 0 {
+			agree(t, byLot[lot], s.analyze(lot, scans, "--study", s.name, "--reference", fmt.Sprint(id, ".json")))
+		}
 	}
-	same(t, len(named), 2)
 	same(t, s.referencesStored(), map[int32]int{0: 2, 1: 2})
+	t.Logf("the verdicts: %v", verdicts)
 }

@@ -242,7 +242,7 @@ func TestModelsAndCountsComeBackFromAnIndexAndAfterCompaction(t *testing.T) {
 		same(t, s.modelsOf(worker, "lot"), listed)
 	}
 	restart() // a clean stop stores the count, and so the index has it
-	s.growJournalToAnIndex()
+	s.growJournalToAnIndex("A")
 	restart()
 	s.produce(s.feedOf("lot", 27, 35)...)
 	worker.awaitMetric(1, "alarms")
@@ -261,11 +261,11 @@ func TestModelsAndCountsComeBackFromAnIndexAndAfterCompaction(t *testing.T) {
 }
 
 // growJournalToAnIndex has a worker reject records until a checkpoint names an index that is newer than this call.
-func (s *study) growJournalToAnIndex() {
+func (s *study) growJournalToAnIndex(population string) {
 	from := s.ends(s.topic("journal"))[0]
 	await(s.t, "a checkpoint that names a new index", func() bool {
 		for range 20 {
-			s.produce(&kgo.Record{Topic: s.topic("A"), Value: bytes.Repeat([]byte("no key "), 1000)})
+			s.produce(&kgo.Record{Topic: s.topic(population), Value: bytes.Repeat([]byte("no key "), 1000)})
 		}
 
 		records := s.read("journal", 1)

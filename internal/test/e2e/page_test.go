@@ -83,9 +83,13 @@ func TestEveryProcedureHasAPictureThatFitsAPhone(t *testing.T) {
 			procedures.TestOfSpread: "delta: 12, " + two, procedures.TestOfCorrelation: "size: 30, response: 1, populations: [{name: A}]",
 			procedures.Region:   "delta: 6, populations: [{name: A}, {name: B, weight: -1}]",
 			procedures.OneClass: "max_observations: 59, populations: [{name: A}]",
+			procedures.Release:  "reference_file: good.json, populations: [{name: A}]",
 		}[info.Kind])
 		if info.Kind == procedures.Classifier && info.ByVariable {
 			s.configure("procedure: " + info.Name + ", delta: 1.5, " + two)
+		}
+		if info.Kind == procedures.Release {
+			s.useReference(1000)
 		}
 		worker := s.serve()
 		s.run(0, "send", s.write("data.csv", s.csv(s.both("default", 0, 200))))

@@ -10,7 +10,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -129,15 +128,15 @@ func TestTheRecipeInNumPyGivesTheSamePValuesAndAlarms(t *testing.T) {
 }
 
 func TestTheRecipeForLots(t *testing.T) {
-	t.Parallel()
-	page := string(must(os.ReadFile(realdata.Root(t) + "/docs/recipes.md")))
-	var settings []string
-	for _, setting := range regexp.MustCompile(`(?m)^    (\w+: [\w.-]+)`).FindAllStringSubmatch(page, -1) {
-		settings = append(settings, setting[1])
+	m := openManual(t)
+	script, shown := m.read("recipes.md#Releasing lots", "lots.yaml")
+	const fromTheTutorial = "gunzip -c internal/demodata/chiaretti.csv.gz >mine.csv\n"
+	const metrics = "curl -fs http://%s/metrics | grep '^suffice_observations_total.*lots'\n"
+
+	output, err := m.shell(fromTheTutorial + script + fmt.Sprintf(metrics, m.web)).CombinedOutput()
+	if err != nil || len(shown) < 3 {
+		t.Fatalf("%v; the page shows %q, and its commands print:\n%s", err, shown, output)
 	}
-	s := newStudy(t, strings.Join(settings, ", ")+", populations: [{name: B}, {name: T}]")
-	s.serve()
-	s.run(0, "send", realdata.Path(t, "data/chiaretti.csv.gz"), "--run", "lot-17")
-	table, _ := s.run(0, "runs")
-	contains(t, table, "lot-17", "complete")
+	contains(t, string(output), shown...)
+	contains(t, string(output), "\nlot-18,", `{fate="surplus",population="lot",study="lots"} 0`) // nothing came after a stop
 }

@@ -87,8 +87,14 @@ func openManual(t *testing.T) manual {
 }
 
 // read saves a page's config under a name, and returns its commands and the lines that it says they print.
+// With PAGE#HEADING it reads only that section.
 func (m manual) read(name, config string) (script string, shown []string) {
+	name, heading, isSection := strings.Cut(name, "#")
 	page := string(must(os.ReadFile(filepath.Join(m.dir, "docs", name))))
+	if isSection {
+		_, page, _ = strings.Cut(page, "\n## "+heading+"\n")
+		page, _, _ = strings.Cut(page, "\n## ")
+	}
 	page = strings.NewReplacer("127.0.0.1:9092", m.broker, "127.0.0.1:9464", m.web).Replace(page)
 
 	for _, block := range codeBlock.FindAllStringSubmatch(page, -1) {

@@ -92,15 +92,15 @@ export function drawLot(lot, { stretches, refused_scans: refused }, width) {
   ];
 }
 
-// A lot that is farther away than so many times δ is drawn at the top, so that it does not flatten the others.
+// The chart goes from -δ to so many times δ, so that one wild lot does not flatten the others.
 const farthestDrawn = 4;
 
 // drawDistances takes the latest lots that have verdicts, the newest first, and how many there are in all.
 export function drawDistances(study, { runs, total }, width) {
   if (runs.length === 0) return [];
   const lots = runs.toReversed();
-  const top = farthestDrawn * Math.max(...lots.map(deltaOf));
-  const heightOf = (lot) => Math.min(lot.distance, top);
+  const delta = Math.max(...lots.map(deltaOf));
+  const heightOf = (lot) => Math.max(-delta, Math.min(lot.distance, farthestDrawn * delta));
   const ys = range([0, ...lots.map(deltaOf), ...lots.map(heightOf)], 0.1);
   const { svg, x, y, add, bottom } = chart(width, 240, [0, Math.max(6, lots.length + 1)], ys);
   svg.setAttribute("role", "group"); // it holds links
@@ -129,6 +129,6 @@ export function drawDistances(study, { runs, total }, width) {
     `Dots are released (${count("conforms")}), triangles differ (${count("differs")}), `,
     `and hollow circles are undecided (${count("undecided")}). `,
     changes.length > 0 ? "An upright line marks where the reference changes. " : "",
-    lots.some((lot) => lot.distance > top) ? `Lots beyond ${figure(top)} are drawn at that height.` : "");
+    lots.some((lot) => lot.distance !== heightOf(lot)) ? `Those over ${farthestDrawn}δ or under -δ are drawn at that height.` : "");
   return [element("h2", {}, "Distances from the reference"), svg, words];
 }
