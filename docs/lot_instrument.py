@@ -1,0 +1,49 @@
+"""An instrument that scans a lot until its stop: lot_instrument.py URL STUDY LOT FILE.csv
+
+It takes its readings from a file with the header id,population,<variables>, and exits with 0 only if the lot is released.
+"""
+
+import csv
+import json
+import sys
+import time
+from typing import Any
+from urllib.parse import quote
+from urllib.request import Request, urlopen
+
+
+def call(route: str, body: Any = None) -> Any:
+    data = None if body is None else json.dumps(body).encode()
+    with urlopen(Request(route, data, {"Content-Type": "application/json"})) as response:
+        return json.load(response)
+
+
+def main(url: str, study: str, lot: str, path: str) -> None:
+    base = f"{url}/api/v1/studies/{quote(study, '')}"
+    key = quote(lot, "")
+    with open(path, newline="") as file:
+        header, *rows = csv.reader(file)
+
+    for scan, _, *readings in rows:  # here a real instrument measures
+        body = {"id": scan, "variables": header[2:], "values": [float(r) for r in readings]}
+        route = f"{base}/populations/lot/observations?run={key}&wait=30s"
+        while not (reply := call(route, body))["current"]:  # a scan that is sent again counts once
+            print(f"{lot} waits, for its reference or for a worker", file=sys.stderr)
+        if reply.get("fate") == "rejected":
+            sys.exit(f"{lot} is NOT RELEASED: {scan} was rejected: {reply['message']}")
+        if reply["stop"]:
+            break
+    else:
+        sys.exit(f"{lot} is NOT RELEASED: it needs more scans than there are")
+
+    # A stop is no release. The result may come a moment after it.
+    while "outcome" not in (run := call(f"{base}/runs/-?run={key}")):
+        time.sleep(0.1)
+    verdict = run.get("verdict", run["outcome"])
+    if verdict != "conforms":
+        sys.exit(f"{lot} is NOT RELEASED: {verdict} after {reply['collected']} scans")
+    print(f"{lot} is released after {reply['collected']} scans")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
