@@ -3,7 +3,7 @@
 // Command bench runs suffice and its peers side by side, on Apache Kafka, and prints the table of
 // docs/performance.md. It needs git, Java 17, Maven and Python 3.11, and about 12 GB of disk.
 //
-//	go run ./bench [gram] [file] [sampling] [finished] [scoring] [monitored] [unmonitored] [latency] [scaling]
+//	go run ./bench [gram] [file] [sampling] [finished] [scoring] [monitored] [unmonitored] [latency] [scaling] [lots]
 package main
 
 import (
@@ -117,7 +117,7 @@ func main() {
 	}{
 		{"gram", b.gram}, {"file", b.file}, {"sampling", b.sampling}, {"finished", b.finished},
 		{"scoring", b.scoring}, {"monitored", b.monitored}, {"unmonitored", b.unmonitored},
-		{"latency", b.latency}, {"scaling", b.scaling},
+		{"latency", b.latency}, {"scaling", b.scaling}, {"lots", b.openLots},
 	} {
 		if len(os.Args) == 1 || slices.Contains(os.Args, part.name) {
 			part.run()

@@ -7,6 +7,7 @@ export const judgesLots = (study) => study.kind === "release";
 
 const isReleased = (lot) => lot.verdict === "conforms";
 const deltaOf = (lot) => lot.populations[0].delta;
+const distanceOf = (lot) => String(Number(lot.distance.toPrecision(4))); // as in its summary
 
 // These are for a lot that has ended, with a verdict or without.
 export const releaseTitle = (lot) => (isReleased(lot) ? "Released" : "NOT RELEASED");
@@ -19,10 +20,12 @@ export function lotCard(lot) {
   }
 
   const verdict = lot.verdict
-    ? `Verdict: ${lot.verdict}. Its squared distance is ${figure(lot.distance)}, and δ is ${figure(deltaOf(lot))}.`
+    ? `Verdict: ${lot.verdict}. Its squared distance is ${distanceOf(lot)}, and δ is ${deltaOf(lot)}.`
     : `It has no verdict: its outcome is ${inWords(lot.outcome)}.`;
+  const hidesBadScans = isReleased(lot) && lot.warnings.some(({ code }) => code === "outlier");
+  const caution = hidesBadScans ? " That is of its mean: the reference refuses some of its scans, which are named below." : "";
   return element("div", { class: `card ${isReleased(lot) ? "released" : "trouble"}` },
-    element("h2", { class: "shout" }, releaseTitle(lot)), element("p", {}, verdict), reference);
+    element("h2", { class: "shout" }, releaseTitle(lot)), element("p", {}, verdict, caution), reference);
 }
 
 // mark draws a lot in a shape and a colour that both say its verdict.
@@ -38,7 +41,7 @@ function distanceLine(lot, width) {
   add("rect", { class: "zone", x: x(delta), y: 24, width: x(xs[1]) - x(delta), height: bottom - 24 });
   add("line", { class: "limit", x1: x(delta), x2: x(delta), y1: 24, y2: bottom });
   add("text", { x: x(delta), y: 16, "text-anchor": "middle" }, `δ = ${figure(delta)}`);
-  add("text", { x: x(lot.distance), y: 52, "text-anchor": "middle" }, figure(lot.distance));
+  add("text", { x: x(lot.distance), y: 52, "text-anchor": "middle" }, distanceOf(lot));
   svg.append(mark(lot, x(lot.distance), 72, 9));
   return svg;
 }
@@ -118,7 +121,7 @@ export function drawDistances(study, { runs, total }, width) {
 
   const r = Math.max(2, Math.min(4, (x(1) - x(0)) / 2));
   lots.forEach((lot, i) => {
-    const title = shape("title", {}, `${lot.run}: ${lot.verdict}, at ${figure(lot.distance)}`);
+    const title = shape("title", {}, `${lot.run}: ${lot.verdict}, at ${distanceOf(lot)}`);
     add("a", { href: link({ study: study.name, run: lot.run }), tabindex: -1 }, mark(lot, x(i + 1), y(heightOf(lot)), r, title));
   });
 
