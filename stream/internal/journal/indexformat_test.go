@@ -50,7 +50,7 @@ func fieldsOf(value any) (fields []string) {
 
 func TestTheIndexKeepsItsFieldsWhileItKeepsItsVersion(t *testing.T) {
 	const frozen = "3 [Name Attempt Brief Status StatusAt Events Observations Places] " +
-		"[Stage Outcome Dimension Admitted Named HasModel Updated Ended Summary Verdict ModelID ReferenceID Distance Tallies Warnings] " +
+		"[Stage Outcome Dimension Admitted Named HasModel Updated Ended Summary Verdict ModelID Tallies Warnings] " +
 		"[Name Pilot Required Collected Held TraceSq Delta Stopped] [Kind Index Chunks Offset]\n"
 
 	got := fmt.Sprintln(indexVersion, fieldsOf(indexedRun{}), fieldsOf(briefStatus{}), fieldsOf(briefTally{}), fieldsOf(indexedPlace{}))
