@@ -90,7 +90,9 @@ func Open(ctx context.Context, env Env, p kafka.Partition) (*Unit, error) {
 		return nil, err
 	}
 	for range runtime.GOMAXPROCS(0) {
-		u.workers = append(u.workers, &scoreWorker{decoder: codec.NewDecoder(study.Topics.Queries, study.Encoding, env.Registry)})
+		decoder := codec.NewDecoder(study.Topics.Queries, study.Encoding, env.Registry)
+		decoder.InPlace = true
+		u.workers = append(u.workers, &scoreWorker{decoder: decoder})
 	}
 	return u, nil
 }
@@ -287,7 +289,9 @@ func (u *Unit) answer(ctx context.Context, queries []query) error {
 		out.counters = append(out.counters, q.counters...)
 	}
 
-	u.sweep()
+	if err := u.sweep(ctx); err != nil {
+		return err
+	}
 	out.feeds = u.feeds.takeChanges()
 	out.settled = u.answered.forget(u.rewinds, u.queries.Position.Next)
 	out.answeredUpTo = placeOf(out.bookmark)
