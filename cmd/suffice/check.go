@@ -33,6 +33,9 @@ func newCheck() *cobra.Command {
 			say(out, "  reads queries from %s; writes %s, %s, %s and %s",
 				t.Queries, t.Events, t.Predictions, t.Rejected, t.Journal)
 		}
+		if embedded := c.Kafka.Embedded; embedded != nil {
+			say(out, "retention: records that are no longer needed are kept %s", embedded.Retention)
+		}
 		say(out, "%s is valid", flags.path)
 		return nil
 	}

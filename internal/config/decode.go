@@ -159,7 +159,7 @@ func (d *decoder) value(node *yaml.Node, key string, into reflect.Value) error {
 		if node.Kind == yaml.MappingNode {
 			return d.mapping(node, key, into)
 		}
-		err = errors.New("want keys and values, such as {name: A}")
+		err = wantMapping(into.Type())
 	case into.Kind() == reflect.Slice && node.Kind == yaml.SequenceNode:
 		into.Set(reflect.MakeSlice(into.Type(), len(node.Content), len(node.Content)))
 		for i, item := range node.Content {
@@ -180,6 +180,19 @@ func (d *decoder) value(node *yaml.Node, key string, into reflect.Value) error {
 		return fmt.Errorf("line %d: %s: %w", node.Line, key, err)
 	}
 	return nil
+}
+
+// wantMapping says what to write for a struct, in keys that it has.
+func wantMapping(t reflect.Type) error {
+	if t == reflect.TypeFor[Retention]() {
+		return errors.New("want keys and values, such as {age: 720h}")
+	}
+
+	byKey := fields(t)
+	if _, isNamed := byKey["name"]; isNamed {
+		return errors.New("want keys and values, such as {name: A}")
+	}
+	return fmt.Errorf("want keys and values; its keys are %s", strings.Join(slices.Sorted(maps.Keys(byKey)), ", "))
 }
 
 var truths = map[string]bool{"true": true, "yes": true, "on": true, "false": false, "no": false, "off": false}
@@ -210,9 +223,9 @@ func scalar(text string, quoted bool, custom json.Unmarshaler, into reflect.Valu
 	case into.Kind() == reflect.Slice:
 		return errors.New("want a list")
 	case into.Type() == reflect.TypeFor[time.Duration]():
-		duration, err := time.ParseDuration(text)
-		if err != nil || duration <= 0 {
-			return fmt.Errorf("got %q, want a length of time such as 30s, 15m or 48h", text)
+		duration, err := parseDuration(text)
+		if err != nil {
+			return err
 		}
 		into.SetInt(int64(duration))
 	case into.CanFloat() && (!isNumber || number == 0):
