@@ -50,6 +50,7 @@ type Sweeper struct {
 	Log     *slog.Logger
 
 	beginnings beginnings
+	deleted    tally
 }
 
 const (
@@ -84,6 +85,8 @@ type log struct {
 
 // Sweep deletes what is due.
 func (s *Sweeper) Sweep(ctx context.Context, now time.Time) error {
+	defer s.deleted.report(s.Log, now)
+
 	// The segments are listed first. Whatever comes to be needed while the studies are asked lies after them.
 	served := s.Served()
 	logs, err := s.list(served)
@@ -109,6 +112,7 @@ func (s *Sweeper) Sweep(ctx context.Context, now time.Time) error {
 		if err := s.Store.DeleteBefore(l.partition.Topic, int(l.partition.Index), offset); err != nil {
 			return err
 		}
+		s.deleted.add(l)
 	}
 	return nil
 }

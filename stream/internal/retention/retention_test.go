@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"log/slog"
 	"maps"
+	"strings"
 	"testing"
 	"time"
 
@@ -180,5 +181,39 @@ func TestWhatIsDeleted(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestWhatIsDeletedIsLoggedAtOnceAndThenHourly(t *testing.T) {
+	l := newLab()
+	l.checkpoint()
+	l.bookmark(records)
+	served := []retention.Study{{Topics: l.set, View: must(view.Open(t.Context(), l, l.set))}}
+	var logged strings.Builder
+	sweeper := retention.Sweeper{
+		Store: l, Cluster: l, Studies: []*config.Study{l.set.Study},
+		Served: func() []retention.Study { return served }, Log: slog.New(slog.NewTextHandler(&logged, nil)),
+	}
+
+	// The lab's segments come back, so each sweep with the small size deletes seven queries.
+	const small, large = 250, 1e6
+	for _, sweep := range []struct {
+		minute time.Duration
+		size   config.Bytes
+		want   string
+	}{
+		{0, large, ""},
+		{1, small, "topics=s.queries offsets=7 bytes=700\n"},
+		{2, small, ""},
+		{60, small, ""},
+		{61, large, "topics=s.queries offsets=14 bytes=1400\n"},
+		{200, large, ""},
+	} {
+		logged.Reset()
+		sweeper.Settings.Size = sweep.size
+		must(0, sweeper.Sweep(t.Context(), now.Add(sweep.minute*time.Minute)))
+		if _, got, _ := strings.Cut(logged.String(), `an hour" `); got != sweep.want {
+			t.Errorf("minute %d logs %q, want %q", sweep.minute, logged.String(), sweep.want)
+		}
 	}
 }
