@@ -12,6 +12,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/topics"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
@@ -41,9 +42,8 @@ func (c *Client) encode(
 	record := asBinary(base, vector)
 	if record.Size() > limit {
 		return record, procedures.Reject(procedures.ReasonTooLarge,
-			"at %s bytes it is past the message limit of %s, %s bytes; "+
-				"raise that topic's max.message.bytes, or save the values as float32",
-			limits.Count(record.Size()), topic, limits.Count(limit))
+			"at %s bytes it is past the message limit of %s, %s bytes; save the values as float32%s",
+			limits.Count(record.Size()), topic, limits.Count(limit), topics.OrRaise(limit))
 	}
 	if vector.Names == nil {
 		return record, nil
@@ -88,10 +88,11 @@ func (c *Client) inRunsOrder(ctx context.Context, topic, run string, base kafka.
 		return base, err
 	}
 	if study.Variables == nil {
+		limit := c.topics.RecordLimit(topic)
 		return base, procedures.Reject(procedures.ReasonTooLarge,
 			"with the names of its variables it is past the message limit of %s, %s bytes; "+
-				"list the study's variables in the config, or raise that topic's max.message.bytes",
-			topic, limits.Count(c.topics.RecordLimit(topic)))
+				"list the study's variables in the config%s",
+			topic, limits.Count(limit), topics.OrRaise(limit))
 	}
 
 	settings := intake.Settings{Dimension: study.Dimension, Variables: study.Variables, Interpolate: study.Interpolate}

@@ -16,6 +16,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/scoring"
+	"github.com/suffice-io/suffice/stream/internal/topics"
 )
 
 const (
@@ -209,8 +210,8 @@ func readRecord(r *http.Request, record kafka.Record, topic string, limit int) (
 	addHeader("group", r.URL.Query().Get("group"))
 
 	tooLarge := refuse(http.StatusRequestEntityTooLarge,
-		"the body is past the limit of %s bytes for a record of %s; send it as float32, or raise max.message.bytes",
-		limits.Count(limit), topic)
+		"the body is past the limit of %s bytes for a record of %s; send it as float32%s",
+		limits.Count(limit), topic, topics.OrRaise(limit))
 	if r.ContentLength > int64(limit) {
 		return record, tooLarge
 	}

@@ -266,6 +266,12 @@ func TestEachTopicHasItsOwnLimit(t *testing.T) {
 			t.Errorf("%s limits a message, a record and a batch to %v, want %v", topic, got, want)
 		}
 	}
+
+	// The limit of s.A is past suffice's own, as that of every input is on the embedded broker.
+	low, high := OrRaise(set.RecordLimit("s.events")), OrRaise(set.RecordLimit("s.A"))
+	if !strings.Contains(low, "max.message.bytes") || high != "" {
+		t.Errorf("the advice is %q for a low limit, and %q for one that it is no use to raise", low, high)
+	}
 }
 
 func TestSettingsThatMayNotBeReadAreWarnedOf(t *testing.T) {

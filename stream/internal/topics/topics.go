@@ -184,3 +184,12 @@ const OriginHeader = "suffice-origin"
 func (s *Set) Published(record *kafka.Record) bool {
 	return strings.HasPrefix(record.Header(OriginHeader), s.Group()+".")
 }
+
+// OrRaise returns the last clause of the advice on a record that is past a [Set.RecordLimit]. It is empty if
+// that limit is suffice's own, as it is on the embedded broker, since no setting of the topic would then help.
+func OrRaise(recordLimit int) string {
+	if recordLimit >= limits.RecordBytes {
+		return ""
+	}
+	return ", or raise that topic's max.message.bytes"
+}
