@@ -128,6 +128,29 @@ func TestGatherSaysWhatRetentionHasDeleted(t *testing.T) {
 	}
 }
 
+func TestGatherSaysWhatASalvageHasGivenUp(t *testing.T) {
+	// The run admits the offsets 0 to 3, 4 to 6 come after its stop, and 7 is unread.
+	const admitted = "default0 default1 default2 default3 |"
+	for gap, want := range map[[2]int64]string{
+		{0, 4}: admitted + " default4 default5 default6",
+		{0, 5}: admitted + " default5 default6 (later ones lost)",
+		{5, 6}: admitted + " default4 default6 (later ones lost)",
+		{6, 8}: admitted + " default4 default5 (later ones lost)",
+		{7, 8}: admitted + " default4 default5 default6",
+	} {
+		inLab(t, single, func(t *testing.T, l *lab) {
+			l.finish("default")
+			l.putSome(l.a, "default", 3)
+			l.work()
+			l.putSome(l.a, "default", 1)
+			l.a.giveUp(gap[0], gap[1])
+
+			pasts, _ := l.gather()
+			expect(t, fmt.Sprint("without ", gap), ofA(pasts["default"]), want)
+		})
+	}
+}
+
 func TestGatherFollowsARewind(t *testing.T) {
 	// The run admits the offsets 0 to 3, and 4 and 5 come after its stop. Then the log is cut back, and
 	// given the record "new". Until a worker has noticed that, the record is left for the worker to read.

@@ -18,7 +18,9 @@ import (
 
 // Cluster is as much of [kafka.Client] as reading the input topics needs.
 type Cluster interface {
-	kafka.Scanner
+	ScanWithGaps(
+		ctx context.Context, p kafka.Partition, from, to int64, handle func(*kafka.Record) error, report func(kafka.Gap),
+	) (int64, error)
 	Start(ctx context.Context, p kafka.Partition) (int64, error)
 	StableEnd(ctx context.Context, p kafka.Partition) (int64, error)
 	Rewinds(ctx context.Context, p kafka.Partition, from kafka.Position) (to int64, rewinds bool, _ error)

@@ -17,7 +17,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/wait"
 )
 
-// inputScan reads one input partition for all the runs that need it. It is a [kafka.Skimmer].
+// inputScan reads one input partition for all the runs that need it. It is a [kafka.Skimmer], and its own [kafka.Scanner].
 type inputScan struct {
 	gathering  *gathering
 	partition  kafka.Partition
@@ -110,9 +110,11 @@ func (s *inputScan) lose(wanted wantedRecord) {
 	wanted.past.Lost = fmt.Errorf("%w: %s, and the journal does not keep a finished keyed run's observations", ErrLost, what)
 }
 
+// where ends the messages about later records that may be lost.
+const where = "where any that came after the run's stop would be"
+
 // follow has a run's later records read from a mark on, and returns the offset at which those that are left begin.
 func (s *inputScan) follow(past *Past, from journal.Mark, notBefore int64) int64 {
-	const where = "where any that came after the run's stop would be"
 	isKnown := notBefore == 0 // else there is no telling where the run began
 	from, rewound := s.rewinds.Follow(from)
 
@@ -142,7 +144,7 @@ func (s *inputScan) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := kafka.Skim(ctx, s.gathering.Cluster, s.partition, end, s); err != nil {
+	if err := kafka.Skim(ctx, s, s.partition, end, s); err != nil {
 		return err
 	}
 
@@ -150,6 +152,29 @@ func (s *inputScan) run(ctx context.Context) error {
 		s.lose(wanted)
 	}
 	return nil
+}
+
+func (s *inputScan) Scan(
+	ctx context.Context, p kafka.Partition, from, to int64, handle func(*kafka.Record) error,
+) (int64, error) {
+	return s.gathering.Cluster.ScanWithGaps(ctx, p, from, to, handle, s.noteGap)
+}
+
+// noteGap tells each run that may have had later records in a gap. Any part that the shard has yet to come to
+// is left for it to report.
+func (s *inputScan) noteGap(gap kafka.Gap) {
+	cause := "retention has deleted"
+	if gap.Salvaged {
+		cause = "a salvage has given up"
+	}
+
+	for _, run := range s.followed {
+		from, to := max(gap.From, run.from), min(gap.To, s.dealtWith)
+		if from < to && run.past.LaterLost == nil {
+			run.past.LaterLost = fmt.Errorf("%w: %s the offsets %d to %d of %s, %s",
+				ErrLost, cause, from, to-1, s.partition, where)
+		}
+	}
 }
 
 func (s *inputScan) Wanted() (offset int64, more bool) {

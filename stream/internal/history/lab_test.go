@@ -43,6 +43,7 @@ type inputLog struct {
 	records    []kafka.Record
 	start, end int64
 	cutTo      *int64 // where it was cut back to, until a worker has noticed
+	givenUp    kafka.Gap
 	scans      int
 }
 
@@ -56,6 +57,12 @@ func (log *inputLog) deleteBefore(offset int64) {
 	log.start = offset
 }
 
+// giveUp does what a salvage would.
+func (log *inputLog) giveUp(from, to int64) {
+	log.records = slices.DeleteFunc(log.records, func(r kafka.Record) bool { return r.Offset >= from && r.Offset < to })
+	log.givenUp = kafka.Gap{From: from, To: to, Salvaged: true}
+}
+
 // cutBack does what a power cut would.
 func (log *inputLog) cutBack(offset int64) {
 	log.records = slices.DeleteFunc(log.records, func(r kafka.Record) bool { return r.Offset >= offset })
@@ -66,10 +73,13 @@ func (log *inputLog) cutBack(offset int64) {
 // inputLogs is a [history.Cluster]. Its keys are topics.
 type inputLogs map[string]*inputLog
 
-func (logs inputLogs) Scan(
-	_ context.Context, p kafka.Partition, from, to int64, handle func(*kafka.Record) error,
+func (logs inputLogs) ScanWithGaps(
+	_ context.Context, p kafka.Partition, from, to int64, handle func(*kafka.Record) error, report func(kafka.Gap),
 ) (int64, error) {
 	logs[p.Topic].scans++
+	if gap := logs[p.Topic].givenUp; gap.To > from && gap.From < to {
+		report(gap)
+	}
 	for _, record := range logs[p.Topic].from(from) {
 		if record.Offset >= to {
 			break

@@ -40,8 +40,11 @@ func (r *Reporter) Summarize() {
 // Loss logs and counts any input that was lost just before a batch.
 func (r *Reporter) Loss(p kafka.Partition, batch *kafka.Batch) {
 	if batch.Lost > 0 {
-		r.Log.Error("input was deleted before it was read; lengthen the topic's retention",
-			"topic", p.Topic, "partition", p.Index, "lost_records", batch.Lost)
+		message := "input was deleted before it was read; lengthen the topic's retention"
+		if batch.Salvaged {
+			message = "input was damaged before it was read, and a salvage has given it up"
+		}
+		r.Log.Error(message, "topic", p.Topic, "partition", p.Index, "lost_records", batch.Lost)
 		r.Metrics.Lost(p.Topic).Add(float64(batch.Lost))
 	}
 	if batch.Rewound {

@@ -63,6 +63,7 @@ func TestLostAndRewoundInputIsLoggedAndCounted(t *testing.T) {
 	}{
 		{name: "nothing amiss"},
 		{name: "one lost", batch: kafka.Batch{Lost: 1}, lost: 1, says: "topic=s.A partition=0 lost_records=1"},
+		{name: "salvaged", batch: kafka.Batch{Lost: 7, Salvaged: true}, lost: 7, says: "a salvage has given it up"},
 		{name: "many lost", batch: kafka.Batch{Lost: 7}, lost: 7, says: "deleted before it was read"},
 		{name: "rewound", batch: kafka.Batch{Rewound: true}, rewinds: 1, says: "made again, or cut back"},
 	} {

@@ -34,6 +34,8 @@ type Batch struct {
 
 	// Lost counts the offsets, just before this batch, that were deleted before they were read.
 	Lost int64
+	// Salvaged says that a salvage of the embedded broker's folder gave those up. Otherwise retention deleted them.
+	Salvaged bool
 	// Rewound says that the partition is not the one that was being read: its topic was made
 	// again, or its log was cut back. Offsets may now repeat, but records do not.
 	Rewound bool
@@ -73,6 +75,7 @@ func (c *Client) fetch(ctx context.Context, p Partition, options fetchOptions) (
 
 	err := c.routed(ctx, p, func(leader route) error {
 		batch.leader = leader
+		batch.Lost, batch.Salvaged = 0, false // an earlier try may have set them
 		err := c.use(ctx, leader.addr, protocol.Fetch, options.wait+requestTimeout, func(conn *conn) (err error) {
 			batch.version, err = conn.send(fetchRequest(p, leader.epoch, options))
 			if err != nil {
@@ -205,6 +208,7 @@ func (b *Batch) parse(p Partition, offset int64) error {
 		return fmt.Errorf("%s: %w", p, errMalformed)
 	}
 
+	b.cutAtGap(offset)
 	var err error
 	b.Records, b.Next, err = decodeBatches(b.Records, b.data, b.sound, offset, aborted)
 	if err != nil {

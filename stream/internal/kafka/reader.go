@@ -60,6 +60,9 @@ func (r *Reader) moveBeyond(batch *Batch) {
 	if batch.leader.topicID == r.position.TopicID && r.position.TopicID != "" {
 		r.position.Leader = max(r.position.Leader, batch.leader.epoch+1)
 	}
+	if batch.Lost > 0 {
+		r.position.Next = batch.Next // so that a reader that resumes at From does not count them again
+	}
 	batch.From = r.position
 
 	for i := range batch.Records {
@@ -187,6 +190,13 @@ const firstScanBytes = 64 << 10
 // Scan hands over each committed record of p whose offset is in [from, to), and passes over deleted
 // ones. It returns the offset to go on from, which after an error is still from.
 func (c *Client) Scan(ctx context.Context, p Partition, from, to int64, handle func(*Record) error) (int64, error) {
+	return c.ScanWithGaps(ctx, p, from, to, handle, func(Gap) {})
+}
+
+// ScanWithGaps is Scan, but also reports each gap that it passes over. The last may reach beyond to.
+func (c *Client) ScanWithGaps(
+	ctx context.Context, p Partition, from, to int64, handle func(*Record) error, report func(Gap),
+) (int64, error) {
 	reader := c.NewReader(p, Position{Next: from})
 	reader.brief = true
 	reader.limit = firstScanBytes
@@ -197,6 +207,9 @@ func (c *Client) Scan(ctx context.Context, p Partition, from, to int64, handle f
 			return from, err
 		}
 
+		if batch.Lost > 0 {
+			report(Gap{From: batch.Next - batch.Lost, To: batch.Next, Salvaged: batch.Salvaged})
+		}
 		if batch.Rewound {
 			err = errors.New(p.String() + " was made again or cut back while it was being read")
 		} else {

@@ -84,6 +84,7 @@ const (
 	atMaxTime       = 35
 	atProducer      = 43
 	atProducerEpoch = 51
+	atSequence      = 53
 	atCount         = 57
 	batchHeaderSize = 61
 

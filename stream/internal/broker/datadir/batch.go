@@ -105,11 +105,12 @@ func abortMarker(offset int64, leaderEpoch int32, producer int64, producerEpoch 
 }
 
 // emptyBatch returns a batch that takes up the offsets from base to before next, and has no records. It
-// stands where records have been taken out, so that a gap in the offsets always means damage.
-func emptyBatch(base, next int64, leaderEpoch int32) []byte {
+// stands where records have been taken out, so that a gap in the offsets always means damage. Its sequence
+// number is none, or [kafka.SalvageMark] if those records are lost.
+func emptyBatch(base, next int64, leaderEpoch, sequence int32) []byte {
 	empty := kmsg.RecordBatch{
 		FirstOffset: base, PartitionLeaderEpoch: leaderEpoch, Magic: magic, LastOffsetDelta: int32(next - base - 1),
-		ProducerID: none, ProducerEpoch: none, FirstSequence: none,
+		ProducerID: none, ProducerEpoch: none, FirstSequence: sequence,
 	}
 	return seal(empty.AppendTo(nil))
 }

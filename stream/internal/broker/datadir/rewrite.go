@@ -7,6 +7,8 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+
+	"github.com/suffice-io/suffice/stream/internal/kafka"
 )
 
 // A partition is rewritten in a folder of its own, which is checked and then takes the place of the old one.
@@ -97,9 +99,14 @@ func (w *logWriter) add(raw []byte) error {
 }
 
 // passTo takes up the offsets before one with empty batches.
-func (w *logWriter) passTo(offset int64) error {
+func (w *logWriter) passTo(offset int64) error { return w.fillTo(offset, none) }
+
+// giveUpTo is passTo, but with batches that tell a reader that the records are lost.
+func (w *logWriter) giveUpTo(offset int64) error { return w.fillTo(offset, kafka.SalvageMark) }
+
+func (w *logWriter) fillTo(offset int64, sequence int32) error {
 	for w.next < offset {
-		if err := w.write(emptyBatch(w.next, min(offset, w.next+math.MaxInt32), w.epoch)); err != nil {
+		if err := w.write(emptyBatch(w.next, min(offset, w.next+math.MaxInt32), w.epoch, sequence)); err != nil {
 			return err
 		}
 	}

@@ -28,7 +28,11 @@ type salvage struct {
 func (in *inspection) salvage(log *slog.Logger) error {
 	s := salvage{inspection: in, aside: in.dir.path(damagedDir, time.Now().Format("2006-01-02T150405.000")), log: log}
 	for _, found := range in.damages {
-		log.Warn("salvaging", "file", found.path, "damage", found.what, "moved_to", s.aside)
+		details := []any{"file", found.path, "damage", found.what}
+		if exists(found.path) {
+			details = append(details, "moved_to", s.aside)
+		}
+		log.Warn("salvaging", details...)
 	}
 
 	// The ledger gives up what is lost only at the end. After a crash before that, the damage is found again.
@@ -126,30 +130,45 @@ func (s salvage) partition(p *partition) (Span, error) {
 		if err != nil {
 			return Span{}, err
 		}
-		s.log.Warn("the journal has been cut back, so later events may be published again, "+
-			"and later resets and revisions are forgotten", "partition", p.name, "offset", draft.span.End)
+		s.logJournal(draft)
 	}
 	return draft.span, s.dir.swap(p, draft, filepath.Join(s.aside, p.name))
 }
 
+// logJournal says what follows from a journal's being cut back to a draft.
+func (s salvage) logJournal(draft *partition) {
+	if draft.span.End > 0 {
+		s.log.Warn("the journal has been cut back, so later events may be published again, "+
+			"and later resets and revisions are forgotten", "partition", draft.name, "offset", draft.span.End)
+		return
+	}
+
+	s.log.Error("nothing of this shard's journal can be saved, so the state of all its runs is gone, "+
+		"with their results, models, resets and revisions. Its inputs will be read again from what is left of them, "+
+		"so records that retention rightly deleted will show as lost, the runs may end otherwise, "+
+		"and events will be published again. Look at the runs before the instrument goes on",
+		"partition", draft.name)
+}
+
 // copySound writes every batch that is sound, at its offset. Readers' positions then stay true.
+// The offsets between them are marked as lost.
 func (s salvage) copySound(w *logWriter, p *partition, segments []Segment) error {
-	passTo := func(offset int64) error {
+	giveUpTo := func(offset int64) error {
 		if offset > w.next {
 			s.log.Warn("records are lost", "partition", p.name, "first_offset", w.next, "last_offset", offset-1)
 		}
-		return w.passTo(offset)
+		return w.giveUpTo(offset)
 	}
 
 	for _, segment := range segments {
 		err := eachSound(segment, w, func(b batch, raw []byte) error {
-			return errors.Join(passTo(b.base), w.add(raw))
+			return errors.Join(giveUpTo(b.base), w.add(raw))
 		})
 		if err != nil {
 			return err
 		}
 	}
-	return passTo(p.known.End)
+	return giveUpTo(p.known.End)
 }
 
 var errGap = errors.New("a batch is missing")

@@ -76,6 +76,13 @@ func (c *Cluster) Scan(
 	return to, nil
 }
 
+// ScanWithGaps is part of history.Cluster. There are never any.
+func (c *Cluster) ScanWithGaps(
+	ctx context.Context, p kafka.Partition, from, to int64, handle func(*kafka.Record) error, _ func(kafka.Gap),
+) (int64, error) {
+	return c.Scan(ctx, p, from, to, handle)
+}
+
 // PositionAt is part of commit.Cluster.
 func (c *Cluster) PositionAt(_ context.Context, _ kafka.Partition, offset int64) (kafka.Position, error) {
 	return kafka.Position{Next: offset}, nil
