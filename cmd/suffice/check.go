@@ -36,6 +36,9 @@ func newCheck() *cobra.Command {
 				say(out, "  monitors its queries, for a mean of %d good ones between false alarms", study.Monitor)
 			}
 		}
+		if embedded := c.Kafka.Embedded; embedded != nil {
+			say(out, "retention: records that are no longer needed are kept %s", embedded.Retention)
+		}
 		say(out, "%s is valid", flags.path)
 		return nil
 	}
