@@ -12,6 +12,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
+	"github.com/suffice-io/suffice/stream/internal/topics"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
@@ -41,9 +42,8 @@ func (c *Client) encode(
 	record := asBinary(base, vector)
 	if record.Size() > limit {
 		return record, procedures.Reject(procedures.ReasonTooLarge,
-			"at %s bytes it is past the message limit of %s, %s bytes; "+
-				"raise that topic's max.message.bytes, or save the values as float32",
-			limits.Count(record.Size()), topic, limits.Count(limit))
+			"at %s bytes it is past the message limit of %s, %s bytes; save the values as float32%s",
+			limits.Count(record.Size()), topic, limits.Count(limit), topics.OrRaise(limit))
 	}
 	if vector.Names == nil {
 		return record, nil
@@ -93,10 +93,11 @@ func (c *Client) inRunsOrder(ctx context.Context, topic, run string, base kafka.
 			// Only the service knows which reference the lot will get, and so in which order its variables are.
 			cure = "send it without names and in the order of its reference"
 		}
+
+		limit := c.topics.RecordLimit(topic)
 		return base, procedures.Reject(procedures.ReasonTooLarge,
-			"with the names of its variables it is past the message limit of %s, %s bytes; "+
-				"%s, or raise that topic's max.message.bytes",
-			topic, limits.Count(c.topics.RecordLimit(topic)), cure)
+			"with the names of its variables it is past the message limit of %s, %s bytes; %s%s",
+			topic, limits.Count(limit), cure, topics.OrRaise(limit))
 	}
 
 	settings := intake.Settings{Dimension: study.Dimension, Variables: study.Variables, Interpolate: study.Interpolate}

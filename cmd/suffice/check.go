@@ -47,6 +47,9 @@ func newCheck() *cobra.Command {
 					"to release lots, use %s", study.Name, procedures.LotRelease))
 			}
 		}
+		if embedded := c.Kafka.Embedded; embedded != nil {
+			say(out, "retention: records that are no longer needed are kept %s", embedded.Retention)
+		}
 		say(out, "%s is valid", flags.path)
 		return nil
 	}
