@@ -1,6 +1,7 @@
 """An instrument that scans a lot until its stop: lot_instrument.py URL STUDY LOT FILE.csv
 
-It takes its readings from a file with the header id,population,<variables>, and exits with 0 only if the lot is released.
+It takes its readings from a file with the header id,population,<variables>.
+It exits with 0 only if the lot is released.
 """
 
 import csv

@@ -62,7 +62,7 @@ func TestTheDocsCommandsConfigsAndLinksAreSound(t *testing.T) {
 				target = page
 			}
 			linked, _ := os.ReadFile(target)
-			asAnchors := strings.ReplaceAll(strings.ToLower(string(linked)), " ", "-")
+			asAnchors := strings.NewReplacer(" ", "-", ",", "", "'", "").Replace(strings.ToLower(string(linked)))
 			if _, err := os.Stat(target); err != nil || to[2] != "" && !strings.Contains(asAnchors, "#-"+to[2]+"\n") {
 				fail(to[0], "no such page or heading")
 			}

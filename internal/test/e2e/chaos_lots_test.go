@@ -85,7 +85,7 @@ func (l *lotsLoad) verify() {
 		if reference, isBound := l.bound[lot]; isBound {
 			named = append(named, l.references[reference])
 		}
-		if len(slices.Compact(named)) != 1 {
+		if named = slices.Compact(named); len(named) != 1 {
 			l.t.Errorf("lot %s has had, or should have had, the references %v", lot, named)
 		}
 		agree(l.t, lastAttempt(events, lot), judge.eventsOf(lot, named[0], records))
