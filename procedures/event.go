@@ -127,6 +127,8 @@ type Alarm struct {
 	Observation string `json:"observation"` // the query at which it started or ended
 	ModelID     string `json:"model_id"`    // that raised it
 	Partition   int32  `json:"partition"`   // of the queries; each has a count of its own
+	// Replaced says that the alarm has ended only because another model serves, and not because the feed has recovered.
+	Replaced bool `json:"replaced,omitempty"`
 }
 
 // Promotion says that a run's queries are answered by another model from now on.

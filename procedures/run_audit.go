@@ -72,7 +72,7 @@ func (r *Run) auditGroup(i int, name string, x []float64) Fate {
 }
 
 // AuditServing has a finished run's audit also score the model that answers its queries, if that is not
-// the run's own. It must be called again after Restore. If the run has no model, that one alone is audited.
+// the run's own. It must be called again after Restore. If Restore was given no model, that one alone is audited.
 func (r *Run) AuditServing(model *Model) (err error) {
 	switch {
 	case r.outcome == "" || !r.procedure.Audits:
@@ -83,7 +83,13 @@ func (r *Run) AuditServing(model *Model) (err error) {
 	}
 
 	for i := range r.states {
-		r.states[i].seen = map[digest]bool{}
+		state := &r.states[i]
+		if state.seen == nil {
+			state.seen = map[digest]bool{}
+		}
+		if state.Auditor != nil && state.Auditor.ModelID == "" {
+			state.Auditor.ModelID = "unnamed" // by an earlier release, whose model was the run's own
+		}
 	}
 	return r.beginAudit(model)
 }
@@ -128,6 +134,11 @@ func (r *Run) check(i int, x []float64) {
 		event := Event{Type: EventAudit, Audit: state.ServingAuditor.report(population)}
 		r.emit(event, population.Name, "serving", state.ServingAuditor.Verdicts)
 	}
+}
+
+// isOf reports whether there is an audit, and of the model that a scorer has. Without one, any audit will do.
+func (a *auditor) isOf(scorer *Scorer) bool {
+	return a != nil && (scorer == nil || a.ModelID == "" || a.ModelID == scorer.id)
 }
 
 // of returns the auditor to go on with for a model, which begins afresh if it has been auditing another.

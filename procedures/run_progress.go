@@ -56,10 +56,10 @@ func (r *Run) Progress() Progress {
 	progress.Populations = make([]Tally, len(r.states))
 	for i, state := range r.states {
 		tally := Tally{Demand: state.Demand, Collected: state.Used, Held: len(state.held), Stopped: state.Stopped}
-		if state.Auditor != nil {
+		if state.Auditor.isOf(r.scorer) {
 			tally.Audit = state.Auditor.report(r.study.Populations[i])
 		}
-		if r.serving != nil && state.ServingAuditor != nil && state.ServingAuditor.ModelID == r.serving.id {
+		if r.serving != nil && state.ServingAuditor.isOf(r.serving) {
 			tally.ServingAudit = state.ServingAuditor.report(r.study.Populations[i])
 		}
 		if r.intake.IsGrouped() && !state.Stopped {

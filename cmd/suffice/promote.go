@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 
 	"github.com/spf13/cobra"
 
@@ -22,6 +23,9 @@ func newPromote() *cobra.Command {
 		Args: cobra.NoArgs,
 	}
 	cmd.RunE = func(*cobra.Command, []string) error {
+		if cmd.Flags().Changed("id") && promotion.ID == "" {
+			return usageError(errors.New("--id is empty; leave it out to promote the waiting model"))
+		}
 		if cmd.Flags().Changed("model") {
 			saved, err := filerun.LoadModel(path)
 			if err != nil {

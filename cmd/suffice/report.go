@@ -208,6 +208,9 @@ func describeAlarm(alarm *procedures.Alarm) string {
 	if alarm.Alarm {
 		return fmt.Sprintf("ALARM at %s: the queries are no longer like the model's reference", alarm.Observation)
 	}
+	if alarm.Replaced {
+		return fmt.Sprintf("the alarm ended at %s, because its model has been replaced; the count begins afresh", alarm.Observation)
+	}
 	return fmt.Sprintf("the alarm ended at %s: the queries are like the model's reference again", alarm.Observation)
 }
 
@@ -242,9 +245,13 @@ func describeAudit(a *procedures.Audit) string {
 	if a.Unsure > 0 {
 		counts += fmt.Sprintf(" and %d unsure", a.Unsure)
 	}
+	whose := ""
+	if a.ModelID != "" {
+		whose = fmt.Sprintf(" (model %.8s)", a.ModelID)
+	}
 	return fmt.Sprintf("audit of %s %s: %s of %d; "+
-		"the error rate is between %.1f%% and %.1f%%, against a promise of %.3g%%",
-		a.Population, a.Verdict, counts, a.Checked, 100*a.Lower, 100*a.Upper, 100*a.Promised)
+		"the error rate is between %.1f%% and %.1f%%, against a promise of %.3g%%%s",
+		a.Population, a.Verdict, counts, a.Checked, 100*a.Lower, 100*a.Upper, 100*a.Promised, whose)
 }
 
 func firstFew(items []any) string {

@@ -140,7 +140,7 @@ func (s *sender) report(client *stream.Client, study *config.Study, sent filerun
 	case len(sent.Counts) == 0:
 		return shortOfData(sent.Progress, "; no row was sent")
 	default:
-		return shortOfData(sent.Progress, "; rows that could not be used are on "+study.Topics.Rejected)
+		return shortOfData(sent.Progress, "; if any row could not be used, it is on "+study.Topics.Rejected)
 	}
 	return nil
 }
@@ -162,6 +162,13 @@ func (s *sender) sendQueries(study *config.Study, in filerun.Input) error {
 	words := wordsOf(s.cmd, s.asJSON)
 	say(words, "sent %d queries; the answers go to %s (suffice watch --predictions)",
 		len(table.Rows), study.Topics.Predictions)
+	if asked.Unlike > 0 {
+		say(words, "%d of them were unlike the model's reference", asked.Unlike)
+	}
+	if asked.InAlarm > 0 {
+		say(words, "ALARM: %d of them were answered while the monitor's alarm was on", asked.InAlarm)
+	}
+
 	switch {
 	case asked.Rejected > 0:
 		return fmt.Errorf("%d of the %d queries were rejected, and are on %s; the first was %w",

@@ -39,7 +39,7 @@ func Digest(group string) []byte {
 // After returns the count after a query of a group, which is given by its digest. Only the first query of a
 // group moves the count, since a group's scans tend to be unusual together.
 func (c Count) After(unusual bool, group []byte) Count {
-	if c.knows(group) {
+	if c.Knows(group) {
 		return c
 	}
 	c = c.Remembering(group)
@@ -53,7 +53,8 @@ func (c Count) After(unusual bool, group []byte) Count {
 	return c
 }
 
-func (c Count) knows(group []byte) bool {
+// Knows reports whether a group has lately moved the count.
+func (c Count) Knows(group []byte) bool {
 	for known := range slices.Chunk(c.Groups, digestBytes) {
 		if bytes.Equal(known, group) {
 			return true
@@ -64,7 +65,7 @@ func (c Count) knows(group []byte) bool {
 
 // Remembering returns the count with a group among those that it has had.
 func (c Count) Remembering(group []byte) Count {
-	if group == nil || c.knows(group) {
+	if group == nil || c.Knows(group) {
 		return c
 	}
 	forgotten := max(0, len(c.Groups)-(recentGroups-1)*digestBytes)

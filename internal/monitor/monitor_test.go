@@ -37,7 +37,7 @@ func TestOnlyTheFirstQueryOfARecentGroupMovesTheCount(t *testing.T) {
 	if count.After(true, Digest("a")).Level != 1 || count.After(true, Digest("b")).Level != 0 {
 		t.Errorf("the count does not remember exactly the latest %d groups", recentGroups)
 	}
-	if len(first.Groups) != 2*digestBytes || !first.knows(Digest("a")) {
+	if len(first.Groups) != 2*digestBytes || !first.Knows(Digest("a")) {
 		t.Error("an earlier count was changed")
 	}
 }

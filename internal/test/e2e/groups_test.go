@@ -212,7 +212,7 @@ func TestSendWarnsOfBatchesAndSaysWhenItSentNothing(t *testing.T) {
 	_, log := s.run(3, "send", rowsOf("other"))
 	contains(t, log, "no row was sent")
 	_, log = s.run(3, "send", rowsOf("A"))
-	contains(t, log, "warning: the column batch looks like 4 batches", "rows that could not be used are on")
+	contains(t, log, "warning: the column batch looks like 4 batches", "if any row could not be used, it is on")
 }
 
 func TestARecordWithNoGroupIsRejectedAndCanBeSentAgain(t *testing.T) {

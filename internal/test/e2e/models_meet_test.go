@@ -64,14 +64,15 @@ func TestARunThatAnEarlierReleaseFinishedCanBeGivenASavedModel(t *testing.T) {
 	old := s.answerTo("sampling", 1000)["model_id"]
 	same(t, s.modelsOf(worker, "done"), []string{fmt.Sprint(old, " retired"), fmt.Sprint(saved, " serving")})
 
-	// That release has audited B without naming the model. Its audit stays the model's, beside a new one of A.
+	// That release has audited B without naming the model. That audit stays the old model's, and a new one is of the saved model.
 	s.post(worker, s.observations("done", "A", 500, 501)[0])
 	listed := worker.expect(http.StatusOK, "GET", s.route("done", "/models"), "")["models"].([]any)
 	var checked []any
 	for _, audit := range listed[0].(event)["audits"].([]any) {
 		checked = append(checked, audit.(event)["checked"])
 	}
-	same(t, checked, []any{1.0, 50.0})
+	same(t, checked, []any{50.0})
+	same(t, listed[1].(event)["audits"].([]any)[0].(event)["checked"], 1.0)
 }
 
 // saveModel writes the result of some records to saved.json, and returns the id of its model.

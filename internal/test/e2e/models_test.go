@@ -224,7 +224,13 @@ func TestUnderManualPromotionTheAuditScoresBothModels(t *testing.T) {
 	worker.awaitMetric(0, "audit_verdicts", "violated")
 
 	// A revision takes back the attempt's model, and one that is put back by its id outlives that.
+	s.run(2, "promote", "--id", "")
 	s.run(0, "promote", "--id", old.(string))
+	s.produce(s.observations("default", "A", 300, 303)...)
+	worker.awaitMetric(3, "audit_checked")
+	tally = worker.expect(http.StatusOK, "GET", s.route("default", ""), "")["populations"].([]any)[0].(event)
+	same(t, []any{tally["audit"].(event)["model_id"], tally["serving_audit"]}, []any{old, nil})
+
 	s.run(0, "revise")
 	same(t, s.answerTo("default", 1002)["model_id"], old)
 }
@@ -280,4 +286,26 @@ func TestARunKeepsItsLastThreeModels(t *testing.T) {
 	s.produce(s.queries(1001, 1002)...)
 	await(t, "the waiting query to show", func() bool { return worker.metric("held_up_seconds", "waiting") > 0 })
 	worker.expect(http.StatusNotFound, "POST", s.route("default", "/retrain"), "")
+}
+
+func TestASavedModelMustFitTheRunsScansAndNotAnotherSavedModel(t *testing.T) {
+	t.Parallel()
+	s := newStudy(t, classifier)
+	worker := s.serve()
+	promote := func(want int, variables ...string) {
+		zeros := make([]float64, len(variables))
+		model := event{
+			"format": 1, "kind": "distance", "dimension": len(variables), "labels": []string{"A", "B"},
+			"offsets": []float64{0, 0}, "centers": [][]float64{zeros, zeros}, "variables": variables,
+		}
+		worker.expect(want, "POST", s.route("default", "/promote"), string(must(json.Marshal(event{"model": model}))))
+	}
+	promote(http.StatusOK, "p")
+	promote(http.StatusOK, "p", "q")
+
+	s.produce(&kgo.Record{Topic: s.topic("A"), Value: []byte(`{"values": {"x": 1, "y": 2, "z": 3}}`)})
+	worker.awaitMetric(1, "observations_collected")
+	promote(http.StatusConflict, "x", "w")
+	promote(http.StatusConflict, "u", "v", "w")
+	promote(http.StatusOK, "z", "x")
 }

@@ -57,7 +57,7 @@ func TestAnAlarmEndsWithItsModelsService(t *testing.T) {
 	s.produce(s.feedOf("default", 62, 63)...)
 	same(t, parse(s.read("predictions", 22)[21].Value)["alarm"], nil)
 	end := ofType("alarm", s.events(2, "alarm"))[1]
-	same(t, []any{end["alarm"], end["model_id"], end["observation"]}, []any{false, old, "q62"})
+	same(t, []any{end["alarm"], end["model_id"], end["observation"], end["replaced"]}, []any{false, old, "q62", true})
 }
 
 // A worker can die after it has published an answer and before it has published that answer's alarm. It has

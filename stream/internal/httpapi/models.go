@@ -124,16 +124,22 @@ func (s Service) promote(study *Study, r *http.Request) (any, error) {
 func readPromotion(r *http.Request) (saved *procedures.Model, id string, _ error) {
 	var body struct {
 		Model json.RawMessage `json:"model"`
-		ID    string          `json:"model_id"`
+		ID    *string         `json:"model_id"`
 	}
 	err := readEdit(r, largestModel, &body, `{"model": {...}} or {"model_id": "..."}`)
-	if err != nil || body.Model == nil {
-		return nil, body.ID, err
+	if body.ID != nil {
+		id = *body.ID
+	}
+	switch {
+	case err == nil && body.ID != nil && id == "":
+		return nil, "", refuse(http.StatusBadRequest, "model_id is empty; leave it out to promote the waiting model")
+	case err != nil || body.Model == nil:
+		return nil, id, err
 	}
 
 	saved, err = procedures.ParseModel(body.Model)
 	if err != nil {
 		return nil, "", refuse(http.StatusBadRequest, "the model is refused: %v", err)
 	}
-	return saved, body.ID, nil
+	return saved, id, nil
 }

@@ -84,6 +84,11 @@ func (s *Status) ServesAnother() bool {
 	return s.Models != nil && s.Models.Serving != "" && s.Models.Serving != s.ModelID
 }
 
+// OwnModelWaits reports whether the model that the run's attempt has made is yet to be promoted.
+func (s *Status) OwnModelWaits() bool {
+	return s.Models != nil && s.ModelID != "" && s.Models.Waiting == s.ModelID
+}
+
 // IsDormant reports whether the run is there only for a saved model's sake, so that nobody waits for it to end.
 func (s *Status) IsDormant() bool {
 	return s.Models != nil && !s.Models.Retraining && s.Admitted == 0 && s.Progress.Outcome == ""

@@ -146,6 +146,7 @@ func (u *Unit) count(ctx context.Context, q *query) (err error) {
 	if turns {
 		alarm := procedures.Alarm{
 			Alarm: after.Alarm, Observation: prediction.Observation, ModelID: last.ModelID, Partition: u.queries.ID.Index,
+			Replaced: last.Alarm && !before.Alarm,
 		}
 		if m.Notice, err = u.noticeOf(ctx, q, alarm); err != nil {
 			return err

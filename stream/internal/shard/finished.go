@@ -104,8 +104,9 @@ func (s *Shard) revive(ctx context.Context, stored view.Run) (*run, error) {
 	if err != nil {
 		return nil, err
 	}
+	// A model that has been replaced is audited no more.
 	var model *procedures.Model
-	if status.HasModel {
+	if status.HasModel && (!status.ServesAnother() || status.OwnModelWaits()) {
 		if model, err = s.env.View.Model(ctx, stored); err != nil {
 			return nil, err
 		}

@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"slices"
 
-	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/commit"
 	"github.com/suffice-io/suffice/stream/internal/journal"
@@ -35,6 +33,10 @@ func (p Promotion) Apply(ctx context.Context, env commit.Env) (done Promoted, _ 
 	}
 
 	check := func(state view.Shard) (err error) {
+		if errors.Is(state.Mismatch, journal.ErrSettings) {
+			return commit.Refuse("promote under the run's own settings, or take the new ones up first, "+
+				"which `suffice retrain` does with no gap: %w", state.Mismatch)
+		}
 		if state.Mismatch != nil {
 			return state.Mismatch
 		}
@@ -56,9 +58,8 @@ func (p Promotion) Apply(ctx context.Context, env commit.Env) (done Promoted, _ 
 // choose finds the model that is meant, and refuses one that cannot serve.
 func (p Promotion) choose(ctx context.Context, env commit.Env, index int32) (choice Promoted, err error) {
 	models := new(journal.Models)
-	measured := 0
-	if run, found := env.View.FindIn(index, p.Run); found {
-		measured = run.Status.Progress.Dimension
+	run, found := env.View.FindIn(index, p.Run)
+	if found {
 		if models, err = env.View.Models(ctx, run); err != nil {
 			return choice, err
 		}
@@ -70,42 +71,18 @@ func (p Promotion) choose(ctx context.Context, env commit.Env, index int32) (cho
 		if p.ID != "" && p.ID != choice.Serving {
 			return choice, commit.Refuse("the saved model's id is %s, not %.64q", choice.Serving, p.ID)
 		}
-		return choice, checkSaved(env, p.Saved, models, measured)
+		return choice, checkSaved(ctx, env, p.Saved, run, models)
 	}
 
 	switch note := models.Note(choice.Serving); {
 	case choice.Serving == "":
 		return choice, commit.Refuse("run %q has no model waiting; retrain it under `promote: manual`, or give a saved model", p.Run)
 	case note == nil:
-		return choice, commit.Refuse("run %q has had no model with the id %.64q", p.Run, p.ID)
+		return choice, commit.Refuse("run %q has had no model with the id %.64q; give all 32 digits", p.Run, p.ID)
 	case note.Chunks == 0:
 		return choice, commit.Refuse("run %q no longer keeps the model %s; give it as a saved model", p.Run, p.ID)
 	}
 	return choice, nil
-}
-
-// checkSaved refuses a model that is not whole, or is plainly of another study.
-func checkSaved(env commit.Env, model *procedures.Model, models *journal.Models, measured int) error {
-	if _, err := procedures.NewScorer(model); err != nil {
-		return commit.Refuse("%w", err)
-	}
-
-	study := env.Topics.Study
-	sorted := func(labels []string) []string { return slices.Sorted(slices.Values(labels)) }
-	if !slices.Equal(sorted(model.Labels), sorted(study.Labels())) {
-		return commit.Refuse("the model answers %q, and the models of study %q answer %q", model.Labels, study.Name, study.Labels())
-	}
-
-	known := []int{measured, study.Dimension, len(study.Variables)}
-	for _, note := range models.Notes {
-		known = append(known, note.Dimension)
-	}
-	picksByName := model.Variables != nil && (model.Interpolate || model.Dimension < slices.Max(known))
-	if slices.Max(known) > 0 && !slices.Contains(known, model.Dimension) && !picksByName {
-		return commit.Refuse("the model takes %s variables, and the run's scans have %s, so it would reject every query",
-			limits.Count(model.Dimension), limits.Count(slices.Max(known)))
-	}
-	return nil
 }
 
 func (p Promotion) queue(ctx context.Context, s *Shard, id string) error {
@@ -120,18 +97,31 @@ func (p Promotion) queue(ctx context.Context, s *Shard, id string) error {
 		s.addModel(r, id, p.Saved, nil)
 	}
 
-	// The audit of the model that stops serving ends here. That of the run's own goes on.
-	if previous := r.status.Models.Note(r.status.Models.Serving); previous != nil && previous.ID != id {
-		previous.Audits = r.status.AuditsOf(*previous)
-		for i := range r.status.Progress.Populations {
-			r.status.Progress.Populations[i].ServingAudit = nil
-		}
+	if r.status.Models.Serving != id {
+		endAudits(&r.status, id)
 	}
-
 	s.serve(r, id, cause)
 	r.status.Updated = s.env.Now()
 	s.writer.PutJSON(r.key(journal.KindStatus, 0), &r.status)
 	return nil
+}
+
+// endAudits notes where the audits stand as another model goes into service. Only that of a model which has
+// been waiting goes on. One that is put back begins afresh, since the scans may be other than they were.
+func endAudits(status *journal.Status, next string) {
+	models := status.Models
+	if previous := models.Note(models.Serving); previous != nil {
+		previous.Audits = status.AuditsOf(*previous)
+	}
+	models.Note(next).Audits = nil
+
+	for i := range status.Progress.Populations {
+		tally := &status.Progress.Populations[i]
+		tally.ServingAudit = nil
+		if !status.OwnModelWaits() {
+			tally.Audit = nil
+		}
+	}
 }
 
 // runToPromote returns a run with its whole status, and with an account of its models.

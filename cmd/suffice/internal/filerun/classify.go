@@ -89,7 +89,7 @@ func Classify(ctx context.Context, in Input, trained Trained, emit func(procedur
 	for number := 1; ctx.Err() == nil; number++ {
 		row, err := reader.Next()
 		if errors.Is(err, io.EOF) {
-			in.notes(doubts.Notes())
+			in.notes(append(doubts.Notes(), feed.notes()...))
 			return nil
 		}
 		if err != nil {

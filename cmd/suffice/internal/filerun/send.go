@@ -76,9 +76,19 @@ func (how Sending) Observations(ctx context.Context, table *datafile.Table) (Sen
 // Asked is what came of sending queries.
 type Asked struct {
 	Rejected, Unanswered int
+	Unlike, InAlarm      int   // the answers that differ or are unknown, and those that came during an alarm
 	First                error // why the first was rejected, and where it is in the file
 	// NoModel is true if the run has no model and has yet to end, so that the answers were not waited for.
 	NoModel bool
+}
+
+func (a *Asked) note(answer *procedures.Prediction) {
+	if answer.IsUnlike() {
+		a.Unlike++
+	}
+	if answer.Alarm {
+		a.InAlarm++
+	}
 }
 
 // Queries sends every row of a table as a query. It waits for the answers if the run has a model or has ended,
@@ -124,6 +134,8 @@ func (how Sending) Queries(ctx context.Context, table *datafile.Table) (asked As
 			asked.First = cmp.Or(asked.First, fmt.Errorf("%s (%s): %w", table.Rows[i].Where, why.Reason, why))
 		} else if answer.Prediction == nil {
 			asked.Unanswered++
+		} else {
+			asked.note(answer.Prediction)
 		}
 	}
 	return asked, err
