@@ -53,6 +53,8 @@ type Info struct {
 	ByVariable bool
 	// Narrows is true if its plans may name candidates, after which only those variables need be measured.
 	Narrows bool
+	// Selects is true if its result names the variables that it has chosen.
+	Selects bool
 	// Audits is true if observations that come after its result check its model.
 	Audits bool
 	// Labels are those that its model answers with, if they are not the populations' names.

@@ -19,7 +19,7 @@ import (
 func screenedClassifier() procedure {
 	return procedure{
 		Info: Info{
-			Name: ScreenedClassifier, Kind: Classifier, Audits: true, ByVariable: true,
+			Name: ScreenedClassifier, Kind: Classifier, Audits: true, ByVariable: true, Selects: true,
 			Question: "Which of two classes is a new sample from, when only a few variables tell them apart?",
 			Example: `delta: 4        # the smallest (mean difference)² / (sum of the two variances) of a variable that matters; no units
 alpha: 0.05     # the error rate that the audit holds each class to

@@ -23,7 +23,7 @@ import (
 func variableSelection() procedure {
 	return procedure{
 		Info: Info{
-			Name: VariableSelection, Kind: Selection, Narrows: true, Calibrated: true, ByVariable: true,
+			Name: VariableSelection, Kind: Selection, Narrows: true, Calibrated: true, ByVariable: true, Selects: true,
 			Variants: []string{"fixed", "fixed-inclusive"},
 			Question: "Which variables differ between two populations?",
 			Example: `delta: 4        # the cut on one variable's mean difference, SQUARED: ` +

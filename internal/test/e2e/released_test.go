@@ -94,7 +94,7 @@ func finishOpenRuns(t *testing.T, path string) {
 			}
 			s.serve()
 			s.produce(s.both("default", begunWith, 200)...)
-			agree(t, withoutWords(withoutFar(s.events(1, "result"))), withoutWords(withoutFar(stored.Events)))
+			agree(t, withoutWords(withoutAdditions(s.events(1, "result"))), withoutWords(withoutAdditions(stored.Events)))
 		})
 	}
 }

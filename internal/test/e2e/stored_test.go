@@ -98,9 +98,9 @@ func TestWhatEarlierReleasesStoredStillOpens(t *testing.T) {
 				})
 				_, result := worker.get("/api/v1/studies/stored/runs/" + run + "/result")
 				want := s.analyze(run, s.both(run, 0, 60))
-				agree(t, withoutFar([]event{parse([]byte(result))}), withoutFar(ofType("result", want)))
+				agree(t, withoutAdditions([]event{parse([]byte(result))}), withoutAdditions(ofType("result", want)))
 				if announced {
-					agree(t, withoutFar(s.events(len(storedRuns), "result")), withoutFar(want))
+					agree(t, withoutAdditions(s.events(len(storedRuns), "result")), withoutAdditions(want))
 				}
 			}
 		}
@@ -126,9 +126,10 @@ func TestWhatEarlierReleasesStoredStillOpens(t *testing.T) {
 	}
 }
 
-// withoutFar takes out of the events' models what the first release did not put in.
-func withoutFar(events []event) []event {
+// withoutAdditions takes out of events the fields that the first release did not put in.
+func withoutAdditions(events []event) []event {
 	for _, e := range events {
+		delete(e, "model_id")
 		if model, ok := e["model"].(event); ok {
 			delete(model, "means")
 			delete(model, "far_sq")

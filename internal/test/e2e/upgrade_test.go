@@ -32,10 +32,10 @@ func TestWorkersOfAnEarlierReleaseCanBeReplacedOneByOne(t *testing.T) {
 	for _, p := range old {
 		p.awaitLog(`has version \"3\"`)
 	}
-	events := withoutFar(s.events(runs, "result"))
+	events := withoutAdditions(s.events(runs, "result"))
 	for i := range runs {
 		key := fmt.Sprint("lot", i)
-		agree(t, withoutWords(events), withoutWords(withoutFar(s.analyze(key, s.both(key, 0, 70)))))
+		agree(t, withoutWords(events), withoutWords(withoutAdditions(s.analyze(key, s.both(key, 0, 70)))))
 	}
 	worker.awaitMetric(runs, "results", "complete")
 	for _, p := range append(old, worker) {

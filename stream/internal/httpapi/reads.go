@@ -21,6 +21,7 @@ func (s Service) listStudies(*http.Request) (any, error) {
 			"procedure":   study.Procedure,
 			"method":      cmp.Or(study.Method, procedures.Published),
 			"kind":        info.Kind,
+			"selects":     info.Selects,
 			"question":    info.Question,
 			"runs":        study.Runs,
 			"populations": study.PopulationNames(),

@@ -1,13 +1,13 @@
 // The control chart: the p-values of the latest answers against the model's limits, and the monitor's count.
 import { element, shape } from "./dom.js";
-import { chart, colour, triangle } from "./pictures.js";
+import { chart, colour, isOneClass, triangle } from "./pictures.js";
 import { answerOf, queryName } from "./words.js";
 
 // alarmAt is the count at which an alarm begins.
 const alarmAt = 6;
 
 const brief = (p) => String(Number(p.toPrecision(2)));
-const isUnlike = (model, answer) => (model.kind === "conformity" ? answer.label === model.labels[1] : answer.unknown);
+const isUnlike = (model, answer) => (isOneClass(model) ? answer.label === model.labels[1] : answer.unknown);
 
 // logTicks marks the powers of ten on an axis of logarithms, and three times each if there is room.
 function logTicks(low) {
@@ -87,7 +87,7 @@ function captionOf(model, answers) {
   const unlike = answers.filter((answer) => isUnlike(model, answer)).length;
   const sentences = [
     "The serving model's latest answers in order. The lower a query lies, the less it is like the reference.",
-    model.kind === "conformity" ? "Triangles differ" : "Triangles are unknown, being like none of the classes",
+    isOneClass(model) ? "Triangles differ" : "Triangles are unknown, being like none of the classes",
   ];
   sentences[1] += `${alpha ? `, at or under the dotted line (${brief(alpha)})` : ""}: ${unlike} of ${answers.length}.`;
 

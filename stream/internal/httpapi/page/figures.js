@@ -16,7 +16,7 @@ const subjectOf = (seen) => JSON.stringify([pathOf(seen), seen.run?.attempt, ser
 export const answersQueries = (study) => study.kind === "classifier" || study.kind === "one-class";
 
 // needsResult is false if the figures come from the model alone. A result holds all of it, and may be very large.
-const needsResult = (study) => !answersQueries(study) || study.procedure === "screened-classifier";
+const needsResult = (study) => !answersQueries(study) || study.selects;
 
 async function fetchAnswers(seen, kept) {
   const id = servingOf(seen);

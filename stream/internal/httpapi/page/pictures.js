@@ -118,9 +118,12 @@ function differences({ profile, selected, differences, selected_names: names }, 
   return [svg, caption(`Mean differences along the variables, first population less second. ${listed ? `Selected, and marked: ${listed}.` : ""}`)];
 }
 
+// isOneClass is true of a model of good material alone. A monitored classifier has a reference for each class.
+export const isOneClass = (model) => model?.references?.length === 1;
+
 // drawPicture takes the run's result, its serving model, or both.
 export function drawPicture(run, { result, model, predictions }, width) {
-  if (model?.kind === "conformity") {
+  if (isOneClass(model)) {
     return curves([model.references[0].center], width, "The mean of the serving model's reference along its variables.");
   }
   if (model && (predictions.length > 0 || !result?.profile)) return classScores(model, predictions, width);
