@@ -28,6 +28,9 @@ type Kafka struct {
 	SASL           *SASL         `json:"sasl"`
 	Prefix         string        `json:"prefix"`
 	SessionTimeout time.Duration `json:"session_timeout"`
+
+	CreateTopics      *bool `json:"create_topics"` // nil means true
+	ReplicationFactor int   `json:"replication_factor"`
 }
 
 // Embedded is the broker that runs inside the process.
@@ -124,6 +127,13 @@ type Study struct {
 	Topics      Topics        `json:"topics"`
 	Encoding
 
+	// With Topics.Observations, one of these says where a record names its population. With neither, its key does.
+	PopulationPath   string `json:"population_path"`
+	PopulationHeader string `json:"population_header"`
+
+	Start       Start    `json:"start"`
+	PassHeaders []string `json:"pass_headers"`
+
 	// A study of lots has one of these: a file with a saved model, or the name of a conformity study.
 	ReferenceFile  string `json:"reference_file"`
 	ReferenceStudy string `json:"reference_study"`
@@ -138,16 +148,10 @@ type Source struct {
 	Encoding
 }
 
-// Encoding says how records hold their vectors. A study's is that of its queries, and the default of its populations.
-type Encoding struct {
-	Format     string `json:"format"`
-	ValuesPath string `json:"values_path"`
-	IDPath     string `json:"id_path"`
-	GroupPath  string `json:"group_path"`
-}
-
-// Topics are a study's topics other than its populations'.
+// Topics are a study's topics, other than those that a population has to itself.
 type Topics struct {
+	Observations string `json:"observations"` // of all the populations, if they share one
+
 	Queries     string `json:"queries"`
 	Events      string `json:"events"`
 	Predictions string `json:"predictions"`

@@ -33,7 +33,7 @@ var (
 type Metrics struct {
 	observations, rejected, predictions, unsure, far  *prometheus.CounterVec
 	lost, rewinds, restarts, panics, dropped, retired *prometheus.CounterVec
-	unknown, unusual, verdicts, requests              *prometheus.CounterVec
+	unknown, unusual, verdicts, requests, passed      *prometheus.CounterVec
 	stopLatency, requestTime                          *prometheus.HistogramVec
 
 	vectors []prometheus.Collector // those above
@@ -52,6 +52,7 @@ func New() *Metrics {
 	}
 
 	m.observations = counter("observations_total", "Records of a population, by what became of them.", "population", "fate")
+	m.passed = counter("passed_over_total", "Records of the observations' topic that are of none of the study's populations.", "reason")
 	m.rejected = counter("rejected_total", "Observations and queries sent to the rejected topic.", "reason")
 	m.predictions = counter("predictions_total", "Queries answered.", "label")
 	m.unsure = counter("predictions_unsure_total", "Queries answered with no label, because more than one class was possible.")
@@ -137,6 +138,8 @@ func (m *Metrics) Add(study *config.Study, snapshot func() Snapshot) *Study {
 	for _, verdict := range verdictsOf(study) {
 		s.Verdicts(verdict)
 	}
+	s.PassedOver(OtherPopulation)
+	s.PassedOver(NoPopulation)
 	s.Lost(study.Topics.Queries)
 	s.Rewinds(study.Topics.Queries)
 	for i, source := range study.Sources {
@@ -164,6 +167,17 @@ func labelsOf(study *config.Study) []string {
 // Observations counts the records of a population, known by its place, that met a fate.
 func (s *Study) Observations(population int, fate procedures.Fate) prometheus.Counter {
 	return s.all.observations.WithLabelValues(s.config.Name, s.config.Sources[population].Name, string(fate))
+}
+
+// The reasons for which a record is passed over.
+const (
+	OtherPopulation = "other_population"
+	NoPopulation    = "no_population"
+)
+
+// PassedOver counts the records of a shared topic that were not for the study.
+func (s *Study) PassedOver(reason string) prometheus.Counter {
+	return s.all.passed.WithLabelValues(s.config.Name, reason)
 }
 
 // Rejected counts the records that were rejected for a reason.
