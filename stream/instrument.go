@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/view"
@@ -45,15 +46,17 @@ func (c *Client) put(
 		if err != nil {
 			return sent, err
 		}
-		sent.Partition, _ = v.PartitionFor(source.Topic, key)
+		sent.Partition, _ = v.PartitionFor(source, key)
 	}
+	sent.Partition = c.topics.Input(source, sent.Partition.Index)
+	input.Address(c.study, source.Name, &record)
 
 	vector := Query{ID: o.ID, Group: o.Group, Values: o.Values, Names: o.Names}
 	record, err = c.encode(ctx, source.Topic, source.Encoding, key, record, vector)
 	if err != nil {
 		return sent, err
 	}
-	sent.Offset, err = c.kafka.Append(ctx, sent.Partition, record)
+	sent.Offset, err = c.kafka.Append(ctx, sent.Partition.Whole(), record)
 	if err != nil {
 		return sent, err
 	}
@@ -126,7 +129,7 @@ func (c *Client) Progress(ctx context.Context, run string) (progress procedures.
 	err = c.follower.Await(ctx, func(v *view.View) bool {
 		dealtWith := true
 		for _, source := range c.study.Sources {
-			p, _ := v.PartitionFor(source.Topic, key)
+			p, _ := v.PartitionFor(source, key)
 			if offset, put := lastPut[p]; put && !v.Passed(journal.Mark{Partition: p, Offset: offset}) {
 				dealtWith = false
 			}

@@ -17,6 +17,9 @@ func (s *Study) check(registry bool) error {
 		return errors.New("it needs a name, of at most 200 bytes")
 	}
 
+	if err := s.checkSharedTopic(); err != nil {
+		return err
+	}
 	s.fillDefaults()
 	if err := cmp.Or(s.checkFormats(registry), s.checkRuns(), s.checkPassHeaders(), s.Start.check()); err != nil {
 		return err
@@ -35,7 +38,7 @@ func (s *Study) fillDefaults() {
 
 	for i := range s.Sources {
 		source := &s.Sources[i]
-		source.Topic = cmp.Or(source.Topic, topic(source.Name))
+		source.Topic = cmp.Or(source.Topic, s.Topics.Observations, topic(source.Name))
 		source.inherit(s.Encoding)
 		s.Populations = append(s.Populations, source.Population)
 	}
@@ -85,8 +88,13 @@ func (s *Study) claimTopics(uses map[string]string) error {
 		{s.Topics.Rejected, "rejected records", "rejected records"},
 		{s.Topics.Journal, "the journal of " + s.Name, "the journal"},
 	}
+	if s.SharesTopic() {
+		claims = append(claims, claim{s.Topics.Observations, "input", "observations"})
+	}
 	for _, source := range s.Sources {
-		claims = append(claims, claim{source.Topic, "input", fmt.Sprintf("population %q", source.Name)})
+		if !s.SharesTopic() {
+			claims = append(claims, claim{source.Topic, "input", fmt.Sprintf("population %q", source.Name)})
+		}
 	}
 
 	own := map[string]string{}
@@ -97,7 +105,8 @@ func (s *Study) claimTopics(uses map[string]string) error {
 				what, topic)
 		}
 		if other := own[topic]; other != "" {
-			return fmt.Errorf("%s and %s would share the topic %s; give one a topic of its own", other, what, topic)
+			return fmt.Errorf("%s and %s would share the topic %s; give one a topic of its own, "+
+				"or name a topic for all populations with topics.observations", other, what, topic)
 		}
 		if other := uses[topic]; other != "" && other != c.role {
 			return fmt.Errorf("the topic %s, for %s, is already used for %s", topic, what, other)

@@ -21,6 +21,7 @@ type Cluster interface {
 	Rewinds(ctx context.Context, p kafka.Partition, from kafka.Position) (to int64, rewinds bool, _ error)
 	WritesAreThrottled() bool
 	Start(ctx context.Context, p kafka.Partition) (int64, error)
+	FirstSince(ctx context.Context, p kafka.Partition, since time.Time) (int64, error)
 	End(ctx context.Context, p kafka.Partition) (int64, error)
 	StableEnd(ctx context.Context, p kafka.Partition) (int64, error)
 }

@@ -42,6 +42,8 @@ type Writer struct {
 	pending pending
 	stored  int // how many messages the outbox of the journal's checkpoint lists
 	chunks  int // how many records that checkpoint takes
+
+	owesStart bool // the journal does not yet say where the shard starts
 }
 
 // pending is what the next commit will write, beside its checkpoint.
@@ -82,6 +84,9 @@ func Open(
 	if state.Unfinished != nil {
 		w.disown(*state.Unfinished)
 	}
+	if err := w.applyStart(ctx); err != nil {
+		return nil, view.Shard{}, err
+	}
 	return w, state, w.takeOverOutbox(ctx)
 }
 
@@ -116,12 +121,12 @@ func (w *Writer) fence(ctx context.Context, shard int32, board *holdup.Board) (e
 func (w *Writer) Close() { w.letters.close() }
 
 // CheckpointStale reports whether a commit is owed even if nothing else has changed: to publish what
-// is in the journal's outbox, to clear from there what has gone out, or to name a new index.
+// is in the journal's outbox, to clear from there what has gone out, to name a new index, or to fix the start.
 func (w *Writer) CheckpointStale() bool {
 	w.letters.poll()
 
 	outboxHasSent := w.stored > len(w.letters.waiting)
-	return outboxHasSent || w.letters.due() || w.Checkpoint.Index != w.env.View.Index(w.shard)
+	return w.owesStart || outboxHasSent || w.letters.due() || w.Checkpoint.Index != w.env.View.Index(w.shard)
 }
 
 // Size returns about how many bytes the next commit has to write.
@@ -182,6 +187,7 @@ func (w *Writer) Commit(ctx context.Context) error {
 	w.letters.poll()
 	w.letters.add(w.pending.letters)
 
+	w.owesStart = false
 	w.Checkpoint.Commit++
 	w.Checkpoint.Index = w.env.View.Index(w.shard)
 	w.Checkpoint.Outbox = w.outbox()

@@ -20,7 +20,8 @@ func (r Reader) EarlierRecords(ctx context.Context) (count int64, exact bool, _ 
 			starts = r.firstRecords(ctx, checkpoint)
 		}
 		for _, mark := range starts {
-			if !r.Topics.Has(mark.Partition) {
+			isOtherLane := mark.Lane != starts[0].Lane // it has the same records
+			if !r.Topics.Has(mark.Partition) || isOtherLane {
 				continue
 			}
 			start, err := r.Cluster.Start(ctx, mark.Partition)

@@ -15,7 +15,7 @@ import (
 
 // This file finds the records of some runs of one shard. Those that a run admitted are known. Those that
 // came after a stop left no trace, but lie in the input topics, between the last admitted one and the
-// shard's position. However many runs there are, each partition is read once.
+// shard's position. However many runs there are, each input is read once.
 
 // Past is all that one run has had.
 type Past struct {
@@ -147,7 +147,7 @@ func (g *gathering) takeEntry(ctx context.Context, past *Past, entry journal.Ent
 			return err
 		}
 
-		at := source.Mark(population.Topic)
+		at := g.Topics.MarkOf(population, source)
 		scan, err := g.scanOf(ctx, at.Partition)
 		if err != nil {
 			return err
@@ -198,7 +198,7 @@ func (g *gathering) lastKnown(past *Past) (known map[kafka.Partition]journal.Mar
 		if err != nil {
 			return nil, err
 		}
-		after := record.Mark(population.Topic)
+		after := g.Topics.MarkOf(population, record.Source)
 		after.Offset++
 		if after.IsAfter(known[after.Partition]) {
 			known[after.Partition] = after
@@ -244,7 +244,7 @@ func (g *gathering) follow(ctx context.Context, past *Past, from journal.Mark, n
 
 func (g *gathering) scanInputs(ctx context.Context) error {
 	byName := func(a, b kafka.Partition) int {
-		return cmp.Or(cmp.Compare(a.Topic, b.Topic), cmp.Compare(a.Index, b.Index))
+		return cmp.Or(cmp.Compare(a.Topic, b.Topic), cmp.Compare(a.Lane, b.Lane), cmp.Compare(a.Index, b.Index))
 	}
 	for _, p := range slices.SortedFunc(maps.Keys(g.inputs), byName) {
 		if err := g.inputs[p].run(ctx); err != nil {

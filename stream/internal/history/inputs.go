@@ -23,6 +23,7 @@ type inputScan struct {
 	partition  kafka.Partition
 	population int // as the config numbers it
 	decode     func(*kafka.Record) (codec.Vector, error)
+	isOwn func(*kafka.Record) (bool, error)
 
 	// rewinds are the shard's, and any that it has yet to notice.
 	rewinds journal.Rewinds
@@ -57,9 +58,17 @@ func (g *gathering) scanOf(ctx context.Context, p kafka.Partition) (*inputScan, 
 		gathering: g, partition: p, population: g.Topics.PopulationOf(p), followed: map[string]followedRun{},
 		rewinds: g.state.Checkpoint.Rewinds, dealtWith: position.Next, next: math.MaxInt64,
 	}
-	decoder := codec.NewDecoder(p.Topic, g.Topics.Study.Sources[scan.population].Encoding, g.Registry)
+	source := g.Topics.Study.Sources[scan.population]
+	decoder := codec.NewDecoder(p.Topic, source.Encoding, g.Registry)
+	sorter := input.NewSorter(g.Topics.Study, source, g.Registry)
 	writtenBy := time.Now() // the scan takes only records that the shard has dealt with
-	scan.decode = func(record *kafka.Record) (codec.Vector, error) { return decode(ctx, decoder, record, writtenBy) }
+	scan.decode = func(record *kafka.Record) (codec.Vector, error) {
+		return patiently(ctx, func() (codec.Vector, error) { return input.Decode(ctx, decoder, record, writtenBy) })
+	}
+	scan.isOwn = func(record *kafka.Record) (bool, error) {
+		name, err := patiently(ctx, func() (string, error) { return sorter.Population(ctx, record, writtenBy) })
+		return name == source.Name, err
+	}
 
 	to, rewinds, err := g.Cluster.Rewinds(ctx, p, position)
 	if err != nil {
@@ -76,13 +85,13 @@ func (g *gathering) scanOf(ctx context.Context, p kafka.Partition) (*inputScan, 
 	return scan, err
 }
 
-// decode waits for a schema registry that may be lagging, but not for one that cannot be asked.
-func decode(ctx context.Context, decoder *codec.Decoder, record *kafka.Record, writtenBy time.Time) (codec.Vector, error) {
+// patiently waits for a schema registry that may be lagging, but not for one that cannot be asked.
+func patiently[T any](ctx context.Context, read func() (T, error)) (T, error) {
 	const askEvery = 250 * time.Millisecond
 	for {
-		vector, err := input.Decode(ctx, decoder, record, writtenBy)
+		value, err := read()
 		if !errors.Is(err, codec.ErrSchemaAwaited) || !wait.For(ctx, askEvery) {
-			return vector, err
+			return value, err
 		}
 	}
 }
@@ -230,7 +239,16 @@ func (s *inputScan) takeLater(record *kafka.Record) error {
 	if !isFollowed || record.Offset < run.from || (run.notBefore > 0 && record.Time < run.notBefore) {
 		return nil
 	}
-	if slices.Contains(run.past.Run.Status.Excluded, journal.Excluded{Partition: s.partition, Offset: record.Offset, Time: record.Time}) {
+	place := journal.Excluded{Partition: s.partition.Whole(), Offset: record.Offset, Time: record.Time}
+	if slices.Contains(run.past.Run.Status.Excluded, place) {
+		return nil
+	}
+
+	isOwn, err := s.isOwn(record)
+	if input.IsOutage(err) {
+		return err
+	}
+	if !isOwn {
 		return nil
 	}
 

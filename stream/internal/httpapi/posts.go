@@ -83,9 +83,13 @@ func (s Service) receiveObservation(study *Study, r *http.Request) (any, error) 
 	answer := receipt{Run: run}
 	delivery, err := study.View.Deliver(r.Context(), patience, func(ask kafka.Header) (journal.Mark, error) {
 		record := kafka.Record{Headers: []kafka.Header{ask}}
-		answer.Partition, record.Key = study.View.PartitionFor(source.Topic, run)
+		var lane kafka.Partition
+		lane, record.Key = study.View.PartitionFor(source, run)
+		input.Address(settings, source.Name, &record)
+
+		answer.Partition = lane.Whole()
 		err := s.store(study, r, source.Encoding, record, &answer, nil)
-		return answer.Mark, err
+		return journal.Mark{Partition: lane, Offset: answer.Offset}, err
 	})
 	if err != nil {
 		return nil, err

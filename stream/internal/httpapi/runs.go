@@ -84,6 +84,10 @@ func stateOf(study *Study, run view.Run) runState {
 		Violated:   violationsOf(status),
 	}
 
+	if !study.Topics.Study.ByKey() && !run.Finished() {
+		state.Warnings = append(state.Warnings, study.View.StudyWarnings()...)
+	}
+
 	state.ReferenceID = status.ReferenceID
 	if status.ReferenceID != "" && status.Verdict != "" {
 		state.Distance = &status.Distance
@@ -170,6 +174,7 @@ func listRuns(study *Study, r *http.Request) (any, error) {
 		Total      int          `json:"total"`
 		Runs       []runState   `json:"runs"`
 		Rejections []rejections `json:"rejections,omitempty"`
+		Warnings []procedures.Warning `json:"warnings,omitempty"`
 	}{Total: total, Runs: []runState{}}
 	for _, run := range page {
 		list.Runs = append(list.Runs, stateOf(study, run))
@@ -177,6 +182,7 @@ func listRuns(study *Study, r *http.Request) (any, error) {
 	if study.Topics.Study.ByKey() {
 		list.Rejections = strayRejections(study.View)
 	}
+	list.Warnings = study.View.StudyWarnings()
 	return list, nil
 }
 
@@ -201,6 +207,6 @@ func showRun(study *Study, r *http.Request) (any, error) {
 	progress := study.View.Progress(input.SingleRun)
 	return runState{
 		Run: input.SingleRun, Progress: progress, Wanted: progress.Wanted(),
-		Warnings: []procedures.Warning{}, Rejections: strayRejections(study.View),
+		Warnings: append([]procedures.Warning{}, study.View.StudyWarnings()...), Rejections: strayRejections(study.View),
 	}, nil
 }

@@ -33,19 +33,27 @@ func RunKey(study *config.Study, key []byte) (string, error) {
 
 // RunOf returns the run that a record belongs to, or rejects one whose batch could not be unpacked.
 func RunOf(study *config.Study, record *kafka.Record) (string, error) {
-	switch {
-	case errors.Is(record.Unreadable, kafka.ErrUnpacksTooLarge):
-		return "", procedures.Reject(procedures.ReasonTooLarge, "%v", record.Unreadable)
-	case record.Unreadable != nil:
-		return "", procedures.Reject(procedures.ReasonUnparseable, "%v", record.Unreadable)
+	if record.Unreadable != nil {
+		return "", unreadable(record)
 	}
 	return RunKey(study, record.Key)
+}
+
+func unreadable(record *kafka.Record) error {
+	if errors.Is(record.Unreadable, kafka.ErrUnpacksTooLarge) {
+		return procedures.Reject(procedures.ReasonTooLarge, "%v", record.Unreadable)
+	}
+	return procedures.Reject(procedures.ReasonUnparseable, "%v", record.Unreadable)
 }
 
 // Decode reads a record's vector, which is valid until the decoder's next call. The record is known to
 // have existed at the time writtenBy.
 func Decode(ctx context.Context, decoder *codec.Decoder, record *kafka.Record, writtenBy time.Time) (codec.Vector, error) {
-	return decoder.Decode(ctx, codec.Record{
+	return decoder.Decode(ctx, forCodec(record, writtenBy))
+}
+
+func forCodec(record *kafka.Record, writtenBy time.Time) codec.Record {
+	return codec.Record{
 		Value:       record.Value,
 		ContentType: record.Header("content-type"),
 		ID:          record.Header("id"),
@@ -53,7 +61,7 @@ func Decode(ctx context.Context, decoder *codec.Decoder, record *kafka.Record, w
 		SchemaID:    []byte(record.Header("__value_schema_id")),
 		Names:       []byte(record.Header(codec.NamesHeader)),
 		WrittenBy:   writtenBy,
-	})
+	}
 }
 
 // AsRejection returns the rejection in err, which says why a record cannot be used, or nil if there is none.

@@ -34,7 +34,7 @@ func (r *Reporter) mayComplain() bool { return r.complaints.Add(1) <= loggedComp
 func (r *Reporter) Summarize() {
 	n := r.complaints.Swap(0)
 	if n > loggedComplaints {
-		r.Log.Warn("more records were rejected or held up than are logged", "count", n)
+		r.Log.Warn("more records were rejected, held up or warned of than are logged", "count", n)
 	}
 }
 
@@ -53,6 +53,13 @@ func (r *Reporter) Loss(p kafka.Partition, batch *kafka.Batch) {
 			"what was unread in it is lost, and reading goes on",
 			"topic", p.Topic, "partition", p.Index)
 		r.Metrics.Rewinds(p.Topic).Inc()
+	}
+}
+
+// Warn logs a run's warning, unless very many have been.
+func (r *Reporter) Warn(run string, warning procedures.Warning) {
+	if r.mayComplain() {
+		r.Log.Warn(warning.Message, "run", run, "warning", warning.Code)
 	}
 }
 

@@ -73,6 +73,30 @@ func (c *Clashes) warning() procedures.Warning {
 	}
 }
 
+// OldRecords says that a population's first record was written long before its run began.
+type OldRecords struct {
+	Population string    `json:"population"`
+	Written    time.Time `json:"written"`
+	Read       time.Time `json:"read"`
+}
+
+// Warning puts it into words.
+func (o *OldRecords) Warning() procedures.Warning {
+	age := o.Read.Sub(o.Written).Hours()
+	inWords := fmt.Sprintf("%.0f days", age/24)
+	if age < 48 {
+		inWords = fmt.Sprintf("%.1f hours", age)
+	}
+
+	return procedures.Warning{
+		Code: procedures.WarningOldRecords,
+		Message: fmt.Sprintf("The run began on old records: the first of %q was written at %s, %s before it was read. "+
+			"If they are not of what is being measured now, its stops and its result do not hold. "+
+			"`suffice reset` passes over them, and so does `start: latest` in a new study.",
+			o.Population, o.Written.UTC().Format(time.RFC3339), inWords),
+	}
+}
+
 func revisedWarning(revisions []procedures.Revision) procedures.Warning {
 	times := "once"
 	if len(revisions) > 1 {

@@ -20,10 +20,6 @@ func (m Mark) IsAfter(other Mark) bool {
 	return m.Offset > other.Offset
 }
 
-// Mark returns where a record of a topic lies.
-func (s Source) Mark(topic string) Mark {
-	return Mark{Partition: kafka.Partition{Topic: topic, Index: s.Partition}, Offset: s.Offset, Rewinds: s.Rewinds}
-}
 
 // Rewinds are those of a shard's inputs, in order.
 type Rewinds []Rewind

@@ -31,9 +31,14 @@ type Checkpoint struct {
 	// Earlier records do not belong to its next attempt.
 	Since map[string][]Mark `json:"since,omitempty"`
 	// Start is where the inputs ended when every run was last reset, so that what lies before it is of
-	// earlier attempts. StartResets is what Resets then became.
+	// earlier attempts, or else where the config had the study start. StartResets is what Resets then became.
 	Start       []Mark `json:"start,omitempty"`
 	StartResets int    `json:"start_resets,omitempty"`
+	// FirstQueries is where the config had the shard's partitions of the queries start.
+	FirstQueries []Input `json:"first_queries,omitempty"`
+
+	// Census is of a topic that the populations share.
+	Census Census `json:"census,omitzero"`
 
 	// Rejections are of the records that had no run to count against.
 	Rejections Rejections `json:"rejections,omitempty"`
@@ -76,9 +81,21 @@ func (c Checkpoint) Clone() Checkpoint {
 
 // Position returns how far an input has been dealt with.
 func (c *Checkpoint) Position(p kafka.Partition) kafka.Position {
-	for _, input := range c.Inputs {
-		if input.Partition == p {
-			return input.Position
+	if i := slices.IndexFunc(c.Inputs, func(in Input) bool { return in.Partition == p }); i >= 0 {
+		return c.Inputs[i].Position
+	}
+
+	// If a population's own topic has become the shared one, or the reverse, what was read stays read.
+	for _, in := range c.Inputs {
+		if in.Whole() == p.Whole() && (in.Lane == "" || p.Lane == "") {
+			return in.Position
+		}
+	}
+
+	// A population that has joined a shared topic begins where the others did.
+	for _, mark := range c.Start {
+		if p.Lane != "" && mark.Whole() == p.Whole() {
+			return kafka.Position{Next: mark.Offset, TopicID: mark.TopicID}
 		}
 	}
 	return kafka.Position{}
@@ -88,6 +105,14 @@ func (c *Checkpoint) Position(p kafka.Partition) kafka.Position {
 type Input struct {
 	kafka.Partition
 	kafka.Position
+}
+
+// MarksOf returns the offsets that some inputs have reached.
+func MarksOf(inputs []Input) (marks []Mark) {
+	for _, in := range inputs {
+		marks = append(marks, Mark{Partition: in.Partition, Offset: in.Next, TopicID: in.TopicID})
+	}
+	return marks
 }
 
 // Loss describes input that could not be read.
@@ -145,6 +170,7 @@ type Status struct {
 	// inputs. The observations then stay in the journal when the run has finished.
 	Adapted bool `json:"adapted,omitempty"`
 
+	OldRecords *OldRecords `json:"old_records,omitempty"`
 	Rejections Rejections            `json:"rejections,omitempty"`
 	Clashes    *Clashes              `json:"clashes,omitempty"`
 	Revisions  []procedures.Revision `json:"revisions,omitempty"`
@@ -174,6 +200,9 @@ func (s *Status) AllWarnings() []procedures.Warning {
 	}
 	if s.Clashes != nil {
 		warnings = append(warnings, s.Clashes.warning())
+	}
+	if s.OldRecords != nil {
+		warnings = append(warnings, s.OldRecords.Warning())
 	}
 	if s.Compacted != nil {
 		warnings = append(warnings, procedures.Warning{

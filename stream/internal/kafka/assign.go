@@ -33,7 +33,7 @@ func share(units []Partition, claims map[string][]Partition) map[string][]Partit
 
 		var free []Partition
 		for _, index := range topic.Partitions {
-			unit := Partition{topic.Topic, index}
+			unit := Partition{Topic: topic.Topic, Index: index}
 			mayKeep := func(member string) bool { return slices.Contains(claims[member], unit) && hasRoom(member) }
 			if i := slices.IndexFunc(members, mayKeep); i >= 0 {
 				give(members[i], unit)
@@ -66,7 +66,7 @@ func byTopic(units []Partition) []consumer.TopicPartition {
 func flatten(topics []consumer.TopicPartition) (units []Partition) {
 	for _, topic := range topics {
 		for _, index := range topic.Partitions {
-			units = append(units, Partition{topic.Topic, index})
+			units = append(units, Partition{Topic: topic.Topic, Index: index})
 		}
 	}
 	return units

@@ -45,9 +45,20 @@ func (o Options) credentials(ctx context.Context) (secure *tls.Config, mechanism
 type Partition struct {
 	Topic string `json:"topic"`
 	Index int32  `json:"partition"`
+	// Lane tells apart several readings of one partition, each of which has a position of its own. Brokers
+	// know nothing of it. It is empty where there is only one.
+	Lane string `json:"lane,omitempty"`
 }
 
-func (p Partition) String() string { return fmt.Sprintf("%s partition %d", p.Topic, p.Index) }
+// Whole returns the partition as the brokers know it, with no lane.
+func (p Partition) Whole() Partition { return Partition{Topic: p.Topic, Index: p.Index} }
+
+func (p Partition) String() string {
+	if p.Lane != "" {
+		return fmt.Sprintf("%s partition %d (for %q)", p.Topic, p.Index, p.Lane)
+	}
+	return fmt.Sprintf("%s partition %d", p.Topic, p.Index)
+}
 
 // Client routes requests to the right broker. It is safe for concurrent use.
 type Client struct {

@@ -1,6 +1,12 @@
 package kafka
 
-import "hash/crc32"
+import (
+"context"
+"hash/crc32"
+"time"
+
+kafkago "github.com/segmentio/kafka-go"
+)
 
 // Position is how far a partition has been read. Its fields other than Next describe the log that was
 // read, so that a reader notices if another log takes its place. In those, zero means unknown.
@@ -48,4 +54,18 @@ func (r *Record) Sum() uint32 {
 	n := min(len(r.Value), end)
 	sum := crc32.Update(uint32(len(r.Value)), castagnoli, r.Value[:n])
 	return crc32.Update(sum, castagnoli, r.Value[len(r.Value)-n:])
+}
+
+// FirstSince returns the offset of a partition's first record from some time on, or else its stable end.
+func (c *Client) FirstSince(ctx context.Context, p Partition, since time.Time) (int64, error) {
+	end, err := c.StableEnd(ctx, p) // first, or a record that came between the two answers would be missed
+	if err != nil {
+		return 0, err
+	}
+
+	first, err := c.offset(ctx, p, since.UnixMilli(), kafkago.ReadCommitted)
+	if first < 0 {
+		return end, err
+	}
+	return first, err
 }

@@ -43,7 +43,7 @@ func (r *routes) to(target any) (_ route, found bool) {
 	defer r.mu.Unlock()
 
 	if p, isPartition := target.(Partition); isPartition {
-		leader := r.leaders[p]
+		leader := r.leaders[p.Whole()]
 		return leader, leader.addr != "" && !r.isDeposed(p, leader)
 	}
 	owner, found := r.coordinators[target.(coordinator)]
@@ -56,7 +56,7 @@ func (r *routes) forget(target any) {
 	defer r.mu.Unlock()
 
 	if p, isPartition := target.(Partition); isPartition {
-		delete(r.leaders, p)
+		delete(r.leaders, p.Whole())
 		return
 	}
 	delete(r.coordinators, target.(coordinator))

@@ -123,7 +123,7 @@ func leadersIn(response *kmsg.MetadataResponse) map[Partition]route {
 	leaders := map[Partition]route{}
 	for _, topic := range response.Topics {
 		for _, p := range topic.Partitions {
-			leaders[Partition{*topic.Topic, p.Partition}] = route{addrs[p.Leader], idOf(topic), p.LeaderEpoch}
+			leaders[Partition{Topic: *topic.Topic, Index: p.Partition}] = route{addrs[p.Leader], idOf(topic), p.LeaderEpoch}
 		}
 	}
 	return leaders

@@ -84,7 +84,7 @@ func findBeginnings(
 	err := eachSource(ctx, state, runs, func(run *journal.Run, source journal.Source) {
 		name := run.Status.Progress.Populations[source.Population].Name
 		if i := study.Topics.Study.Source(name); i >= 0 {
-			note(run.Name, source.Mark(study.Topics.Study.Sources[i].Topic))
+			note(run.Name, study.Topics.MarkOf(study.Topics.Study.Sources[i], source))
 		}
 	})
 

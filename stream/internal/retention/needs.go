@@ -14,6 +14,7 @@ type needs map[kafka.Partition]int64
 
 // from notes one more need.
 func (n needs) from(p kafka.Partition, offset int64) {
+	p = p.Whole()
 	if earlier, isNoted := n[p]; !isNoted || offset < earlier {
 		n[p] = offset
 	}

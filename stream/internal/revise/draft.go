@@ -10,6 +10,7 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/history"
 	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/shard"
 )
 
@@ -111,8 +112,8 @@ func (d *draft) exclude(r record) {
 	if r.admitted {
 		return
 	}
-	at := r.Mark(d.study.Sources[r.Population].Topic)
-	d.excluded = append(d.excluded, journal.Excluded{Partition: at.Partition, Offset: r.Offset, Time: r.Time})
+	p := kafka.Partition{Topic: d.study.Sources[r.Population].Topic, Index: r.Partition}
+	d.excluded = append(d.excluded, journal.Excluded{Partition: p, Offset: r.Offset, Time: r.Time})
 }
 
 // try takes the new run through the records that it has not had. If its controller has been let go, it begins again.

@@ -107,11 +107,16 @@ func (u *Unit) findPlace(ctx context.Context, p kafka.Partition) error {
 	// If this fails the view has an older bookmark, which only makes the search longer.
 	_ = u.env.View.RefreshShard(brief, u.env.Topics.ShardOf(p), u.env.Client.End)
 
+	first, err := u.firstQuery(ctx, p)
+	if err != nil {
+		return err
+	}
+
 	bookmark := u.env.View.Bookmark(p)
 	u.answered = answered{byOffset: map[int64][]earlierAnswer{}, orphans: bookmark.Topic != p.Topic}
 	if u.answered.orphans {
 		// The outputs are searched from their beginning, in every partition that an earlier owner might have had.
-		bookmark = journal.Bookmark{Topic: p.Topic}
+		bookmark = journal.Bookmark{Topic: p.Topic, Position: first}
 		for _, topic := range []string{u.study.Topics.Predictions, u.study.Topics.Rejected} {
 			for _, output := range u.env.Topics.Every(topic) {
 				if output.Index <= p.Index {
@@ -122,7 +127,7 @@ func (u *Unit) findPlace(ctx context.Context, p kafka.Partition) error {
 	}
 
 	u.feeds = newFeeds(p, u.env.View.Feeds(p)) // after the bookmark, since the counts must be no older than it
-	err := u.publisher.EachPublished(ctx, bookmark.Marks, func(token int64, answer *kafka.Record) {
+	err = u.publisher.EachPublished(ctx, bookmark.Marks, func(token int64, answer *kafka.Record) {
 		u.answered.add(token, answer)
 		u.feeds.replay(token, answer)
 	})
@@ -147,6 +152,23 @@ func (u *Unit) findPlace(ctx context.Context, p kafka.Partition) error {
 		return nil
 	}
 	return u.saveBookmark(ctx, bookmark)
+}
+
+// firstQuery returns where to begin in a partition that has no bookmark. If the config has a start, the shard
+// decides that in its first commit, which is waited for.
+func (u *Unit) firstQuery(ctx context.Context, p kafka.Partition) (kafka.Position, error) {
+	shard := u.env.Topics.ShardOf(p)
+	isDecided := func() bool { return !u.study.Start.Skips() || u.env.View.WasServed(shard) }
+	if !u.env.View.Await(ctx, isDecided) {
+		return kafka.Position{}, ctx.Err()
+	}
+
+	for _, first := range u.env.View.Checkpoint(shard).FirstQueries {
+		if first.Partition == p {
+			return first.Position, nil
+		}
+	}
+	return kafka.Position{}, nil
 }
 
 // Input returns the partition that the caller must fetch for the unit.

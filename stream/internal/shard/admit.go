@@ -27,9 +27,12 @@ const (
 	sheddingLasts = 10 * time.Second
 )
 
-// admit deals with one record, or reports false if it must wait.
-func (s *Shard) admit(ctx context.Context, in *populationInput, record *kafka.Record) bool {
-	outcome, err := s.offer(ctx, in, record)
+// admit deals with one record, or reports false if it must wait. err is why its population could not be told, or nil.
+func (s *Shard) admit(ctx context.Context, in *populationInput, record *kafka.Record, err error) bool {
+	var outcome offered
+	if err == nil {
+		outcome, err = s.offer(ctx, in, record)
+	}
 	if s.broken != nil {
 		return false
 	}
@@ -147,6 +150,7 @@ func (s *Shard) give(r *run, in *populationInput, record *kafka.Record, vector c
 	s.runs[r.name] = r
 	s.keepReference(r.reference)
 	s.uncommitted.touched[r] = true
+	s.noteAge(r, in.population, record)
 	r.status.Updated = s.env.Now()
 	r.status.Rejections = r.status.Rejections.Passed(population)
 

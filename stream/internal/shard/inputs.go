@@ -15,6 +15,7 @@ type populationInput struct {
 	partition  *input.Partition
 	population int
 	decoder    *codec.Decoder
+	sorter *input.Sorter
 
 	current  input.Fetched
 	next     int // the place in that batch
@@ -31,6 +32,7 @@ func (s *Shard) newInput(p kafka.Partition) *populationInput {
 		partition:  input.NewPartition(p, s.writer.Checkpoint.Position(p)),
 		population: population,
 		decoder:    codec.NewDecoder(p.Topic, s.study.Sources[population].Encoding, s.env.Registry),
+		sorter: input.NewSorter(s.study, s.study.Sources[population], s.env.Registry),
 	}
 }
 
@@ -141,7 +143,8 @@ func (s *Shard) finishBatch(in *populationInput, batch *kafka.Batch) {
 
 // lose notes input that could not be read, in every run that it may have been meant for.
 func (s *Shard) lose(in *populationInput, batch *kafka.Batch) {
-	s.env.Reporter.Loss(in.partition.ID, batch)
+	loss := s.unreported(in, batch)
+	s.env.Reporter.Loss(in.partition.ID, loss)
 
 	checkpoint := &s.writer.Checkpoint
 	if batch.Rewound {
@@ -150,14 +153,14 @@ func (s *Shard) lose(in *populationInput, batch *kafka.Batch) {
 		rewindResets(checkpoint.Since, in.partition.ID, batch.From)
 	}
 
-	loss := journal.Loss{Records: batch.Lost, Rewound: batch.Rewound}
-	checkpoint.Loss.Add(loss)
+	noted := journal.Loss{Records: loss.Lost, Rewound: batch.Rewound}
+	checkpoint.Loss.Add(noted)
 	checkpoint.LossAt = s.env.Now()
 	s.uncommitted.moved = true
 
 	for _, r := range s.runs {
 		if r.open {
-			r.status.Loss.Add(loss)
+			r.status.Loss.Add(noted)
 			s.uncommitted.touched[r] = true
 		}
 	}

@@ -152,14 +152,16 @@ func (s *Shard) takeNext(ctx context.Context, in *populationInput, retryBlocked 
 	}
 
 	wasBlocked := in.blocked != nil
-	if !s.admit(ctx, in, record) {
+	isOwn, unsorted := s.sort(ctx, in, record)
+	if isOwn && !s.admit(ctx, in, record, unsorted) {
 		return !wasBlocked
 	}
 
 	in.partition.Position.Pass(record)
 	in.next++
 	s.unblock(in)
-	s.uncommitted.moved = true
+	s.uncommitted.moved = s.uncommitted.moved || isOwn
+	s.uncommitted.skipped = s.uncommitted.skipped || !isOwn
 	return true
 }
 

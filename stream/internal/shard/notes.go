@@ -65,6 +65,26 @@ func (s *Shard) noteReceipt(in *populationInput, record *kafka.Record, fate proc
 	s.writer.Checkpoint.Receipts = append(s.writer.Checkpoint.Receipts, receipt)
 }
 
+// oldAge is how much older than its run a population's first record may be without a warning.
+const oldAge = time.Hour
+
+// noteAge warns if a run has just been given a population's first record, and that is much older than the run.
+func (s *Shard) noteAge(r *run, population int, record *kafka.Record) {
+	tally := r.tallies[population]
+	isFirst := tally.Collected+tally.Held == 0
+	if !isFirst || record.Time <= 0 || r.status.OldRecords != nil {
+		return
+	}
+
+	// The run's last update stands in for its beginning, which is no later.
+	written := time.UnixMilli(record.Time)
+	if cmp.Or(r.status.Updated, s.env.Now()).Sub(written) <= oldAge {
+		return
+	}
+	r.status.OldRecords = &journal.OldRecords{Population: tally.Name, Written: written.UTC(), Read: s.env.Now()}
+	s.env.Reporter.Warn(r.name, r.status.OldRecords.Warning())
+}
+
 // identity is an id within its population.
 type identity struct {
 	population int

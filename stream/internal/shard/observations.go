@@ -39,7 +39,7 @@ func (s *Shard) noteSource(r *run, source journal.Source) {
 	r.admitted.sources = append(r.admitted.sources, source)
 	r.status.Admitted++
 
-	at := source.Mark(s.study.Sources[source.Population].Topic)
+	at := s.env.Topics.MarkOf(s.study.Sources[source.Population], source)
 	isPassed := func(since journal.Mark) bool { return since.Partition == at.Partition && !since.IsAfter(at) }
 	if slices.ContainsFunc(r.status.Since, isPassed) {
 		r.status.Since = slices.DeleteFunc(slices.Clone(r.status.Since), isPassed)

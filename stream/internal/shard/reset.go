@@ -59,26 +59,11 @@ func remove(writer *commit.Writer, study string, run *journal.Run) {
 }
 
 // starts returns where in each input the next attempt begins.
-func (reset Reset) starts(
-	ctx context.Context, cluster commit.Cluster, inputs []kafka.Partition,
-) (starts []journal.Input, _ error) {
-	bound := cluster.StableEnd
+func (reset Reset) starts(ctx context.Context, cluster commit.Cluster, inputs []kafka.Partition) ([]journal.Input, error) {
 	if reset.FromStart {
-		bound = cluster.Start
+		return commit.PositionsAt(ctx, cluster, inputs, cluster.Start)
 	}
-
-	for _, p := range inputs {
-		offset, err := bound(ctx, p)
-		if err != nil {
-			return nil, err
-		}
-		position, err := cluster.PositionAt(ctx, p, offset)
-		if err != nil {
-			return nil, err
-		}
-		starts = append(starts, journal.Input{Partition: p, Position: position})
-	}
-	return starts, nil
+	return commit.PositionsAt(ctx, cluster, inputs, cluster.StableEnd)
 }
 
 // moveInputs sets where the next attempts begin to read.
@@ -89,9 +74,10 @@ func (reset Reset) moveInputs(checkpoint *journal.Checkpoint, starts []journal.I
 		checkpoint.Loss = journal.Loss{}
 		checkpoint.Rewinds = nil
 		checkpoint.Rejections = nil
+		checkpoint.Census = journal.Census{}
 		checkpoint.Inputs = starts
 		if !reset.FromStart {
-			checkpoint.Start = marksOf(starts)
+			checkpoint.Start = journal.MarksOf(starts)
 			checkpoint.StartResets = checkpoint.Resets
 		}
 		return
@@ -99,7 +85,7 @@ func (reset Reset) moveInputs(checkpoint *journal.Checkpoint, starts []journal.I
 
 	// The other runs read on from where they are. Earlier resets matter only until the shard has passed them.
 	isAhead := func(mark journal.Mark) bool { return checkpoint.Position(mark.Partition).Next < mark.Offset }
-	since := map[string][]journal.Mark{reset.Only: marksOf(starts)}
+	since := map[string][]journal.Mark{reset.Only: journal.MarksOf(starts)}
 	for key, earlier := range checkpoint.Since {
 		if key != reset.Only && slices.ContainsFunc(earlier, isAhead) {
 			since[key] = earlier
@@ -108,9 +94,3 @@ func (reset Reset) moveInputs(checkpoint *journal.Checkpoint, starts []journal.I
 	checkpoint.Since = since
 }
 
-func marksOf(inputs []journal.Input) (marks []journal.Mark) {
-	for _, in := range inputs {
-		marks = append(marks, journal.Mark{Partition: in.Partition, Offset: in.Next, TopicID: in.TopicID})
-	}
-	return marks
-}

@@ -60,6 +60,7 @@ func (s *Shard) restart(ctx context.Context, next Restart, attempt int) error {
 	r.status.Updated = s.env.Now()
 	r.status.ReferenceID = next.Old.Status.ReferenceID
 	r.status.Loss = next.Old.Status.Loss
+	r.status.OldRecords = next.Old.Status.OldRecords
 	r.status.Compacted = next.Old.Status.Compacted
 	r.status.CompactedOutputs = s.env.Topics.CompactedOutputs()
 	r.status.Unordered = s.env.Topics.Unordered()

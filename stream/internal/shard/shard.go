@@ -51,6 +51,8 @@ type Shard struct {
 	writer *commit.Writer
 	info   procedures.Info
 	inputs []*populationInput
+	populations []string // their names
+	gaps map[kafka.Partition]gap // the latest in each partition of a shared topic
 
 	runs   map[string]*run // all the open ones, and the recently finished
 	recent recent
@@ -69,7 +71,7 @@ type Shard struct {
 // uncommitted is what has happened since the last commit.
 type uncommitted struct {
 	moved   bool // the checkpoint has changed
-	skipped bool // an input has passed markers or aborted records, which can wait for a tick
+	skipped bool // an input has passed markers, aborted records or those of other populations, which can wait for a tick
 	touched map[*run]bool
 	stops   []time.Time // when the cause of each stop was fetched
 	counts  []func()    // of metrics, which count only what is committed
@@ -106,6 +108,7 @@ func newShard(env Env, index int32, writer *commit.Writer) *Shard {
 		env: env, study: env.Topics.Study, index: index, writer: writer,
 		runs: map[string]*run{}, removed: map[string]int64{}, uncommitted: newUncommitted(),
 		references: env.View.References(index),
+		populations: env.Topics.Study.PopulationNames(), gaps: map[kafka.Partition]gap{},
 	}
 	s.info, _ = procedures.Describe(s.study.Procedure) // the config has been checked
 	for _, p := range env.Topics.Inputs(index) {

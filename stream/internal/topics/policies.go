@@ -68,6 +68,10 @@ func (s *Set) CheckInputs(log *slog.Logger) error {
 		return configErrorf("Kafka compacts %s, which would keep only the last record of each run; with runs: by-key, "+
 			"the populations' topics and the queries need cleanup.policy=delete", names)
 	}
+	if s.Study.KeyNamesPopulation() && s.Compacted() != nil {
+		return configErrorf("Kafka compacts %s, which would keep only the last record of each population; "+
+			"where the key names the population, the topic needs cleanup.policy=delete", s.Study.Topics.Observations)
+	}
 	log.Warn("an input topic is compacted, so a record that shares its key with a later one can vanish before it is read",
 		"topics", names)
 	return nil

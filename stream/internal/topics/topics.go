@@ -72,7 +72,7 @@ func inputNames(study *config.Study) (topics []string) {
 	for _, source := range study.Sources {
 		topics = append(topics, source.Topic)
 	}
-	return topics
+	return slices.Compact(topics) // they may all have the same
 }
 
 // Limit returns the most bytes that a topic takes in one message.
@@ -104,7 +104,7 @@ func (s *Set) Unordered() (names []string) {
 			names = append(names, source.Topic)
 		}
 	}
-	return names
+	return slices.Compact(names)
 }
 
 // Has reports whether a partition is one of the study's.
@@ -130,24 +130,44 @@ func (s *Set) Journal(shard int32) kafka.Partition { return s.Partition(s.Study.
 // ShardOf returns the shard that goes with a partition of a population or of the queries.
 func (s *Set) ShardOf(p kafka.Partition) int32 { return p.Index % int32(s.Shards) }
 
-// Inputs returns the partitions that a shard reads.
+// Inputs returns what a shard reads: its partitions of each population.
 func (s *Set) Inputs(shard int32) (inputs []kafka.Partition) {
 	if int(shard) >= s.Shards {
 		return nil // the journal has more partitions than are needed
 	}
 
-	for _, topic := range inputNames(s.Study) {
+	for _, source := range s.Study.Sources {
 		if s.Study.ByKey() {
-			inputs = append(inputs, s.Partition(topic, shard))
-		} else {
-			inputs = append(inputs, s.Every(topic)...)
+			inputs = append(inputs, s.Input(source, shard))
+			continue
+		}
+		for _, p := range s.Every(source.Topic) {
+			inputs = append(inputs, s.Input(source, p.Index))
 		}
 	}
 	return inputs
 }
 
-// PopulationOf returns the place of the population that an input partition is of.
-func (s *Set) PopulationOf(p kafka.Partition) int { return slices.Index(inputNames(s.Study), p.Topic) }
+// Input returns one partition of a population. In a topic that they share, each population has a lane, and
+// is read as if it had the topic to itself. So one that must wait holds up no other, and none of its
+// records need be kept in memory meanwhile.
+func (s *Set) Input(source config.Source, index int32) kafka.Partition {
+	p := kafka.Partition{Topic: source.Topic, Index: index}
+	if s.Study.SharesTopic() {
+		p.Lane = source.Name
+	}
+	return p
+}
+
+// MarkOf returns where an observation of a population lies.
+func (s *Set) MarkOf(source config.Source, from journal.Source) journal.Mark {
+	return journal.Mark{Partition: s.Input(source, from.Partition), Offset: from.Offset, Rewinds: from.Rewinds}
+}
+
+// PopulationOf returns the place of the population that an input is of.
+func (s *Set) PopulationOf(p kafka.Partition) int {
+	return slices.IndexFunc(s.Study.Sources, func(source config.Source) bool { return s.Input(source, p.Index) == p })
+}
 
 // Home returns where the records of a run go, and their key.
 func (s *Set) Home(topic, run string) (kafka.Partition, []byte) {

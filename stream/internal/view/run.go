@@ -74,14 +74,14 @@ func (v *View) FindIn(shard int32, key string) (run Run, found bool) {
 	return run, false
 }
 
-// PartitionFor returns the partition of a population's topic for a run's next record, and the record's
-// key. That is where the run already lives, whichever partitioner placed its first record.
-func (v *View) PartitionFor(topic, run string) (kafka.Partition, []byte) {
-	p, key := v.topics.Home(topic, run)
+// PartitionFor returns the input for a run's next record of a population, and the run's key. That is
+// where the run already lives, whichever partitioner placed its first record.
+func (v *View) PartitionFor(source config.Source, run string) (kafka.Partition, []byte) {
+	p, key := v.topics.Home(source.Topic, run)
 	if home, found := v.Find(run); found && v.topics.Study.ByKey() {
 		p.Index = home.Shard
 	}
-	return p, key
+	return v.topics.Input(source, p.Index), key
 }
 
 // ShardsWith returns the journal's partitions that have a run or, given "", all of them.

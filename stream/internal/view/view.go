@@ -201,6 +201,13 @@ func (v *View) Bookmark(queries kafka.Partition) journal.Bookmark {
 	return v.states[v.topics.ShardOf(queries)].Bookmarks[queries.Index]
 }
 
+// WasServed reports whether a shard has met its topics. One that has never had a record has only bookmarks to show it.
+func (v *View) WasServed(shard int32) bool {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	return v.states[shard].Checkpoint.Commit > 0 || len(v.states[shard].Bookmarks) > 0
+}
+
 // Progress returns where a run stands, even one that has not begun.
 func (v *View) Progress(key string) procedures.Progress {
 	if run, found := v.Find(key); found {

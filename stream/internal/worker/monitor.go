@@ -28,6 +28,7 @@ const (
 // lag to Kafka's own tools.
 func (w *Worker) monitor(ctx context.Context) error {
 	var reported map[kafka.Partition]int64
+	var lastWarnings, warned []procedures.Warning
 	knownSplit := map[string]bool{}
 	for round := 1; wait.For(ctx, monitorEvery); round++ {
 		w.reporter.Summarize()
@@ -48,7 +49,17 @@ func (w *Worker) monitor(ctx context.Context) error {
 			}
 		}
 
-		offsets := w.byInput((*input.Partition).Done)
+		// A warning that does not outlast one round was only of the beginning of a backlog.
+		warnings := w.View.StudyWarnings()
+		if slices.Equal(warnings, lastWarnings) && !slices.Equal(warnings, warned) {
+			warned = warnings
+			for _, warning := range warnings {
+				w.log.Warn(warning.Message, "warning", warning.Code)
+			}
+		}
+		lastWarnings = warnings
+
+		offsets := w.offsets()
 		if len(offsets) == 0 || maps.Equal(offsets, reported) {
 			continue
 		}
@@ -87,7 +98,7 @@ func (w *Worker) snapshot() metrics.Snapshot {
 		Serving: true,
 		Ready:   ready,
 		Units:   len(units),
-		Lags:    w.byInput((*input.Partition).Lag),
+		Lags:    w.lags(),
 	}
 
 	var shards []int32

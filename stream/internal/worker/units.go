@@ -89,12 +89,26 @@ func (w *Worker) fetch(ctx context.Context, in *input.Partition, wake chan<- str
 	return in.Fetch(w.board.Watch(ctx, what), w.Client, wake)
 }
 
-// byInput returns a figure for every partition that is being fetched.
-func (w *Worker) byInput(figure func(*input.Partition) int64) map[kafka.Partition]int64 {
+// byInput returns a figure for every partition that is being fetched. Of two lanes' figures, worse picks one.
+func (w *Worker) byInput(figure func(*input.Partition) int64, worse func(a, b int64) int64) map[kafka.Partition]int64 {
 	figures := map[kafka.Partition]int64{}
 	for key := range w.reading.Range {
 		in := key.(*input.Partition)
-		figures[in.ID] = figure(in)
+		value := figure(in)
+		if other, isKnown := figures[in.ID.Whole()]; isKnown {
+			value = worse(value, other)
+		}
+		figures[in.ID.Whole()] = value
 	}
 	return figures
+}
+
+// lags returns how many offsets of each partition are yet to be dealt with.
+func (w *Worker) lags() map[kafka.Partition]int64 {
+	return w.byInput((*input.Partition).Lag, func(a, b int64) int64 { return max(a, b) })
+}
+
+// offsets returns how far each partition has been dealt with.
+func (w *Worker) offsets() map[kafka.Partition]int64 {
+	return w.byInput((*input.Partition).Done, func(a, b int64) int64 { return min(a, b) })
 }

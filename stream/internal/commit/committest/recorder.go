@@ -61,7 +61,7 @@ func (c *Cluster) Append(p kafka.Partition, records ...kafka.Record) {
 func (c *Cluster) Records(p kafka.Partition) []kafka.Record {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return slices.Clone(c.logs[p])
+	return slices.Clone(c.logs[p.Whole()])
 }
 
 // Scan is part of commit.Cluster.
@@ -93,6 +93,17 @@ func (c *Cluster) WritesAreThrottled() bool { return false }
 
 // Start is part of commit.Cluster.
 func (c *Cluster) Start(context.Context, kafka.Partition) (int64, error) { return 0, nil }
+
+// FirstSince is part of commit.Cluster.
+func (c *Cluster) FirstSince(_ context.Context, p kafka.Partition, since time.Time) (int64, error) {
+	records := c.Records(p)
+	for _, record := range records {
+		if record.Time >= since.UnixMilli() {
+			return record.Offset, nil
+		}
+	}
+	return int64(len(records)), nil
+}
 
 // End is part of commit.Cluster.
 func (c *Cluster) End(_ context.Context, p kafka.Partition) (int64, error) {
