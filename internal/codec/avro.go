@@ -45,26 +45,25 @@ func (d *Decoder) schemaName(data []byte) (name schemaName, rest []byte, _ error
 	case len(data) >= 17 && data[0] == byGUID:
 		return schemaName{path: "/schemas/guids/" + uuidOf(data[1:])}, data[17:], nil
 	}
-	return name, nil, procedures.Reject(procedures.ReasonUnparseable,
-		"it does not name its schema as Confluent's framing does, with a zero byte and a schema id")
+	return name, nil, errUnframed
 }
 
-// framedAvro reads a value that begins by naming its schema.
-func (d *Decoder) framedAvro(ctx context.Context, record Record) error {
+var errUnframed = procedures.Reject(procedures.ReasonUnparseable,
+	"it does not name its schema as Confluent's framing does, with a zero byte and a schema id")
+
+// framedAvro opens a value that begins by naming its schema.
+func (d *Decoder) framedAvro(ctx context.Context, record Record) (content, error) {
 	if d.registry == nil {
-		return procedures.Reject(procedures.ReasonUnparseable, "it is Avro, but the config has no schema_registry")
+		return content{}, procedures.Reject(procedures.ReasonUnparseable, "it is Avro, but the config has no schema_registry")
 	}
 
 	name, value, err := d.schemaName(record.Value)
 	if err != nil {
-		return err
+		return content{}, err
 	}
 	d.named = name
 	schema, err := d.registry.schema(ctx, name, record.WrittenBy)
-	if err != nil {
-		return err
-	}
-	return d.avro(schema, value)
+	return content{"avro", value, schema}, err
 }
 
 // headerSchema returns the Avro schema that a record's header names. It is nil if the record is to be read
@@ -89,7 +88,7 @@ func (d *Decoder) headerSchema(ctx context.Context, record Record, format string
 
 // avro reads one value.
 func (d *Decoder) avro(schema avro.Schema, value []byte) error {
-	w := &avroWalk{Decoder: d, data: value, steps: 4*len(value) + 10_000}
+	w := d.newAvroWalk(value)
 	schema = w.branch(schema)
 
 	start := d.start()
@@ -111,6 +110,17 @@ func (d *Decoder) avro(schema avro.Schema, value []byte) error {
 		return d.notFound()
 	}
 	return nil
+}
+
+// avroGroup reads a value as far as its group.
+func (d *Decoder) avroGroup(schema avro.Schema, value []byte) error {
+	w := d.newAvroWalk(value)
+	w.walk(schema, trail{group: d.groupPath})
+	return w.err
+}
+
+func (d *Decoder) newAvroWalk(value []byte) *avroWalk {
+	return &avroWalk{Decoder: d, data: value, steps: 4*len(value) + 10_000}
 }
 
 // vectorPath returns where a schema's vector is, and remembers that for the next record.
@@ -201,6 +211,7 @@ func (w *avroWalk) walk(schema avro.Schema, at trail) {
 	}
 
 	before := w.data
+	hasParts := true
 	switch s := schema.(type) {
 	case *avro.RecordSchema:
 		for _, field := range s.Fields() {
@@ -212,11 +223,14 @@ func (w *avroWalk) walk(schema avro.Schema, at trail) {
 		w.collection(s.Values(), true, at)
 	default:
 		w.scalar(schema, at)
-		return
+		hasParts = false
 	}
 
-	if at.atLabel() && w.err == nil {
+	if hasParts && at.atLabel() && w.err == nil {
 		w.label(at, avroParts(schema, before[:len(before)-len(w.data)]))
+	}
+	if w.groupOnly && at.atGroup() {
+		w.fail(errGroupRead)
 	}
 }
 
@@ -255,6 +269,7 @@ func (w *avroWalk) collection(item avro.Schema, keyed bool, at trail) {
 	isValues := at.atValues()
 	isNames := at.names && !keyed && item.Type() == avro.String
 	isPacked := isValues && !keyed && item.Type() != avro.Union // nothing stands between its numbers
+	isSkipped := !isValues && !keyed && !at.goesOn() && floatSize(item) > 0
 	givesNames := isNames || (keyed && isValues)
 	w.found = w.found || isValues
 
@@ -263,6 +278,10 @@ func (w *avroWalk) collection(item avro.Schema, keyed bool, at trail) {
 	w.blocks(func(n int) {
 		if isPacked {
 			w.numbers(item, n)
+			return
+		}
+		if isSkipped {
+			w.take(int64(n) * floatSize(item))
 			return
 		}
 
@@ -294,6 +313,17 @@ func (w *avroWalk) collection(item avro.Schema, keyed bool, at trail) {
 		w.names = names
 		w.namesText = nil
 	}
+}
+
+// floatSize returns how many bytes a float or a double takes, and 0 for any other type.
+func floatSize(schema avro.Schema) int64 {
+	switch schema.Type() {
+	case avro.Float:
+		return 4
+	case avro.Double:
+		return 8
+	}
+	return 0
 }
 
 // numbers appends n values to the vector.

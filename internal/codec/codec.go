@@ -44,6 +44,7 @@ type Decoder struct {
 	topic, format                 string
 	valuesPath, idPath, groupPath []string
 	ownPath                       bool // the config gives valuesPath
+	groupOnly                     bool // nothing is read after the group
 	registry                      *Registry
 
 	Vector
@@ -109,28 +110,38 @@ type Record struct {
 
 // Decode reads one record. The error is a *procedures.Rejection, unless the schema registry
 // cannot be asked or may be lagging: then try again later.
-func (d *Decoder) Decode(ctx context.Context, record Record) (Vector, error) {
-	vector, err := d.decode(ctx, record)
+func (d *Decoder) Decode(ctx context.Context, record Record) (vector Vector, err error) {
+	err = d.withSettledSchema(record, func(record Record) (err error) {
+		vector, err = d.decode(ctx, record)
+		return err
+	})
+	return vector, err
+}
+
+// withSettledSchema calls read. If that rejects the record under a schema that a lagging registry may have
+// given by mistake, the record is to wait, and in the end it is read again with the schema fetched anew.
+func (d *Decoder) withSettledSchema(record Record, read func(Record) error) error {
+	d.named = schemaName{}
+	err := read(record)
 	if err == nil || d.named == (schemaName{}) {
-		return vector, err
+		return err
 	}
 	if _, rejected := errors.AsType[*procedures.Rejection](err); !rejected {
-		return vector, err
+		return err
 	}
 
 	forgotten, wait := d.registry.reconsider(d.named)
 	if forgotten {
 		record.WrittenBy = time.Time{} // the registry has had its time
-		return d.decode(ctx, record)
+		return read(record)
 	}
-	return vector, cmp.Or(wait, err)
+	return cmp.Or(wait, err)
 }
 
 func (d *Decoder) decode(ctx context.Context, record Record) (Vector, error) {
 	d.Vector = Vector{ID: record.ID, Group: record.Group, Values: d.Values[:0]}
 	d.view = nil
 	d.found = false
-	d.named = schemaName{}
 
 	err := d.read(ctx, record)
 	if err == nil && len(record.Names) > 0 {
@@ -160,27 +171,19 @@ func (d *Decoder) decode(ctx context.Context, record Record) (Vector, error) {
 var bom = []byte("\xef\xbb\xbf")
 
 func (d *Decoder) read(ctx context.Context, record Record) error {
-	payload := record.Value
-	switch {
-	case payload == nil:
+	if record.Value == nil {
 		return procedures.Reject(procedures.ReasonTombstone, "it is a tombstone, with no value")
-	case len(payload) > limits.RecordBytes:
-		return procedures.Reject(procedures.ReasonTooLarge,
-			"at %s bytes it is %v", limits.Count(len(payload)), limits.ErrRecord)
-	case len(payload) == 0:
-		return nil
+	}
+	if err := checkSize(record.Value); err != nil || len(record.Value) == 0 {
+		return err
 	}
 
-	format := d.statedFormat(record.ContentType)
-	schema, err := d.headerSchema(ctx, record, format)
+	found, err := d.open(ctx, record)
 	if err != nil {
 		return err
 	}
-	if schema != nil {
-		return d.avro(schema, payload)
-	}
 
-	switch d.formatOf(payload, format) {
+	switch payload := found.value; found.format {
 	case "json":
 		return d.json(bytes.TrimPrefix(payload, bom))
 	case "text":
@@ -193,11 +196,41 @@ func (d *Decoder) read(ctx context.Context, record Record) error {
 	case "npy":
 		return d.npy(payload)
 	case "avro":
-		return d.framedAvro(ctx, record)
+		return d.avro(found.avro, payload)
 	}
 	return procedures.Reject(procedures.ReasonUnparseable,
 		"its content-type is %.60q; want application/json, text/plain, "+
 			"application/x-float64, application/x-float32, application/x-npy or application/avro", record.ContentType)
+}
+
+func checkSize(value []byte) error {
+	if len(value) > limits.RecordBytes {
+		return procedures.Reject(procedures.ReasonTooLarge,
+			"at %s bytes it is %v", limits.Count(len(value)), limits.ErrRecord)
+	}
+	return nil
+}
+
+// content is a record's value with any framing taken off, and how to read it.
+type content struct {
+	format string // "" if the record's content type is unknown
+	value  []byte
+	avro   avro.Schema
+}
+
+// open settles the format and the schema of a record whose value is not empty.
+func (d *Decoder) open(ctx context.Context, record Record) (content, error) {
+	format := d.statedFormat(record.ContentType)
+	schema, err := d.headerSchema(ctx, record, format)
+	if err != nil || schema != nil {
+		return content{"avro", record.Value, schema}, err
+	}
+
+	format = d.formatOf(record.Value, format)
+	if format == "avro" {
+		return d.framedAvro(ctx, record)
+	}
+	return content{format: format, value: record.Value}, nil
 }
 
 // statedFormat returns the format that a content type or else the config gives, or "" for an unknown type.

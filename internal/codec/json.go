@@ -2,6 +2,7 @@ package codec
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"slices"
 	"strconv"
@@ -42,16 +43,58 @@ func (d *Decoder) json(text []byte) error {
 	return nil
 }
 
+// jsonGroup reads a document as far as its group. Any other text has none.
+func (d *Decoder) jsonGroup(text []byte) error {
+	text = skipSpace(text)
+	isDocument := startsWith(text, '{') || (startsWith(text, '[') && !opensWithScalar(text))
+	if !isDocument {
+		return nil
+	}
+
+	_, err := d.valueUpToGroup(text, trail{group: d.groupPath})
+	return err
+}
+
+// valueUpToGroup is value for when only the group is wanted. It does not check what is in an array of numbers.
+func (d *Decoder) valueUpToGroup(text []byte, at trail) ([]byte, error) {
+	if at.atGroup() {
+		_, err := d.value(text, at)
+		return nil, cmp.Or(err, errGroupRead)
+	}
+
+	hasMembers := startsWith(text, '{') || startsWith(text, '[')
+	if !hasMembers || at.depth > limits.Nesting {
+		return d.value(text, at)
+	}
+	if rest, isFlat := afterFlatArray(text); isFlat && !at.goesOn() {
+		return rest, nil
+	}
+	return members(text, at.goesOn(), func(key, text []byte) ([]byte, error) {
+		return d.valueUpToGroup(text, at.into(key))
+	})
+}
+
+// afterFlatArray returns the text after an array, if that holds no string, array or object.
+func afterFlatArray(text []byte) (rest []byte, isFlat bool) {
+	if text[0] != '[' || !opensWithScalar(text) {
+		return nil, false
+	}
+
+	inside, rest, closed := bytes.Cut(text[1:], []byte("]"))
+	has := func(b byte) bool { return bytes.IndexByte(inside, b) >= 0 }
+	return rest, closed && !has('"') && !has('[') && !has('{')
+}
+
+// opensWithScalar reports whether an array begins with anything but an object or an array.
+func opensWithScalar(array []byte) bool {
+	first := skipSpace(array[1:])
+	return len(first) > 0 && first[0] != '{' && first[0] != '['
+}
+
 // isBareVector reports whether a document is itself the vector. Any array is, unless the config gives a
 // path and the array holds objects or arrays for that path to lead into.
 func (d *Decoder) isBareVector(text []byte) bool {
-	if text[0] != '[' {
-		return false
-	}
-
-	first := skipSpace(text[1:])
-	holdsScalars := len(first) > 0 && first[0] != '{' && first[0] != '['
-	return !d.ownPath || holdsScalars
+	return text[0] == '[' && (!d.ownPath || opensWithScalar(text))
 }
 
 func (d *Decoder) notFound() error {
