@@ -114,7 +114,7 @@ const (
 	WarningInputLost      = "input_lost"      // from the service: records were deleted before they were read
 	WarningInputCompacted = "input_compacted" // from the service: records may be compacted away before they are read
 
-	WarningOldRecords = "old_records" // from the service: a run began on records much older than itself
-	WarningNothingMatches = "nothing_matches" // from the service: a shared topic has no record of the populations
+	WarningOldRecords      = "old_records"      // from the service: a run began on records much older than itself
+	WarningNothingMatches  = "nothing_matches"  // from the service: a shared topic has no record of the populations
 	WarningOutputCompacted = "output_compacted" // from the service: so may stops and predictions
 )

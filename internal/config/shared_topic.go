@@ -1,5 +1,12 @@
 package config
 
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+)
+
 // SharesTopic reports whether all the populations are read from one topic.
 func (s *Study) SharesTopic() bool { return s.Topics.Observations != "" }
 

@@ -24,6 +24,11 @@ type crossCase struct {
 	actions []action // in order
 	signal  syscall.Signal
 
+	// sorting is set if the populations share a topic.
+	sorting *sorting
+	// startsLate is true if that topic has records of earlier runs, which the study is to pass over.
+	startsLate bool
+
 	// reference, in a case of lots, has the settings and the scans that make their reference.
 	reference *crossCase
 
@@ -198,6 +203,9 @@ func (a action) String() string {
 
 func (c *crossCase) String() string {
 	text := fmt.Sprintf("seed %d; play it alone with -run TestFeaturesCrossed -cases 1 -first-case %[1]d\n", c.seed)
+	if c.sorting != nil {
+		text += fmt.Sprintf("one topic%s; starts late: %t\n", *c.sorting, c.startsLate)
+	}
 	text += c.script()
 	if c.sequel != nil {
 		text += fmt.Sprintf("and then %+v, with\n%s", c.sequel.restart, c.sequel.script())

@@ -30,6 +30,7 @@ var featuresOfSettings = []feature{
 	{"cpm", drawCPM},
 	{"monitor", drawMonitor},
 	{"other keys", drawOtherKeys},
+	{"shared topic", drawSharedTopic},
 }
 
 // These are drawn for a sequel too.
@@ -185,6 +186,18 @@ func drawOtherKeys(c *crossCase, d dice) {
 			c.settings.others = append(c.settings.others, key)
 		}
 	}
+}
+
+func drawSharedTopic(c *crossCase, d dice) {
+	if d.chance(0.5) {
+		return
+	}
+	by := oneOf(d, byField, byHeader, byKey)
+	if c.isKeyed() && by == byKey {
+		by = byField
+	}
+	c.sorting = &by
+	c.startsLate = d.chance(0.5)
 }
 
 func drawTransforms(c *crossCase, d dice) {

@@ -69,10 +69,11 @@ const servedReference, ownReference = "served.json", "reference.json"
 
 // studyText returns the settings as they now stand.
 func (p *player) studyText() string {
+	text := p.settings.String() + p.sharingKeys
 	if !p.settings.form.judgesLots() {
-		return p.settings.String()
+		return text
 	}
-	return fmt.Sprintf("%s, reference_file: %q", p.settings, filepath.Join(p.dir, servedReference))
+	return fmt.Sprintf("%s, reference_file: %q", text, filepath.Join(p.dir, servedReference))
 }
 
 // makeReference saves the case's reference, if it has one, and gives it to the service.

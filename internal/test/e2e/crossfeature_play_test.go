@@ -22,6 +22,9 @@ type player struct {
 	worker *process
 	oracle *oracle
 
+	sorting     *sorting // of the first case, as are the keys for it
+	sharingKeys string
+
 	settings   crossSettings         // as they now stand
 	sent       int                   // how many of the scans
 	candidates map[string][]int      // by run, of the last plan that was read, numbered from 1
@@ -36,8 +39,9 @@ func play(t *testing.T, c *crossCase, place *seat) {
 		}
 	})
 	p := &player{study: newStudy(t, c.settings.String()), seat: place, settings: c.settings, feeds: newFeeds(c.runs)}
-	p.configure(p.studyText())
 	p.takeUp(c)
+	p.shareTopic()
+	p.configure(p.studyText())
 	p.makeReference()
 	p.ask(startService)
 	p.playScans()
@@ -53,6 +57,36 @@ func play(t *testing.T, c *crossCase, place *seat) {
 	case c.sequel != nil:
 		p.playSequel(c.sequel)
 	}
+}
+
+// shareTopic has the populations share a topic, if the case says so.
+func (p *player) shareTopic() {
+	p.sorting = p.c.sorting
+	if p.sorting == nil {
+		return
+	}
+	p.sharingKeys = p.sharing(*p.sorting)
+	if !p.c.startsLate {
+		return
+	}
+
+	partitions := int32(1)
+	if slices.Contains(p.settings.others, "partitions: 2") {
+		partitions = 2
+	}
+	p.createTopic("scans", partitions)
+	for _, run := range p.c.runs {
+		p.produce(p.both(run, 0, 10)...)
+	}
+	p.sharingKeys += ", start: latest"
+}
+
+// produce sends each record to its population's topic, or to the one that they share.
+func (p *player) produce(records ...*kgo.Record) {
+	if p.sorting != nil {
+		records = p.shared(*p.sorting, records)
+	}
+	p.study.produce(records...)
 }
 
 // takeUp begins a case, or its sequel.

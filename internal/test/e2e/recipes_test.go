@@ -19,13 +19,20 @@ import (
 	"github.com/suffice-io/suffice/procedures"
 )
 
-// recipe runs a Python file of the manual, with the interpreter that PYTHON names.
-func recipe(t *testing.T, needs, name string, args ...string) string {
+// pythonWith returns the interpreter that PYTHON names. Without that, it skips a test whose modules python3 lacks.
+func pythonWith(t *testing.T, needs string) string {
 	t.Helper()
 	python := tool(t, cmp.Or(os.Getenv("PYTHON"), "python3"))
 	if exec.Command(python, "-c", "import "+needs).Run() != nil && os.Getenv("PYTHON") == "" {
 		t.Skip("python3 lacks " + needs)
 	}
+	return python
+}
+
+// recipe runs a Python file of the manual.
+func recipe(t *testing.T, needs, name string, args ...string) string {
+	t.Helper()
+	python := pythonWith(t, needs)
 	command := exec.CommandContext(t.Context(), python, append([]string{filepath.Join(realdata.Root(t), "docs", name)}, args...)...)
 	var log strings.Builder
 	command.Stderr = &log

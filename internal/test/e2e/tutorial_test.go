@@ -103,7 +103,7 @@ func (m manual) read(name, config string) (script string, shown []string) {
 			check(m.t, os.WriteFile(filepath.Join(m.dir, config), []byte(block[2]), 0o600))
 		case "text":
 			shown = append(shown, strings.Split(strings.TrimSpace(block[2]), "\n")...)
-		default:
+		case "sh":
 			script += block[2]
 		}
 	}

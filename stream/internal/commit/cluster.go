@@ -2,6 +2,7 @@ package commit
 
 import (
 	"context"
+	"time"
 
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 )

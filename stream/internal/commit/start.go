@@ -9,7 +9,6 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/topics"
-	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // Bound finds an offset in a partition, such as its end.
@@ -39,7 +38,8 @@ func PositionsAt(ctx context.Context, cluster Cluster, partitions []kafka.Partit
 // config says to pass over what is there. Whoever takes the shard first does this, a worker or an edit.
 func (w *Writer) applyStart(ctx context.Context) error {
 	set := w.env.Topics
-	if w.env.View.WasServed(w.shard) || !set.Study.Start.Skips() {
+	w.owesStart = !w.env.View.WasServed(w.shard) // even from the beginning, lest a later config move it
+	if !w.owesStart || !set.Study.Start.Skips() {
 		return nil
 	}
 
@@ -57,8 +57,6 @@ func (w *Writer) applyStart(ctx context.Context) error {
 		return set.ShardOf(p) != w.shard
 	})
 	w.Checkpoint.FirstQueries, err = PositionsAt(ctx, w.env.Cluster, queries, bound)
-
-	w.owesStart = true
 	return err
 }
 

@@ -23,7 +23,7 @@ type inputScan struct {
 	partition  kafka.Partition
 	population int // as the config numbers it
 	decode     func(*kafka.Record) (codec.Vector, error)
-	isOwn func(*kafka.Record) (bool, error)
+	isOwn      func(*kafka.Record) (bool, error)
 
 	// rewinds are the shard's, and any that it has yet to notice.
 	rewinds journal.Rewinds

@@ -171,10 +171,10 @@ func listRuns(study *Study, r *http.Request) (any, error) {
 	page, total := listed(listing)
 
 	list := struct {
-		Total      int          `json:"total"`
-		Runs       []runState   `json:"runs"`
-		Rejections []rejections `json:"rejections,omitempty"`
-		Warnings []procedures.Warning `json:"warnings,omitempty"`
+		Total      int                  `json:"total"`
+		Runs       []runState           `json:"runs"`
+		Rejections []rejections         `json:"rejections,omitempty"`
+		Warnings   []procedures.Warning `json:"warnings,omitempty"`
 	}{Total: total, Runs: []runState{}}
 	for _, run := range page {
 		list.Runs = append(list.Runs, stateOf(study, run))

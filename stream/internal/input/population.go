@@ -1,6 +1,7 @@
 package input
 
 import (
+	"cmp"
 	"context"
 	"time"
 

@@ -20,7 +20,6 @@ func (m Mark) IsAfter(other Mark) bool {
 	return m.Offset > other.Offset
 }
 
-
 // Rewinds are those of a shard's inputs, in order.
 type Rewinds []Rewind
 

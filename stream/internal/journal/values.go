@@ -170,7 +170,7 @@ type Status struct {
 	// inputs. The observations then stay in the journal when the run has finished.
 	Adapted bool `json:"adapted,omitempty"`
 
-	OldRecords *OldRecords `json:"old_records,omitempty"`
+	OldRecords *OldRecords           `json:"old_records,omitempty"`
 	Rejections Rejections            `json:"rejections,omitempty"`
 	Clashes    *Clashes              `json:"clashes,omitempty"`
 	Revisions  []procedures.Revision `json:"revisions,omitempty"`

@@ -56,7 +56,7 @@ func TestAUnitHasOneOwnerAsMembersComeAndGo(t *testing.T) {
 	t.Parallel()
 	client := connect(t, newSandbox(t).Brokers)
 	ctx := kafkatest.Context(t)
-	units := []Partition{{data.Topic, 0}, {data.Topic, 1}}
+	units := []Partition{{Topic: data.Topic, Index: 0}, {Topic: data.Topic, Index: 1}}
 	first := runMember(t, client, units)
 	first.awaitShare(t, 2)
 

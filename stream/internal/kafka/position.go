@@ -1,11 +1,11 @@
 package kafka
 
 import (
-"context"
-"hash/crc32"
-"time"
+	"context"
+	"hash/crc32"
+	"time"
 
-kafkago "github.com/segmentio/kafka-go"
+	kafkago "github.com/segmentio/kafka-go"
 )
 
 // Position is how far a partition has been read. Its fields other than Next describe the log that was

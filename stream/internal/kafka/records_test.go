@@ -99,7 +99,7 @@ func FuzzBatches(f *testing.F) {
 func TestSharesAreEvenAndSticky(t *testing.T) {
 	var units []Partition
 	for i := range int32(7) {
-		units = append(units, Partition{"journal", i})
+		units = append(units, Partition{Topic: "journal", Index: i})
 	}
 	before := share(units, map[string][]Partition{"a": nil, "b": nil})
 	before["c"] = nil

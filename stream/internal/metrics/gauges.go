@@ -49,7 +49,7 @@ var (
 		procedures.WarningRevised, procedures.WarningRepeatedID, procedures.WarningLevel,
 		procedures.WarningEqualValues, procedures.WarningSharedIDs, procedures.WarningGroupsIgnored, procedures.WarningGroupShared,
 		procedures.WarningGroupMeans, procedures.WarningFewGroups, procedures.WarningUnpaired, procedures.WarningAverageOrder,
-		procedures.WarningOutputCompacted,
+		procedures.WarningOutputCompacted, procedures.WarningOldRecords,
 		procedures.WarningSmallReference,
 		procedures.WarningNoGroups, procedures.WarningDeltaSmall, procedures.WarningSpread,
 	}

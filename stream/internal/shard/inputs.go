@@ -15,7 +15,7 @@ type populationInput struct {
 	partition  *input.Partition
 	population int
 	decoder    *codec.Decoder
-	sorter *input.Sorter
+	sorter     *input.Sorter
 
 	current  input.Fetched
 	next     int // the place in that batch
@@ -32,7 +32,7 @@ func (s *Shard) newInput(p kafka.Partition) *populationInput {
 		partition:  input.NewPartition(p, s.writer.Checkpoint.Position(p)),
 		population: population,
 		decoder:    codec.NewDecoder(p.Topic, s.study.Sources[population].Encoding, s.env.Registry),
-		sorter: input.NewSorter(s.study, s.study.Sources[population], s.env.Registry),
+		sorter:     input.NewSorter(s.study, s.study.Sources[population], s.env.Registry),
 	}
 }
 

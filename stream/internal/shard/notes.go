@@ -1,9 +1,11 @@
 package shard
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"math/bits"
+	"time"
 
 	"github.com/suffice-io/suffice/internal/advice"
 	"github.com/suffice-io/suffice/procedures"

@@ -93,4 +93,3 @@ func (reset Reset) moveInputs(checkpoint *journal.Checkpoint, starts []journal.I
 	}
 	checkpoint.Since = since
 }
-

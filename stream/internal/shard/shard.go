@@ -14,6 +14,7 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/commit"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/topics"
 	"github.com/suffice-io/suffice/stream/internal/view"
@@ -45,14 +46,14 @@ func (env Env) writing() commit.Env {
 
 // Shard is the runs of one journal partition. It serves one goroutine.
 type Shard struct {
-	env    Env
-	study  *config.Study
-	index  int32
-	writer *commit.Writer
-	info   procedures.Info
-	inputs []*populationInput
-	populations []string // their names
-	gaps map[kafka.Partition]gap // the latest in each partition of a shared topic
+	env         Env
+	study       *config.Study
+	index       int32
+	writer      *commit.Writer
+	info        procedures.Info
+	inputs      []*populationInput
+	populations []string                // their names
+	gaps        map[kafka.Partition]gap // the latest in each partition of a shared topic
 
 	runs   map[string]*run // all the open ones, and the recently finished
 	recent recent
@@ -107,7 +108,7 @@ func newShard(env Env, index int32, writer *commit.Writer) *Shard {
 	s := &Shard{
 		env: env, study: env.Topics.Study, index: index, writer: writer,
 		runs: map[string]*run{}, removed: map[string]int64{}, uncommitted: newUncommitted(),
-		references: env.View.References(index),
+		references:  env.View.References(index),
 		populations: env.Topics.Study.PopulationNames(), gaps: map[kafka.Partition]gap{},
 	}
 	s.info, _ = procedures.Describe(s.study.Procedure) // the config has been checked

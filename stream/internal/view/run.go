@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 )

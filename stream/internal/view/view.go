@@ -201,7 +201,8 @@ func (v *View) Bookmark(queries kafka.Partition) journal.Bookmark {
 	return v.states[v.topics.ShardOf(queries)].Bookmarks[queries.Index]
 }
 
-// WasServed reports whether a shard has met its topics. One that has never had a record has only bookmarks to show it.
+// WasServed reports whether a shard has met its topics. Under an earlier release, one that had only
+// queries made no commit.
 func (v *View) WasServed(shard int32) bool {
 	v.mu.RLock()
 	defer v.mu.RUnlock()

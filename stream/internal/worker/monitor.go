@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"

@@ -6,6 +6,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/suffice-io/suffice/stream/internal/commit"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
