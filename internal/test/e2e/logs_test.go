@@ -13,6 +13,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/suffice-io/suffice/internal/test/kafkatest"
 )
 
 // These tests are of logs that are cut back, made again, compacted or deleted under the service.
@@ -216,7 +218,9 @@ func TestCompactedInputsAreRefusedOrWarnedOf(t *testing.T) {
 
 func TestAJournalThatIsCompactedWhileItIsReadIsNotTakenForAnotherStudys(t *testing.T) {
 	t.Parallel()
-	s := newStudy(t, classifier)
+	cluster := must(kafkatest.Start(apache, 1, false)) // the shared one has too much to compact
+	t.Cleanup(cluster.Close)
+	s := on(t, cluster.Brokers, classifier)
 	s.createTopic("journal", 1, "cleanup.policy", "compact", "segment.ms", "100", "min.cleanable.dirty.ratio", "0.01")
 	first := s.serve()
 	s.produce(s.both("default", 0, 5)...)
@@ -239,7 +243,7 @@ func TestAJournalThatIsCompactedWhileItIsReadIsNotTakenForAnotherStudys(t *testi
 	end := s.ends(s.topic("journal"))[0]
 	await(t, "the checkpoints before that end to be compacted away", func() bool {
 		s.produce(s.observations("default", "A", 0, 1)...) // a repeat, whose commit rolls the segment
-		must(shared()).Compact(t.Context())
+		cluster.Compact(t.Context())
 		return !slices.ContainsFunc(s.read("journal", 0), func(r *kgo.Record) bool {
 			return r.Offset < end && bytes.HasPrefix(r.Key, []byte("checkpoint/"))
 		})

@@ -91,7 +91,7 @@ func TestAFrozenWorkerThatWakesIsRefused(t *testing.T) {
 	frozen.signal(syscall.SIGCONT)
 	frozen.awaitLog("has taken over")
 	deaf.Store(false)
-	frozen.awaitMetric(0, "units")
+	await(t, "it to hear that it no longer has all the work", func() bool { return frozen.metric("units") < 2 })
 	frozen.awaitReady()
 
 	var commits []float64

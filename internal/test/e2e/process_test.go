@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"strconv"
@@ -39,7 +40,12 @@ var (
 var otherBinary = flag.String("binary", "", "test this binary, such as an earlier release, in place of the checkout's")
 
 func TestMain(m *testing.M) {
+	// These tests spend much of their time waiting, so by default more run at once than there are cores.
+	if err := flag.Set("test.parallel", fmt.Sprint(2*runtime.GOMAXPROCS(0))); err != nil {
+		panic(err)
+	}
 	flag.Parse()
+
 	dir, err := os.MkdirTemp("", "suffice-e2e-")
 	if err != nil {
 		panic(err)
