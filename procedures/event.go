@@ -3,16 +3,19 @@ package procedures
 import (
 	"encoding/json"
 	"fmt"
+	"reflect"
 	"time"
 )
 
-// Event is something that a run announces. Of the fields after the first four, only the one that Type names is
-// set. In JSON an event is one flat object: the first four fields, and then those of the one that is set.
+// Event is something that a run announces. Of the fields after Time, only the one that Type names is
+// set. In JSON an event is one flat object: the fields up to Time, and then those of the one that is set.
 type Event struct {
 	ID    string `json:"id"`   // the same whenever the run is replayed
 	Type  string `json:"type"` // one of the constants from EventPlan on
 	Study string `json:"study"`
 	Run   string `json:"run"`
+	// Time is when the service made the event, in UTC. A [Run] has no clock, and leaves it zero.
+	Time time.Time `json:"time,omitzero"`
 
 	Plan       *Plan       `json:"-"`
 	Stop       *Stop       `json:"-"`
@@ -23,7 +26,7 @@ type Event struct {
 	Promotion  *Promotion  `json:"-"` // of the type model
 }
 
-// Plan says how many observations are needed. Only a stop says that there are enough.
+// Plan says how many observations are needed. Only a stop says to leave off.
 type Plan struct {
 	// Final is false in a calibrated run, which looks again once it has what it asks for.
 	Final       bool     `json:"final"`
@@ -50,12 +53,28 @@ type Warning struct {
 	Message string `json:"message"`
 }
 
-// Stop says that no more of a population is needed. Count observations of it were used.
+// Stop says to measure no more of a population, and why. Count observations of it were used.
 type Stop struct {
 	Population string `json:"population"`
 	Count      int    `json:"count"`
 	Unit       string `json:"unit,omitempty"` // see UnitGroups
+	// Reason is empty only in a stop that an earlier release made.
+	Reason StopReason `json:"reason,omitempty"`
 }
+
+// StopReason is why a population was stopped: [StopEnough], [StopBudget], or the [Outcome] that cut its run short.
+//
+// A stop does not wait for the other populations, and is never changed. So a run may still end with no
+// answer after one of its populations has had enough, as when another's observations never come.
+type StopReason string
+
+// The reasons for a stop that are not outcomes.
+const (
+	// StopEnough says that the population has all that its procedure asks for.
+	StopEnough StopReason = "enough"
+	// StopBudget says that it has had MaxObservations, and that the answer may fall short of its target.
+	StopBudget StopReason = "budget"
+)
 
 // Outcome is how a run ended.
 type Outcome string
@@ -119,6 +138,13 @@ type Prediction struct {
 	Alarm bool `json:"alarm,omitempty"`
 	// Explanation is set only if one was asked for; see [Scorer.Explain].
 	Explanation *Explanation `json:"explanation,omitempty"`
+
+	// The service sets the rest from the query's record. Its key is in Key if it is UTF-8, and otherwise in BinaryKey.
+	Key       string `json:"key,omitempty"`
+	BinaryKey []byte `json:"key_base64,omitempty"`
+	Timestamp int64  `json:"timestamp,omitempty"` // in Unix milliseconds, as Kafka has it
+	// Omitted lists the fields and headers for which the predictions topic had no room.
+	Omitted []string `json:"omitted,omitempty"`
 }
 
 // Alarm marks the start or the end of a time in which a monitored feed is not like the model's reference.
@@ -183,11 +209,14 @@ func (e Event) marshal() ([]byte, error) {
 		return nil, err
 	}
 	for _, part := range parts {
+		if reflect.ValueOf(part).IsZero() {
+			continue
+		}
 		object, err := json.Marshal(part)
 		if err != nil {
 			return nil, err
 		}
-		if len(object) > len("null") { // so it is neither null nor {}
+		if len(object) > len("{}") {
 			text[len(text)-1] = ','
 			text = append(text, object[1:]...)
 		}
@@ -202,7 +231,7 @@ func (e Event) marshal() ([]byte, error) {
 }
 
 // UnmarshalJSON reads what MarshalJSON writes. If it does not know the event's type, it reads only
-// the first four fields.
+// the fields up to Time.
 func (e *Event) UnmarshalJSON(text []byte) error {
 	*e = Event{}
 	if err := json.Unmarshal(text, (*head)(e)); err != nil {
@@ -229,7 +258,8 @@ func (e *Event) UnmarshalJSON(text []byte) error {
 
 // resultKeys are the keys of a result's event that are not findings.
 var resultKeys = []string{
-	"id", "type", "study", "run", "outcome", "summary", "warnings", "counts", "unit", "revisions", "model", "model_id",
+	"id", "type", "study", "run", "time",
+	"outcome", "summary", "warnings", "counts", "unit", "revisions", "model", "model_id",
 }
 
 // readFindings takes the findings from the JSON of a result's event.

@@ -75,7 +75,7 @@ func (e *evidence) twoStage(sizes func(traceSq []float64) sizer, next step) step
 
 // oneStage is the course of a procedure with no pilot. Its first observations serve for the warnings.
 func (e *evidence) oneStage(sizes sizer, finish func() step) step {
-	return e.demand(step{keep: warningSample, then: e.checked(finish)}, sizes)
+	return e.demand(step{keep: warningSample, unchecked: true, then: e.checked(finish)}, sizes)
 }
 
 // demandAfterPilot is demand for sizes that rest on the pilot's estimates of tr Σ².
@@ -144,10 +144,15 @@ func (e *evidence) overBudget(need []int, delta []float64, sizes sizer) *Result 
 // leastTrace is the total variance below which the squares of variances underflow.
 const leastTrace = 1e-120
 
+// isConstant reports whether a population's observations do not vary.
+func (e *evidence) isConstant(i int) bool {
+	return e.moments[i].Count() > 1 && e.moments[i].Trace() < leastTrace
+}
+
 // degenerate returns the end of a run in which a population does not vary, or nil.
 func (e *evidence) degenerate() *Result {
 	for i, m := range e.moments {
-		if m.Count() > 1 && m.Trace() < leastTrace {
+		if e.isConstant(i) {
 			return &Result{Outcome: Degenerate, Summary: fmt.Sprintf(
 				"The %d %s of %s do not vary, so nothing can be estimated; "+
 					"check that the instrument is not repeating one reading.", m.Count(), e.study.things(), e.study.Populations[i].Name)}

@@ -122,6 +122,7 @@ func (s *screening) look() step {
 		picked, undecided := s.judge()
 		if spent || len(undecided) == 0 {
 			next.result = s.conclude(picked, undecided)
+			next.spent = len(undecided) > 0
 			next.need = slices.Clone(s.counts)
 			next.announce = e.intake.Candidates() == nil // a run that ends on its pilot has had no plan yet
 			next.final = next.announce

@@ -137,6 +137,7 @@ func (s *conformitySearch) look() step {
 	case mayStop && (n >= s.keep || s.hasSettled()):
 		return e.settle(next, s.conclude(stoppedBySettling))
 	case n == e.study.MaxObservations:
+		next.spent = true
 		return e.settle(next, s.conclude(stoppedByBudget))
 	}
 	return next

@@ -136,6 +136,7 @@ func (l *lot) look() step {
 
 	next.result = l.judge()
 	if next.result != nil {
+		next.spent = next.result.Findings["verdict"] == VerdictUndecided
 		next.need = []int{l.n}
 		next.announce = l.n == l.e.study.Populations[0].Pilot // as [evidence.settle] does
 		next.final = next.announce

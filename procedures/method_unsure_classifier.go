@@ -112,6 +112,7 @@ func (s *unsureSearch) look() step {
 	stoppedBy := s.reasonToStop(rule)
 	s.rules = append(s.rules[max(0, len(s.rules)-1):], rule)
 	if stoppedBy != "" {
+		next.spent = stoppedBy == stoppedByBudget
 		return e.settle(next, s.conclude(rule, stoppedBy))
 	}
 

@@ -218,7 +218,7 @@ func (r *Run) Expire() []Event {
 		if r.procedure.Kind == Release {
 			summary += " The lot is not released."
 		}
-		r.finish(&Result{Outcome: Expired, Summary: summary})
+		r.finish(step{result: &Result{Outcome: Expired, Summary: summary}})
 	}
 	return r.flush()
 }
@@ -229,11 +229,12 @@ func (r *Run) Fail() []Event {
 	r.reports = r.reports[:0]
 	if r.outcome == "" {
 		r.evidence.outliers = nil // the panic may have left them half done
-		r.finish(&Result{
+		r.failQueuedStops()
+		r.finish(step{result: &Result{
 			Outcome: Failed,
 			Summary: "The run met a fault in suffice itself and was closed with no answer. " +
 				"Its stops do not mean that there are enough observations.",
-		})
+		}})
 	}
 	return r.flush()
 }

@@ -46,27 +46,9 @@ func (r *Run) announce(plan *Plan) {
 	r.emit(Event{Type: EventPlan, Plan: plan}, r.plans)
 }
 
-func (r *Run) stop(i int) {
-	state := &r.states[i]
-	if state.Stopped {
-		return
-	}
-	state.Stopped = true
-	for _, number := range r.intake.Stop(i) {
-		r.report(i, number, Surplus, 0)
-	}
-
-	for _, scan := range state.held {
-		r.intake.Average(i, intake.Scan{}) // an audit goes on counting scans from where these end
-		r.report(i, scan.Number, Surplus, 0)
-	}
-	state.held = nil
-	state.putOff = nil
-
-	r.emit(Event{Type: EventStop, Stop: &Stop{Population: state.Name, Count: state.Used, Unit: r.study.unit()}}, state.Name)
-}
-
-func (r *Run) finish(result *Result) {
+// finish ends the run with a last step's result.
+func (r *Run) finish(last step) {
+	result := last.result
 	if result.Model != nil && r.study.Monitor != 0 {
 		r.evidence.addMonitor(result)
 	}
@@ -86,7 +68,7 @@ func (r *Run) finish(result *Result) {
 	result.Unit = r.study.unit()
 	result.Counts = map[string]int{}
 	for i := range r.states {
-		r.stop(i)
+		r.stop(i, reasonAtEnd(last))
 		result.Counts[r.states[i].Name] = r.states[i].Used
 	}
 

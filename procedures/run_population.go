@@ -9,11 +9,12 @@ import (
 // populationState is where one population of a run stands. Its exported fields are those of a snapshot.
 type populationState struct {
 	Demand
-	Used      int      `json:"used"`
-	Stopped   bool     `json:"stopped"`
-	Tail      idWindow `json:"tail,omitempty"`       // ids that came after the stop
-	GroupTail idWindow `json:"group_tail,omitempty"` // groups that have been audited
-	Auditor   *auditor `json:"watch,omitempty"`
+	Used       int        `json:"used"`
+	Stopped    bool       `json:"stopped"`
+	StopReason StopReason `json:"stop_reason,omitempty"`
+	Tail       idWindow   `json:"tail,omitempty"`       // ids that came after the stop
+	GroupTail  idWindow   `json:"group_tail,omitempty"` // groups that have been audited
+	Auditor    *auditor   `json:"watch,omitempty"`
 	// ServingAuditor audits the model that AuditServing was given.
 	ServingAuditor *auditor `json:"serving_watch,omitempty"`
 

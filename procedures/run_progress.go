@@ -14,10 +14,12 @@ type Progress struct {
 // while even that is not known.
 type Tally struct {
 	Demand
-	Collected int    `json:"collected"`
-	Held      int    `json:"held"` // scans that came ahead of a plan
-	Stopped   bool   `json:"stopped"`
-	Audit     *Audit `json:"audit,omitempty"`
+	Collected int  `json:"collected"`
+	Held      int  `json:"held"` // scans that came ahead of a plan
+	Stopped   bool `json:"stopped"`
+	// StopReason is that of its stop. It is empty until then, and if an earlier release made the stop.
+	StopReason StopReason `json:"stop_reason,omitempty"`
+	Audit      *Audit     `json:"audit,omitempty"`
 	// ServingAudit is of the model that answers the run's queries, while that is not the one in Audit.
 	ServingAudit *Audit `json:"serving_audit,omitempty"`
 	// Groups is set while a population of a study with groups is being measured.
@@ -56,6 +58,7 @@ func (r *Run) Progress() Progress {
 	progress.Populations = make([]Tally, len(r.states))
 	for i, state := range r.states {
 		tally := Tally{Demand: state.Demand, Collected: state.Used, Held: len(state.held), Stopped: state.Stopped}
+		tally.StopReason = state.StopReason
 		if state.Auditor.isOf(r.scorer) {
 			tally.Audit = state.Auditor.report(r.study.Populations[i])
 		}

@@ -39,8 +39,8 @@ func (r *Run) advance() {
 			}
 			if state.isShort() {
 				reached = false
-			} else if r.step.final {
-				r.stop(i)
+			} else if r.stopsOneByOne() {
+				r.stop(i, r.reasonAtCount(i))
 			}
 		}
 
@@ -74,7 +74,7 @@ func (r *Run) enter(next step) {
 		r.announce(plan)
 	}
 	if next.result != nil {
-		r.finish(next.result)
+		r.finish(next)
 		return
 	}
 

@@ -31,11 +31,15 @@ type step struct {
 	candidates []int
 	// final promises that no later step asks for more, so that a population can be stopped at its count.
 	final bool
+	// unchecked says that no pilot has shown that the populations vary.
+	unchecked bool
 	// review, if set, is shown the final sizes before they are announced, so that it can warn.
 	review func(need []int)
 
 	// result ends the run, after the plan if one is announced.
 	result *Result
+	// spent says that a complete result has come because the budget ran out, and not because the target was met.
+	spent bool
 }
 
 // everything is the keep of a step that keeps every observation.
