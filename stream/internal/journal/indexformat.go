@@ -16,7 +16,7 @@ import (
 // would read a renamed one as zero. To change any, raise indexVersion. An index of another version is passed
 // over, and a new one is written.
 
-const indexVersion = 3
+const indexVersion = 4
 
 // root is stored as JSON.
 type root struct {
@@ -73,6 +73,7 @@ type briefTally struct {
 	Pilot, Required, Collected, Held int
 	TraceSq, Delta                   float64
 	Stopped                          bool
+	StopReason                       string
 }
 
 type indexedPlace struct {
@@ -161,7 +162,7 @@ func briefOf(s *Status) *briefStatus {
 	for _, t := range p.Populations {
 		brief.Tallies = append(brief.Tallies, briefTally{
 			Name: t.Name, Pilot: t.Pilot, Required: t.Required, Collected: t.Collected, Held: t.Held,
-			TraceSq: t.TraceSq, Delta: t.Delta, Stopped: t.Stopped,
+			TraceSq: t.TraceSq, Delta: t.Delta, Stopped: t.Stopped, StopReason: string(t.StopReason),
 		})
 	}
 	for _, w := range s.Warnings {
@@ -184,7 +185,10 @@ func (b *briefStatus) status() *Status {
 	s.Progress.Populations = make([]procedures.Tally, len(b.Tallies))
 	for i, t := range b.Tallies {
 		demand := procedures.Demand{Name: t.Name, Pilot: t.Pilot, Required: t.Required, TraceSq: t.TraceSq, Delta: t.Delta}
-		s.Progress.Populations[i] = procedures.Tally{Demand: demand, Collected: t.Collected, Held: t.Held, Stopped: t.Stopped}
+		s.Progress.Populations[i] = procedures.Tally{
+			Demand: demand, Collected: t.Collected, Held: t.Held,
+			Stopped: t.Stopped, StopReason: shared(procedures.StopReason(t.StopReason)),
+		}
 	}
 	for _, w := range b.Warnings {
 		s.Warnings = append(s.Warnings, procedures.Warning{Code: w[0], Message: w[1]})
