@@ -203,6 +203,9 @@ func soundness(s procedures.Study, measure source) (err error) {
 		}
 		if event.Stop != nil {
 			stops++
+			if err := checkReason(*event.Stop, resolved, run.Result()); err != nil {
+				return err
+			}
 		}
 	}
 	result := run.Result()
@@ -219,6 +222,25 @@ func soundness(s procedures.Study, measure source) (err error) {
 		_, err = procedures.NewScorer(result.Model)
 	}
 	return err
+}
+
+// checkReason holds a stop's reason to the run's result, which is nil if the run is open.
+func checkReason(stop procedures.Stop, s procedures.Study, result *procedures.Result) error {
+	isSound := false
+	switch stop.Reason {
+	case procedures.StopBudget:
+		isSound = stop.Count == s.MaxObservations
+	case procedures.StopEnough:
+		// With no pilot, all but one of the populations have been stopped before anything is found wrong.
+		hadNoPilot := s.Populations[0].Pilot == 0 && len(s.Populations) > 1
+		isSound = result == nil || result.Outcome == procedures.Complete || (hadNoPilot && result.Outcome != procedures.OverBudget)
+	default:
+		isSound = result == nil || string(stop.Reason) == string(result.Outcome)
+	}
+	if !isSound {
+		return fmt.Errorf("the stop is %+v, and the result %+v", stop, result)
+	}
+	return nil
 }
 
 // anyReference makes one of population B, whose groups have a size that its data decide. It is nil if they give none.
