@@ -37,7 +37,7 @@ func showSignal(w io.Writer, tally procedures.Tally, grouped bool) {
 		green       = "\x1b[1;97;42m"
 		plain       = "\x1b[0m"
 	)
-	text := fmt.Sprintf("STOP measuring %s: no more are needed; %s were used", tally.Name, counted(tally.Collected, grouped))
+	text := fmt.Sprintf("STOP measuring %s: %s", tally.Name, describeStop(tally.StopReason, tally.Collected, grouped))
 	colour := redWithBell
 	if !tally.Stopped {
 		text = "GO ON measuring " + tally.Name + ": the run was reset or revised, and its stop no longer holds"

@@ -86,8 +86,8 @@ func (p *printer) describe(event procedures.Event) {
 		p.line(event, "plan: %s", p.describePlan(event.Plan))
 		p.warn(event, event.Plan.Warnings)
 	case event.Stop != nil:
-		used := counted(event.Stop.Count, event.Stop.Unit == procedures.UnitGroups)
-		p.line(event, "STOP %s: no more are needed; %s were used", event.Stop.Population, used)
+		stop := event.Stop
+		p.line(event, "STOP %s: %s", stop.Population, describeStop(stop.Reason, stop.Count, stop.Unit == procedures.UnitGroups))
 	case event.Result != nil:
 		p.line(event, "result (%s): %s", event.Result.Outcome, event.Result.Summary)
 		p.findings(event)

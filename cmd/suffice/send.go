@@ -127,6 +127,9 @@ func (s *sender) report(client *stream.Client, study *config.Study, sent filerun
 		if study.Groups != "" && tally.Stopped {
 			stopped += " at " + counted(tally.Collected, true)
 		}
+		if tally.Stopped {
+			stopped += ": " + whyStopped(tally.StopReason)
+		}
 		say(words, "sent %s of %s%s", count, tally.Name, stopped)
 	}
 

@@ -41,8 +41,8 @@ type follower struct {
 	watcher   *folder.Watcher
 	ledger    *folder.Ledger
 	sent      Sent
-	stopped   map[string]bool // by population, as Signal was last told
-	inTrouble bool            // Tell has been told of a failure, and not yet of its end
+	signalled map[string]procedures.Tally // by population, as Signal was last given it
+	inTrouble bool                        // Tell has been told of a failure, and not yet of its end
 }
 
 // Run follows the folder until the run has ended or, with Sending.All, until ctx ends.
@@ -60,11 +60,11 @@ func (how Following) Run(ctx context.Context) (Sent, error) {
 	defer ledger.Close()
 
 	f := &follower{
-		how:     how,
-		watcher: watcher,
-		ledger:  ledger,
-		sent:    Sent{Counts: map[string]int{}},
-		stopped: map[string]bool{},
+		how:       how,
+		watcher:   watcher,
+		ledger:    ledger,
+		sent:      Sent{Counts: map[string]int{}},
+		signalled: map[string]procedures.Tally{},
 	}
 	how.Tell(fmt.Sprintf("following %s, for files of %s", how.Folder, strings.Join(populationsOf(study), ", ")))
 	for {
@@ -145,7 +145,7 @@ func (f *follower) show(progress procedures.Progress) {
 	f.sent.Progress = progress
 	sameCounts := func(a, b procedures.Tally) bool {
 		sameScans := a.Collected == b.Collected && a.Held == b.Held && unfilledScans(a) == unfilledScans(b)
-		return sameScans && a.Required == b.Required && a.Stopped == b.Stopped
+		return sameScans && a.Required == b.Required && sameSignal(a, b)
 	}
 	if slices.EqualFunc(before.Populations, progress.Populations, sameCounts) {
 		return
@@ -153,11 +153,16 @@ func (f *follower) show(progress procedures.Progress) {
 
 	f.how.Sending.Progress(progress)
 	for _, tally := range progress.Populations {
-		if tally.Stopped != f.stopped[tally.Name] {
-			f.stopped[tally.Name] = tally.Stopped
+		if !sameSignal(tally, f.signalled[tally.Name]) {
+			f.signalled[tally.Name] = tally
 			f.how.Signal(tally)
 		}
 	}
+}
+
+// sameSignal compares reasons too, since a revision can replace one stop with another between two looks.
+func sameSignal(a, b procedures.Tally) bool {
+	return a.Stopped == b.Stopped && a.StopReason == b.StopReason
 }
 
 func unfilledScans(tally procedures.Tally) int {
@@ -239,10 +244,7 @@ func (f *follower) tell(file folder.File, o procedures.Observation, receipt stre
 	case "held":
 		text = "held until a plan says whether it is needed"
 	case "surplus":
-		text = "not needed: " + o.Population + " has had its STOP"
-		if !f.stopped[o.Population] {
-			text = "not needed"
-		}
+		text = surplusTo(f.signalled[o.Population])
 	case "rejected":
 		text = fmt.Sprintf("REJECTED (%s): %s", receipt.Reason, receipt.Message)
 	case "repeated":
@@ -255,6 +257,17 @@ func (f *follower) tell(file folder.File, o procedures.Observation, receipt stre
 
 	f.how.Tell(file.Name + ": " + cmp.Or(f.fateInGroup(o, receipt), text))
 	f.show(receipt.Progress)
+}
+
+// surplusTo says why an observation is surplus to a population.
+func surplusTo(tally procedures.Tally) string {
+	switch {
+	case !tally.Stopped:
+		return "not needed"
+	case tally.StopReason == procedures.StopEnough:
+		return "not needed: " + tally.Name + " has had its STOP"
+	}
+	return "not used: " + tally.Name + " has had its STOP"
 }
 
 // fateInGroup says that a scan waits for the rest of its group, or is surplus to it. Otherwise it returns "".

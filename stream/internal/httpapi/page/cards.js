@@ -8,6 +8,23 @@ const headings = {
   expired: "Ended: expired", failed: "Ended: a fault in suffice, and no answer",
 };
 
+const stopLines = {
+  enough: "No more are needed.",
+  budget: "The budget is spent, and the answer may fall short of its target.",
+  over_budget: "Cut short with no answer: the run would need more than its budget.",
+  not_separated: "Cut short with no answer: the classes are not separated.",
+  degenerate: "Cut short with no answer: nothing can be estimated.",
+  unreachable: "Cut short with no answer: the error rates are out of reach within the budget.",
+  expired: "Cut short with no answer: no observation had come for too long.",
+  failed: "Cut short with no answer: a fault in suffice.",
+};
+
+// whyStopped is "" for a stop that an earlier release made, which has no reason.
+function whyStopped({ stop_reason: reason }) {
+  if (!reason) return "";
+  return element("p", { class: reason === "enough" ? "why" : "why short" }, stopLines[reason] ?? `Cut short: ${inWords(reason)}.`);
+}
+
 // paragraph sets a command that the text gives apart, so that it can be copied.
 const paragraph = (text) => element("p", {}, ...text.split(/`(suffice .*)`/s).map((part, i) => (i % 2 ? element("code", {}, part) : part)));
 
@@ -74,6 +91,7 @@ export function populationCard(tally, run, current) {
     element("div", { class: "signal" }, signal),
     element("div", { class: "bar" }, filled),
     element("p", {}, count),
+    whyStopped(tally),
     ...(tally.groups ? groupLists(tally.groups) : []),
     ...auditLines(tally, run));
 }
@@ -82,6 +100,8 @@ export function rejectionCard({ population, count, run, reason, message, remedy,
   return card("warning", `${count} ${count === 1 ? "record" : "records"} of ${population} rejected`,
     `The latest${run && run !== "default" ? `, for ${run}` : ""}, at ${clock(at)} (${inWords(reason)}): ${message}.`, remedy);
 }
+
+export const warningCard = ({ code, message }, ...details) => card("warning", `Warning: ${inWords(code)}`, message, ...details);
 
 export const holdupCard = ({ what, detail, since }) => card("warning", `Held up since ${clock(since)}`, `${what}: ${detail}`);
 
@@ -95,7 +115,6 @@ function revisionLine({ at, changes = [], withdrawn = [] }) {
 export function wordCards({ outcome, summary, warnings, revisions = [] }) {
   return [
     ...(outcome ? [card("result", headings[outcome] ?? outcome, summary)] : []),
-    ...warnings.map(({ code, message }) =>
-      card("warning", `Warning: ${inWords(code)}`, message, ...(code === "revised" ? revisions.map(revisionLine) : []))),
+    ...warnings.map((warning) => warningCard(warning, ...(warning.code === "revised" ? revisions.map(revisionLine) : []))),
   ];
 }

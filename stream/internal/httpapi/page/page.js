@@ -1,12 +1,13 @@
 // The live page. Whatever comes from the service goes in as text nodes, never as markup.
 import { get } from "./api.js";
-import { errorCard, holdupCard, populationCard, rejectionCard, wordCards } from "./cards.js";
+import { errorCard, holdupCard, populationCard, rejectionCard, warningCard, wordCards } from "./cards.js";
 import { byId, element, link, show } from "./dom.js";
 import { answersQueries, drawFigures, fetchFigures } from "./figures.js";
 import { lotCard, releaseTitle } from "./lots.js";
 import { modelCards, modelList, modelsOf } from "./models.js";
 import { onTableChange, showTable, tableQuery } from "./table.js";
 import { runBanners, studyBanner, troubleOf } from "./trouble.js";
+import { reasonAfter } from "./words.js";
 
 // What is on show: the study, and one of its runs or the list of them.
 let seen = {};
@@ -26,7 +27,7 @@ async function look() {
   const list = run ? null : await get("studies", study.name, "runs", key === null ? tableQuery(study) : { limit: 1 });
   const rejections = (run ?? list)?.rejections?.filter((r) => run || key === null || r.run === key);
   const ofModels = answersQueries(study) ? await lookAtModels(study, key, run) : {};
-  return { address, studies, study, key, run, rejections, list: key === null ? list : null, ...ofModels };
+  return { address, studies, study, key, run, rejections, warnings: list?.warnings, list: key === null ? list : null, ...ofModels };
 }
 
 // lookAtModels returns a run's models or, for a table of runs, those that are in trouble.
@@ -38,10 +39,10 @@ async function lookAtModels(study, key, run) {
 function draw(next) {
   if (next.address !== location.hash) return;
   seen = next;
-  const { studies = [], study, key, run, list, rejections, unknown, models, trouble } = next;
+  const { studies = [], study, key, run, list, rejections, warnings, unknown, models, trouble } = next;
   let title = study?.name ?? "";
   if (study?.runs === "by-key" && key !== null) title += `: ${key}`;
-  const stopped = run?.populations.filter((t) => t.stopped).map((t) => t.name) ?? [];
+  const stopped = run?.populations.filter((t) => t.stopped).map((t) => t.name + reasonAfter(t)) ?? [];
   const troubles = [...new Set((trouble?.runs ?? [run]).flatMap(troubleOf))].sort();
   const lot = run?.reference_id ? run : null;
   const signals = [...troubles, lot?.outcome && releaseTitle(lot), stopped.length > 0 && `STOP ${stopped.join(", ")}`];
@@ -56,6 +57,7 @@ function draw(next) {
   showTable(study, list);
   showSignals(!study || study.current ? "" : "The service has lost touch with Kafka.");
   show("rejections", rejections, (all) => all.map(rejectionCard));
+  show("warnings", warnings, (all) => all.map((warning) => warningCard(warning)));
   show("words", run && { outcome: run.outcome, summary: run.summary, warnings: run.warnings, revisions: run.revisions }, wordCards);
   show("serving", models && [models, run.outcome, run.retraining, run.dormant], () => modelCards(run, models));
   show("models", models, modelList);

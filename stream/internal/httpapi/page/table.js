@@ -3,6 +3,7 @@ import { address } from "./api.js";
 import { byId, element, inWords, link, show } from "./dom.js";
 import { judgesLots, releaseBadge } from "./lots.js";
 import { troubleOf } from "./trouble.js";
+import { reasonAfter } from "./words.js";
 
 const pageSize = 50;
 const verdicts = {
@@ -49,7 +50,7 @@ function verdictOf(run) {
   if (run.waiting_model_id) return "a new model is waiting";
   if (run.outcome) return inWords(run.verdict ?? run.outcome);
   const unit = run.unit ? ` ${run.unit}` : "";
-  const tallies = run.populations.map((t) => `${t.name} ${t.stopped ? "STOP" : `${t.collected}/${t.required}${unit}`}`);
+  const tallies = run.populations.map((t) => `${t.name} ${t.stopped ? `STOP${reasonAfter(t)}` : `${t.collected}/${t.required}${unit}`}`);
   return [...(run.retraining ? ["retraining"] : []), ...tallies].join(" · ");
 }
 

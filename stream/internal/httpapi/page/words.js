@@ -1,4 +1,6 @@
 // How figures are put in words.
+import { inWords } from "./dom.js";
+
 export const percent = (rate) => `${Number((100 * rate).toPrecision(2))}%`;
 
 export const clock = (time) => new Date(time).toLocaleString();
@@ -13,6 +15,9 @@ export function auditFigures({ errors, unsure, checked, recent, lower, upper, pr
 }
 
 export const auditLine = (audit) => `Audit${audit.verdict ? ` ${audit.verdict}` : ""}: ${auditFigures(audit)}`;
+
+// reasonAfter follows the word STOP where there is little room. It is "" if the population had enough.
+export const reasonAfter = ({ stop_reason: reason }) => (reason && reason !== "enough" ? ` (${inWords(reason)})` : "");
 
 export const queryName = ({ observation, group }) => (group ? `${observation} of group ${group}` : observation);
 
