@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/url"
 	"slices"
+	"time"
 
 	"github.com/suffice-io/suffice/internal/eventid"
 	"github.com/suffice-io/suffice/procedures"
@@ -21,15 +22,22 @@ const (
 	envelopeBytes = 2000
 )
 
+// EventTime returns the present, as an event gives it. An event gets its time before it is stored, so that
+// every copy of it has the same.
+func EventTime() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
+
 // Publish queues an event that the journal does not keep, such as an audit.
 func (w *Writer) Publish(attempt int, event procedures.Event) {
 	event.ID = eventid.Again(event.ID, attempt)
+	event.Time = EventTime()
 	w.queue(journal.Key{}, event, w.textOf(event))
 }
 
 // Announce queues a plan, a stop or a result, and stores it under a key.
 func (w *Writer) Announce(key journal.Key, event procedures.Event) {
 	event.ID = eventid.Again(event.ID, key.Attempt)
+	event.Time = EventTime()
+
 	var text []byte
 	if !w.ByReference {
 		text = w.textOf(event)
@@ -76,8 +84,13 @@ func (w *Writer) fit(text []byte) ([]byte, error) {
 	return abridge(text, limit)
 }
 
-// shortenEvent halves an event that its topic has refused, and reports false if it cannot.
+// shortenEvent cuts down an event that its topic has refused, and reports false if it cannot. A prediction
+// first loses what it has kept of its query. Otherwise the event is halved.
 func shortenEvent(record *kafka.Record) bool {
+	if dropKept(record) {
+		return true
+	}
+
 	short, err := abridge(record.Value, len(record.Value)/2)
 	if err != nil || len(short) >= len(record.Value) {
 		return false
@@ -87,7 +100,9 @@ func shortenEvent(record *kafka.Record) bool {
 }
 
 // essential are the fields that an event never loses. They are all short.
-var essential = []string{"id", "type", "study", "run", "population", "count", "outcome", "final", "label", "observation"}
+var essential = []string{
+	"id", "type", "study", "run", "time", "population", "count", "reason", "outcome", "final", "label", "observation",
+}
 
 // abridge leaves out an event's longest fields until it fits, and says where the whole of it is.
 func abridge(text []byte, limit int) ([]byte, error) {

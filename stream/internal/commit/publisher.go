@@ -141,10 +141,16 @@ func (p *Publisher) enlist(ctx context.Context, messages []journal.Message) erro
 
 // writeAll adds messages to the transaction, each with its token.
 func (p *Publisher) writeAll(ctx context.Context, messages []journal.Message) error {
+	limit := min(p.env.Topics.Limit(p.env.Topics.Study.Topics.Predictions), largestEvent)
+	arePredictions := p.marks[0].Topic == p.env.Topics.Study.Topics.Predictions
+
 	byOutput := make([][]kafka.Record, len(p.marks))
 	for _, message := range messages {
 		origin := kafka.Header{Key: topics.OriginHeader, Value: strconv.AppendInt([]byte(p.origin+"/"), message.Token, 10)}
 		message.Headers = append(slices.Clip(message.Headers), origin)
+		if arePredictions && !message.Rejected {
+			fitPrediction(&message.Record, limit)
+		}
 		to := p.outputOf(message)
 		byOutput[to] = append(byOutput[to], message.Record)
 	}

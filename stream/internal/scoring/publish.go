@@ -142,7 +142,7 @@ func (u *Unit) gather(ctx context.Context) (all answers, _ error) {
 			all.settled = next.settled
 			all.answeredUpTo = next.answeredUpTo
 			for _, message := range next.messages {
-				size += len(message.Value)
+				size += message.Size()
 			}
 		}
 

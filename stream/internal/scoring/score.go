@@ -1,16 +1,21 @@
 package scoring
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"slices"
+	"strings"
 	"sync"
 	"time"
+	"unicode/utf8"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/eventid"
 	"github.com/suffice-io/suffice/procedures"
+	"github.com/suffice-io/suffice/stream/internal/commit"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
@@ -27,6 +32,7 @@ type query struct {
 	model     *procedures.Model
 	since     time.Time // when that went into service
 	err       error
+	scoredAt  time.Time
 	deadline  time.Time // if it has been set aside
 
 	scorer   *procedures.Scorer // with which its prediction is queued
@@ -55,12 +61,15 @@ func (u *Unit) scoreAll(ctx context.Context, queries []query) {
 		}
 	}
 
+	now := commit.EventTime()
+	passed := u.study.PassedHeaders()
 	share := func(w int) {
 		for i := w; i < len(queries); i += len(workers) {
+			queries[i].scoredAt = now
 			u.begin(ctx, workers[w], &queries[i])
 		}
 		for i := w; i < len(queries); i += len(workers) {
-			u.complete(workers[w], &queries[i])
+			u.complete(workers[w], &queries[i], passed)
 		}
 	}
 	var others sync.WaitGroup
@@ -80,8 +89,10 @@ func (u *Unit) begin(ctx context.Context, w *scoreWorker, q *query) {
 }
 
 // complete sets a query's answer, which is a prediction or a dead letter, unless there is an outage.
-func (u *Unit) complete(w *scoreWorker, q *query) {
+// A prediction keeps the query's headers whose names are passed.
+func (u *Unit) complete(w *scoreWorker, q *query, passed []string) {
 	if q.err == nil {
+		q.answer.Headers = headersNamed(passed, q.record)
 		q.err = u.env.Reporter.Contain(q.run, func() error { return u.predict(q) })
 		if q.err != nil {
 			w.scorers = scorers{} // a fault may have left one half-way
@@ -93,6 +104,26 @@ func (u *Unit) complete(w *scoreWorker, q *query) {
 		q.counters = []prometheus.Counter{u.env.Metrics.Rejected(why.Reason)}
 	}
 	q.answer.Headers = append(q.answer.Headers, kafka.Header{Key: QueryHeader, Value: fingerprint(q.topicID, q.record)})
+}
+
+// headersNamed returns copies of a record's headers that have any of some names, in any case.
+func headersNamed(names []string, record *kafka.Record) (headers []kafka.Header) {
+	for _, h := range record.Headers {
+		if slices.ContainsFunc(names, func(name string) bool { return strings.EqualFold(name, h.Key) }) {
+			headers = append(headers, kafka.Header{Key: h.Key, Value: bytes.Clone(h.Value)})
+		}
+	}
+	return headers
+}
+
+// noteRecord gives a prediction its query's key and timestamp.
+func noteRecord(prediction *procedures.Prediction, record *kafka.Record) {
+	prediction.Timestamp = max(0, record.Time) // Kafka has -1 for none
+	if utf8.Valid(record.Key) {
+		prediction.Key = string(record.Key)
+	} else {
+		prediction.BinaryKey = bytes.Clone(record.Key)
+	}
 }
 
 func (u *Unit) queue(ctx context.Context, w *scoreWorker, q *query) error {
@@ -111,6 +142,7 @@ func (u *Unit) queue(ctx context.Context, w *scoreWorker, q *query) error {
 	}
 
 	partition := u.queries.ID.Index
+	noteRecord(prediction, q.record)
 	prediction.Group = vector.Group
 	prediction.Observation = vector.ID
 	if vector.ID == "" {
@@ -122,6 +154,7 @@ func (u *Unit) queue(ctx context.Context, w *scoreWorker, q *query) error {
 		Type:       procedures.EventPrediction,
 		Study:      u.study.Name,
 		Run:        q.run,
+		Time:       q.scoredAt,
 		Prediction: prediction,
 	}
 	return nil
