@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -14,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/suffice-io/suffice/internal/config"
+	"github.com/suffice-io/suffice/internal/test/schemas"
 )
 
 var (
@@ -77,8 +79,9 @@ func checkBlock(language, text string) (err error) {
 	switch language {
 	case "yaml":
 		_, err = config.Parse([]byte(text))
+		err = errors.Join(err, schemas.CheckConfig([]byte(text)))
 	case "json":
-		err = json.Unmarshal([]byte(text), new(any))
+		err = checkJSON(text)
 	case "text": // a diagram
 	case "sh":
 		if bash, missing := exec.LookPath("bash"); missing == nil {
@@ -88,6 +91,22 @@ func checkBlock(language, text string) (err error) {
 		err = fmt.Errorf("nothing checks a block of %q", language)
 	}
 	return err
+}
+
+// checkJSON holds an event to its schema. Whatever has a type and a study, or a type of ours, is taken for one.
+func checkJSON(text string) error {
+	var value any
+	if err := json.Unmarshal([]byte(text), &value); err != nil {
+		return err
+	}
+
+	fields, _ := value.(map[string]any)
+	ours := []any{"plan", "stop", "result", "prediction", "audit", "alarm", "model", "reset"}
+	hasHead := fields["type"] != nil && fields["study"] != nil
+	if hasHead || slices.Contains(ours, fields["type"]) {
+		return schemas.CheckEvent([]byte(text))
+	}
+	return nil
 }
 
 // parseOnly checks a command's name and flags and, if it is whole, its arguments.

@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"os/exec"
 	"regexp"
 	"slices"
 	"strings"
@@ -102,6 +103,11 @@ func TestAnInstrumentWithOnlyHTTP(t *testing.T) {
 	if got := answer["scores"].(event)["B"].(float64); got-score > 1e-9 || score-got > 1e-9 {
 		t.Errorf("the service scores %v, the model's JSON %v", got, score)
 	}
+	for _, name := range []string{"events", "config"} {
+		printed := must(exec.Command(binary, "schema", name).Output())
+		same(t, call(200, "GET", "/api/v1/schemas/"+name, "/api/v1/schemas/"+name, ""), parse(printed))
+	}
+	delete(used, "/-/reload") // which has tests of its own
 	call(200, "GET", "/api/v1/studies", "/api/v1/studies", "")
 	call(200, "GET", studyRoute+"/runs", base+"/runs?offset=5", "")
 	call(200, "GET", runRoute, base+"/runs/lot%2F1", "")

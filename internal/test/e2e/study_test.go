@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"hash/fnv"
@@ -14,6 +15,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -24,6 +26,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/suffice-io/suffice/internal/test/kafkatest"
+	"github.com/suffice-io/suffice/internal/test/schemas"
 )
 
 // classifier needs about twenty observations of each of the populations that vector draws from.
@@ -164,10 +167,14 @@ func (s *study) consume(suffix string, isolation kgo.IsolationLevel) (records []
 	defer consumer.Close()
 	ctx, cancel := context.WithTimeout(s.t.Context(), 100*time.Second)
 	defer cancel()
+	hasEvents := suffix == "events" || suffix == "predictions"
 	for len(ends) > 0 {
 		consumer.PollFetches(ctx).EachRecord(func(record *kgo.Record) {
 			if !record.Attrs.IsControl() {
 				records = append(records, record)
+			}
+			if hasEvents && header(record, "suffice-origin") != "" {
+				mustFitSchema(record.Value)
 			}
 			if record.Offset+1 >= ends[record.Partition] {
 				delete(ends, record.Partition)
@@ -187,11 +194,29 @@ func (s *study) read(suffix string, n int) (records []*kgo.Record) {
 
 type event = map[string]any
 
+// parse reads any JSON object, and holds one that is an event to the schema.
 func parse(text []byte) (e event) {
 	if err := json.Unmarshal(text, &e); err != nil {
 		panic(err)
 	}
+	if isEvent(e) {
+		mustFitSchema(text)
+	}
 	return e
+}
+
+func isEvent(e event) bool { return e["type"] != nil && e["study"] != nil }
+
+// fitting has the hashes of the events that have been checked, since tests read a topic over and over.
+var fitting sync.Map
+
+func mustFitSchema(text []byte) {
+	if _, isChecked := fitting.LoadOrStore(sha256.Sum256(text), true); isChecked {
+		return
+	}
+	if err := schemas.CheckEvent(text); err != nil {
+		panic(fmt.Sprintf("%.500s: %v", text, err))
+	}
 }
 
 func parseLines(text string) (events []event) {
@@ -276,10 +301,21 @@ func agree(t *testing.T, got, want []event) {
 	same(t, tidy(got), tidy(want))
 }
 
-// same checks that two values are equal but for rounding.
+// isOfDelivery picks the fields of an event that say when and how it came. The command analyze has none of them.
+func isOfDelivery(path cmp.Path) bool {
+	field, isField := path.Last().(cmp.MapIndex)
+	if !isField || !slices.Contains([]any{"time", "timestamp", "key"}, field.Key().Interface()) {
+		return false
+	}
+	parent, _ := path.Index(-2).Values()
+	e, _ := parent.Interface().(event)
+	return isEvent(e)
+}
+
+// same checks that two values are equal but for rounding, and for when and how their events came.
 func same(t *testing.T, got, want any) {
 	t.Helper()
-	if diff := cmp.Diff(want, got, cmpopts.EquateApprox(1e-11, 1e-13)); diff != "" {
+	if diff := cmp.Diff(want, got, cmpopts.EquateApprox(1e-11, 1e-13), cmp.FilterPath(isOfDelivery, cmp.Ignore())); diff != "" {
 		t.Errorf("they differ (-want +got):\n%.3000s", diff)
 	}
 }

@@ -11,6 +11,9 @@ import (
 
 const head = `# %s
 
+# An editor checks and completes these keys once you have run: suffice schema config > suffice.schema.json
+# yaml-language-server: $schema=suffice.schema.json
+
 kafka:  # suffice runs its own broker, for a trial or one instrument; for production, put brokers: [localhost:9092] in its place
   embedded: {retention: {age: 720h, size: 2GiB}}  # how long, and how much, it keeps of records that are no longer needed
 http:
