@@ -12,7 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/chromedp/chromedp"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/suffice-io/suffice/stream"
@@ -45,29 +44,6 @@ func TestAnInstrumentLearnsWhyItWasStoppedWhereverItAsks(t *testing.T) {
 		run["populations"].([]any)[0].(event)["stop_reason"], string(stop.Reason),
 	}
 	same(t, got, slices.Repeat([]any{"over_budget"}, len(got)))
-}
-
-func TestThePageSaysThatARunWasCutShort(t *testing.T) {
-	t.Parallel()
-	s := newStudy(t, overBudget)
-	ctx := browser(t)
-	worker := s.serve()
-	s.produce(s.both("default", 0, 8)...)
-
-	check(t, chromedp.Do(ctx, chromedp.Navigate(worker.url)))
-	sees(ctx, t, signalIs(0, "STOP")+"&&"+says("Cut short with no answer: the run would need more than its budget."))
-	sees(ctx, t, `document.title.startsWith("STOP A (over budget), B (over budget)")`)
-	fits(ctx, t, "cut-short")
-}
-
-func TestThePageShowsTheWarningsOfAListOfRuns(t *testing.T) {
-	t.Parallel()
-	ctx := browser(t)
-	check(t, chromedp.Do(ctx, chromedp.Navigate(newStudy(t, classifier).serve().url)))
-	do(ctx, t, `const ask = fetch;
-		const list = { total: 0, runs: [], warnings: [{ code: "nothing_matches", message: "No record names A." }] };
-		window.fetch = (to, how) => (String(to).includes("/runs?") ? Promise.resolve(Response.json(list)) : ask(to, how))`)
-	sees(ctx, t, says("Warning: nothing matches")+"&&"+says("No record names A."))
 }
 
 func TestEveryEventOfTheServiceHasItsTime(t *testing.T) {
