@@ -59,7 +59,7 @@ func TestEveryEventOfTheServiceHasItsTime(t *testing.T) {
 	}
 
 	s.run(0, "reset")
-	worker.expect(http.StatusOK, "POST", s.route("default", "/promote"), string(must(json.Marshal(result))))
+	worker.expect(http.StatusOK, "POST", s.route("default", "/promote"), string(must(json.Marshal(event{"model": result["model"]}))))
 	types := map[any]bool{}
 	for _, e := range slices.Concat(s.events(1, "model"), s.predictions(1)) {
 		types[e["type"]] = true

@@ -22,7 +22,7 @@ func TestThePageSaysThatARunWasCutShort(t *testing.T) {
 
 func TestThePageShowsTheWarningsOfAListOfRuns(t *testing.T) {
 	ctx := browser(t)
-	check(t, chromedp.Do(ctx, chromedp.Navigate(newStudy(t, classifier).serve().url)))
+	check(t, chromedp.Do(ctx, chromedp.Navigate(newStudy(t, keyed).serve().url)))
 	do(ctx, t, `const ask = fetch;
 		const list = { total: 0, runs: [], warnings: [{ code: "nothing_matches", message: "No record names A." }] };
 		window.fetch = (to, how) => (String(to).includes("/runs?") ? Promise.resolve(Response.json(list)) : ask(to, how))`)

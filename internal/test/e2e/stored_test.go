@@ -130,6 +130,7 @@ func TestWhatEarlierReleasesStoredStillOpens(t *testing.T) {
 func withoutAdditions(events []event) []event {
 	for _, e := range events {
 		delete(e, "model_id")
+		delete(e, "reason")
 		if model, ok := e["model"].(event); ok {
 			delete(model, "means")
 			delete(model, "far_sq")

@@ -27,6 +27,7 @@ import (
 
 	"github.com/suffice-io/suffice/internal/test/kafkatest"
 	"github.com/suffice-io/suffice/internal/test/schemas"
+	"github.com/suffice-io/suffice/procedures"
 )
 
 // classifier needs about twenty observations of each of the populations that vector draws from.
@@ -315,7 +316,12 @@ func isOfDelivery(path cmp.Path) bool {
 // same checks that two values are equal but for rounding, and for when and how their events came.
 func same(t *testing.T, got, want any) {
 	t.Helper()
-	if diff := cmp.Diff(want, got, cmpopts.EquateApprox(1e-11, 1e-13), cmp.FilterPath(isOfDelivery, cmp.Ignore())); diff != "" {
+	allowances := cmp.Options{
+		cmpopts.EquateApprox(1e-11, 1e-13),
+		cmp.FilterPath(isOfDelivery, cmp.Ignore()),
+		cmpopts.IgnoreFields(procedures.Prediction{}, "Key", "Timestamp"),
+	}
+	if diff := cmp.Diff(want, got, allowances); diff != "" {
 		t.Errorf("they differ (-want +got):\n%.3000s", diff)
 	}
 }
