@@ -226,7 +226,7 @@ func soundness(s procedures.Study, measure source) (err error) {
 
 // checkReason holds a stop's reason to the run's result, which is nil if the run is open.
 func checkReason(stop procedures.Stop, s procedures.Study, result *procedures.Result) error {
-	isSound := false
+	var isSound bool
 	switch stop.Reason {
 	case procedures.StopBudget:
 		isSound = stop.Count == s.MaxObservations

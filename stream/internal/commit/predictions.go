@@ -19,7 +19,10 @@ const headerPrefix = "headers."
 
 // fitPrediction has a record lose as much of its query as it must to be within a limit.
 func fitPrediction(record *kafka.Record, limit int) {
-	for record.Size() > limit && dropKept(record) {
+	for record.Size() > limit {
+		if !dropKept(record) {
+			return
+		}
 	}
 }
 
