@@ -27,7 +27,9 @@ def main(url: str, study: str, path: str) -> None:
                 reply = json.load(response)
             if reply["stop"]:
                 del samples[population]
-                print(f"STOP {population}: {reply['collected']} were enough")
+                reason = reply.get("stop_reason")
+                why = "were enough" if reason == "enough" else f"were used ({reason})"
+                print(f"STOP {population}: {reply['collected']} {why}")
 
 
 if __name__ == "__main__":

@@ -144,7 +144,7 @@ func (c *Client) Progress(ctx context.Context, run string) (progress procedures.
 }
 
 // WaitForStop waits until no more of a population is needed. It returns at once if that is so already.
-// Every way in which a run can end stops it, so read the result's Outcome to learn whether there is an answer.
+// Every way in which a run can end stops it, so read the stop's Reason. Only the result's Outcome says that there is an answer.
 func (c *Client) WaitForStop(ctx context.Context, run, population string) (procedures.Stop, error) {
 	i, err := c.population(population)
 	if err != nil {
@@ -158,7 +158,7 @@ func (c *Client) WaitForStop(ctx context.Context, run, population string) (proce
 	if err != nil {
 		return procedures.Stop{}, err
 	}
-	return procedures.Stop{Population: population, Count: tally.Collected}, nil
+	return procedures.Stop{Population: population, Count: tally.Collected, Reason: tally.StopReason}, nil
 }
 
 // WaitForResult waits until a run has ended, and returns the whole of its result.

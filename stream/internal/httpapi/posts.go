@@ -57,7 +57,8 @@ type receipt struct {
 
 // standing is where an observation's population stands.
 type standing struct {
-	Stop bool `json:"stop"`
+	Stop       bool                  `json:"stop"`
+	StopReason procedures.StopReason `json:"stop_reason,omitempty"`
 	// Current is false if the observation had not been dealt with in time, so that a stop may be about to come.
 	Current   bool                   `json:"current"`
 	Collected int                    `json:"collected"`
@@ -103,12 +104,13 @@ func (s Service) receiveObservation(study *Study, r *http.Request) (any, error) 
 	progress := study.View.Progress(run)
 	tally := progress.Populations[population]
 	answer.standing = &standing{
-		Stop:      tally.Stopped,
-		Current:   delivery.DealtWith,
-		Collected: tally.Collected,
-		Required:  tally.Required,
-		Wanted:    progress.Wanted(),
-		Unit:      progress.Unit, Groups: tally.Groups,
+		Stop:       tally.Stopped,
+		StopReason: tally.StopReason,
+		Current:    delivery.DealtWith,
+		Collected:  tally.Collected,
+		Required:   tally.Required,
+		Wanted:     progress.Wanted(),
+		Unit:       progress.Unit, Groups: tally.Groups,
 	}
 	return answer, nil
 }
@@ -129,7 +131,7 @@ func (s Service) receiveQuery(study *Study, r *http.Request) (any, error) {
 
 	settings := study.Topics.Study
 	answer := receipt{Run: run}
-	var record kafka.Record
+	record := kafka.Record{Headers: passedHeaders(settings, r)}
 	answer.Partition, record.Key = study.Topics.Home(settings.Topics.Queries, run)
 	if patience == 0 {
 		err := s.store(study, r, settings.Encoding, record, &answer, nil)

@@ -158,6 +158,8 @@ func (s Service) routes() http.Handler {
 	mux.HandleFunc("GET /-/healthy", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "healthy") })
 	mux.HandleFunc("GET /-/ready", s.showReady)
 
+	handle("GET /api/v1/schemas/events", endpoint(showEventSchema))
+	handle("GET /api/v1/schemas/config", endpoint(showConfigSchema))
 	handle("GET /api/v1/studies", endpoint(s.listStudies))
 	handle("GET "+study+"/runs", s.ofStudy(listRuns))
 	handle("GET "+study+"/runs.csv", s.ofStudy(tabulateRuns))

@@ -163,6 +163,7 @@ func (u *Unit) noticeOf(ctx context.Context, q *query, alarm procedures.Alarm) (
 	id := eventid.Of(u.study.Name, q.run, procedures.EventAlarm, alarm.Partition, q.record.Offset)
 	event := procedures.Event{
 		ID: eventid.Again(id, q.rewinds), Type: procedures.EventAlarm, Study: u.study.Name, Run: q.run, Alarm: &alarm,
+		Time: q.scoredAt,
 	}
 
 	events := u.eventsPartition()
