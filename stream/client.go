@@ -48,7 +48,8 @@ type Client struct {
 	lastPut map[kafka.Partition]int64 // the offset of the last observation that was put there
 }
 
-// Connect reaches a study's topics, and makes those that are missing.
+// Connect reaches a study's topics, and makes those that are missing. With kafka.create_topics: false,
+// it fails instead, and names them.
 func Connect(ctx context.Context, c *Config, options ClientOptions) (*Client, error) {
 	c, err := c.Only(options.Study)
 	if err != nil {
@@ -83,7 +84,7 @@ func (c *Client) connect(ctx context.Context, openEmbedded bool) (err error) {
 		return err
 	}
 
-	c.topics, err = topics.Find(ctx, c.kafka, c.study, settings.Prefix, c.log)
+	c.topics, err = topics.FindNow(ctx, c.kafka, c.study, settings.Prefix, c.log)
 	if err != nil {
 		return err
 	}

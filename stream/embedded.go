@@ -4,12 +4,12 @@ import (
 	"context"
 	"encoding/json"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/stream/internal/broker"
-	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/retention"
 )
@@ -49,15 +49,15 @@ func untilFailure(ctx context.Context, embedded *broker.Broker) (context.Context
 	return ctx, cancel
 }
 
-// sweeper returns nil unless the embedded broker has a retention.
-func (s *service) sweeper(client *kafka.Client) *retention.Sweeper {
+// newSweeper returns nil unless the embedded broker has a retention.
+func (s *service) newSweeper() *retention.Sweeper {
 	settings := s.config.Kafka.Embedded
 	if settings == nil || !settings.Retention.IsOn() {
 		return nil
 	}
 
 	served := func() (studies []retention.Study) {
-		for _, supervisor := range s.supervisors {
+		for _, supervisor := range s.current() {
 			if w := supervisor.Current(); w != nil {
 				studies = append(studies, retention.Study{Topics: w.Topics, View: w.View})
 			}
@@ -67,10 +67,40 @@ func (s *service) sweeper(client *kafka.Client) *retention.Sweeper {
 	return &retention.Sweeper{
 		Settings: settings.Retention,
 		Store:    s.embedded.Load(),
-		Cluster:  client,
-		Studies:  settings.Studies,
+		Cluster:  s.process.Client,
+		Studies:  slices.Clone(settings.Studies),
 		Served:   served,
 		Log:      s.log,
+	}
+}
+
+func (s *service) startSweeping(ctx context.Context) {
+	if s.sweeper == nil {
+		return
+	}
+	s.stopSweeping = s.start(ctx, func(ctx context.Context) error {
+		s.sweeper.Run(ctx)
+		return nil
+	})
+}
+
+// tellEmbedded has the embedded broker, if there is one, take up a new config's studies before they start.
+// Retention does not forget the earlier ones, which may come back.
+func (s *service) tellEmbedded(ctx context.Context, settings config.Kafka) {
+	if settings.Embedded == nil {
+		return
+	}
+
+	// A sweep that is under way knows nothing of what the new studies need.
+	if s.sweeper != nil {
+		s.stopSweeping()
+		s.sweeper.Add(settings.Embedded.Studies)
+		s.startSweeping(ctx)
+	}
+
+	err := s.embedded.Load().SetStudies(ctx, brokerOptions(settings), s.process.Client)
+	if err != nil && ctx.Err() == nil {
+		s.log.Warn("a new input topic keeps the usual limit on a record's size until the next start", "error", err)
 	}
 }
 

@@ -103,7 +103,7 @@ type Revised struct {
 
 // Revise starts runs again from their own observations, in order, those that came after their stops
 // included, under this client's config. Each has a reset event, and then its new events. It is safe
-// while services are running, but if the settings have changed they must be restarted with them.
+// while services are running, but if the settings have changed they must reload the config.
 //
 // Each partition of the journal is revised in one transaction. Whatever can be found wrong
 // beforehand, such as records that are no longer in their topics, changes nothing.

@@ -3,7 +3,6 @@ package stream
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -17,10 +16,10 @@ import (
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/stream/internal/broker"
-	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/httpapi"
 	"github.com/suffice-io/suffice/stream/internal/login"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
+	"github.com/suffice-io/suffice/stream/internal/retention"
 	"github.com/suffice-io/suffice/stream/internal/shard"
 	"github.com/suffice-io/suffice/stream/internal/wait"
 	"github.com/suffice-io/suffice/stream/internal/worker"
@@ -32,8 +31,11 @@ type Options struct {
 	Logger *slog.Logger
 	// Registerer has the service's metrics for as long as Serve runs. They are at /metrics too.
 	Registerer prometheus.Registerer
-	// Ready is called once, when all state is restored. Serve does not return before it has.
+	// Ready is called once, when all state is restored. Serve does not return before it has. If there are several
+	// studies, it waits for none that is held up, so long as one is being served.
 	Ready func(Addresses)
+	// Reloader lets the service take up a new config while it runs.
+	Reloader *Reloader
 }
 
 // Addresses are where a service can be reached.
@@ -44,19 +46,21 @@ type Addresses struct {
 
 // Serve runs the service until ctx ends, and then returns nil.
 //
-// Until it is ready, a mistake that somebody must mend ends it. Afterwards it logs the mistake, stops
-// being ready and keeps trying, so that one study's trouble does not stop the others. A storage error of
-// the embedded broker, such as a full disk, ends it at any time.
+// If it has a single study, a mistake that somebody must mend ends it until it is ready. Afterwards, or if it
+// has several, it logs the mistake, shows the study as held up and keeps trying, so that one study's trouble does
+// not stop the others. A storage error of the embedded broker, such as a full disk, ends it at any time.
 func Serve(ctx context.Context, c *Config, options Options) error {
 	if err := c.check(); err != nil {
 		return err
 	}
 
-	s := &service{config: c.file, log: cmp.Or(options.Logger, slog.Default()), ready: options.Ready}
 	all := metrics.New()
+	s := &service{config: c.file, options: options, log: cmp.Or(options.Logger, slog.Default()), metrics: all}
+	var studies []*supervised
 	for _, study := range s.config.Studies {
-		s.supervisors = append(s.supervisors, worker.NewSupervisor(study, all, s.log))
+		studies = append(studies, s.supervise(study))
 	}
+	s.studies.Store(&studies)
 
 	if s.config.Kafka.Embedded != nil {
 		all.AddDisk(s.disk)
@@ -72,7 +76,7 @@ func Serve(ctx context.Context, c *Config, options Options) error {
 	own := prometheus.NewRegistry()
 	own.MustRegister(all, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 
-	err := s.serve(ctx, all, own)
+	err := s.serve(ctx, own)
 	if embedded := s.embedded.Load(); embedded != nil && embedded.Err() != nil {
 		return embedded.Err()
 	}
@@ -85,20 +89,29 @@ func Serve(ctx context.Context, c *Config, options Options) error {
 
 // service is one process: a supervisor for each study, and the HTTP server.
 type service struct {
-	config      *config.Config
-	log         *slog.Logger
-	ready       func(Addresses)
-	supervisors []*worker.Supervisor
-	embedded    atomic.Pointer[broker.Broker] // once it has started, if there is one
+	config  *config.Config // that it began with; a reload changes only the studies
+	options Options
+	log     *slog.Logger
+	metrics *metrics.Metrics
+
+	studies  atomic.Pointer[[]*supervised] // a reload stores a new list
+	wasReady atomic.Bool
+	embedded atomic.Pointer[broker.Broker] // once it has started, if there is one
+
+	// These are set once Kafka is reached. From then on, only whoever applies the reloads uses them.
+	process      *worker.Process
+	tasks        *errgroup.Group
+	sweeper      *retention.Sweeper // if there is a retention
+	stopSweeping func()
 }
 
-func (s *service) serve(ctx context.Context, all *metrics.Metrics, gatherer prometheus.Gatherer) error {
+func (s *service) serve(ctx context.Context, gatherer prometheus.Gatherer) error {
 	registry, err := codec.NewRegistry(s.config.Registry)
 	if err != nil {
 		return err
 	}
 	count := func(route string, handler http.Handler) http.Handler {
-		return all.Requests(route, s.unlessFull(route, handler))
+		return s.metrics.Requests(route, s.unlessFull(route, handler))
 	}
 	server, err := httpapi.Start(httpapi.Service{
 		Config:   s.config,
@@ -106,9 +119,9 @@ func (s *service) serve(ctx context.Context, all *metrics.Metrics, gatherer prom
 		Metrics:  gatherer,
 		Count:    count,
 		Log:      s.log,
-		Study:    s.study,
+		Studies:  s.supervisors,
 		Unready:  s.unready,
-		HeldUp:   func(i int) []holdup.Holdup { return s.supervisors[i].HeldUp() },
+		Reload:   s.options.Reloader.route(),
 	})
 	if err != nil {
 		return err
@@ -139,48 +152,48 @@ func (s *service) serve(ctx context.Context, all *metrics.Metrics, gatherer prom
 	defer client.Close()
 
 	caps := &shard.Caps{Limits: s.config.Limits}
-	return s.work(ctx, &worker.Process{Kafka: settings, Client: client, Registry: registry, Caps: caps}, at)
+	s.process = &worker.Process{Kafka: settings, Client: client, Registry: registry, Caps: caps}
+	return s.work(ctx, at)
 }
 
-func (s *service) work(ctx context.Context, process *worker.Process, at Addresses) error {
+func (s *service) work(ctx context.Context, at Addresses) error {
 	const pollEvery = 5 * time.Millisecond
-	group, ctx := errgroup.WithContext(ctx)
-	for _, supervisor := range s.supervisors {
-		group.Go(func() error { return supervisor.Run(ctx, process) })
-	}
-	if sweeper := s.sweeper(process.Client); sweeper != nil {
-		group.Go(func() error {
-			sweeper.Run(ctx)
-			return nil
-		})
-	}
+	s.tasks, ctx = errgroup.WithContext(ctx)
+
+	s.sweeper = s.newSweeper()
+	s.startSweeping(ctx)
+	s.startStudies(ctx, s.current())
+	s.tasks.Go(func() error {
+		s.takeReloads(ctx) // it lasts until ctx ends, and so may add tasks while they are waited for
+		return nil
+	})
 
 	for s.unready() != nil {
 		if !wait.For(ctx, pollEvery) {
-			return group.Wait()
+			return s.tasks.Wait()
 		}
 	}
 
-	process.Started.Store(true)
-	s.log.Info("ready")
-	if s.ready != nil {
-		s.ready(at)
+	s.process.Persists.Store(true)
+	s.wasReady.Store(true)
+	s.logReady()
+	if s.options.Ready != nil {
+		s.options.Ready(at)
 	}
-	return group.Wait()
+	return s.tasks.Wait()
 }
 
-func (s *service) study(i int) (*httpapi.Study, error) {
-	w := s.supervisors[i].Current()
-	if w == nil {
-		return nil, s.supervisors[i].Absence()
-	}
-	return &httpapi.Study{Topics: w.Topics, View: w.View, Client: w.Client, Writing: w.Writing()}, nil
-}
+// start begins a task that ends the service if it fails. stop tells it to end, and waits until it has.
+func (s *service) start(ctx context.Context, task func(context.Context) error) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	ended := make(chan struct{})
+	s.tasks.Go(func() error {
+		defer close(ended)
+		return task(ctx)
+	})
 
-// unready says what is not yet restored, or is nil.
-func (s *service) unready() (err error) {
-	for _, supervisor := range s.supervisors {
-		err = errors.Join(err, supervisor.Unready())
+	return func() {
+		cancel()
+		<-ended
 	}
-	return err
 }

@@ -72,6 +72,18 @@ func (f *configFlags) service() (*stream.Config, error) {
 	return c.Only(f.study)
 }
 
+// reread returns the service's config as the file has it now.
+func (f *configFlags) reread() (*stream.Config, error) {
+	if file, err := os.Stat(f.path); err == nil && !file.Mode().IsRegular() {
+		return nil, fmt.Errorf("%s is not a plain file, so it cannot be read again", f.path)
+	}
+
+	if _, err := f.all(); err != nil {
+		return nil, err
+	}
+	return f.service()
+}
+
 // connect calls work with a connection to the study. See [stream.ClientOptions] for openEmbedded.
 func (f *configFlags) connect(cmd *cobra.Command, openEmbedded bool, work func(*stream.Client, *config.Study) error) error {
 	study, err := f.one()

@@ -19,7 +19,7 @@ func newRevise() *cobra.Command {
 		Use:   "revise -c FILE",
 		Short: "Start a run again from what it has measured, under the config as it now stands",
 		Long: "Start a run again from its own observations, those that came after its stop included, under the config as it now stands.\n" +
-			"Its stops are taken back, and it has new events. Workers may be running or not; if the settings have changed, restart them afterwards.",
+			"Its stops are taken back, and it has new events. Workers may be running or not; if the settings have changed, have them reload the config afterwards.",
 		Args: cobra.NoArgs,
 	}
 	cmd.RunE = func(*cobra.Command, []string) error {
@@ -96,7 +96,8 @@ func reportOutcome(cmd *cobra.Command, client *stream.Client, study string, revi
 		say(out, "%s: runs revised: %d", study, len(revised))
 	}
 	if changed {
-		say(out, "%s: any service that is running with other settings has stopped serving this study; restart it with this config", study)
+		say(out, "%s: any service that is running with other settings has stopped serving this study; "+
+			"have it reload this config, with SIGHUP or POST /-/reload", study)
 	}
 	return nil
 }

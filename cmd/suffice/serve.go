@@ -1,9 +1,12 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
 	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -15,7 +18,13 @@ func newServe() *cobra.Command {
 	var flags configFlags
 	var levelName, format, profiles string
 	cmd := &cobra.Command{Use: "serve -c FILE", Short: "Run the service", Args: cobra.NoArgs}
+	cmd.Long = "Run the service. SIGHUP or POST /-/reload has it read the config again, and add, change and remove studies."
 	cmd.RunE = func(*cobra.Command, []string) error {
+		// This comes first, since a SIGHUP that nobody listens for ends the process.
+		hangups := make(chan os.Signal, 1)
+		signal.Notify(hangups, syscall.SIGHUP)
+		defer signal.Stop(hangups)
+
 		log, err := serviceLog(cmd, levelName, format)
 		if err != nil {
 			return err
@@ -44,7 +53,12 @@ func newServe() *cobra.Command {
 			defer stop()
 		}
 
-		err = stream.Serve(cmd.Context(), service, stream.Options{Logger: log})
+		ctx, cancel := context.WithCancel(cmd.Context())
+		defer cancel()
+		reloader := stream.NewReloader(flags.reread)
+		go reloadAt(ctx, hangups, reloader)
+
+		err = stream.Serve(ctx, service, stream.Options{Logger: log, Reloader: reloader})
 		if err != nil && format == "json" {
 			log.Error("the service has failed", "error", err)
 			return loggedError{err}
@@ -58,6 +72,19 @@ func newServe() *cobra.Command {
 	cmd.Flags().StringVar(&profiles, "pprof", "",
 		"serve Go's profiles at this loopback `address`, such as 127.0.0.1:6060")
 	return cmd
+}
+
+// reloadAt has the service reload its config at each signal, until ctx ends.
+func reloadAt(ctx context.Context, signals <-chan os.Signal, reloader *stream.Reloader) {
+	for {
+		select {
+		case <-signals:
+			// The service logs how it went. The next signal need not wait for this one's studies to start.
+			go func() { _ = reloader.Reload(ctx) }()
+		case <-ctx.Done():
+			return
+		}
+	}
 }
 
 // serviceLog returns the log that --log-level and --log-format ask for.

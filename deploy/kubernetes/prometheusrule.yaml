@@ -147,3 +147,10 @@ spec:
           annotations:
             summary: "A lot of {{ $labels.study }} differs from its reference, and is not released."
             runbook: docs/runbook.md#sufficelotdiffers
+        - alert: SufficeReloadFailed
+          expr: suffice_config_last_reload_successful == 0
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: "A worker has refused a new config, and goes on with the last one that it took."
+            runbook: docs/runbook.md#sufficereloadfailed

@@ -276,3 +276,20 @@ tests:
       - {alertname: SufficeLotDiffers, eval_time: 22m, exp_alerts: *differs}
       - {alertname: SufficeLotDiffers, eval_time: 67m, exp_alerts: *differs}
       - {alertname: SufficeLotDiffers, eval_time: 74m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      # One refusal is mended at once, and the next only after a quarter of an hour.
+      - series: 'suffice_config_last_reload_successful{instance="one"}'
+        values: 1 0 0 1x6 0x14 1x10
+      - series: 'suffice_config_last_reload_successful{instance="two"}'
+        values: 1x35
+    alert_rule_test:
+      - {alertname: SufficeReloadFailed, eval_time: 2m, exp_alerts: []}
+      - alertname: SufficeReloadFailed
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {instance: one, severity: warning}
+            exp_annotations:
+              summary: A worker has refused a new config, and goes on with the last one that it took.
+              runbook: docs/runbook.md#sufficereloadfailed
+      - {alertname: SufficeReloadFailed, eval_time: 27m, exp_alerts: []}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"net/url"
 	"reflect"
@@ -83,6 +84,10 @@ func (k *Kafka) check() error {
 		return errors.New("kafka.session_timeout is under 100ms")
 	}
 
+	if k.ReplicationFactor > math.MaxInt16 {
+		return fmt.Errorf("kafka.replication_factor is %d, want at most the number of brokers", k.ReplicationFactor)
+	}
+
 	if len(k.Brokers) == 0 {
 		return k.checkEmbedded()
 	}
@@ -97,11 +102,18 @@ func (k *Kafka) check() error {
 	return cmp.Or(k.SASL.check(), k.TLS.check("kafka.tls"))
 }
 
+// MakesTopics reports whether suffice may make the topics that are missing.
+func (k Kafka) MakesTopics() bool { return k.CreateTopics == nil || *k.CreateTopics }
+
 // checkEmbedded checks a config that lists no brokers, and fills in the embedded broker's defaults.
 func (k *Kafka) checkEmbedded() error {
 	// An empty list is most likely an empty ${VAR}, and must not start a private broker in production.
 	if k.Brokers != nil || k.TLS != nil || k.SASL != nil {
 		return errors.New("kafka.brokers lists no broker; for the embedded one, leave out brokers, tls and sasl")
+	}
+
+	if k.ReplicationFactor > 1 {
+		return errors.New("kafka.replication_factor is over 1, but the embedded broker keeps one copy; set kafka.brokers")
 	}
 
 	k.Embedded = cmp.Or(k.Embedded, new(Embedded))

@@ -146,7 +146,7 @@ func TestALargerBudgetAndAThirdClassNeedNothingMeasuredAgain(t *testing.T) {
 			worker = s.serve()
 			s.configure(strings.Replace(classifier, "{name: B}", "{name: B}, {name: C}", 1) + runs)
 			out, _ = s.run(0, "revise", "--run", name)
-			contains(t, out, "go on measuring C", "restart it with this config")
+			contains(t, out, "go on measuring C", "have it reload this config")
 			worker.awaitLog("settings differ")
 			worker.stop()
 			s.serve()

@@ -6,6 +6,7 @@ package broker
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"log/slog"
 	"net"
@@ -18,6 +19,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 
 	"github.com/suffice-io/suffice/stream/internal/broker/datadir"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
 )
 
 // neverCompact is the pause before kfake's log cleaner runs. The cleaner cannot be switched off, and
@@ -58,6 +60,7 @@ type Broker struct {
 	door    *door
 	fuse    *fuse
 	gate    *gate
+	inputs  inputLimit
 	keeper  *keeper
 }
 
@@ -91,10 +94,10 @@ func Start(options Options, log *slog.Logger) (*Broker, error) {
 }
 
 func (b *Broker) open(options Options, log *slog.Logger) (err error) {
-	inputs := inputLimit{topics: options.Inputs}
+	b.inputs.topics.Store(&options.Inputs)
 	segmentBytes := cmp.Or(options.SegmentBytes, SegmentBytes)
 	preparation := datadir.Options{
-		Journals: options.Journals, Compact: options.Compact, SegmentBytes: segmentBytes, Adjust: inputs.setOnStored,
+		Journals: options.Journals, Compact: options.Compact, SegmentBytes: segmentBytes, Adjust: b.inputs.setOnStored,
 	}
 	if err := b.dir.Prepare(preparation, log); err != nil {
 		return err
@@ -126,9 +129,16 @@ func (b *Broker) open(options Options, log *slog.Logger) (err error) {
 
 	requests := control{cluster: b.cluster, door: b.door}
 	b.gate.guard(requests)
-	inputs.setOnNew(requests)
+	b.inputs.setOnNew(requests)
 	b.keeper, err = startKeeper(b.dir, requests, b.fuse)
 	return err
+}
+
+// SetStudies takes up the Journals, OwnIDs and Inputs of some new options. client is one of this broker.
+func (b *Broker) SetStudies(ctx context.Context, options Options, client *kafka.Client) error {
+	b.gate.setOwn(options)
+	b.inputs.topics.Store(&options.Inputs)
+	return b.inputs.setOnRunning(ctx, b.cluster, client)
 }
 
 // Addr is where the broker listens.

@@ -29,15 +29,9 @@ func claim(dir string) (*flock.Flock, error) {
 		return nil, err
 	}
 
-	path := filepath.Join(dir, formatFile)
-	text, err := os.ReadFile(path)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	wasUsed, err := checkFormat(dir)
+	if err != nil {
 		return nil, err
-	}
-	found := strings.TrimSpace(string(text))
-	if found != "" && found != format {
-		return nil, fmt.Errorf("it has format %q, and this release reads format %q; run the release that wrote it",
-			found, format)
 	}
 
 	lock := flock.New(filepath.Join(dir, lockFile))
@@ -49,13 +43,44 @@ func claim(dir string) (*flock.Flock, error) {
 		return nil, ErrInUse
 	}
 
-	if found == "" {
-		if err := os.WriteFile(path, []byte(format+"\n"), 0o600); err != nil {
+	if !wasUsed {
+		if err := os.WriteFile(filepath.Join(dir, formatFile), []byte(format+"\n"), 0o600); err != nil {
 			lock.Close()
 			return nil, err
 		}
 	}
 	return lock, nil
+}
+
+// checkFormat reports whether a broker has ever had a folder, and refuses one of another format.
+func checkFormat(dir string) (wasUsed bool, _ error) {
+	text, err := os.ReadFile(filepath.Join(dir, formatFile))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return false, err
+	}
+
+	found := strings.TrimSpace(string(text))
+	if found != "" && found != format {
+		return true, fmt.Errorf("it has format %q, and this release reads format %q; run the release that wrote it",
+			found, format)
+	}
+	return found != "", nil
+}
+
+// Look reports whether a broker has ever had a data folder, and whether one has it now. It changes nothing.
+func Look(dir string) (wasUsed, isInUse bool, err error) {
+	wasUsed, err = checkFormat(dir)
+	if err != nil || !wasUsed {
+		return wasUsed, false, err
+	}
+
+	lock := flock.New(filepath.Join(dir, lockFile), flock.SetFlag(os.O_RDONLY))
+	defer lock.Close()
+	locked, err := lock.TryRLock()
+	if errors.Is(err, fs.ErrNotExist) {
+		return true, false, nil
+	}
+	return true, !locked, err
 }
 
 // LastAddr returns where the broker of a data folder last listened, or "" if none ever has.

@@ -35,12 +35,13 @@ type space struct{ total, free int64 }
 
 // gate refuses the records of clients while the service still has room to finish its commits.
 type gate struct {
-	dir              string
-	journals, ownIDs []string
-	space            func(dir string) (space, error)
-	log              *slog.Logger
+	dir   string
+	space func(dir string) (space, error)
+	log   *slog.Logger
 
 	mu        sync.Mutex
+	journals  []string
+	ownIDs    []string
 	backlog   float64 // in bytes, as of backlogAt
 	backlogAt time.Time
 	saidFull  bool // that is the last thing that the log has said
@@ -48,11 +49,20 @@ type gate struct {
 }
 
 func newGate(options Options, log *slog.Logger) *gate {
-	g := &gate{dir: options.Dir, journals: options.Journals, ownIDs: options.OwnIDs, space: options.space, log: log}
+	g := &gate{dir: options.Dir, space: options.space, log: log}
+	g.setOwn(options)
 	if g.space == nil {
 		g.space = spaceOf
 	}
 	return g
+}
+
+// setOwn says by what the service's own requests are known.
+func (g *gate) setOwn(options Options) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.journals = options.Journals
+	g.ownIDs = options.OwnIDs
 }
 
 // guard puts the gate in front of kfake.
@@ -78,6 +88,9 @@ func (g *gate) guard(requests control) {
 
 // isOwn reports whether the service has sent a request, as opposed to an instrument.
 func (g *gate) isOwn(request *kmsg.ProduceRequest) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+
 	if id := request.TransactionID; id != nil {
 		return slices.ContainsFunc(g.ownIDs, func(start string) bool { return strings.HasPrefix(*id, start) })
 	}

@@ -33,7 +33,8 @@ type Holdup struct {
 	Detail string    `json:"detail"`
 	Since  time.Time `json:"since"`
 
-	cleared time.Time // zero while it lasts
+	cleared    time.Time // zero while it lasts
+	isNoHiccup bool
 }
 
 // isContinuedBy reports whether a holdup that is being set is this one going on, and so began when this did.
@@ -68,7 +69,12 @@ type Board struct {
 func NewBoard() *Board { return &Board{holdups: map[string]*Holdup{}} }
 
 // Set says that something is held up, or still is.
-func (b *Board) Set(what, cause string, detail error) {
+func (b *Board) Set(what, cause string, detail error) { b.set(what, cause, detail, false) }
+
+// Show is Set for what is known to be more than a hiccup. It is shown at once.
+func (b *Board) Show(what, cause string, detail error) { b.set(what, cause, detail, true) }
+
+func (b *Board) set(what, cause string, detail error, isNoHiccup bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.forget()
@@ -79,7 +85,7 @@ func (b *Board) Set(what, cause string, detail error) {
 			since = other.Since
 		}
 	}
-	b.holdups[what] = &Holdup{What: what, Cause: cause, Detail: detail.Error(), Since: since}
+	b.holdups[what] = &Holdup{What: what, Cause: cause, Detail: detail.Error(), Since: since, isNoHiccup: isNoHiccup}
 }
 
 // Clear says that something is not held up.
@@ -112,7 +118,8 @@ func (b *Board) Current() []Holdup {
 		if end.IsZero() {
 			end = time.Now()
 		}
-		if end.Sub(h.Since) >= shownAfter {
+		showsAtOnce := h.isNoHiccup && h.cleared.IsZero()
+		if showsAtOnce || end.Sub(h.Since) >= shownAfter {
 			current = append(current, *h)
 		}
 	}

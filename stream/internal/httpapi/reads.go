@@ -13,9 +13,10 @@ import (
 
 func (s Service) listStudies(*http.Request) (any, error) {
 	var studies []map[string]any
-	for i, study := range s.Config.Studies {
+	for _, supervisor := range s.Studies() {
+		study := supervisor.Study()
 		info, _ := procedures.Describe(study.Procedure) // the config has been checked
-		served, _ := s.Study(i)
+		served, _ := supervisor.Served()
 		studies = append(studies, map[string]any{
 			"name":        study.Name,
 			"procedure":   study.Procedure,
@@ -25,7 +26,7 @@ func (s Service) listStudies(*http.Request) (any, error) {
 			"question":    info.Question,
 			"runs":        study.Runs,
 			"populations": study.PopulationNames(),
-			"held_up":     s.HeldUp(i),
+			"held_up":     supervisor.HeldUp(),
 			"current":     served != nil && served.View.IsCurrent(),
 		})
 	}

@@ -33,14 +33,25 @@ type Service struct {
 	Log      *slog.Logger
 	// Count adds a route's requests to the metrics.
 	Count func(route string, handler http.Handler) http.Handler
-	// Study returns one of the config's studies, known by its place, or says why it is not being served.
-	Study func(i int) (*Study, error)
-	// Unready says what is not yet restored, or is nil.
+	// Studies returns the studies as they are now. Those of Config are only the ones that the service began with.
+	Studies func() []Supervisor
+	// Unready says why the service should be sent no requests, or is nil.
 	Unready func() error
-	// HeldUp returns whatever is holding a study up.
-	HeldUp func(i int) []holdup.Holdup
+	// Reload reads the config again. It is nil if the service cannot.
+	Reload func(context.Context) (Reloaded, error)
 
 	bodies, edits slots
+}
+
+// Supervisor is one of the service's studies, whether or not it is being served.
+type Supervisor interface {
+	Study() *config.Study
+	// Served returns the study, or says why it is not being served.
+	Served() (*Study, error)
+	// Unready says what is not yet restored, or is nil.
+	Unready() error
+	// HeldUp returns whatever is holding the study up.
+	HeldUp() []holdup.Holdup
 }
 
 // Study is a study that a worker is serving.
@@ -157,6 +168,7 @@ func (s Service) routes() http.Handler {
 	// A probe has no token, and may use any name.
 	mux.HandleFunc("GET /-/healthy", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "healthy") })
 	mux.HandleFunc("GET /-/ready", s.showReady)
+	handle("POST /-/reload", guard(s.Config.HTTP, s.reload))
 
 	handle("GET /api/v1/studies", endpoint(s.listStudies))
 	handle("GET "+study+"/runs", s.ofStudy(listRuns))
@@ -203,9 +215,12 @@ func (s Service) showReady(w http.ResponseWriter, r *http.Request) {
 	if !mayRead {
 		return
 	}
-	for i, study := range s.Config.Studies {
-		for _, h := range s.HeldUp(i) {
-			fmt.Fprintf(w, "but in study %q, %s is held up: %q\n", study.Name, h.What, h.Detail)
+	for _, supervisor := range s.Studies() {
+		if err := supervisor.Unready(); err != nil {
+			fmt.Fprintf(w, "but %v\n", err)
+		}
+		for _, h := range supervisor.HeldUp() {
+			fmt.Fprintf(w, "but in study %q, %s is held up: %q\n", supervisor.Study().Name, h.What, h.Detail)
 		}
 	}
 }
@@ -219,11 +234,11 @@ func (s Service) ofStudy(handle func(*Study, *http.Request) (any, error)) endpoi
 			r.SetPathValue("run", key)
 		}
 
-		for i, configured := range s.Config.Studies {
-			if configured.Name != name {
+		for _, supervisor := range s.Studies() {
+			if supervisor.Study().Name != name {
 				continue
 			}
-			study, err := s.Study(i)
+			study, err := supervisor.Served()
 			if err != nil {
 				return nil, refuse(http.StatusServiceUnavailable, "%v", err)
 			}

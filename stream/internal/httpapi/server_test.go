@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"net/http/httptest"
@@ -27,10 +28,19 @@ studies: [{name: s, procedure: mean-test, delta: 1, populations: [{name: A}, {na
 		Config:  c,
 		Metrics: prometheus.NewRegistry(),
 		Count:   func(_ string, handler http.Handler) http.Handler { return handler },
-		Study:   func(int) (*Study, error) { return nil, errors.New("it is not being served") },
+		Studies: func() []Supervisor { return []Supervisor{heldUp{c.Studies[0]}} },
 		Unready: func() error { return nil },
-		HeldUp:  func(int) []holdup.Holdup { return []holdup.Holdup{{What: "a shard", Detail: "the reason"}} },
+		Reload:  func(context.Context) (Reloaded, error) { return Reloaded{}, nil },
 	}
+}
+
+type heldUp struct{ study *config.Study }
+
+func (h heldUp) Study() *config.Study  { return h.study }
+func (heldUp) Served() (*Study, error) { return nil, errors.New("it is not being served") }
+func (heldUp) Unready() error          { return nil }
+func (heldUp) HeldUp() []holdup.Holdup {
+	return []holdup.Holdup{{What: "a shard", Detail: "the reason"}}
 }
 
 func ask(service Service, method, url, token string) *httptest.ResponseRecorder {
@@ -47,7 +57,7 @@ func TestEveryRouteChecksItsHostAndItsToken(t *testing.T) {
 	if err != nil || spec.Paths.Len() == 0 {
 		t.Fatalf("the API's description has no routes: %v", err)
 	}
-	methods := map[string]string{"/": http.MethodGet, "/metrics": http.MethodGet} // by path
+	methods := map[string]string{"/": http.MethodGet, "/metrics": http.MethodGet, "/-/reload": http.MethodPost} // by path
 	for route, item := range spec.Paths.Map() {
 		for method := range item.Operations() {
 			methods[regexp.MustCompile(`\{\w+\}`).ReplaceAllString(route, "s")] = method

@@ -29,6 +29,8 @@ type Options struct {
 	// TLS and SASL, if set, are called for each new connection. Either may return nil.
 	TLS  func() (*tls.Config, error)
 	SASL func(context.Context) (sasl.Mechanism, error)
+
+	NewTopics TopicPolicy
 }
 
 func (o Options) credentials(ctx context.Context) (secure *tls.Config, mechanism sasl.Mechanism, err error) {

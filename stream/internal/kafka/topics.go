@@ -2,12 +2,8 @@ package kafka
 
 import (
 	"context"
-	"fmt"
-	"slices"
 
 	kafkago "github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol"
-	"github.com/segmentio/kafka-go/protocol/createtopics"
 	"github.com/segmentio/kafka-go/protocol/describeconfigs"
 	"github.com/segmentio/kafka-go/protocol/listoffsets"
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -36,60 +32,6 @@ func (c *Client) PartitionCounts(ctx context.Context, topics ...string) (map[str
 	return counts, err
 }
 
-// CreateTopic makes a topic, replicated as the cluster's defaults say. It is no error if the topic exists.
-func (c *Client) CreateTopic(ctx context.Context, name string, partitions int, settings map[string]string) error {
-	const clusterDefault = -1
-	topic := createtopics.RequestTopic{Name: name, NumPartitions: int32(partitions), ReplicationFactor: clusterDefault}
-	for key, value := range settings {
-		topic.Configs = append(topic.Configs, createtopics.RequestConfig{Name: key, Value: value})
-	}
-
-	return retry(ctx, func() error {
-		cluster, err := c.metadata(ctx, []string{})
-		if err != nil {
-			return err
-		}
-		response, err := c.askToCreate(ctx, cluster, topic)
-		if err != nil {
-			return err
-		}
-
-		for _, t := range response.Topics {
-			if t.ErrorCode != 0 && kafkago.Error(t.ErrorCode) != kafkago.TopicAlreadyExists {
-				return fmt.Errorf("%w (%s)", codeError(t.ErrorCode, "Create on topic "+name), t.ErrorMessage)
-			}
-		}
-		return nil
-	})
-}
-
-// askToCreate asks a cluster's controller, once, to make a topic.
-func (c *Client) askToCreate(
-	ctx context.Context, cluster *kmsg.MetadataResponse, topic createtopics.RequestTopic,
-) (response *createtopics.Response, _ error) {
-	isController := func(b kmsg.MetadataResponseBroker) bool { return b.NodeID == cluster.ControllerID }
-	i := slices.IndexFunc(cluster.Brokers, isController)
-	if i < 0 {
-		return nil, kafkago.NotController
-	}
-	controller := address(cluster.Brokers[i].Host, cluster.Brokers[i].Port)
-
-	err := c.use(ctx, controller, protocol.CreateTopics, requestTimeout, func(conn *conn) (err error) {
-		// Before KIP-464 a client cannot ask for the cluster's default, so it asks for the usual three.
-		const withDefaults, usualReplicas = 4, 3
-		if version, _ := conn.offered.version(protocol.CreateTopics); version < withDefaults {
-			topic.ReplicationFactor = int16(min(usualReplicas, len(cluster.Brokers)))
-		}
-
-		request := &createtopics.Request{
-			Topics: []createtopics.RequestTopic{topic}, TimeoutMs: int32(requestTimeout.Milliseconds()),
-		}
-		response, err = roundTrip[*createtopics.Response](conn, request)
-		return err
-	})
-	return response, err
-}
-
 // TopicSettings returns the settings in force on a topic.
 func (c *Client) TopicSettings(ctx context.Context, name string) (map[string]string, error) {
 	const topicResource = 2
@@ -115,6 +57,25 @@ func (c *Client) TopicSettings(ctx context.Context, name string) (map[string]str
 		return nil
 	})
 	return settings, err
+}
+
+// SetTopicSetting changes one setting of a topic. It is for the embedded broker: on a cluster, that is its owner's affair.
+func (c *Client) SetTopicSetting(ctx context.Context, topic, key, value string) error {
+	request := &kmsg.IncrementalAlterConfigsRequest{Resources: []kmsg.IncrementalAlterConfigsRequestResource{{
+		ResourceType: kmsg.ConfigResourceTypeTopic,
+		ResourceName: topic,
+		Configs:      []kmsg.IncrementalAlterConfigsRequestResourceConfig{{Name: key, Value: &value}},
+	}}}
+	response, err := c.exchange(ctx, c.options.Brokers[0], request, span{0, 0})
+	if err != nil {
+		return err
+	}
+
+	resources := response.(*kmsg.IncrementalAlterConfigsResponse).Resources
+	if len(resources) != 1 {
+		return errMalformed
+	}
+	return codeError(resources[0].ErrorCode, "AlterConfigs on topic "+topic)
 }
 
 // Start returns the offset of the oldest record that a partition still has.

@@ -25,7 +25,12 @@ func Dial(ctx context.Context, settings config.Kafka, brokers []string) (*kafka.
 
 	ctx, cancel := context.WithTimeout(ctx, dialPatience)
 	defer cancel()
-	return kafka.Dial(ctx, kafka.Options{Brokers: brokers, TLS: settings.TLS.Load, SASL: mechanismOf(settings)})
+	return kafka.Dial(ctx, kafka.Options{
+		Brokers:   brokers,
+		TLS:       settings.TLS.Load,
+		SASL:      mechanismOf(settings),
+		NewTopics: kafka.TopicPolicy{Never: !settings.MakesTopics(), Replicas: settings.ReplicationFactor},
+	})
 }
 
 // mechanismOf returns the function that gives each new connection its login, or nil if none is needed.

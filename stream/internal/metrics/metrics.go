@@ -6,6 +6,9 @@
 package metrics
 
 import (
+	"slices"
+	"sync"
+
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/suffice-io/suffice/internal/config"
@@ -38,6 +41,10 @@ type Metrics struct {
 
 	vectors []prometheus.Collector // those above
 	gauges  map[string]*prometheus.Desc
+
+	reloadWorked, reloadedAt prometheus.Gauge
+
+	mu      sync.Mutex
 	studies []*Study
 }
 
@@ -94,7 +101,11 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 	for _, vector := range m.vectors {
 		vector.Collect(out)
 	}
-	for _, study := range m.studies {
+
+	m.mu.Lock()
+	studies := slices.Clone(m.studies)
+	m.mu.Unlock()
+	for _, study := range studies {
 		scrape{study: study.config, gauges: m.gauges, out: out}.collect(study.snapshot())
 	}
 }
@@ -110,8 +121,7 @@ type Study struct {
 	snapshot func() Snapshot
 }
 
-// Add begins a study's metrics. It must come before the first scrape. snapshot is called at each
-// scrape.
+// Add begins a study's metrics. snapshot is called at each scrape.
 func (m *Metrics) Add(study *config.Study, snapshot func() Snapshot) *Study {
 	s := &Study{
 		Unsure:         m.unsure.WithLabelValues(study.Name),
@@ -127,7 +137,10 @@ func (m *Metrics) Add(study *config.Study, snapshot func() Snapshot) *Study {
 		config:         study,
 		snapshot:       snapshot,
 	}
+
+	m.mu.Lock()
 	m.studies = append(m.studies, s)
+	m.mu.Unlock()
 
 	for _, reason := range reasons {
 		s.Rejected(reason)
@@ -150,6 +163,21 @@ func (m *Metrics) Add(study *config.Study, snapshot func() Snapshot) *Study {
 		}
 	}
 	return s
+}
+
+// Remove ends a study's metrics. Nothing may be counting in them any more.
+func (s *Study) Remove() {
+	m := s.all
+	m.mu.Lock()
+	m.studies = slices.DeleteFunc(m.studies, func(other *Study) bool { return other == s })
+	m.mu.Unlock()
+
+	type labelled interface{ DeletePartialMatch(prometheus.Labels) int }
+	for _, collector := range m.vectors {
+		if vector, hasLabels := collector.(labelled); hasLabels {
+			vector.DeletePartialMatch(prometheus.Labels{"study": s.config.Name})
+		}
+	}
 }
 
 // labelsOf returns the labels that a study's answers can have.

@@ -27,7 +27,26 @@ func (m *Metrics) describeProcess() {
 		Help:    "The time taken to answer an HTTP request, with any wait that it asked for.",
 		Buckets: prometheus.ExponentialBuckets(0.001, 4, 9),
 	}, []string{"route"})
-	m.vectors = append(m.vectors, build, m.requests, m.requestTime)
+
+	m.reloadWorked = prometheus.NewGauge(prometheus.GaugeOpts{
+		Name: "suffice_config_last_reload_successful",
+		Help: "0 if the last reload of the config was refused, and otherwise 1.",
+	})
+	m.reloadedAt = prometheus.NewGauge(prometheus.GaugeOpts{
+		Name: "suffice_config_last_reload_success_timestamp_seconds",
+		Help: "When the config was last taken up, at the start or by a reload.",
+	})
+	m.NoteReload(nil)
+
+	m.vectors = append(m.vectors, build, m.requests, m.requestTime, m.reloadWorked, m.reloadedAt)
+}
+
+// NoteReload shows how a reload of the config has ended.
+func (m *Metrics) NoteReload(err error) {
+	m.reloadWorked.Set(oneIf(err == nil))
+	if err == nil {
+		m.reloadedAt.SetToCurrentTime()
+	}
 }
 
 // Requests counts and times the requests of a route. The route is a pattern, and so holds no user's text.

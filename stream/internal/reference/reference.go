@@ -132,7 +132,7 @@ func (s *Source) lookInStudy(ctx context.Context, other *config.Study) error {
 // viewOf returns a view that has all that a study has committed. This process need not be serving that study.
 func (s *Source) viewOf(ctx context.Context, other *config.Study) (*view.View, error) {
 	if s.follower == nil {
-		set, err := topics.Find(ctx, s.client, other, s.prefix, s.log)
+		set, err := topics.FindNow(ctx, s.client, other, s.prefix, s.log)
 		if err != nil {
 			return nil, err
 		}

@@ -43,8 +43,8 @@ type Sweeper struct {
 	Settings config.Retention
 	Store    Store
 	Cluster  Cluster
-	// Studies are all of the config's. Served returns those that are being served just now. Nothing is deleted
-	// from the topics of the others, since there is no telling what they need.
+	// Studies are all of the config's, and any that a reload has removed or changed. Served returns those that are
+	// being served just now. Nothing is deleted from the topics of the others, since there is no telling what they need.
 	Studies []*config.Study
 	Served  func() []Study
 	Log     *slog.Logger
@@ -58,6 +58,17 @@ const (
 	// restsFor is how many times as long as a sweep has taken the next one waits, if that is longer.
 	restsFor = 20
 )
+
+// Add has the sweeper keep what some more studies need. It must not be running.
+func (s *Sweeper) Add(studies []*config.Study) {
+	for _, study := range studies {
+		names := topics.Names(study)
+		hasSameTopics := func(known *config.Study) bool { return slices.Equal(topics.Names(known), names) }
+		if !slices.ContainsFunc(s.Studies, hasSameTopics) {
+			s.Studies = append(s.Studies, study)
+		}
+	}
+}
 
 // Run sweeps until ctx ends. A sweep that fails is only logged.
 func (s *Sweeper) Run(ctx context.Context) {
@@ -124,11 +135,19 @@ func freeable(study *config.Study) []string {
 }
 
 func (s *Sweeper) list(served []Study) (logs []*log, _ error) {
+	// A study is known by its journal, which says what it needs, whatever its name and settings have become.
+	type use struct{ journal, topic string }
+	isServed := map[use]bool{}
+	for _, one := range served {
+		for _, topic := range freeable(one.Topics.Study) {
+			isServed[use{one.Topics.Study.Topics.Journal, topic}] = true
+		}
+	}
+
 	isPassedOver := map[string]bool{}
 	for _, study := range s.Studies {
-		isServed := slices.ContainsFunc(served, func(one Study) bool { return one.Topics.Study.Name == study.Name })
 		for _, topic := range freeable(study) {
-			isPassedOver[topic] = isPassedOver[topic] || !isServed
+			isPassedOver[topic] = isPassedOver[topic] || !isServed[use{study.Topics.Journal, topic}]
 		}
 	}
 

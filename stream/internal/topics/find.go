@@ -22,42 +22,66 @@ const keyedPartitions = 6
 // unlimited is the value of retention.ms or retention.bytes that keeps everything.
 const unlimited = "-1"
 
-// Find makes a study's missing topics, and checks that they all fit together.
+// Find makes a study's missing topics, and checks that they all fit together. If it may not make one, it waits
+// for somebody else to, and tells the context's watcher what is [Missing].
 func Find(ctx context.Context, client *kafka.Client, study *config.Study, prefix string, log *slog.Logger) (*Set, error) {
-	partitions, err := awaitAll(ctx, client, study, log)
-	if err != nil {
-		return nil, err
-	}
-
-	s, err := New(study, prefix, partitions)
-	if err != nil {
-		return nil, err
-	}
-	return s, s.readSettings(ctx, client, log)
+	return finder{client: client, study: study, log: log, waits: true}.find(ctx, prefix)
 }
 
-// awaitAll makes the topics that are missing, and returns each topic's number of partitions once all
-// exist. If it may not make one, it waits for somebody else to.
-func awaitAll(
-	ctx context.Context, client *kafka.Client, study *config.Study, log *slog.Logger,
-) (map[string]int, error) {
+// FindNow is Find, but fails if the config or the cluster's rules keep a missing topic from being made.
+func FindNow(ctx context.Context, client *kafka.Client, study *config.Study, prefix string, log *slog.Logger) (*Set, error) {
+	return finder{client: client, study: study, log: log}.find(ctx, prefix)
+}
+
+type finder struct {
+	client *kafka.Client
+	study  *config.Study
+	log    *slog.Logger
+	waits  bool
+}
+
+func (f finder) find(ctx context.Context, prefix string) (*Set, error) {
+	partitions, err := f.awaitAll(ctx)
+	if err != nil {
+		return nil, err
+	}
+
+	s, err := New(f.study, prefix, partitions)
+	if err != nil {
+		return nil, err
+	}
+	return s, s.readSettings(ctx, f.client, f.log)
+}
+
+// awaitAll makes the topics that are missing, and returns each topic's number of partitions once all exist.
+func (f finder) awaitAll(ctx context.Context) (map[string]int, error) {
 	const remindEvery = 30 // tries, which are then a second apart
-	names := Names(study)
+	names := Names(f.study)
+	logged := ""
 
 	for tries := 0; ; tries++ {
-		partitions, err := client.PartitionCounts(ctx, names...)
-		if err != nil || len(partitions) == len(names) {
-			return partitions, err
+		partitions, err := f.client.PartitionCounts(ctx, names...)
+		if err != nil {
+			return nil, err
+		}
+		if len(partitions) == len(names) {
+			if logged != "" {
+				kafka.Tell(ctx, nil)
+			}
+			return partitions, nil
 		}
 
 		pause := min(time.Duration(tries)*20*time.Millisecond, time.Second)
-		err = createMissing(ctx, client, study, partitions, log)
+		err = f.createMissing(ctx, partitions)
 		switch {
+		case kafka.IsNotMade(err) && !f.waits:
+			return nil, ConfigError{err}
 		case kafka.IsDenied(err):
 			pause = time.Second
 			kafka.Tell(ctx, err)
-			if tries%remindEvery == 0 {
-				log.Error("waiting for a topic that is missing and may not be created", "error", err)
+			if tries%remindEvery == 0 || err.Error() != logged {
+				f.log.Error("waiting for a topic that is missing and may not be created", "error", err)
+				logged = err.Error()
 			}
 		case err != nil:
 			return nil, err
@@ -96,40 +120,90 @@ func countShards(study *config.Study, partitions map[string]int) (int, error) {
 	return counts[0], nil
 }
 
-// createMissing makes the topics that do not exist, with partitions to fit those that do.
-func createMissing(
-	ctx context.Context, client *kafka.Client, study *config.Study, existing map[string]int, log *slog.Logger,
-) error {
-	shards, err := countShards(study, existing)
+// createMissing makes the topics that do not exist. Those that it may not make are in the error, as [Missing].
+func (f finder) createMissing(ctx context.Context, existing map[string]int) error {
+	lacking, err := Lacking(f.study, existing)
 	if err != nil {
 		return err
 	}
 
+	var missing Missing
+	for _, topic := range lacking {
+		made, err := f.client.CreateTopic(ctx, topic)
+		switch {
+		case kafka.IsDenied(err):
+			missing.Topics = append(missing.Topics, topic)
+			missing.Why = cmp.Or(missing.Why, err)
+		case err != nil:
+			return err
+		case made:
+			f.log.Info("made a topic", "topic", topic.Name, "partitions", topic.Partitions)
+		}
+	}
+
+	if missing.Topics == nil {
+		return nil
+	}
+	return missing
+}
+
+// Lacking returns the topics that do not exist, with partitions to fit those that do.
+func Lacking(study *config.Study, existing map[string]int) (lacking []kafka.NewTopic, _ error) {
+	shards, err := countShards(study, existing)
+	if err != nil {
+		return nil, err
+	}
+
 	t := study.Topics
-	for _, topic := range Names(study) {
-		if existing[topic] > 0 {
+	for _, name := range Names(study) {
+		if existing[name] > 0 {
 			continue
 		}
 
-		partitions := shards
-		settings := map[string]string{"cleanup.policy": "delete"} // the cluster's default may be to compact
-		switch topic {
+		topic := kafka.NewTopic{Name: name, Partitions: shards}
+		topic.Settings = map[string]string{"cleanup.policy": "delete"} // the cluster's default may be to compact
+		switch name {
 		case t.Journal:
-			settings = map[string]string{
+			topic.Settings = map[string]string{
 				"cleanup.policy":         "compact",
 				"retention.ms":           unlimited,
 				"message.timestamp.type": "CreateTime",
 			}
 		case t.Queries, t.Predictions:
-			partitions = cmp.Or(existing[t.Queries], study.Partitions, shards)
+			topic.Partitions = cmp.Or(existing[t.Queries], study.Partitions, shards)
 		}
-
-		if err := client.CreateTopic(ctx, topic, partitions, settings); err != nil {
-			return err
-		}
-		log.Debug("made a topic", "topic", topic, "partitions", partitions)
+		lacking = append(lacking, topic)
 	}
-	return nil
+	return lacking, nil
+}
+
+// Missing is the error of topics that somebody else has to make.
+type Missing struct {
+	Topics []kafka.NewTopic
+	Why    error // suffice does not make the first of them
+}
+
+func (m Missing) Unwrap() error { return m.Why }
+
+func (m Missing) Error() string {
+	var wanted []string
+	for _, topic := range m.Topics {
+		wanted = append(wanted, Describe(topic))
+	}
+	return fmt.Sprintf("topics are missing, and suffice cannot make them: %v; check their names, or make %s",
+		m.Why, strings.Join(wanted, ", "))
+}
+
+// Describe names a topic, with its partitions and settings.
+func Describe(topic kafka.NewTopic) string {
+	parts := []string{fmt.Sprintf("%d partitions", topic.Partitions)}
+	if topic.Partitions == 1 {
+		parts[0] = "1 partition"
+	}
+	for _, key := range slices.Sorted(maps.Keys(topic.Settings)) {
+		parts = append(parts, key+"="+topic.Settings[key])
+	}
+	return fmt.Sprintf("%s (%s)", topic.Name, strings.Join(parts, ", "))
 }
 
 // Changed returns an error if a topic has been deleted, or its number of partitions has changed. It
@@ -141,6 +215,9 @@ func (s *Set) Changed(ctx context.Context, client *kafka.Client) error {
 	}
 
 	for _, topic := range Names(s.Study) {
+		if counts[topic] == 0 && !client.MakesTopics() {
+			return fmt.Errorf("the topic %s was deleted, and what was unread in it is lost", topic)
+		}
 		if counts[topic] == 0 {
 			return fmt.Errorf("the topic %s was deleted; what was unread in it is lost, and it will be made again", topic)
 		}

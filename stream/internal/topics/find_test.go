@@ -51,7 +51,7 @@ type cluster struct {
 func newCluster(t *testing.T) *cluster {
 	t.Helper()
 	c := &cluster{Sandbox: kafkatest.NewSandbox(t), t: t, ctx: kafkatest.Context(t)}
-	c.log = slog.New(slog.NewTextHandler(&c.logged, nil))
+	c.log = slog.New(slog.NewTextHandler(&c.logged, &slog.HandlerOptions{Level: slog.LevelWarn}))
 
 	var err error
 	c.client, err = kafka.Dial(c.ctx, kafka.Options{Brokers: c.Brokers})

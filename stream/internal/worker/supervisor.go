@@ -12,9 +12,9 @@ import (
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/stream/internal/holdup"
 	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
 	"github.com/suffice-io/suffice/stream/internal/topics"
-	"github.com/suffice-io/suffice/stream/internal/wait"
 )
 
 // Supervisor keeps a study served, with a new worker whenever the last has failed.
@@ -24,15 +24,35 @@ type Supervisor struct {
 	board   *holdup.Board
 	log     *slog.Logger
 	current atomic.Pointer[Worker]
-	// mistake is why the last worker failed, if somebody must mend that.
-	mistake atomic.Pointer[error]
+	// mistake is why the last worker failed, or the next cannot begin, if somebody must mend that.
+	mistake  atomic.Pointer[error]
+	wasReady atomic.Bool
+	hurry    chan struct{}
 }
 
 // NewSupervisor adds a study to the metrics, and does nothing else until Run.
 func NewSupervisor(study *config.Study, all *metrics.Metrics, log *slog.Logger) *Supervisor {
 	s := &Supervisor{study: study, board: holdup.NewBoard(), log: log.With("study", study.Name)}
+	s.hurry = make(chan struct{}, 1)
 	s.metrics = all.Add(study, s.snapshot)
 	return s
+}
+
+// Study returns the study's config.
+func (s *Supervisor) Study() *config.Study { return s.study }
+
+// Close takes the study out of the metrics. Run must have returned.
+func (s *Supervisor) Close() { s.metrics.Remove() }
+
+// Hurry cuts short the pause after a mistake, if there has been one.
+func (s *Supervisor) Hurry() {
+	if s.IsServable() {
+		return
+	}
+	select {
+	case s.hurry <- struct{}{}:
+	default:
+	}
 }
 
 func (s *Supervisor) snapshot() (snapshot metrics.Snapshot) {
@@ -75,44 +95,87 @@ func (s *Supervisor) Unready() error {
 	return nil
 }
 
-// The pauses before a new worker: after a failure that may pass, and after one that somebody must mend.
+// IsServable is false while somebody must mend something before the study can be served.
+func (s *Supervisor) IsServable() bool { return s.mistake.Load() == nil }
+
+// IsSettled reports whether there is no point in waiting for the study: it is restored, or it is held up.
+func (s *Supervisor) IsSettled() bool { return s.Unready() == nil || len(s.HeldUp()) > 0 }
+
+// The pause before a new worker. It doubles, up to the longest, for as long as there is a mistake to mend.
 const (
-	retryAfter      = time.Second
-	retryFatalAfter = 10 * time.Second
+	retryAfter   = time.Second
+	longestPause = 10 * time.Second
 )
 
-// Run works until ctx ends. It fails only before the process has started, on a mistake that somebody must mend.
+// Run works until ctx ends. It fails only on a mistake that somebody must mend, and only until the process persists.
 func (s *Supervisor) Run(ctx context.Context, process *Process) error {
+	pause := retryAfter
 	for {
+		began := time.Now()
 		err := s.runWorker(ctx, process)
-		pause := retryAfter
 		switch {
 		case ctx.Err() != nil:
 			return nil
 		case errors.Is(err, topics.ErrReconfigured):
 			s.log.Info("taking up the new settings of a topic")
 			continue
-		case isFatal(err) && !process.Started.Load():
+		case isFatal(err) && !process.Persists.Load():
 			return fmt.Errorf("study %q: %w", s.study.Name, err)
-		case isFatal(err):
-			err = whileServing(err)
-			s.mistake.Store(&err)
-			pause = retryFatalAfter
-		default:
-			s.mistake.Store(nil)
 		}
 
-		s.log.Error("the study is interrupted, and will be taken up again", "error", err)
-		s.metrics.Restarts.Inc()
-		s.board.Set(wholeStudy, causeOf(err), err)
-		if !wait.For(ctx, pause) {
+		s.report(err)
+		if !isFatal(err) || time.Since(began) > time.Minute {
+			pause = retryAfter
+		}
+		select {
+		case <-time.After(pause):
+		case <-s.hurry:
+		case <-ctx.Done():
 			return nil
 		}
+		pause = min(2*pause, longestPause)
+	}
+}
+
+// report shows why a worker has failed.
+func (s *Supervisor) report(err error) {
+	message := "the study cannot start, and will be tried again"
+	if s.wasReady.Load() {
+		message = "the study is interrupted, and will be taken up again"
+		err = whileServing(err)
+	}
+	s.log.Error(message, "error", err)
+	s.metrics.Restarts.Inc()
+
+	if isFatal(err) {
+		s.showMistake(err)
+		return
+	}
+	s.mistake.Store(nil)
+	s.board.Set(wholeStudy, holdup.CauseOf(err), err)
+}
+
+func (s *Supervisor) showMistake(err error) {
+	s.mistake.Store(&err)
+	s.board.Show(wholeStudy, holdup.Setup, err)
+}
+
+// watchOpening is told what keeps a new worker waiting, and nil once that has passed.
+func (s *Supervisor) watchOpening(trouble error) {
+	_, lacksTopics := errors.AsType[topics.Missing](trouble)
+	switch {
+	case lacksTopics:
+		s.showMistake(trouble)
+	case trouble == nil:
+		s.mistake.Store(nil)
+		s.board.Clear(wholeStudy)
+	default:
+		s.board.Set(wholeStudy, holdup.CauseOf(trouble), trouble)
 	}
 }
 
 func (s *Supervisor) runWorker(ctx context.Context, process *Process) error {
-	w, err := open(s.board.Watch(ctx, wholeStudy), process, s.study, s.metrics, s.board, s.log)
+	w, err := s.open(kafka.WithWatcher(ctx, s.watchOpening), process)
 	if err != nil {
 		return err
 	}
@@ -123,7 +186,7 @@ func (s *Supervisor) runWorker(ctx context.Context, process *Process) error {
 	return w.run(ctx)
 }
 
-// whileServing rewords a mismatch for a process that has been ready. Its config has not changed, so the journal has.
+// whileServing rewords a mismatch for a study that has been ready. Its config has not changed, so the journal has.
 func whileServing(err error) error {
 	mismatch, isMismatch := errors.AsType[*journal.Mismatch](err)
 	if !isMismatch {
@@ -131,5 +194,6 @@ func whileServing(err error) error {
 	}
 	changes := strings.Join(mismatch.Journaled.Changes(mismatch.Config), ", ")
 	return topics.ConfigError{Err: fmt.Errorf(
-		"%w, which has been revised: %s; restart this service with the new config", journal.ErrSettings, changes)}
+		"%w, which has been revised: %s; have this service reload the new config, with SIGHUP or POST /-/reload",
+		journal.ErrSettings, changes)}
 }

@@ -34,8 +34,8 @@ type Process struct {
 	Client   *kafka.Client
 	Registry *codec.Registry
 	Caps     *shard.Caps
-	// Started is set once the process has been ready. From then on no failure ends it.
-	Started atomic.Bool
+	// Persists is set once no study's failure may end the process.
+	Persists atomic.Bool
 }
 
 // Worker serves a study for as long as the study's topics stay as they are.
@@ -45,6 +45,7 @@ type Worker struct {
 	Client *kafka.Client
 
 	process   *Process
+	wasReady  *atomic.Bool // its supervisor's
 	metrics   *metrics.Study
 	board     *holdup.Board
 	log       *slog.Logger
@@ -66,10 +67,9 @@ type unit struct {
 }
 
 // open checks a study's topics and reads its journal.
-func open(
-	ctx context.Context, process *Process, study *config.Study,
-	counters *metrics.Study, board *holdup.Board, log *slog.Logger,
-) (*Worker, error) {
+func (s *Supervisor) open(ctx context.Context, process *Process) (*Worker, error) {
+	study, counters, board, log := s.study, s.metrics, s.board, s.log
+
 	set, err := topics.Find(ctx, process.Client, study, process.Kafka.Prefix, log)
 	if err != nil {
 		return nil, err
@@ -77,7 +77,7 @@ func open(
 	if err := set.CheckInputs(log); err != nil {
 		return nil, err
 	}
-	if err := set.CheckOutputs(ctx, process.Client, process.Started.Load(), log); err != nil {
+	if err := set.CheckOutputs(ctx, process.Client, s.wasReady.Load(), log); err != nil {
 		return nil, err
 	}
 
@@ -98,6 +98,7 @@ func open(
 		View:     journalView,
 		Client:   process.Client,
 		process:  process,
+		wasReady: &s.wasReady,
 		metrics:  counters,
 		board:    board,
 		log:      log,
@@ -135,6 +136,7 @@ func (w *Worker) run(ctx context.Context) error {
 				w.stopAllBut(nil) // even those that are still ours may have been another's meanwhile
 			}
 			w.start(ctx, group, assigned)
+			w.noteIfReady()
 		})
 
 		w.stopAllBut(nil)
@@ -209,6 +211,7 @@ func (w *Worker) keep(ctx context.Context, p kafka.Partition, u *unit) error {
 	for {
 		err := work(watched, p, func() {
 			u.ready.Store(true)
+			w.noteIfReady()
 			w.board.Clear(what)
 		})
 		u.ready.Store(false)
@@ -216,8 +219,8 @@ func (w *Worker) keep(ctx context.Context, p kafka.Partition, u *unit) error {
 			return nil
 		}
 
-		// Once the process has started, a unit that lacks a right does not take the others down with it.
-		keptToItself := kafka.IsDenied(err) && w.process.Started.Load()
+		// Once the study has been ready, a unit that lacks a right does not take the others down with it.
+		keptToItself := kafka.IsDenied(err) && w.wasReady.Load() && w.process.Persists.Load()
 		if isFatal(err) && !keptToItself {
 			return err
 		}
@@ -269,6 +272,12 @@ func IsMisconfigured(err error) bool {
 // isFatal reports whether an error will last until somebody acts.
 func isFatal(err error) bool {
 	return kafka.IsDenied(err) || IsMisconfigured(err) || errors.Is(err, journal.ErrFormat)
+}
+
+func (w *Worker) noteIfReady() {
+	if _, ready := w.owned(); ready && !w.wasReady.Swap(true) {
+		w.log.Info("the study is being served")
+	}
 }
 
 // owned returns the worker's units, and whether all their state is restored.

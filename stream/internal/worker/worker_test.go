@@ -114,7 +114,7 @@ func (l *lab) serve(study *config.Study) *service {
 	l.t.Helper()
 	s := l.start(study)
 	l.until("the service is ready", func() bool { return s.Unready() == nil })
-	s.process.Started.Store(true)
+	s.process.Persists.Store(true)
 	return s
 }
 
