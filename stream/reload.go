@@ -13,7 +13,6 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/httpapi"
 	"github.com/suffice-io/suffice/stream/internal/preflight"
 	"github.com/suffice-io/suffice/stream/internal/topics"
-	"github.com/suffice-io/suffice/stream/internal/wait"
 )
 
 // Reloader has a running service take up a new config. Give it to one service, in [Options]. POST /-/reload then
@@ -72,17 +71,13 @@ func (r *Reloader) reload(ctx context.Context) (httpapi.Reloaded, error) {
 
 // awaitStudies gives some studies a while to start, and says why of each that has not.
 func awaitStudies(ctx context.Context, studies []*supervised) []string {
-	const patience, pollEvery = 10 * time.Second, 5 * time.Millisecond
+	const patience = 10 * time.Second
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 
 	reasons := []string{}
 	for _, study := range studies {
-		for !study.IsSettled() {
-			if !wait.For(ctx, pollEvery) {
-				break
-			}
-		}
+		study.awaitSettled(ctx)
 		if err := study.Unready(); err != nil {
 			reasons = append(reasons, err.Error())
 		}
@@ -229,6 +224,9 @@ func (s *service) apply(ctx context.Context, next *config.Config) (started []*su
 
 	s.tellEmbedded(ctx, next.Kafka)
 	s.studies.Store(&studies)
-	s.startStudies(ctx, started)
+
+	// If many started together, their requests would queue at the broker ahead of those of the studies that go on.
+	const atOnce = 4
+	s.startStudies(ctx, started, atOnce)
 	return started
 }

@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"net/http"
 	"sync/atomic"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -157,12 +156,11 @@ func (s *service) serve(ctx context.Context, gatherer prometheus.Gatherer) error
 }
 
 func (s *service) work(ctx context.Context, at Addresses) error {
-	const pollEvery = 5 * time.Millisecond
 	s.tasks, ctx = errgroup.WithContext(ctx)
 
 	s.sweeper = s.newSweeper()
 	s.startSweeping(ctx)
-	s.startStudies(ctx, s.current())
+	s.startStudies(ctx, s.current(), len(s.current()))
 	s.tasks.Go(func() error {
 		s.takeReloads(ctx) // it lasts until ctx ends, and so may add tasks while they are waited for
 		return nil

@@ -3,13 +3,18 @@ package stream
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/stream/internal/httpapi"
+	"github.com/suffice-io/suffice/stream/internal/wait"
 	"github.com/suffice-io/suffice/stream/internal/worker"
 )
 
 // This file is a service's studies, and when they make it ready.
+
+// pollEvery is how often it is asked whether a study that is starting has done so.
+const pollEvery = 5 * time.Millisecond
 
 // supervised is one of a service's studies.
 type supervised struct {
@@ -40,13 +45,39 @@ func (s *service) supervisors() (all []httpapi.Supervisor) {
 	return all
 }
 
-// startStudies starts some of the current studies.
-func (s *service) startStudies(ctx context.Context, studies []*supervised) {
+// startStudies starts some of the current studies, so many at a time.
+func (s *service) startStudies(ctx context.Context, studies []*supervised, atOnce int) {
 	if len(s.current()) > 1 {
 		s.process.Persists.Store(true)
 	}
+
+	turns := make(chan struct{}, atOnce)
 	for _, study := range studies {
-		study.stop = s.start(ctx, func(ctx context.Context) error { return study.Run(ctx, s.process) })
+		study.stop = s.start(ctx, func(ctx context.Context) error {
+			select {
+			case turns <- struct{}{}:
+			case <-ctx.Done():
+				return nil
+			}
+
+			go func() {
+				const longestTurn = time.Second
+				ctx, cancel := context.WithTimeout(ctx, longestTurn)
+				defer cancel()
+				study.awaitSettled(ctx)
+				<-turns
+			}()
+			return study.Run(ctx, s.process)
+		})
+	}
+}
+
+// awaitSettled waits until the study is restored or held up, or until ctx ends.
+func (s *supervised) awaitSettled(ctx context.Context) {
+	for !s.IsSettled() {
+		if !wait.For(ctx, pollEvery) {
+			return
+		}
 	}
 }
 

@@ -54,12 +54,14 @@ func TestWithoutCreateTopicsTheMissingOnesAreNamedAndWaitedFor(t *testing.T) {
 	worker := s.start("serve", "-c", "config.yaml")
 	worker.awaitLog("waiting for a topic")
 	contains(t, worker.log.String(), missing...)
-	contains(t, fmt.Sprint(worker.get("/-/ready")), append(missing, "503")...)
+	status, reasons := worker.get("/-/ready")
+	same(t, status, http.StatusServiceUnavailable)
+	contains(t, reasons, missing...)
 	_, listed := worker.get("/api/v1/studies")
 	contains(t, listed, append(missing, `"cause":"setup"`)...)
 
 	s.write("data.csv", s.csv(s.both("default", 0, 60)))
-	for _, command := range [][]string{{"send", "data.csv"}, {"reset", "--yes"}, {"export"}} {
+	for _, command := range [][]string{{"send", "data.csv"}, {"reset"}, {"export"}} {
 		_, log := s.run(2, command[0], command[1:]...)
 		contains(t, log, missing...)
 	}

@@ -130,7 +130,8 @@ func TestAStudyIsAddedRevisedAndRemovedWhileAnotherAnswers(t *testing.T) {
 		answered := func() float64 { return worker.metric("predictions_total", `study="`+s.name+`"`) }
 		before := answered()
 		await(t, "more answers", func() bool { return answered() > before })
-		contains(t, fmt.Sprint(worker.get("/-/ready")), "200")
+		status, _ := worker.get("/-/ready")
+		same(t, status, http.StatusOK)
 	}
 
 	s.list(s.entry(classifier), other.entry(classifier))
