@@ -226,7 +226,7 @@ func (s *service) apply(ctx context.Context, next *config.Config) (started []*su
 	s.studies.Store(&studies)
 
 	// If many started together, their requests would queue at the broker ahead of those of the studies that go on.
-	const atOnce = 4
+	const atOnce = 2
 	s.startStudies(ctx, started, atOnce)
 	return started
 }

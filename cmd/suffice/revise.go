@@ -19,7 +19,8 @@ func newRevise() *cobra.Command {
 		Use:   "revise -c FILE",
 		Short: "Start a run again from what it has measured, under the config as it now stands",
 		Long: "Start a run again from its own observations, those that came after its stop included, under the config as it now stands.\n" +
-			"Its stops are taken back, and it has new events. Workers may be running or not; if the settings have changed, have them reload the config afterwards.",
+			"Its stops are taken back, and it has new events. Workers may be running or not;\n" +
+			"if the settings have changed, have them reload the config afterwards.",
 		Args: cobra.NoArgs,
 	}
 	cmd.RunE = func(*cobra.Command, []string) error {

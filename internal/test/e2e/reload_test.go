@@ -43,7 +43,6 @@ func (p *process) reloads(want string) {
 	}
 }
 
-func added(s *study) string   { return "added [" + s.name + "] changed [] removed []" }
 func changed(s *study) string { return "added [] changed [" + s.name + "] removed []" }
 func removed(s *study) string { return "added [] changed [] removed [" + s.name + "]" }
 

@@ -45,7 +45,8 @@ func (t *trial) tryTopicRights() {
 	}
 
 	if readOnly != nil {
-		t.Add(Warning, "with no ACL for Write on %s, `suffice send` and POST cannot put records there", strings.Join(readOnly, ", "))
+		t.Add(Warning, "with no ACL for Write on %s, `suffice send` and POST cannot put records there",
+			strings.Join(readOnly, ", "))
 	}
 	if unknown != nil {
 		t.Add(Untried, "Read and Write on %s, for which the broker lists no rights", strings.Join(unknown, ", "))
