@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/suffice-io/suffice/internal/advice"
+	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 )
@@ -20,9 +21,8 @@ import (
 func (s *Set) readSettings(ctx context.Context, client *kafka.Client, log *slog.Logger) error {
 	for _, topic := range Names(s.Study) {
 		settings, err := client.TopicSettings(ctx, topic)
-		isJournal := topic == s.Study.Topics.Journal
 		if kafka.IsDenied(err) {
-			if isJournal {
+			if topic == s.Study.Topics.Journal {
 				log.Warn("cannot check that the journal is compacted", "error", err)
 			}
 			continue
@@ -31,24 +31,45 @@ func (s *Set) readSettings(ctx context.Context, client *kafka.Client, log *slog.
 			return err
 		}
 
-		s.limits[topic], _ = strconv.Atoi(settings["max.message.bytes"]) // without one, Limit gives the default
-		isInput := topic == s.Study.Topics.Queries || slices.Contains(inputNames(s.Study), topic)
-		isOutput := topic == s.Study.Topics.Events || topic == s.Study.Topics.Predictions
-		isCompacted := strings.Contains(settings["cleanup.policy"], "compact")
-		if isInput && isCompacted {
-			s.compacted = append(s.compacted, topic)
-		}
-		if isOutput && isCompacted {
-			s.compactedOutputs = append(s.compactedOutputs, topic)
-		}
-
-		if isJournal && (forgets(settings) || s.Limit(topic) < journal.MessageBytes) {
-			return configErrorf("the journal %s holds all of the study's state, so it needs cleanup.policy=compact "+
-				"and a max.message.bytes of at least %d; it has %s and %d",
-				topic, journal.MessageBytes, settings["cleanup.policy"], s.Limit(topic))
+		if err := s.takeSettings(topic, settings); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// takeSettings notes one topic's limit and policy, and refuses those of an unfit journal.
+func (s *Set) takeSettings(topic string, settings map[string]string) error {
+	s.limits[topic], _ = strconv.Atoi(settings["max.message.bytes"]) // without one, Limit gives the default
+	isCompacted := strings.Contains(settings["cleanup.policy"], "compact")
+
+	t := s.Study.Topics
+	switch {
+	case isCompacted && (topic == t.Queries || slices.Contains(inputNames(s.Study), topic)):
+		s.compacted = append(s.compacted, topic)
+	case isCompacted && (topic == t.Events || topic == t.Predictions):
+		s.compactedOutputs = append(s.compactedOutputs, topic)
+	case topic == t.Journal && (forgets(settings) || s.Limit(topic) < journal.MessageBytes):
+		return configErrorf("the journal %s holds all of the study's state, so it needs cleanup.policy=compact "+
+			"and a max.message.bytes of at least %d; it has %s and %d",
+			topic, journal.MessageBytes, settings["cleanup.policy"], s.Limit(topic))
+	}
+	return nil
+}
+
+// Examine returns all that a worker would refuse in the settings of those of a study's topics that exist, and
+// logs what it would warn of. Both maps are by topic, and settings lacks those that could not be read.
+func Examine(
+	ctx context.Context, client *kafka.Client, study *config.Study,
+	partitions map[string]int, settings map[string]map[string]string, log *slog.Logger,
+) (refusals []error) {
+	s := &Set{Study: study, partitions: partitions, limits: map[string]int{}}
+	for _, topic := range Names(study) {
+		refusals = append(refusals, s.takeSettings(topic, settings[topic]))
+	}
+
+	refusals = append(refusals, s.CheckInputs(log), s.CheckOutputs(ctx, client, false, log))
+	return slices.DeleteFunc(refusals, func(err error) bool { return err == nil })
 }
 
 // CheckInputs looks for inputs that Kafka compacts. Compaction keeps only the last record of each key,
