@@ -1,10 +1,8 @@
 package codec
 
 import (
-	"context"
 	"encoding/binary"
-	"errors"
-	"fmt"
+	"math"
 	"slices"
 	"strconv"
 
@@ -26,78 +24,25 @@ type avroWalk struct {
 
 var errAvro = procedures.Reject(procedures.ReasonUnparseable, "the Avro record does not fit its schema")
 
-// Confluent names a schema by a magic byte and what follows it: at the start of a value, or in a header.
-const (
-	byID   = 0 // four bytes follow
-	byGUID = 1 // sixteen follow
-)
-
-// schemaName reads the name of a schema from the start of data, and returns it with the rest of the data.
-func (d *Decoder) schemaName(data []byte) (name schemaName, rest []byte, _ error) {
-	switch {
-	case len(data) >= 5 && data[0] == byID:
-		id := int32(binary.BigEndian.Uint32(data[1:]))
-		if id < 0 {
-			return name, nil, procedures.Reject(procedures.ReasonUnknownSchema,
-				"no registry has a schema id as large as %d%s", uint32(id), notAvroHint)
-		}
-		return schemaName{path: fmt.Sprint("/schemas/ids/", id), topic: d.topic}, data[5:], nil
-	case len(data) >= 17 && data[0] == byGUID:
-		return schemaName{path: "/schemas/guids/" + uuidOf(data[1:])}, data[17:], nil
-	}
-	return name, nil, errUnframed
-}
-
-var errUnframed = procedures.Reject(procedures.ReasonUnparseable,
-	"it does not name its schema as Confluent's framing does, with a zero byte and a schema id")
-
-// framedAvro opens a value that begins by naming its schema.
-func (d *Decoder) framedAvro(ctx context.Context, record Record) (content, error) {
-	if d.registry == nil {
-		return content{}, procedures.Reject(procedures.ReasonUnparseable, "it is Avro, but the config has no schema_registry")
-	}
-
-	name, value, err := d.schemaName(record.Value)
-	if err != nil {
-		return content{}, err
-	}
-	d.named = name
-	schema, err := d.registry.schema(ctx, name, record.WrittenBy)
-	return content{"avro", value, schema}, err
-}
-
-// headerSchema returns the Avro schema that a record's header names. It is nil if the record is to be read
-// as if it had no such header: JSON, for one, may have a schema too.
-func (d *Decoder) headerSchema(ctx context.Context, record Record, format string) (avro.Schema, error) {
-	mayBeAvro := format == "auto" || format == "avro"
-	if len(record.SchemaID) == 0 || d.registry == nil || !mayBeAvro {
-		return nil, nil
-	}
-
-	name, _, err := d.schemaName(record.SchemaID)
-	if err != nil {
-		return nil, err
-	}
-	d.named = name
-	schema, err := d.registry.schema(ctx, name, record.WrittenBy)
-	if errors.Is(err, errNotAvro) {
-		return nil, nil
-	}
-	return schema, err
-}
-
 // avro reads one value.
 func (d *Decoder) avro(schema avro.Schema, value []byte) error {
+	if schema.Type() == avro.Bytes && !d.ownPath {
+		d.takeBytes(value) // Confluent's serializers write no length before bytes that are the whole value
+		return nil
+	}
+
 	w := d.newAvroWalk(value)
 	schema = w.branch(schema)
 
 	start := d.start()
-	if !d.ownPath {
+	if record, isRecord := schema.(*avro.RecordSchema); isRecord {
 		var err error
-		start.values, err = d.vectorPath(schema)
+		start.values, err = d.vectorPath(record, func() []fieldShape { return avroShapes(record) })
 		if err != nil {
 			return err
 		}
+	} else if !d.ownPath {
+		start.values = []string{}
 	}
 
 	w.walk(schema, start)
@@ -114,6 +59,10 @@ func (d *Decoder) avro(schema avro.Schema, value []byte) error {
 
 // avroGroup reads a value as far as its group.
 func (d *Decoder) avroGroup(schema avro.Schema, value []byte) error {
+	if schema.Type() == avro.Bytes {
+		return nil
+	}
+
 	w := d.newAvroWalk(value)
 	w.walk(schema, trail{group: d.groupPath})
 	return w.err
@@ -123,26 +72,9 @@ func (d *Decoder) newAvroWalk(value []byte) *avroWalk {
 	return &avroWalk{Decoder: d, data: value, steps: 4*len(value) + 10_000}
 }
 
-// vectorPath returns where a schema's vector is, and remembers that for the next record.
-func (d *Decoder) vectorPath(schema avro.Schema) ([]string, error) {
-	record, isRecord := schema.(*avro.RecordSchema)
-	if !isRecord {
-		return []string{}, nil
-	}
-
-	if record != d.lastRecord {
-		field, err := vectorField(record)
-		if err != nil {
-			return nil, err
-		}
-		d.lastRecord = record
-		d.lastPath = []string{field}
-	}
-	return d.lastPath, nil
-}
-
+// fail ends the walk with its first error. It does nothing with nil.
 func (w *avroWalk) fail(err error) {
-	if w.err == nil {
+	if w.err == nil && err != nil {
 		w.err = err
 		w.data = nil
 	}
@@ -177,6 +109,10 @@ func (w *avroWalk) branch(schema avro.Schema) avro.Schema {
 			w.fail(errAvro)
 		}
 	}
+	return dereferenced(schema)
+}
+
+func dereferenced(schema avro.Schema) avro.Schema {
 	if reference, ok := schema.(*avro.RefSchema); ok {
 		return reference.Schema()
 	}
@@ -234,13 +170,19 @@ func (w *avroWalk) walk(schema avro.Schema, at trail) {
 	}
 }
 
-// scalar reads a value that has no parts. It may be the id or the group.
+// scalar reads a value that has no parts. It may be the id, the group, or the vector's bytes.
 func (w *avroWalk) scalar(schema avro.Schema, at trail) {
 	switch kind := schema.Type(); {
+	case at.atValues() && kind == avro.String:
+		w.fail(w.takeBase64(w.take(w.long())))
+	case at.atValues() && kind == avro.Bytes:
+		w.takeBytes(w.take(w.long()))
+	case at.atValues() && kind == avro.Fixed:
+		w.takeBytes(w.take(int64(schema.(*avro.FixedSchema).Size())))
 	case kind == avro.String, kind == avro.Bytes:
 		w.label(at, w.take(w.long()))
 	case at.atLabel():
-		w.scalarLabel(schema, at)
+		w.fail(w.labelWithScalar(at, w.boxedScalar(schema)))
 	case kind == avro.Fixed:
 		w.take(int64(schema.(*avro.FixedSchema).Size()))
 	case kind == avro.Int, kind == avro.Long, kind == avro.Enum:
@@ -253,15 +195,14 @@ func (w *avroWalk) scalar(schema avro.Schema, at trail) {
 }
 
 func (w *avroWalk) float(kind avro.Type) float64 {
-	var x [1]float64
 	if kind == avro.Float {
 		if raw := w.take(4); w.err == nil {
-			kernels.Widen(x[:], raw)
+			return float64(math.Float32frombits(binary.LittleEndian.Uint32(raw)))
 		}
 	} else if raw := w.take(8); w.err == nil {
-		kernels.Load(x[:], raw)
+		return math.Float64frombits(binary.LittleEndian.Uint64(raw))
 	}
-	return x[0]
+	return 0
 }
 
 // collection reads an array or, if keyed, a map. It may be the vector, the vector's names, or neither.
@@ -328,6 +269,13 @@ func floatSize(schema avro.Schema) int64 {
 
 // numbers appends n values to the vector.
 func (w *avroWalk) numbers(item avro.Schema, n int) {
+	if record, isRecord := dereferenced(item).(*avro.RecordSchema); isRecord && isPoint(record) {
+		for ; n > 0 && w.err == nil; n-- {
+			w.point(record)
+		}
+		return
+	}
+
 	from := len(w.Values)
 	if from+n > limits.Variables {
 		w.fail(errTooMany)
@@ -352,6 +300,36 @@ func (w *avroWalk) numbers(item avro.Schema, n int) {
 		w.fail(procedures.Reject(procedures.ReasonNotFinite, "value %d is null, want a finite number", from+1))
 	default:
 		w.fail(procedures.Reject(procedures.ReasonUnparseable,
-			"its values are Avro %s, want float, double, int or long", item.Type()))
+			"its values are Avro %s, want float, double, int or long, or points with x and y", item.Type()))
 	}
+}
+
+// point appends one point to the vector.
+func (w *avroWalk) point(record *avro.RecordSchema) {
+	x := noPosition
+	var y float64
+	hasY := false
+	for _, field := range record.Fields() {
+		name, schema := fieldName(field), w.branch(field.Type())
+		switch kind := schema.Type(); {
+		case w.err != nil:
+			return
+		case name == "x" && kind == avro.String:
+			x = w.points.textPosition(w.take(w.long()))
+		case name == "x" && isNumberType(kind):
+			x = position{number: w.number(kind), isFloat32: kind == avro.Float}
+		case name == "y" && isNumberType(kind):
+			y, hasY = w.number(kind), true
+		default:
+			w.walk(schema, trail{depth: 2})
+		}
+	}
+	w.fail(w.addPoint(x, y, hasY))
+}
+
+func (w *avroWalk) number(kind avro.Type) float64 {
+	if kind == avro.Int || kind == avro.Long {
+		return float64(w.long())
+	}
+	return w.float(kind)
 }

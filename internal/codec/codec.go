@@ -1,4 +1,4 @@
-// Package codec reads a vector out of a record: JSON, text, binary floats, .npy or Avro.
+// Package codec reads a vector out of a record: JSON, text, binary floats, .npy, Avro or Protobuf.
 package codec
 
 import (
@@ -10,8 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hamba/avro/v2"
-
+	"github.com/suffice-io/suffice/internal/codec/protoschema"
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/internal/npy"
@@ -45,6 +44,8 @@ type Decoder struct {
 	valuesPath, idPath, groupPath []string
 	ownPath                       bool // the config gives valuesPath
 	groupOnly                     bool // nothing is read after the group
+	floatSize                     int  // in bytes, if the key base64 gives it
+	local                         protoschema.Local
 	registry                      *Registry
 
 	Vector
@@ -52,14 +53,18 @@ type Decoder struct {
 	found bool       // the record's vector has been met
 	named schemaName // the record's schema, if it has named one
 
+	floats  []byte // the vector's bytes, if a field gives it so
+	decoded []byte // memory for those that came as base64
+	points  pointAxis
+
 	// The last list of names, as it came and as it was read: most records repeat it.
 	namesText []byte
 	names     []string
 	// The same for the last header of names.
 	packed   []byte
 	unpacked []string
-	// The last Avro record schema, and where its vector is.
-	lastRecord *avro.RecordSchema
+	// The last schema, and where its vector is.
+	lastSchema any
 	lastPath   []string
 }
 
@@ -68,10 +73,12 @@ func NewDecoder(topic string, encoding config.Encoding, registry *Registry) *Dec
 	return &Decoder{
 		topic:      topic,
 		format:     encoding.Format,
-		valuesPath: splitPath(encoding.ValuesPath, "values"),
+		valuesPath: splitPath(encoding.ValuesPath, usualField),
 		idPath:     splitPath(encoding.IDPath, "id"),
 		groupPath:  splitPath(encoding.GroupPath, "group"),
 		ownPath:    encoding.ValuesPath != "",
+		floatSize:  floatSizes[encoding.Base64],
+		local:      encoding.Descriptor(),
 		registry:   registry,
 	}
 }
@@ -142,11 +149,19 @@ func (d *Decoder) decode(ctx context.Context, record Record) (Vector, error) {
 	d.Vector = Vector{ID: record.ID, Group: record.Group, Values: d.Values[:0]}
 	d.view = nil
 	d.found = false
+	d.points.count = 0
 
 	err := d.read(ctx, record)
+	if err == nil && d.points.count > 0 {
+		err = d.namePoints()
+	}
 	if err == nil && len(record.Names) > 0 {
 		err = d.unpackNames(record.Names)
 	}
+	if err == nil && len(d.floats) > 0 {
+		err = d.readFloats()
+	}
+	d.floats = nil // it may lie in the record
 
 	vector := d.Vector
 	if d.view != nil {
@@ -185,7 +200,7 @@ func (d *Decoder) read(ctx context.Context, record Record) error {
 
 	switch payload := found.value; found.format {
 	case "json":
-		return d.json(bytes.TrimPrefix(payload, bom))
+		return d.json(found.json, bytes.TrimPrefix(payload, bom))
 	case "text":
 		return d.text(bytes.TrimSpace(bytes.TrimPrefix(payload, bom)))
 	case "float64":
@@ -197,10 +212,12 @@ func (d *Decoder) read(ctx context.Context, record Record) error {
 		return d.npy(payload)
 	case "avro":
 		return d.avro(found.avro, payload)
+	case "protobuf":
+		return d.protobuf(found.message, payload)
 	}
 	return procedures.Reject(procedures.ReasonUnparseable,
-		"its content-type is %.60q; want application/json, text/plain, "+
-			"application/x-float64, application/x-float32, application/x-npy or application/avro", record.ContentType)
+		"its content-type is %.60q; want application/json, text/plain, application/x-float64, "+
+			"application/x-float32, application/x-npy, application/avro or application/x-protobuf", record.ContentType)
 }
 
 func checkSize(value []byte) error {
@@ -209,28 +226,6 @@ func checkSize(value []byte) error {
 			"at %s bytes it is %v", limits.Count(len(value)), limits.ErrRecord)
 	}
 	return nil
-}
-
-// content is a record's value with any framing taken off, and how to read it.
-type content struct {
-	format string // "" if the record's content type is unknown
-	value  []byte
-	avro   avro.Schema
-}
-
-// open settles the format and the schema of a record whose value is not empty.
-func (d *Decoder) open(ctx context.Context, record Record) (content, error) {
-	format := d.statedFormat(record.ContentType)
-	schema, err := d.headerSchema(ctx, record, format)
-	if err != nil || schema != nil {
-		return content{"avro", record.Value, schema}, err
-	}
-
-	format = d.formatOf(record.Value, format)
-	if format == "avro" {
-		return d.framedAvro(ctx, record)
-	}
-	return content{format: format, value: record.Value}, nil
 }
 
 // statedFormat returns the format that a content type or else the config gives, or "" for an unknown type.
@@ -260,12 +255,21 @@ func (d *Decoder) formatOf(payload []byte, stated string) string {
 		return "npy"
 	case stated != "auto":
 		return stated
+	case frameSize(payload) > 0 && (d.registry != nil || d.local.File != ""):
+		return framedFormat
+	case d.local.File != "" && !isJSONOrText(payload):
+		return "protobuf"
 	case opensAsJSON:
 		return "json"
-	case payload[0] == byID && d.registry != nil:
-		return "avro"
 	}
 	return "text"
+}
+
+// isJSONOrText tells those from Protobuf that has no framing. White space before a bracket proves nothing:
+// a message may well begin with the bytes of a line break and a brace.
+func isJSONOrText(payload []byte) bool {
+	payload = bytes.TrimPrefix(payload, bom)
+	return startsWith(payload, '{') || startsWith(payload, '[') || isPrintable(payload)
 }
 
 // resize makes the vector n values long.
@@ -277,35 +281,44 @@ func (d *Decoder) resize(n int) error {
 	return nil
 }
 
-// binary reads little-endian floats of size bytes each.
+// binary reads a value that is little-endian floats of size bytes each.
 func (d *Decoder) binary(payload []byte, size int, read func([]float64, []byte)) error {
-	if len(payload)%size != 0 {
-		return procedures.Reject(procedures.ReasonWrongLength,
-			"its %s bytes are not a whole number of float%d values", limits.Count(len(payload)), 8*size)
-	}
-	if looksLikeText(payload) {
+	isWhole := len(payload)%size == 0
+	if isWhole && looksLikeText(payload) {
 		return procedures.Reject(procedures.ReasonUnparseable, "it is text, but the format is float%d", 8*size)
 	}
 
-	if size == 8 && d.InPlace {
+	if isWhole && size == 8 && d.InPlace {
 		d.view = kernels.View(payload)
 		if d.view != nil {
 			return nil
 		}
 	}
+	return d.copyFloats(payload, size, read)
+}
 
-	err := d.resize(len(payload) / size)
+// copyFloats makes the vector of little-endian floats of size bytes each.
+func (d *Decoder) copyFloats(floats []byte, size int, read func([]float64, []byte)) error {
+	if len(floats)%size != 0 {
+		return procedures.Reject(procedures.ReasonWrongLength,
+			"its %s bytes are not a whole number of float%d values", limits.Count(len(floats)), 8*size)
+	}
+
+	err := d.resize(len(floats) / size)
 	if err == nil {
-		read(d.Values, payload)
+		read(d.Values, floats)
 	}
 	return err
+}
+
+func isPrintable(payload []byte) bool {
+	return !slices.ContainsFunc(payload, func(b byte) bool { return b > '~' || (b < ' ' && !isSpace(b)) })
 }
 
 // looksLikeText guards the binary formats, in which any bytes would pass for measurements. The bytes of
 // real floats are not all printable, unless by chance in a very short payload.
 func looksLikeText(payload []byte) bool {
-	isUnprintable := func(b byte) bool { return b > '~' || (b < ' ' && !isSpace(b)) }
-	if slices.ContainsFunc(payload, isUnprintable) {
+	if !isPrintable(payload) {
 		return false
 	}
 

@@ -2,6 +2,7 @@ package codec
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -15,8 +16,6 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
-
-	"github.com/hamba/avro/v2"
 
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/limits"
@@ -166,7 +165,7 @@ func FuzzRecords(f *testing.F) {
 		f.Add([]byte(seed), new(NamePacker).Pack([]string{"a", "b", "c"}))
 		f.Add([]byte(seed), []byte(`["a", 2, "c"]`))
 	}
-	known := map[uint32]avro.Schema{}
+	known := map[uint32]*schema{}
 	for _, id := range []uint32{1, 2, 3, 4, 900, 901} {
 		if known[id], _ = r.schema(f.Context(), schemaName{fmt.Sprint("/schemas/ids/", id), "scans"}, time.Time{}); known[id] == nil {
 			f.Fatal("no schema ", id)
@@ -174,7 +173,7 @@ func FuzzRecords(f *testing.F) {
 	}
 	plain, nested := NewDecoder("scans", config.Encoding{Format: "auto"}, r), NewDecoder("scans", config.Encoding{Format: "auto", ValuesPath: "scan.y"}, r)
 	f.Fuzz(func(t *testing.T, payload, header []byte) {
-		if len(payload) >= 5 && payload[0] == 0 && known[uint32(payload[1])<<24|uint32(payload[2])<<16|uint32(payload[3])<<8|uint32(payload[4])] == nil {
+		if frameSize(payload) > 0 && (payload[0] == byGUID || known[binary.BigEndian.Uint32(payload[1:])] == nil) {
 			return // it would only ask the registry
 		}
 

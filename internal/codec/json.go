@@ -19,8 +19,8 @@ func malformed(want string, text []byte) error {
 		"the JSON is malformed: want %s, got %q", want, text[:min(len(text), 20)])
 }
 
-// json reads an array of numbers, or a document that holds one, or an object of named numbers.
-func (d *Decoder) json(text []byte) error {
+// json reads an array of numbers, or a document that holds one, or an object of named numbers. The schema may be nil.
+func (d *Decoder) json(schema *jsonSchema, text []byte) (err error) {
 	text = skipSpace(text)
 	if len(text) == 0 {
 		return nil
@@ -29,6 +29,11 @@ func (d *Decoder) json(text []byte) error {
 	start := d.start()
 	if d.isBareVector(text) {
 		start = trail{values: []string{}}
+	} else if schema != nil {
+		start.values, err = d.vectorPath(schema, func() []fieldShape { return schema.fields })
+		if err != nil {
+			return err
+		}
 	}
 
 	rest, err := d.value(text, start)
@@ -202,15 +207,18 @@ func members(text []byte, numbered bool, read func(key, text []byte) ([]byte, er
 
 // quoted reads a string.
 func quoted(text []byte) (content, rest []byte, err error) {
-	plain := true
+	if startsWith(text, '"') {
+		content, rest, closed := bytes.Cut(text[1:], []byte(`"`))
+		if closed && bytes.IndexByte(content, '\\') < 0 && utf8.Valid(content) {
+			return content, rest, nil
+		}
+	}
+
 	for i := 1; i < len(text) && text[0] == '"'; i++ {
-		switch c := text[i]; {
-		case c == '\\':
+		switch text[i] {
+		case '\\':
 			i++
-			plain = false
-		case c == '"' && plain && utf8.Valid(text[1:i]):
-			return text[1:i], text[i+1:], nil
-		case c == '"':
+		case '"':
 			var unescaped string
 			if json.Unmarshal(text[:i+1], &unescaped) != nil {
 				return nil, nil, malformed("a string", text)
@@ -221,7 +229,7 @@ func quoted(text []byte) (content, rest []byte, err error) {
 	return nil, nil, malformed("a string", text)
 }
 
-// vector reads an array of numbers or an object of named ones, and returns the text after it.
+// vector reads an array of numbers or of points, an object of named numbers, or base64. It returns the text after it.
 func (d *Decoder) vector(text []byte) (_ []byte, err error) {
 	if d.found {
 		return nil, procedures.Reject(procedures.ReasonUnparseable, "it gives its values twice")
@@ -231,8 +239,18 @@ func (d *Decoder) vector(text []byte) (_ []byte, err error) {
 	if text[0] == '{' {
 		return d.namedValues(text)
 	}
+	if text[0] == '"' {
+		content, rest, err := quoted(text)
+		if err != nil {
+			return nil, err
+		}
+		return rest, d.takeBase64(content)
+	}
 	if text[0] != '[' {
 		return nil, malformed("an array of numbers", text)
+	}
+	if startsWith(skipSpace(text[1:]), '{') {
+		return members(text, false, func(_, text []byte) ([]byte, error) { return d.jsonPoint(text) })
 	}
 
 	text = skipSpace(text[1:])
@@ -262,6 +280,40 @@ func (d *Decoder) vector(text []byte) (_ []byte, err error) {
 		}
 		text = text[1:]
 	}
+}
+
+// jsonPoint reads one point, and returns the text after it.
+func (d *Decoder) jsonPoint(text []byte) ([]byte, error) {
+	if !startsWith(text, '{') {
+		return nil, malformed("a point with x and y", text)
+	}
+
+	x := noPosition
+	var y float64
+	hasY := false
+	rest, err := members(text, false, func(key, text []byte) ([]byte, error) {
+		number, n := decimal.Parse(text)
+		switch {
+		case string(key) == "y" && n == 0:
+			return nil, d.notNumber(text)
+		case string(key) == "y":
+			y, hasY = number, true
+		case string(key) == "x" && n > 0:
+			x = position{number: number}
+		case string(key) == "x" && startsWith(text, '"'):
+			name, rest, err := quoted(text)
+			x = d.points.textPosition(name)
+			return rest, err
+		default:
+			return d.value(text, trail{depth: 2})
+		}
+		return text[n:], nil
+	})
+
+	if err != nil {
+		return nil, err
+	}
+	return rest, d.addPoint(x, y, hasY)
 }
 
 var errNamedTwice = procedures.Reject(procedures.ReasonWrongNames, "it names its variables twice")

@@ -17,7 +17,7 @@ import (
 )
 
 // This file turns a label, which is a record's id or its group, into text. A value gives the same text
-// in JSON and in Avro, and under any version of a schema, because labels are compared across records.
+// in JSON, Avro and Protobuf, and under any version of a schema, because labels are compared across records.
 
 // errUselessID refuses an id that could not tell records apart. To ignore it would let repeats count twice.
 var errUselessID = procedures.Reject(procedures.ReasonUnparseable,
@@ -105,22 +105,19 @@ func partsInWords(parts any, raw []byte) []byte {
 // digest stands in for a label that cannot be written out.
 func digest(label []byte) []byte { return fmt.Appendf(nil, "sha256:%x", sha256.Sum256(label)) }
 
-// scalarLabel reads a label that has no parts.
-func (w *avroWalk) scalarLabel(schema avro.Schema, at trail) {
-	var err error
-	switch value := w.boxedScalar(schema).(type) {
+// labelWithScalar takes a label that has no parts, in the form that encoding/json would give it.
+func (d *Decoder) labelWithScalar(at trail, boxed any) error {
+	switch value := boxed.(type) {
 	case string:
-		w.label(at, []byte(value))
+		d.label(at, []byte(value))
 	case json.Number:
-		w.label(at, []byte(value))
+		d.label(at, []byte(value))
 	case bool:
-		err = w.labelWithTruth(at, value)
+		return d.labelWithTruth(at, value)
 	case nonFinite:
-		err = labelWithNonFinite(at)
+		return labelWithNonFinite(at)
 	}
-	if err != nil {
-		w.fail(err)
-	}
+	return nil
 }
 
 // nonFinite is NaN or an infinity, in words.
@@ -176,7 +173,7 @@ func (w *avroWalk) boxedScalar(schema avro.Schema) any {
 	case avro.Int, avro.Long:
 		return json.Number(strconv.FormatInt(w.long(), 10))
 	case avro.Float, avro.Double:
-		return floatInWords(w.float(kind), kind)
+		return floatInWords(w.float(kind), 8*int(floatSize(schema)))
 	case avro.Boolean:
 		return bytes.Equal(w.take(1), []byte{1})
 	case avro.Enum:
@@ -214,13 +211,8 @@ func uuidOf(b []byte) string {
 	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:16])
 }
 
-// floatInWords returns a json.Number with the fewest digits that tell x from any other of its kind, or a nonFinite.
-func floatInWords(x float64, kind avro.Type) any {
-	bits := 64
-	if kind == avro.Float {
-		bits = 32
-	}
-
+// floatInWords returns a json.Number with the fewest digits that tell x from any other of its size, or a nonFinite.
+func floatInWords(x float64, bits int) any {
 	text := strconv.FormatFloat(x, 'f', -1, bits)
 	if math.IsNaN(x) || math.IsInf(x, 0) {
 		return nonFinite(text)

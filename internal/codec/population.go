@@ -65,6 +65,8 @@ func (p *PopulationReader) read(ctx context.Context, record Record) error {
 		err = d.jsonGroup(bytes.TrimPrefix(found.value, bom))
 	case found.format == "avro":
 		err = d.avroGroup(found.avro, found.value)
+	case found.format == "protobuf":
+		err = d.protobufGroup(found.message, found.value)
 	}
 
 	if errors.Is(err, errGroupRead) {

@@ -8,8 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hamba/avro/v2"
-
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/procedures"
 )
@@ -21,7 +19,7 @@ const mostMisses = 10_000
 type Registry struct {
 	settings config.Registry
 	now      func() time.Time
-	schemas  sync.Map               // by schemaName: an avro.Schema, or errNotAvro
+	schemas  sync.Map               // by schemaName: a *schema, or errSchemaType
 	lastGood atomic.Pointer[string] // the path of a schema that it has given
 
 	mu     sync.Mutex
@@ -54,8 +52,6 @@ func NewRegistry(settings config.Registry) (*Registry, error) {
 	return r, settings.CheckFiles()
 }
 
-var errNotAvro = procedures.Reject(procedures.ReasonUnknownSchema, "its schema is in the registry, but is not an Avro one")
-
 // ErrSchemaAwaited means that the registry lacks a record's schema, but may only be lagging.
 var ErrSchemaAwaited = errors.New("the schema registry may be lagging")
 
@@ -74,9 +70,9 @@ func (a absent) Unwrap() error { return a.error }
 // heard of it yet. So the registry's word that it has no such schema counts only if it was asked at
 // least max_lag after that time. The wait is not for each record or each schema: all the records
 // of a backlog were written by the same time, and wait together.
-func (r *Registry) schema(ctx context.Context, name schemaName, writtenBy time.Time) (avro.Schema, error) {
+func (r *Registry) schema(ctx context.Context, name schemaName, writtenBy time.Time) (*schema, error) {
 	switch known, _ := r.schemas.Load(name); known := known.(type) {
-	case avro.Schema:
+	case *schema:
 		return known, nil
 	case error:
 		return nil, known
@@ -88,10 +84,10 @@ func (r *Registry) schema(ctx context.Context, name schemaName, writtenBy time.T
 	}
 
 	asked := r.now()
-	var schema avro.Schema
+	var parsed *schema
 	found, err := r.findForTopic(ctx, name)
 	if err == nil {
-		schema, err = r.parse(ctx, name.path, found, newSchemaParser(), map[string]bool{})
+		parsed, err = r.parse(ctx, name.path, found)
 	}
 	if found.isForeignTo(name.topic) && asked.Before(caughtUp) {
 		r.noteDoubt(name, caughtUp)
@@ -101,8 +97,8 @@ func (r *Registry) schema(ctx context.Context, name schemaName, writtenBy time.T
 	_, rejected := errors.AsType[*procedures.Rejection](err)
 	switch {
 	case err == nil:
-		r.schemas.Store(name, schema)
-	case errors.Is(err, errNotAvro):
+		r.schemas.Store(name, parsed)
+	case errors.Is(err, errSchemaType):
 		r.schemas.Store(name, err)
 	case isAbsent && asked.Before(caughtUp):
 		err = r.awaited("it has no " + lacking.path)
@@ -111,7 +107,7 @@ func (r *Registry) schema(ctx context.Context, name schemaName, writtenBy time.T
 	case !rejected:
 		err = fmt.Errorf("the schema registry cannot be asked for %s: %w", name.path, err)
 	}
-	return schema, err
+	return parsed, err
 }
 
 func (r *Registry) lastMiss(name schemaName) (last miss, found bool) {

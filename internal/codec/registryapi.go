@@ -12,8 +12,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hamba/avro/v2"
-
 	"github.com/suffice-io/suffice/procedures"
 )
 
@@ -42,6 +40,7 @@ func (a answer) isForeignTo(topic string) bool {
 func subjectOf(topic string) string { return topic + "-value" }
 
 type reference struct {
+	Name    string // by which the schema refers to it, such as the path of an import
 	Subject string
 	Version int
 }
@@ -75,10 +74,18 @@ func (r *Registry) findForTopic(ctx context.Context, name schemaName) (answer, e
 	return found, err
 }
 
-// parse parses a schema after those that it refers to. It adds their paths to loaded.
-func (r *Registry) parse(
-	ctx context.Context, path string, found answer, parser *schemaParser, loaded map[string]bool,
-) (avro.Schema, error) {
+// parse parses a schema with those that it refers to.
+func (r *Registry) parse(ctx context.Context, path string, found answer) (*schema, error) {
+	others, err := r.findReferred(ctx, found, map[string]bool{})
+	if err != nil {
+		return nil, err
+	}
+	return parseSchema(path, found, others)
+}
+
+// findReferred returns all that a schema refers to, each after those that it refers to in turn. It leaves out
+// the paths in loaded, and adds the others to it.
+func (r *Registry) findReferred(ctx context.Context, found answer, loaded map[string]bool) (all []referred, _ error) {
 	for _, reference := range found.References {
 		path := reference.pathFrom(found.Subject)
 		if loaded[path] {
@@ -90,20 +97,17 @@ func (r *Registry) parse(
 				"its schema refers to more than %d others", mostReferences)
 		}
 
-		referred, err := r.find(ctx, path)
+		other, err := r.find(ctx, path)
 		if err != nil {
 			return nil, err
 		}
-		if _, err := r.parse(ctx, path, referred, parser, loaded); err != nil {
+		further, err := r.findReferred(ctx, other, loaded)
+		if err != nil {
 			return nil, err
 		}
+		all = append(append(all, further...), referred{reference.Name, other.Schema})
 	}
-
-	schema, err := parser.parse(found.Schema)
-	if err != nil {
-		return nil, procedures.Reject(procedures.ReasonUnknownSchema, "%s is not a valid Avro schema: %.200v", path, err)
-	}
-	return schema, nil
+	return all, nil
 }
 
 var errForbidden = errors.New("it answered 403; check schema_registry.username and password, and that user's rights")
@@ -121,7 +125,7 @@ func (r *Registry) find(ctx context.Context, path string) (found answer, _ error
 	hasRegistryCode := found.ErrorCode/100 == status // such as 40403 with a 404
 	switch {
 	case missing && (hasRegistryCode || r.answersOthers(ctx, path)):
-		why := procedures.Reject(procedures.ReasonUnknownSchema, "the schema registry has no %s%s", path, notAvroHint)
+		why := procedures.Reject(procedures.ReasonUnknownSchema, "the schema registry has no %s%s", path, rawFloatsHint)
 		return found, absent{why, path}
 	case missing:
 		return found, fmt.Errorf("it answers %d to this and to anything else; check schema_registry.url", status)
@@ -131,16 +135,16 @@ func (r *Registry) find(ctx context.Context, path string) (found answer, _ error
 		return found, fmt.Errorf("it answered %d; check schema_registry.username and password", status)
 	case status != http.StatusOK || err != nil || found.Schema == "":
 		return found, fmt.Errorf("it answered %d, with no schema", status)
-	case found.SchemaType != "" && found.SchemaType != "AVRO":
-		return found, errNotAvro
+	case schemaFormats[found.SchemaType] == "":
+		return found, errSchemaType
 	}
 
 	r.lastGood.Store(&path)
 	return found, nil
 }
 
-// notAvroHint is for a record that may only look like Avro: raw floats often begin with a zero byte.
-const notAvroHint = "; if it is not Avro but raw floats, give the study's format or a content-type header"
+// rawFloatsHint is for a record that may only seem to name a schema: raw floats often begin with a zero byte.
+const rawFloatsHint = "; if it has no schema but is raw floats, give the study's format or a content-type header"
 
 // answersOthers reports whether the registry answers some other request, and still not this one.
 func (r *Registry) answersOthers(ctx context.Context, path string) bool {

@@ -8,10 +8,14 @@ type trail struct {
 	depth             int
 }
 
+// namesFields are the fields beside the values that may list their names.
+var namesFields = [...]string{"variables", "names"}
+
 // into returns the trail at one member of the present place.
 func (t trail) into(key []byte) trail {
 	besideValues := len(t.values) == 1
-	next := trail{depth: t.depth + 1, names: besideValues && (string(key) == "variables" || string(key) == "names")}
+	listsNames := string(key) == namesFields[0] || string(key) == namesFields[1]
+	next := trail{depth: t.depth + 1, names: besideValues && listsNames}
 
 	if len(t.values) > 0 && t.values[0] == string(key) {
 		next.values = t.values[1:]

@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/suffice-io/suffice/internal/codec/protoschema"
 )
 
 // Formats are the values of the key format.
-var Formats = []string{"auto", "json", "text", "float64", "float32", "npy", "avro"}
+var Formats = []string{"auto", "json", "text", "float64", "float32", "npy", "avro", "protobuf"}
 
 // Encoding says how records hold their vectors. A study's is that of its queries, and the default of its populations.
 type Encoding struct {
@@ -36,18 +38,53 @@ func (e *Encoding) inherit(study Encoding) {
 	e.Base64 = cmp.Or(e.Base64, study.Base64)
 }
 
-func (s *Study) checkFormats(registry bool) error {
-	formats := []string{s.Format}
-	for _, source := range s.Sources {
-		formats = append(formats, source.Format)
-	}
+// Descriptor returns the message that the keys descriptor_file and message_type name.
+func (e Encoding) Descriptor() protoschema.Local {
+	return protoschema.Local{File: e.DescriptorFile, Message: e.MessageType}
+}
 
-	for _, format := range formats {
-		if !slices.Contains(Formats, format) {
-			return fmt.Errorf("format is %q, want one of %s", format, strings.Join(Formats, ", "))
+// encodings returns that of the study's queries, and those of its populations.
+func (s *Study) encodings() []Encoding {
+	all := []Encoding{s.Encoding}
+	for _, source := range s.Sources {
+		all = append(all, source.Encoding)
+	}
+	return all
+}
+
+func (s *Study) checkFormats(registry bool) error {
+	for _, encoding := range s.encodings() {
+		if err := encoding.checkKeys(registry); err != nil {
+			return err
 		}
-		if format == "avro" && !registry {
-			return errors.New("format: avro needs schema_registry.url")
+	}
+	return nil
+}
+
+func (e Encoding) checkKeys(registry bool) error {
+	switch {
+	case !slices.Contains(Formats, e.Format):
+		return fmt.Errorf("format is %q, want one of %s", e.Format, strings.Join(Formats, ", "))
+	case e.Format == "avro" && !registry:
+		return errors.New("format: avro needs schema_registry.url")
+	case e.Format == "protobuf" && !registry && e.DescriptorFile == "":
+		return errors.New("format: protobuf needs schema_registry.url or descriptor_file")
+	case e.MessageType != "" && e.DescriptorFile == "":
+		return errors.New("message_type goes only with descriptor_file; a record that names its schema names its message too")
+	case e.Base64 != "" && e.Base64 != "float32" && e.Base64 != "float64":
+		return fmt.Errorf("base64 is %q, want float32 or float64", e.Base64)
+	}
+	return nil
+}
+
+// readDescriptors reads the study's descriptor files, and decoders then use what it has read.
+func (s *Study) readDescriptors() error {
+	for _, encoding := range s.encodings() {
+		if encoding.DescriptorFile == "" {
+			continue
+		}
+		if _, err := encoding.Descriptor().Read(); err != nil {
+			return fmt.Errorf("study %q: %w", s.Name, err)
 		}
 	}
 	return nil

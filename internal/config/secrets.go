@@ -119,13 +119,23 @@ func (k Kafka) CheckFiles() error {
 // CheckFiles reads the registry's password and certificates.
 func (r Registry) CheckFiles() error { return cmp.Or(errorOf(r.Reveal()), errorOf(r.TLS.Load())) }
 
-// CheckFiles reads every secret and certificate that the config names.
+// CheckFiles reads every secret, certificate and Protobuf descriptor that the config names.
 func (c *Config) CheckFiles() error {
-	return cmp.Or(
+	err := cmp.Or(
 		c.Kafka.CheckFiles(),
 		c.Registry.CheckFiles(),
 		errorOf(c.HTTP.Reveal()),
 		errorOf(c.HTTP.RevealRead()),
 		errorOf(c.HTTP.TLS.Load()),
 	)
+	if err != nil {
+		return err
+	}
+
+	for _, study := range c.Studies {
+		if err := study.readDescriptors(); err != nil {
+			return err
+		}
+	}
+	return nil
 }
