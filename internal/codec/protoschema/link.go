@@ -70,7 +70,7 @@ func (l *linker) linkImport(name string) error {
 	return nil
 }
 
-// describe makes the descriptor of a file whose imports are linked. The first pass finds the types that are missing.
+// describe makes the descriptor of a file whose imports are linked. A first draft finds each field's type.
 func (l *linker) describe(file *unlinked) (protoreflect.FileDescriptor, error) {
 	edition := file.GetEdition()
 	isKnown := edition == descriptorpb.Edition_EDITION_2023 || edition == descriptorpb.Edition_EDITION_2024
@@ -83,42 +83,54 @@ func (l *linker) describe(file *unlinked) (protoreflect.FileDescriptor, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := replaceMissingTypes(file.MessageType, draft.Messages()); err != nil {
+	if err := settleTypes(file.MessageType, draft.Messages()); err != nil {
 		return nil, err
 	}
 	return lenient.New(file, &l.linked)
 }
 
-// googleEnums are the enums among the types in google/type.
-var googleEnums = []string{"google.type.CalendarPeriod", "google.type.DayOfWeek", "google.type.Month"}
-
-// replaceMissingTypes makes bytes or a number of each field whose type is Google's or Confluent's and is not
-// built in. Confluent's serializers register no such types. Any other type that is missing is an error.
-func replaceMissingTypes(messages []*descriptorpb.DescriptorProto, drafts protoreflect.MessageDescriptors) error {
+func settleTypes(messages []*descriptorpb.DescriptorProto, drafts protoreflect.MessageDescriptors) error {
 	for i, message := range messages {
 		draft := drafts.Get(i)
 		for j, field := range message.Field {
-			if !lacksType(draft.Fields().Get(j)) {
-				continue
+			if err := settleType(field, draft.Fields().Get(j)); err != nil {
+				return err
 			}
-
-			name := strings.TrimPrefix(field.GetTypeName(), ".")
-			switch {
-			case slices.Contains(googleEnums, name):
-				field.Type = descriptorpb.FieldDescriptorProto_TYPE_INT32.Enum()
-			case strings.HasPrefix(name, "google."), strings.HasPrefix(name, "confluent."):
-				field.Type = descriptorpb.FieldDescriptorProto_TYPE_BYTES.Enum()
-			default:
-				return fmt.Errorf("the type %s of %s.%s is %w", name, draft.FullName(), field.GetName(), errUndefined)
-			}
-			field.TypeName = nil
-			field.DefaultValue = nil
 		}
 
-		if err := replaceMissingTypes(message.NestedType, draft.Messages()); err != nil {
+		if err := settleTypes(message.NestedType, draft.Messages()); err != nil {
 			return err
 		}
 	}
+	return nil
+}
+
+// googleEnums are the enums among the types in google/type.
+var googleEnums = []string{"google.type.CalendarPeriod", "google.type.DayOfWeek", "google.type.Month"}
+
+// settleType writes into a field the kind that its draft has, since an edition's features apply only to a known kind.
+//
+// Confluent's serializers register none of Google's or Confluent's types. One that is not built in becomes
+// bytes or a number, which can be passed over. Any other type that is missing is an error.
+func settleType(field *descriptorpb.FieldDescriptorProto, draft protoreflect.FieldDescriptor) error {
+	if !lacksType(draft) {
+		if field.Type == nil {
+			field.Type = descriptorpb.FieldDescriptorProto_Type(draft.Kind()).Enum()
+		}
+		return nil
+	}
+
+	name := strings.TrimPrefix(field.GetTypeName(), ".")
+	switch {
+	case slices.Contains(googleEnums, name):
+		field.Type = descriptorpb.FieldDescriptorProto_TYPE_INT32.Enum()
+	case strings.HasPrefix(name, "google."), strings.HasPrefix(name, "confluent."):
+		field.Type = descriptorpb.FieldDescriptorProto_TYPE_BYTES.Enum()
+	default:
+		return fmt.Errorf("the type %s of %s is %w", name, draft.FullName(), errUndefined)
+	}
+	field.TypeName = nil
+	field.DefaultValue = nil
 	return nil
 }
 
