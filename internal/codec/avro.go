@@ -210,7 +210,7 @@ func (w *avroWalk) collection(item avro.Schema, keyed bool, at trail) {
 	isValues := at.atValues()
 	isNames := at.names && !keyed && item.Type() == avro.String
 	isPacked := isValues && !keyed && item.Type() != avro.Union // nothing stands between its numbers
-	isSkipped := !isValues && !keyed && !at.goesOn() && floatSize(item) > 0
+	isSkipped := !isValues && !keyed && !at.goesOn() && constantSize(item) > 0
 	givesNames := isNames || (keyed && isValues)
 	w.found = w.found || isValues
 
@@ -222,7 +222,7 @@ func (w *avroWalk) collection(item avro.Schema, keyed bool, at trail) {
 			return
 		}
 		if isSkipped {
-			w.take(int64(n) * floatSize(item))
+			w.take(int64(n) * constantSize(item))
 			return
 		}
 
@@ -254,6 +254,22 @@ func (w *avroWalk) collection(item avro.Schema, keyed bool, at trail) {
 		w.names = names
 		w.namesText = nil
 	}
+}
+
+// constantSize returns how many bytes a float, a double or a record of only those takes, and 0 for any other type.
+func constantSize(schema avro.Schema) (size int64) {
+	record, isRecord := dereferenced(schema).(*avro.RecordSchema)
+	if !isRecord {
+		return floatSize(schema)
+	}
+
+	for _, field := range record.Fields() {
+		if floatSize(field.Type()) == 0 {
+			return 0
+		}
+		size += floatSize(field.Type())
+	}
+	return size
 }
 
 // floatSize returns how many bytes a float or a double takes, and 0 for any other type.

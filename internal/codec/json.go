@@ -60,7 +60,7 @@ func (d *Decoder) jsonGroup(text []byte) error {
 	return err
 }
 
-// valueUpToGroup is value for when only the group is wanted. It does not check what is in an array of numbers.
+// valueUpToGroup is value for when only the group is wanted. It does not check what is in a flat array.
 func (d *Decoder) valueUpToGroup(text []byte, at trail) ([]byte, error) {
 	if at.atGroup() {
 		_, err := d.value(text, at)
@@ -79,15 +79,16 @@ func (d *Decoder) valueUpToGroup(text []byte, at trail) ([]byte, error) {
 	})
 }
 
-// afterFlatArray returns the text after an array, if that holds no string, array or object.
+// afterFlatArray returns the text after an array, if the first ] plainly closes it. That is so if no other
+// array has been opened, and the bracket is outside any string.
 func afterFlatArray(text []byte) (rest []byte, isFlat bool) {
-	if text[0] != '[' || !opensWithScalar(text) {
+	if text[0] != '[' {
 		return nil, false
 	}
 
 	inside, rest, closed := bytes.Cut(text[1:], []byte("]"))
 	has := func(b byte) bool { return bytes.IndexByte(inside, b) >= 0 }
-	return rest, closed && !has('"') && !has('[') && !has('{')
+	return rest, closed && !has('[') && !has('\\') && bytes.Count(inside, []byte(`"`))%2 == 0
 }
 
 // opensWithScalar reports whether an array begins with anything but an object or an array.

@@ -25,6 +25,7 @@ func TestThePopulationOfAJSONRecord(t *testing.T) {
 			{`{"a": [1, "]", [2]], "b": [1, [2], {"c": []}], "meta": {"class": 7}}`, "7"},
 			{`{"meta": {"class": true}, and nothing after it is read`, "true"},
 			{`{"meta": {"class": {"b": 1, "a": 2}}}`, `{"a":2,"b":1}`},
+			{`{"a": [{"x": "]"}], "b": ["\"]"], "c": [{"x": 1}], "meta": {"class": "T"}}`, "T"},
 			{`{"meta": {"class": null}}`, ""},
 			{"ping", ""},
 			{"[INFO] started", ""},
