@@ -1,7 +1,6 @@
 package protoschema
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -135,11 +134,14 @@ func (l Local) choose(all *linker, own []protoreflect.FileDescriptor) (protorefl
 	for _, message := range candidates {
 		names = append(names, string(message.FullName()))
 	}
-	listed := cmp.Or(strings.Join(names, ", "), "none")
+	listed := "no message in it stands alone"
+	if names != nil {
+		listed = "its outermost are " + strings.Join(names, ", ")
+	}
 
 	if l.Message == "" {
 		if len(candidates) != 1 {
-			return nil, fmt.Errorf("say which message the records are with message_type; its outermost are %.300s", listed)
+			return nil, fmt.Errorf("say which message the records are with message_type; %.300s", listed)
 		}
 		return candidates[0], nil
 	}
@@ -147,8 +149,7 @@ func (l Local) choose(all *linker, own []protoreflect.FileDescriptor) (protorefl
 	named, _ := all.linked.FindDescriptorByName(protoreflect.FullName(strings.TrimPrefix(l.Message, ".")))
 	message, isMessage := named.(protoreflect.MessageDescriptor)
 	if !isMessage {
-		return nil, fmt.Errorf("message_type is %q, but it has no message of that full name; its outermost are %.300s",
-			l.Message, listed)
+		return nil, fmt.Errorf("message_type is %q, but it has no message of that full name; %.300s", l.Message, listed)
 	}
 	return message, nil
 }
