@@ -143,7 +143,7 @@ func (f *protoField) valueIn(message []byte) (protoreflect.Value, error) {
 		case v.number == f.number:
 			last = v
 			occurrences++
-		case f.rivals != nil && f.rivals.ByNumber(v.number) != nil:
+		case f.rivals != nil && f.isRival(v):
 			occurrences = 0
 		}
 	}
@@ -152,6 +152,12 @@ func (f *protoField) valueIn(message []byte) (protoreflect.Value, error) {
 		return f.omitted(), nil
 	}
 	return last.as(f.kind), nil
+}
+
+// isRival reports whether an occurrence is of a field of the same oneof. One of another wire type is not.
+func (f *protoField) isRival(v wireValue) bool {
+	rival := f.rivals.ByNumber(v.number)
+	return rival != nil && v.wireType == wireTypeOf(rival.Kind())
 }
 
 // omitted returns what it means that a message lacks the field. Proto3 writes no zero, and no enum's first
