@@ -22,17 +22,16 @@ import (
 type screening struct {
 	e         *evidence
 	survivors []int
-	// These hold each population's moments of every variable, as they stood when it was last measured.
-	counts           []int
-	means, variances [][]float64
+	*variableMoments
 	// In a paired study the tests are of the differences within pairs, whose moments these are.
 	paired pairedMoments
 }
 
 // pairedMoments are those of each variable, as they stood when it was last measured.
 type pairedMoments struct {
-	count          int
+	count          int // of the variables that are still measured
 	means, squares []float64
+	last           []int32 // the count when each was last measured
 }
 
 // add takes the differences of new pairs, which have only the variables at some places.
@@ -43,6 +42,7 @@ func (m *pairedMoments) add(differences [][]float64, places []int) {
 			gap := difference[k] - m.means[v]
 			m.means[v] += gap / float64(m.count)
 			m.squares[v] += gap * (difference[k] - m.means[v])
+			m.last[v] = int32(m.count)
 		}
 	}
 }
@@ -61,12 +61,12 @@ const (
 
 func startScreening(e *evidence) step {
 	return e.pilot(nil, func() step {
-		s := &screening{e: e, counts: e.counts(), means: e.means(), variances: e.variances()}
+		s := &screening{e: e, variableMoments: e.momentsSoFar()}
 		for v := range e.p {
 			s.survivors = append(s.survivors, v)
 		}
 		if e.pairs != nil {
-			s.paired = pairedMoments{means: make([]float64, e.p), squares: make([]float64, e.p)}
+			s.paired = pairedMoments{means: make([]float64, e.p), squares: make([]float64, e.p), last: make([]int32, e.p)}
 		}
 
 		warnIfPilotFindsLess(e, e.study.Alpha, e.study.Beta)
@@ -74,29 +74,9 @@ func startScreening(e *evidence) step {
 	})
 }
 
-// lookAgain merges in the moments of the new observations, which hold only the plan's candidates.
 func (s *screening) lookAgain() step {
 	s.survivors = s.e.intake.Candidates()
-	for i, fresh := range s.e.moments {
-		if fresh.Count() == 0 {
-			continue // this population was already at its budget
-		}
-
-		old := float64(s.counts[i])
-		added := float64(fresh.Count())
-		means := fresh.Mean()
-		variances := fresh.Variances()
-		for k, v := range s.survivors {
-			gap := means[k] - s.means[i][v]
-			squares := (old-1)*s.variances[i][v] + gap*gap*old*added/(old+added)
-			if added > 1 {
-				squares += (added - 1) * variances[k]
-			}
-			s.means[i][v] += gap * added / (old + added)
-			s.variances[i][v] = squares / (old + added - 1)
-		}
-		s.counts[i] += fresh.Count()
-	}
+	s.merge(s.e)
 	return s.look()
 }
 
@@ -114,7 +94,7 @@ func (s *screening) look() step {
 	})
 
 	next := step{then: s.lookAgain, announce: true, delta: e.deltas(), candidates: s.survivors}
-	next.vectors = len(s.means) + len(s.variances) + 2*min(1, s.paired.count)
+	next.vectors = len(s.means) + len(s.variances) + 1 + 3*min(1, s.paired.count) // and the counts take one
 
 	spent := slices.Min(s.counts) == e.study.MaxObservations
 	canPick := tested >= pickFrom
@@ -122,6 +102,7 @@ func (s *screening) look() step {
 		picked, undecided := s.judge()
 		if spent || len(undecided) == 0 {
 			next.result = s.conclude(picked, undecided)
+			next.variables = func() []VariableRow { return s.variables(picked, undecided) }
 			next.spent = len(undecided) > 0
 			next.need = slices.Clone(s.counts)
 			next.announce = e.intake.Candidates() == nil // a run that ends on its pilot has had no plan yet
@@ -140,11 +121,7 @@ func (s *screening) look() step {
 // judge returns the survivors that are picked, and those that are neither picked nor ruled out.
 func (s *screening) judge() (picked, undecided []int) {
 	e := s.e
-	pValues := make([]float64, len(s.survivors))
-	for k, v := range s.survivors {
-		pValues[k] = s.welch(v).PValue()
-	}
-
+	pValues := s.pValues()
 	level := e.study.Alpha / float64(e.p)
 	if e.study.Control == controlFDR {
 		level *= float64(max(1, welch.Discoveries(pValues, level)))
@@ -173,10 +150,44 @@ func (s *screening) welch(v int) welch.Test {
 
 // test returns what the observations so far show of one variable.
 func (s *screening) test(v int) welch.Test {
-	if pairs := s.paired.count; pairs > 0 {
+	if s.paired.count > 0 {
+		pairs := int(s.paired.last[v])
 		return welch.Paired(s.paired.means[v], s.paired.squares[v]/float64(pairs-1), pairs)
 	}
-	return welch.New(s.means[0][v]-s.means[1][v], s.variances[0][v], s.variances[1][v], s.counts)
+	return s.variableMoments.test(v)
+}
+
+// variables returns the table. Only the survivors were tested together, so only they have q-values.
+func (s *screening) variables(picked, undecided []int) []VariableRow {
+	variables := s.table(picked)
+	for _, v := range undecided {
+		variables[v].Status = VariableUndecided
+	}
+
+	for v := range variables {
+		variable := &variables[v]
+		variable.StandardError = new(s.test(v).StandardError)
+		variable.PValue = new(s.welch(v).PValue())
+		variable.strength = -*variable.PValue
+		if s.paired.count > 0 {
+			variable.Difference = s.paired.means[v]
+			variable.Counts = [2]int{int(s.paired.last[v]), int(s.paired.last[v])}
+		}
+	}
+
+	for k, q := range welch.QValues(s.pValues(), s.e.p) {
+		variables[s.survivors[k]].QValue = &q
+	}
+	return variables
+}
+
+// pValues returns those of the survivors.
+func (s *screening) pValues() []float64 {
+	pValues := make([]float64, len(s.survivors))
+	for k, v := range s.survivors {
+		pValues[k] = s.welch(v).PValue()
+	}
+	return pValues
 }
 
 func (s *screening) conclude(picked, undecided []int) *Result {

@@ -84,8 +84,9 @@ func finishScreened(e *evidence) step {
 
 	chosen := picksAt(selected, means, variances, e.counts())
 	findings := e.selectionFindings(chosen, means)
+	variables := func() []VariableRow { return screenedVariables(e, selected) }
 	if len(selected) == 0 {
-		return step{result: &Result{Outcome: NotSeparated, Findings: findings,
+		return step{variables: variables, result: &Result{Outcome: NotSeparated, Findings: findings,
 			Summary: "No variable differs enough between the classes to pass the screen, " +
 				"so there is no classifier; try a smaller delta."}}
 	}
@@ -94,9 +95,23 @@ func finishScreened(e *evidence) step {
 	offsets := each(e, func(i int) float64 { return -chosen.traces()[i] / e.n(i) })
 	model := e.model(Model{Kind: kindDistance, Columns: renumber(selected, 1), Centers: chosen.means, Offsets: offsets})
 	e.setFar(model, chosen.means, chosen.traces())
-	return complete(model, findings,
+	last := complete(model, findings,
 		"A classifier was trained on the %d of %d variables that passed the screen, from %d %s of each class.",
 		len(selected), e.p, e.moments[0].Count(), e.study.things())
+	last.variables = variables
+	return last
+}
+
+// screenedVariables returns the table. The screen measures a difference against its variable's own spread.
+func screenedVariables(e *evidence, selected []int) []VariableRow {
+	moments := e.momentsSoFar()
+	variables := moments.table(selected)
+	for v := range variables {
+		if variables[v].strength > 0 {
+			variables[v].strength /= math.Sqrt(moments.variances[0][v] + moments.variances[1][v])
+		}
+	}
+	return variables
 }
 
 // warnIfScreenOptimistic is warnIfOptimistic on the kept observations, cut down to the selected variables.

@@ -78,15 +78,14 @@ func differing(means [][]float64, cut float64) []int {
 func planSelection(e *evidence) step {
 	warnIfPilotFindsLess(e, defaultAlpha, defaultBeta)
 
-	pilotMeans := e.means()
-	variances := e.variances()
+	pilot := e.momentsSoFar()
 	cut := math.Sqrt(float64(e.study.Delta))
 	next := step{
 		traceSq:    e.splitHalves(),
-		candidates: differing(pilotMeans, cut),
-		then:       func() step { return finishSelection(e, pilotMeans, variances, cut) },
+		candidates: differing(pilot.means, cut),
+		then:       func() step { return finishSelection(e, pilot, cut) },
 	}
-	return e.demand(next, selectionSizes(e, pilotMeans, variances))
+	return e.demand(next, selectionSizes(e, pilot.means, pilot.variances))
 }
 
 // selectionSizes gives the sizes of [variableSelection], pilot included, from the pilot's means and variances.
@@ -111,29 +110,33 @@ func selectionSizes(e *evidence, pilotMeans, variances [][]float64) sizer {
 
 // finishSelection makes the second cut. By then the moments hold only the candidates, and only the
 // observations that came after the pilot.
-func finishSelection(e *evidence, pilotMeans, variances [][]float64, cut float64) step {
+func finishSelection(e *evidence, pilot *variableMoments, cut float64) step {
 	candidates := e.intake.Candidates()
 	fresh := e.means()
 	passed := differing(fresh, cut)
 
 	// The picks' means are reported over all the observations, pilot included.
-	pilot := e.pilotSizes()
-	sizes := each(e, func(i int) int { return pilot[i] + e.moments[i].Count() })
-	chosen := picksAt(intake.Pick(candidates, passed), pilotMeans, variances, sizes)
+	sizes := each(e, func(i int) int { return pilot.counts[i] + e.moments[i].Count() })
+	chosen := picksAt(intake.Pick(candidates, passed), pilot.means, pilot.variances, sizes)
 	for i, mean := range chosen.means {
 		for k, value := range intake.Pick(fresh[i], passed) {
 			mean[k] += (value - mean[k]) * e.n(i) / float64(sizes[i])
 		}
 	}
 
-	findings := e.selectionFindings(chosen, pilotMeans)
-	return complete(e.regress(chosen, findings), findings,
+	findings := e.selectionFindings(chosen, pilot.means)
+	last := complete(e.regress(chosen, findings), findings,
 		"%s variables were selected from %s candidates among %s: "+
 			"the means of %s differed by more than %s in the pilot, and again after it. "+
 			"A true difference of just that size passes both cuts one time in four, "+
 			"and it takes about %s to be found reliably.",
 		limits.Count(len(passed)), limits.Count(len(candidates)), limits.Count(e.p),
 		e.both(), figure(cut), figure(reliableCuts*cut))
+	last.variables = func() []VariableRow {
+		pilot.merge(e)
+		return pilot.table(chosen.places)
+	}
+	return last
 }
 
 // On real data, the published selection found a difference about 19 times in 20 once it was
@@ -162,10 +165,12 @@ func finishFixedSelection(e *evidence, cut float64) step {
 	chosen := picksAt(differing(means, cut), means, e.variances(), e.counts())
 
 	findings := e.selectionFindings(chosen, means)
-	return complete(e.regress(chosen, findings), findings,
+	last := complete(e.regress(chosen, findings), findings,
 		"%s variables were selected from %s: the means of %s differed by more than %s. "+
 			"A true difference of just that size is found half the time, and one of twice that size nearly always.",
 		limits.Count(len(chosen.places)), limits.Count(e.p), e.both(), figure(cut))
+	last.variables = func() []VariableRow { return e.momentsSoFar().table(chosen.places) }
+	return last
 }
 
 func selectionVerdict(result *Result) string {

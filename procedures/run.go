@@ -40,6 +40,9 @@ type Run struct {
 	scorer  *Scorer // of that model, once one has come
 	serving *Scorer // of another model that they are checked against too; see AuditServing
 
+	keepsVariables bool
+	variables      []VariableRow
+
 	// These have built up since the last call of Observe, Expire or Fail.
 	events  []Event
 	reports []Report

@@ -72,6 +72,10 @@ func (r *Run) finish(last step) {
 		result.Counts[r.states[i].Name] = r.states[i].Used
 	}
 
+	if r.keepsVariables && last.variables != nil {
+		r.variables = r.evidence.tabulate(last.variables())
+	}
+
 	r.outcome = result.Outcome
 	r.result = result
 	r.letGo()

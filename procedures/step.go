@@ -40,6 +40,8 @@ type step struct {
 	result *Result
 	// spent says that a complete result has come because the budget ran out, and not because the target was met.
 	spent bool
+	// variables, if the result selects some, returns all of them in the order in which the procedure sees them.
+	variables func() []VariableRow
 }
 
 // everything is the keep of a step that keeps every observation.

@@ -2,13 +2,17 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
+	"os"
 
 	"github.com/spf13/cobra"
 
 	"github.com/suffice-io/suffice/cmd/suffice/internal/filerun"
 	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/internal/vartable"
+	"github.com/suffice-io/suffice/procedures"
 )
 
 type analysis struct {
@@ -16,6 +20,7 @@ type analysis struct {
 	config              configFlags
 	options             datafile.Options
 	queries, model, key string
+	table               string
 	reference           referenceFlag
 	asJSON              bool
 }
@@ -33,6 +38,7 @@ func newAnalyze() *cobra.Command {
 	a.reference.add(cmd)
 	cmd.Flags().StringVar(&a.queries, "queries", "", "then classify the rows of this `file`")
 	cmd.Flags().StringVar(&a.model, "save-model", "", "write the model to this `file`, for classify")
+	cmd.Flags().StringVar(&a.table, "table", "", "write a selection's table of variables to this `file`, as CSV")
 	cmd.Flags().StringVar(&a.key, "run", "default", "the run's `name` in its events")
 	cmd.Flags().BoolVar(&a.asJSON, "json", false, "print events as JSON Lines")
 	a.options.AddFlags(cmd.Flags())
@@ -49,6 +55,9 @@ func (a *analysis) run(paths []string) error {
 	if err := a.reference.give(cmd, study); err != nil {
 		return err
 	}
+	if err := vartable.CheckProcedure(study.Procedure); err != nil && a.table != "" {
+		return usageError(fmt.Errorf("--table: %w", err))
+	}
 
 	emit := newPrinter(cmd.OutOrStdout(), a.asJSON).of(study.Study).event
 	run, err := filerun.Analyze(cmd.Context(), input(cmd, paths, a.options), study.Study, a.key, emit)
@@ -60,11 +69,15 @@ func (a *analysis) run(paths []string) error {
 	}
 
 	result := run.Result()
-	needsModel := a.queries != "" || a.model != ""
-	switch {
-	case result == nil:
+	if result == nil {
 		return shortOfData(run.Progress(), "")
-	case result.Model == nil && needsModel:
+	}
+	if err := a.saveTable(run); err != nil {
+		return err
+	}
+
+	needsModel := a.queries != "" || a.model != ""
+	if result.Model == nil && needsModel {
 		return fmt.Errorf("the run ended %s with no model, so there is nothing to save or to answer queries with",
 			result.Outcome)
 	}
@@ -83,4 +96,20 @@ func (a *analysis) run(paths []string) error {
 	queries := input(cmd, []string{a.queries}, a.options)
 	err = filerun.Classify(cmd.Context(), queries, trained, newPrinter(out, a.asJSON).event)
 	return errors.Join(err, out.Flush())
+}
+
+func (a *analysis) saveTable(run *procedures.Run) error {
+	if a.table == "" {
+		return nil
+	}
+	table, err := vartable.Of(run)
+	if err != nil {
+		return err
+	}
+
+	var text bytes.Buffer
+	if err := table.Write(&text); err != nil {
+		return err
+	}
+	return os.WriteFile(a.table, text.Bytes(), 0o644)
 }

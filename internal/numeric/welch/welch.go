@@ -2,6 +2,7 @@
 package welch
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -64,4 +65,22 @@ func Discoveries(pValues []float64, unit float64) int {
 		}
 	}
 	return 0
+}
+
+// QValues returns, for each p-value, the least false discovery rate at which it is a discovery. They are
+// some of so many tests, of which the others are taken to have found nothing.
+func QValues(pValues []float64, tests int) []float64 {
+	order := make([]int, len(pValues))
+	for k := range order {
+		order[k] = k
+	}
+	slices.SortFunc(order, func(a, b int) int { return cmp.Compare(pValues[a], pValues[b]) })
+
+	qValues := make([]float64, len(pValues))
+	least := 1.0
+	for before, k := range slices.Backward(order) {
+		least = min(least, pValues[k]*float64(tests)/float64(before+1))
+		qValues[k] = least
+	}
+	return qValues
 }

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"context"
 	"errors"
 	"net/http"
 
@@ -8,48 +9,20 @@ import (
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
-// plotter draws one plot at a time, since each reads all of a run's observations back. It remembers the last.
+// plotter shows where a run's observations lie.
 type plotter struct {
 	service Service
-	turn    slots
-	last    *history.Plot
-	lastOf  plotted
-}
-
-// plotted is all that a plot depends on.
-type plotted struct {
-	view              *view.View
-	run               string
-	attempt, admitted int
-	finished          bool
+	last    lastMade[*history.Plot]
 }
 
 func newPlotter(service Service) *plotter {
-	return &plotter{service: service, turn: make(slots, 1)}
+	return &plotter{service: service, last: newLastMade[*history.Plot]()}
 }
 
 func (p *plotter) show(study *Study, r *http.Request) (any, error) {
-	var plot *history.Plot
-	err := p.turn.do(r.Context(), func() error {
-		run, err := findRun(study, r)
-		if err != nil {
-			return err
-		}
-
-		wanted := plotted{study.View, run.Name, run.Attempt, run.Status.Admitted, run.Finished()}
-		if wanted == p.lastOf {
-			plot = p.last
-			return nil
-		}
-
-		plot, err = history.PlotOf(r.Context(), p.service.history(study), run)
-		if err == nil {
-			p.last = plot
-			p.lastOf = wanted
-		}
-		return err
+	plot, err := p.last.get(study, r, func(ctx context.Context, run view.Run) (*history.Plot, error) {
+		return history.PlotOf(ctx, p.service.history(study), run)
 	})
-
 	if errors.Is(err, history.ErrLost) {
 		return nil, refuse(http.StatusNotFound, "%v", err)
 	}

@@ -21,6 +21,7 @@ func Analyze(
 	if err != nil {
 		return nil, err
 	}
+	run.KeepVariables()
 
 	reader, err := in.open(study)
 	if err != nil {
