@@ -1,7 +1,7 @@
 """An instrument that scans a lot until its stop: lot_instrument.py URL STUDY LOT FILE.csv
 
 It takes its readings from a file with the header id,population,<variables>.
-It exits with 0 only if the lot is released.
+It exits with 0 only if the lot is released: its mean conforms, and none of its scans was refused.
 """
 
 import csv
@@ -25,6 +25,10 @@ def main(url: str, study: str, lot: str, path: str) -> None:
     with open(path, newline="") as file:
         header, *rows = csv.reader(file)
 
+    # A key that has been used has its verdict already, and that is not of this material.
+    if any(run["run"] == lot and "outcome" in run for run in call(f"{base}/runs?contains={key}&limit=1000")["runs"]):
+        sys.exit(f"{lot} is NOT RELEASED: a lot with this key has been judged before")
+
     for scan, _, *readings in rows:  # here a real instrument measures
         body = {"id": scan, "variables": header[2:], "values": [float(r) for r in readings]}
         route = f"{base}/populations/lot/observations?run={key}&wait=30s"
@@ -43,6 +47,8 @@ def main(url: str, study: str, lot: str, path: str) -> None:
     verdict = run.get("verdict", run["outcome"])
     if verdict != "conforms":
         sys.exit(f"{lot} is NOT RELEASED: {verdict} after {reply['collected']} scans")
+    if refused := call(f"{base}/runs/-/result?run={key}").get("refused_scans"):
+        sys.exit(f"{lot} is NOT RELEASED: its mean conforms, but the reference refuses the scans {refused}")
     print(f"{lot} is released after {reply['collected']} scans")
 
 

@@ -48,7 +48,7 @@ func (c *Client) put(
 		}
 		sent.Partition, _ = v.PartitionFor(source, key)
 	}
-	sent.Partition = c.topics.Input(source, sent.Partition.Index)
+	sent.Partition = c.topics.Input(source, sent.Index)
 	input.Address(c.study, source.Name, &record)
 
 	vector := Query{ID: o.ID, Group: o.Group, Values: o.Values, Names: o.Names}
@@ -56,7 +56,7 @@ func (c *Client) put(
 	if err != nil {
 		return sent, err
 	}
-	sent.Offset, err = c.kafka.Append(ctx, sent.Partition.Whole(), record)
+	sent.Offset, err = c.kafka.Append(ctx, sent.Whole(), record)
 	if err != nil {
 		return sent, err
 	}

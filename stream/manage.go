@@ -65,7 +65,7 @@ type RunFilter struct {
 
 // ExportRuns writes a table of the study's runs as CSV, newest first.
 func (c *Client) ExportRuns(ctx context.Context, filter RunFilter, out io.Writer) error {
-	if err := history.Filter(filter).Check(); err != nil {
+	if err := history.Filter(filter).Check(c.study); err != nil {
 		return misuse("%v", err)
 	}
 	journalView, err := view.Open(ctx, c.kafka, c.topics)

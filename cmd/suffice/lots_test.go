@@ -116,3 +116,14 @@ func TestSimulateShowsTheChanceOfReleaseAgainstTheDistance(t *testing.T) {
 	_, log := suffice(t, exitFailed, "simulate", "-c", config, file(t, smallData))
 	inOrder(t, log, "variables, and the reference 6")
 }
+
+func TestAFileOfSeveralBatchesIsNotTakenForOneLotInSilence(t *testing.T) {
+	config, _, model, _ := savedReference(t)
+	for lots, isWarned := range map[int]bool{1: false, 2: true} {
+		_, log := suffice(t, 0, "analyze", "-c", config, "--study", "lots", "--reference", model,
+			lotsFile(t, "lot", lots, 9), "--group", "batch")
+		if strings.Contains(log, "is judged as one lot") != isWarned {
+			t.Errorf("a file of %d batches gives:\n%s", lots, log)
+		}
+	}
+}

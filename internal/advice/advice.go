@@ -87,7 +87,7 @@ var remedies = map[string]string{
 	"too_large":   "Check the record's format and units; raw floats read at the wrong width look like this.",
 	"transform": "Measure it again. Or change transform in the config, revise the run, reload the config, " +
 		"and then send it again, since a revision does not take up rejected records.",
-	"unknown_schema": "Register the schema, or give the population a format if its records are not Avro. " +
+	"unknown_schema": "Register the schema, or give the population a format if its records name no schema. " +
 		"Then send it again.",
 	"bad_key": "Give each record the key of its run.",
 	"wrong_partition": "Have every producer place keys alike: set partitioner=murmur2_random in librdkafka and kcat. " +

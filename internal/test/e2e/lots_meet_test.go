@@ -202,6 +202,8 @@ func TestAnAbandonedLotExpiresAndIsNotReleased(t *testing.T) {
 	same(t, []any{result["outcome"], result["verdict"], result["model_id"]}, []any{"expired", nil, id})
 	same(t, worker.metric("verdicts"), 0.0)
 
+	_, refusal := s.run(2, "runs", "--verdict", "differ")
+	contains(t, refusal, "want one of [conforms differs undecided]")
 	table, _ := s.run(0, "runs")
 	contains(t, table, ",expired,,", "is not released.\",,,"+id)
 }

@@ -139,11 +139,13 @@ func TestTheRecipeForLots(t *testing.T) {
 	script, shown := m.read("recipes.md#Releasing lots", "lots.yaml")
 	const fromTheTutorial = "gunzip -c internal/demodata/chiaretti.csv.gz >mine.csv\n"
 	const metrics = "curl -fs http://%s/metrics | grep '^suffice_observations_total.*lots'\n"
+	const keyAgain = "python3 docs/lot_instrument.py http://%s lots lot-17 lot-18.csv || true\n"
 
-	output, err := m.shell(fromTheTutorial + script + fmt.Sprintf(metrics, m.web)).CombinedOutput()
+	output, err := m.shell(fromTheTutorial + script + fmt.Sprintf(keyAgain+metrics, m.web, m.web)).CombinedOutput()
 	if err != nil || len(shown) < 3 {
 		t.Fatalf("%v; the page shows %q, and its commands print:\n%s", err, shown, output)
 	}
 	contains(t, string(output), shown...)
+	contains(t, string(output), "lot-17 is NOT RELEASED: a lot with this key has been judged before")
 	contains(t, string(output), "\nlot-18,", `{fate="surplus",population="lot",study="lots"} 0`) // nothing came after a stop
 }

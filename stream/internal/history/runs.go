@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/datafile"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
@@ -29,8 +30,14 @@ const (
 	Any  = "any"
 )
 
-// Check refuses an outcome that no run can have.
-func (f Filter) Check() error {
+// Check refuses an outcome that no run can have, and a verdict that no lot can. An empty table would
+// otherwise read as good news.
+func (f Filter) Check(study *config.Study) error {
+	verdicts := []string{procedures.VerdictConforms, procedures.VerdictDiffers, procedures.VerdictUndecided}
+	if study.Procedure == procedures.LotRelease && f.Verdict != "" && !slices.Contains(verdicts, f.Verdict) {
+		return fmt.Errorf("the verdict is %.40q, want one of %s", f.Verdict, verdicts)
+	}
+
 	outcomes := append([]string{Open}, view.Outcomes...)
 	if f.Outcome != "" && !slices.Contains(outcomes, f.Outcome) {
 		return fmt.Errorf("the outcome is %.40q, want one of %s", f.Outcome, outcomes)

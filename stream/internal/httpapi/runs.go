@@ -125,7 +125,7 @@ func strayRejections(v *view.View) []rejections {
 	return withRemedies(all)
 }
 
-func filterOf(r *http.Request) (history.Filter, error) {
+func filterOf(study *Study, r *http.Request) (history.Filter, error) {
 	query := r.URL.Query()
 	filter := history.Filter{
 		Contains: query.Get("contains"),
@@ -133,7 +133,7 @@ func filterOf(r *http.Request) (history.Filter, error) {
 		Verdict:  query.Get("verdict"),
 		Warning:  query.Get("warning"),
 	}
-	if err := filter.Check(); err != nil {
+	if err := filter.Check(study.Topics.Study); err != nil {
 		return filter, refuse(http.StatusBadRequest, "%v", err)
 	}
 	return filter, nil
@@ -154,7 +154,7 @@ func listRuns(study *Study, r *http.Request) (any, error) {
 	if order != "key" && order != "newest" {
 		return nil, refuse(http.StatusBadRequest, "order is %.40q, want key or newest", order)
 	}
-	filter, err := filterOf(r)
+	filter, err := filterOf(study, r)
 	if err != nil {
 		return nil, err
 	}
@@ -187,7 +187,7 @@ func listRuns(study *Study, r *http.Request) (any, error) {
 }
 
 func tabulateRuns(study *Study, r *http.Request) (any, error) {
-	filter, err := filterOf(r)
+	filter, err := filterOf(study, r)
 	write := func(out io.Writer) error {
 		return history.WriteRuns(out, study.View, study.Topics.Study.PopulationNames(), filter)
 	}

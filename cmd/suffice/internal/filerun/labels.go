@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/suffice-io/suffice/internal/advice"
 	"github.com/suffice-io/suffice/internal/datafile"
 	"github.com/suffice-io/suffice/procedures"
 )
@@ -138,5 +139,8 @@ func (l *labeller) notes() []string {
 	}
 
 	list := strings.Join(parts[:min(len(parts), shown)], ", ")
+	if len(l.populations) == 1 {
+		list += "; to take every row, say --population " + advice.Quote(l.populations[0])
+	}
 	return []string{"passed over rows of populations that the study does not name: " + list}
 }

@@ -28,6 +28,8 @@ func (in Input) remarkOn(rows outline, study procedures.Study) {
 
 	warning := ""
 	switch {
+	case study.Procedure == procedures.LotRelease && in.Options.Group != "":
+		warning = rows.severalLots(study)
 	case study.Groups == procedures.Paired:
 		warning = rows.pairsOutOfOrder(study)
 	case study.Groups == "" && in.Options.Group == "": // with that flag, the run warns of the groups itself
@@ -75,6 +77,16 @@ func (o outline) shortGroups(study procedures.Study) []string {
 	}
 	const note = "a group counts only once it has %d scans, and the file has too few for some (%d): %s"
 	return []string{fmt.Sprintf(note, study.GroupSize, len(short), strings.Join(short[:min(len(short), shown)], ", "))}
+}
+
+// severalLots points out a file for one lot that has several groups. The lot may stop before it meets the second.
+func (o outline) severalLots(study procedures.Study) string {
+	groups, _ := o.groupsOf(study.Populations[0].Name)
+	if len(groups) < 2 {
+		return ""
+	}
+	return fmt.Sprintf("the file has %d groups, but is judged as one lot, from its first rows alone; "+
+		"if %.40q and %.40q are different lots, give each a file of its own", len(groups), groups[0], groups[1])
 }
 
 // unnamedGroups points out what looks like groups, unless they are repeats that the study averages.

@@ -10,7 +10,7 @@ const headings = {
 
 const stopLines = {
   enough: "No more are needed.",
-  budget: "The budget is spent, and the answer may fall short of its target.",
+  budget: "The budget is spent. The result says if anything falls short.",
   over_budget: "Cut short with no answer: the run would need more than its budget.",
   not_separated: "Cut short with no answer: the classes are not separated.",
   degenerate: "Cut short with no answer: nothing can be estimated.",
