@@ -102,8 +102,8 @@ func (e *evidence) classifierDemand(next step, sizes sizer, points []float64) st
 	rates := each(e, func(i int) float64 { return min(1, float64(len(points)-1)*numeric.Tail(points[i]/times)) })
 	next.result.Findings["affordable_alpha"] = e.byName(rates)
 	if next.result.Findings["affordable_delta"] != nil {
-		offer := strings.TrimSuffix(next.result.Summary, ".")
-		next.result.Summary = fmt.Sprintf("%s or for error rates of %s.", offer, e.rates(rates))
+		offer := strings.TrimSuffix(next.result.Summary, e.howToGoOn())
+		next.result.Summary = fmt.Sprintf("%s or for error rates of %s%s", offer, e.rates(rates), e.howToGoOn())
 	}
 	return next
 }

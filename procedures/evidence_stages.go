@@ -136,9 +136,13 @@ func (e *evidence) overBudget(need []int, delta []float64, sizes sizer) *Result 
 		}
 	}
 
-	summary += ". To go on, raise max_observations or ask for less; " +
+	return &Result{Outcome: OverBudget, Summary: summary + e.howToGoOn(), Findings: findings}
+}
+
+// howToGoOn ends the summary of a run that is over its budget.
+func (e *evidence) howToGoOn() string {
+	return ". To go on, raise max_observations or ask for less; " +
 		"a served run then keeps its observations with `" + advice.Revise(e.study.Name, e.key) + "`."
-	return &Result{Outcome: OverBudget, Summary: summary, Findings: findings}
 }
 
 // leastTrace is the total variance below which the squares of variances underflow.

@@ -156,6 +156,7 @@ func TestEarlyOutcomesStopEveryPopulation(t *testing.T) {
 		{`"procedure": "distance-classifier", "method": "calibrated"`, alike, procedures.Unreachable, "cannot be vouched for"},
 		{`"procedure": "geometric-classifier", "delta": 1`, nil, procedures.OverBudget, "or for error rates of"},
 		{`"procedure": "mean-test", "method": "calibrated", "delta": 0.4`, nil, procedures.OverBudget, "enough for a delta of"},
+		{`"procedure": "distance-classifier", "delta": 0.01`, nil, procedures.OverBudget, "on B. To go on"},
 		{`"procedure": "mean-test", "delta": 1e-140`, nil, procedures.OverBudget, "2,000,000,000"},
 		{`"procedure": "variable-selection", "delta": 100`, nil, procedures.Complete, "0 variables"},
 		{`"procedure": "mean-test", "delta": 1`, func(o *procedures.Observation) { floats.Scale(float64(o.Population[0]-'A'), o.Values) }, procedures.Degenerate, "of A do not vary"},

@@ -136,7 +136,10 @@ func (s *service) loadNext(ctx context.Context) (*config.Config, error) {
 	if keys := next.file.KeysChangedFrom(s.config); keys != nil {
 		return nil, fmt.Errorf("a reload changes only the studies, so it takes a restart to change %s", strings.Join(keys, ", "))
 	}
-	return next.file, s.tryChanges(ctx, next.file.Studies)
+	if err := s.tryChanges(ctx, next.file.Studies); err != nil {
+		return nil, err
+	}
+	return next.file, next.file.CheckFiles() // last, since the decoders take up the descriptors that it reads
 }
 
 // tryChanges refuses changes that would take down a study that is being served. A study that keeps its journal

@@ -2,6 +2,8 @@ package config
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -13,6 +15,15 @@ func (s *Study) SharesTopic() bool { return s.Topics.Observations != "" }
 // KeyNamesPopulation reports whether a record's key says which population it is of.
 func (s *Study) KeyNamesPopulation() bool {
 	return s.SharesTopic() && s.PopulationPath == "" && s.PopulationHeader == ""
+}
+
+// Reading sums up how the records of a shared topic are sorted and decoded. It is empty if there is no such topic.
+func (s *Study) Reading() string {
+	if !s.SharesTopic() {
+		return ""
+	}
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %q", s.PopulationPath, s.PopulationHeader, s.encodings()))
+	return hex.EncodeToString(sum[:8])
 }
 
 // checkSharedTopic checks topics.observations and the keys that go with it, before the defaults are filled in.

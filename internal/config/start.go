@@ -33,3 +33,11 @@ func (s Start) check() error {
 	}
 	return nil
 }
+
+// CheckPassed refuses a time that is still to come. A study that began now would count the records before it.
+func (s Start) CheckPassed() error {
+	if s.Time().After(time.Now()) {
+		return fmt.Errorf("start is %s, which is still to come; give a time that has passed, or latest", s)
+	}
+	return nil
+}

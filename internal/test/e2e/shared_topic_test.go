@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -183,6 +184,23 @@ func TestATopicInWhichNothingMatchesShowsWhatItHasAndCanBeReadAgain(t *testing.T
 	if _, runs := worker.get("/api/v1/studies/" + s.name + "/runs"); strings.Contains(runs, "nothing_matches") {
 		t.Errorf("the warning has stayed: %s", runs)
 	}
+}
+
+func TestAWorkerWithTheMistypedPathDoesNotUseUpWhatAResetHasReadAgain(t *testing.T) {
+	t.Parallel()
+	s := sharedStudy(t, classifier+", id_path: di", ", population_path: sample.clas")
+	worker := s.serve()
+	s.produce(s.shared(byField, s.both("default", 0, 60))...)
+	worker.awaitLog("nothing_matches")
+
+	s.configure(classifier + ", id_path: di" + s.sharing(byField))
+	s.run(0, "reset", "--all", "--from-start")
+	worker.awaitLog("reload the config")
+	worker.signal(syscall.SIGHUP)
+
+	want := ofType("result", s.analyze("default", s.both("default", 0, 60)))
+	same(t, ofType("result", s.events(1, "result"))[0]["model"], want[0]["model"])
+	worker.awaitLog("no id at id_path")
 }
 
 func TestSendPutsAFilesRowsOnTheSharedTopic(t *testing.T) {

@@ -98,6 +98,8 @@ func TestAStartThatIsStillToComeIsRefused(t *testing.T) {
 	s := newStudy(t, classifier+", start: "+time.Now().AddDate(1, 0, 0).Format(time.DateOnly))
 	_, log := s.run(2, "serve")
 	contains(t, log, "still to come")
+	findings, _ := s.run(1, "check", "--connect")
+	contains(t, findings, "still to come")
 }
 
 func TestARunThatBeginsOnOldRecordsIsWarnedOf(t *testing.T) {

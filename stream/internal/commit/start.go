@@ -2,9 +2,7 @@ package commit
 
 import (
 	"context"
-	"fmt"
 	"slices"
-	"time"
 
 	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
@@ -67,10 +65,8 @@ func (w *Writer) startBound() (Bound, error) {
 		return w.env.Cluster.StableEnd, nil
 	}
 
-	// Records that came between now and then would be counted, although the config says not to.
-	if since.After(time.Now()) {
-		return nil, topics.ConfigError{Err: fmt.Errorf("start is %s, which is still to come; "+
-			"give a time that has passed, or latest", start)}
+	if err := start.CheckPassed(); err != nil {
+		return nil, topics.ConfigError{Err: err}
 	}
 	return func(ctx context.Context, p kafka.Partition) (int64, error) {
 		return w.env.Cluster.FirstSince(ctx, p, since)

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/stream/internal/history"
 )
 
@@ -81,6 +82,6 @@ func TestAFilterKeepsTheRunsThatPassAllOfIt(t *testing.T) {
 
 func TestAFilterRefusesAnOutcomeThatNoRunCanHave(t *testing.T) {
 	for outcome, isValid := range map[string]bool{"": true, history.Open: true, "expired": true, "done": false} {
-		expect(t, outcome, history.Filter{Outcome: outcome}.Check() == nil, isValid)
+		expect(t, outcome, history.Filter{Outcome: outcome}.Check(new(config.Study)) == nil, isValid)
 	}
 }

@@ -39,6 +39,10 @@ type Checkpoint struct {
 
 	// Census is of a topic that the populations share.
 	Census Census `json:"census,omitzero"`
+	// Reading is how the last writer's config read that topic. Superseded is an earlier way, if a reset has since
+	// had the topic read again in another. A worker that still has it must wait, or it would use the records up.
+	Reading    string `json:"reading,omitempty"`
+	Superseded string `json:"superseded,omitempty"`
 
 	// Rejections are of the records that had no run to count against.
 	Rejections Rejections `json:"rejections,omitempty"`

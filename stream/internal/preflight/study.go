@@ -64,6 +64,9 @@ func (t *trial) run(ctx context.Context) {
 		return
 	}
 
+	if err := t.study.Start.CheckPassed(); err != nil {
+		t.Add(Problem, "%v", err)
+	}
 	t.tryExisting(ctx)
 	t.tryTopicRights()
 	set := t.tryLayout(ctx)
@@ -149,6 +152,8 @@ func (t *trial) smallestSet() *topics.Set {
 
 func (t *trial) tryMaking(ctx context.Context, topic kafka.NewTopic) {
 	switch err := t.client.ValidateTopic(ctx, topic); {
+	case err == nil && topic.Name == t.study.Topics.Observations:
+		t.Add(Warning, "would make %s, empty; if it should exist already, topics.observations is mistyped", topics.Describe(topic))
 	case err == nil:
 		t.Add(OK, "would make %s", topics.Describe(topic))
 	case errors.Is(err, kafka.ErrCannotTell):

@@ -127,6 +127,7 @@ func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Re
 		return offered{}, err
 	}
 
+	s.warnOfMissingID(in, key, vector)
 	if r == nil {
 		r = s.beginRun(key, record, reference)
 	}

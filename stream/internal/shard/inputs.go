@@ -20,6 +20,7 @@ type populationInput struct {
 	current  input.Fetched
 	next     int // the place in that batch
 	caughtUp bool
+	lacksIDs bool // it has been warned of
 	awaited  bool // its next batch has been waited for once
 	// blocked is why the next record cannot be taken yet, and since when.
 	blocked      error

@@ -2,11 +2,15 @@ package shard
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
+	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/stream/internal/input"
+	"github.com/suffice-io/suffice/stream/internal/journal"
 	"github.com/suffice-io/suffice/stream/internal/kafka"
 	"github.com/suffice-io/suffice/stream/internal/metrics"
+	"github.com/suffice-io/suffice/stream/internal/topics"
 )
 
 // In a topic that the populations share, every population's lane meets every record. Each takes its own.
@@ -37,6 +41,27 @@ func (s *Shard) sort(ctx context.Context, in *populationInput, record *kafka.Rec
 		s.uncommitted.counts = append(s.uncommitted.counts, s.env.Metrics.PassedOver(reason).Inc)
 	}
 	return name == s.populations[in.population], nil
+}
+
+// noteReading notes how a config reads the shared topic, and whether it has the topic read again from its start.
+func noteReading(checkpoint *journal.Checkpoint, study *config.Study, again bool) {
+	reading := study.Reading()
+	switch {
+	case !again:
+		checkpoint.Superseded = ""
+	case checkpoint.Reading != reading:
+		checkpoint.Superseded = checkpoint.Reading
+	}
+	checkpoint.Reading = reading
+}
+
+// checkReading refuses a config that a reset has superseded.
+func checkReading(checkpoint journal.Checkpoint, study *config.Study) error {
+	if checkpoint.Superseded == "" || checkpoint.Superseded != study.Reading() {
+		return nil
+	}
+	return topics.ConfigError{Err: fmt.Errorf("a reset has had %s read again with other paths or formats than this worker has; "+
+		"reload the config, or reset with this one", study.Topics.Observations)}
 }
 
 // gap is records that were deleted unread: so many, before an offset.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/suffice-io/suffice/internal/advice"
+	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/input"
 	"github.com/suffice-io/suffice/stream/internal/journal"
@@ -85,6 +86,17 @@ func (s *Shard) noteAge(r *run, population int, record *kafka.Record) {
 	}
 	r.status.OldRecords = &journal.OldRecords{Population: tally.Name, Written: written.UTC(), Read: s.env.Now()}
 	s.env.Reporter.Warn(r.name, r.status.OldRecords.Warning())
+}
+
+// warnOfMissingID logs an input's first record that has no id although the config says where it is.
+func (s *Shard) warnOfMissingID(in *populationInput, run string, vector codec.Vector) {
+	path := s.study.Sources[in.population].IDPath
+	if vector.ID != "" || path == "" || in.lacksIDs {
+		return
+	}
+	in.lacksIDs = true
+	s.env.Log.Warn("a record has no id at id_path, so a repeat of it would count again",
+		"id_path", path, "topic", in.partition.ID.Topic, "run", run)
 }
 
 // identity is an id within its population.

@@ -41,6 +41,7 @@ func (reset Reset) Apply(ctx context.Context, env commit.Env, index int32) (remo
 			}
 		}
 		reset.moveInputs(&writer.Checkpoint, starts)
+		noteReading(&writer.Checkpoint, env.Topics.Study, reset.FromStart)
 		writer.AdoptSettings(state.Periods, othersStay)
 		return nil
 	}

@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -21,9 +22,10 @@ type restoring struct {
 
 // restore brings the shard's open runs back, by replaying their observations under their journaled plans.
 func (s *Shard) restore(ctx context.Context, state view.Shard) error {
-	if state.Mismatch != nil {
-		return state.Mismatch
+	if err := cmp.Or(state.Mismatch, checkReading(state.Checkpoint, s.study)); err != nil {
+		return err
 	}
+	noteReading(&s.writer.Checkpoint, s.study, false)
 
 	var open []*journal.Run
 	hasRuns := false

@@ -3,6 +3,7 @@
 package shard
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -87,8 +88,8 @@ func newUncommitted() uncommitted { return uncommitted{touched: map[*run]bool{}}
 // confirm, which should fail if the shard is no longer this worker's.
 func Open(ctx context.Context, env Env, index int32, confirm func() error) (*Shard, error) {
 	writer, state, err := commit.Open(ctx, env.writing(), index, env.Reporter.Board, func(state view.Shard) error {
-		if state.Mismatch != nil {
-			return state.Mismatch
+		if err := cmp.Or(state.Mismatch, checkReading(state.Checkpoint, env.Topics.Study)); err != nil {
+			return err
 		}
 		return confirm()
 	})

@@ -33,6 +33,6 @@ func (v *View) StudyWarnings() []procedures.Warning {
 	return []procedures.Warning{{
 		Code: procedures.WarningNothingMatches,
 		Message: fmt.Sprintf("The topic %s has records, but by %s %s. They have been passed over. If the config is wrong, "+
-			"mend it, and read them again with `suffice reset --all --from-start`.", study.Topics.Observations, where, mismatch),
+			"mend it, run `suffice reset --all --from-start` to have them read again, and reload it.", study.Topics.Observations, where, mismatch),
 	}}
 }
