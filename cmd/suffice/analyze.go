@@ -6,11 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/suffice-io/suffice/cmd/suffice/internal/filerun"
+	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/datafile"
+	"github.com/suffice-io/suffice/internal/report"
 	"github.com/suffice-io/suffice/internal/vartable"
 	"github.com/suffice-io/suffice/procedures"
 )
@@ -20,7 +24,7 @@ type analysis struct {
 	config              configFlags
 	options             datafile.Options
 	queries, model, key string
-	table               string
+	table, report       string
 	reference           referenceFlag
 	asJSON              bool
 }
@@ -39,6 +43,7 @@ func newAnalyze() *cobra.Command {
 	cmd.Flags().StringVar(&a.queries, "queries", "", "then classify the rows of this `file`")
 	cmd.Flags().StringVar(&a.model, "save-model", "", "write the model to this `file`, for classify")
 	cmd.Flags().StringVar(&a.table, "table", "", "write a selection's table of variables to this `file`, as CSV")
+	cmd.Flags().StringVar(&a.report, "report", "", "write the run's report to this `file`, as HTML")
 	cmd.Flags().StringVar(&a.key, "run", "default", "the run's `name` in its events")
 	cmd.Flags().BoolVar(&a.asJSON, "json", false, "print events as JSON Lines")
 	a.options.AddFlags(cmd.Flags())
@@ -59,13 +64,25 @@ func (a *analysis) run(paths []string) error {
 		return usageError(fmt.Errorf("--table: %w", err))
 	}
 
+	var kept *filerun.Recording
+	if a.report != "" {
+		if kept, err = filerun.NewRecording(); err != nil {
+			return err
+		}
+		defer kept.Close()
+	}
+
 	emit := newPrinter(cmd.OutOrStdout(), a.asJSON).of(study.Study).event
-	run, err := filerun.Analyze(cmd.Context(), input(cmd, paths, a.options), study.Study, a.key, emit)
+	run, err := filerun.Record(cmd.Context(), input(cmd, paths, a.options), study.Study, a.key, emit, kept)
 	if err != nil {
 		return err
 	}
 	if !a.asJSON {
 		showProgress(cmd.ErrOrStderr(), study.Name, run.Progress())
+	}
+
+	if err := a.saveReport(study, run, kept, paths); err != nil {
+		return err
 	}
 
 	result := run.Result()
@@ -93,7 +110,7 @@ func (a *analysis) run(paths []string) error {
 	}
 	out := bufio.NewWriter(cmd.OutOrStdout())
 	trained := filerun.Trained{Model: result.Model, Study: study.Name, Run: a.key}
-	queries := input(cmd, []string{a.queries}, a.options)
+	queries := notesLast(input(cmd, []string{a.queries}, a.options), out.Flush)
 	err = filerun.Classify(cmd.Context(), queries, trained, newPrinter(out, a.asJSON).event)
 	return errors.Join(err, out.Flush())
 }
@@ -112,4 +129,46 @@ func (a *analysis) saveTable(run *procedures.Run) error {
 		return err
 	}
 	return os.WriteFile(a.table, text.Bytes(), 0o644)
+}
+
+// saveReport writes one even if the data ran out, so that an earlier run's is not left in its place.
+func (a *analysis) saveReport(study *config.Study, run *procedures.Run, kept *filerun.Recording, paths []string) error {
+	if a.report == "" {
+		return nil
+	}
+
+	var text bytes.Buffer
+	err := report.Write(&text, report.Run{
+		Study: study.Study, Key: a.key, Result: run.Result(), Progress: run.Progress(), Plans: kept.Plans,
+		Scans: kept.Scans, Variables: run.Variables(), Written: time.Now(),
+		File: &report.File{Paths: paths, Flags: a.dataFlags(), Reference: study.ReferenceFile},
+	})
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(a.report, text.Bytes(), 0o644)
+}
+
+// dataFlags returns those of the command line that say how the files are read, each as one word.
+func (a *analysis) dataFlags() (words []string) {
+	ofData := pflag.NewFlagSet("", pflag.ContinueOnError)
+	new(datafile.Options).AddFlags(ofData)
+
+	a.cmd.Flags().Visit(func(flag *pflag.Flag) {
+		if ofData.Lookup(flag.Name) == nil {
+			return
+		}
+
+		values := []string{flag.Value.String()}
+		switch flag.Value.Type() {
+		case "stringArray":
+			values = flag.Value.(pflag.SliceValue).GetSlice()
+		case "stringSlice":
+			values[0] = values[0][1 : len(values[0])-1] // a line of CSV, in brackets
+		}
+		for _, value := range values {
+			words = append(words, "--"+flag.Name+"="+value)
+		}
+	})
+	return words
 }

@@ -49,8 +49,9 @@ func newClassify() *cobra.Command {
 		if asJSON {
 			emit = newPrinter(out, true).event
 		}
-		err = filerun.Classify(cmd.Context(), input(cmd, paths, options), trained, emit)
-		return errors.Join(err, table.flush(), out.Flush())
+		flush := func() error { return errors.Join(table.flush(), out.Flush()) }
+		err = filerun.Classify(cmd.Context(), notesLast(input(cmd, paths, options), flush), trained, emit)
+		return errors.Join(err, flush())
 	})
 
 	cmd.Flags().StringVarP(&path, "model", "m", "",
@@ -62,6 +63,16 @@ func newClassify() *cobra.Command {
 		"write ids such as 01005 with no apostrophe, for a program to read; formulas still get one")
 	options.AddFlags(cmd.Flags())
 	return cmd
+}
+
+// notesLast has the answers so far printed before each note, so that on a terminal the tally comes at the end.
+func notesLast(in filerun.Input, flush func() error) filerun.Input {
+	note := in.Note
+	in.Note = func(text string) {
+		_ = flush() // a writer keeps its error for the last flush
+		note(text)
+	}
+	return in
 }
 
 // column is one of text, which follows the scores.

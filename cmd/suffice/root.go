@@ -38,7 +38,7 @@ func usageError(err error) error { return exitError{exitUsage, err} }
 // commands holds the constructor of each subcommand.
 var commands = []func() *cobra.Command{
 	newAnalyze, newCheck, newClassify, newDemo, newExport, newInit, newInspect,
-	newPromote, newReset, newRetrain, newRevise, newRuns, newSchema, newSend, newServe, newSimulate,
+	newPromote, newReport, newReset, newRetrain, newRevise, newRuns, newSchema, newSend, newServe, newSimulate,
 	newTable, newVersion, newWatch,
 }
 

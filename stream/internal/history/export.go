@@ -6,9 +6,10 @@ import (
 	"io"
 
 	"github.com/suffice-io/suffice/internal/datafile"
-	"github.com/suffice-io/suffice/internal/intake"
+	"github.com/suffice-io/suffice/internal/export"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/journal"
+	"github.com/suffice-io/suffice/stream/internal/view"
 )
 
 // Export writes the scans that a run has used, as they came: before any averaging or transform. Variables
@@ -29,61 +30,26 @@ func Export(ctx context.Context, reader Reader, key string, out io.Writer) (rows
 	if err != nil {
 		return 0, err
 	}
-
-	// The first pass learns the variables' names too, which need not come with the first scan.
-	e := &exporter{tallies: run.Status.Progress.Populations, intake: in, used: map[int]bool{}}
-	if err := admitted(e.sort); err != nil {
+	used, err := export.Find(scansOf(run, admitted), in, run.Status.Progress)
+	if err != nil {
 		return 0, err
 	}
 
-	e.scans = 0
-	newWriter := datafile.NewWriter
-	if in.IsGrouped() {
-		newWriter = datafile.NewGroupedWriter
-	}
-	e.writer = newWriter(out, in.Measured().Names, run.Status.Progress.Dimension)
-	if err := admitted(e.write); err != nil {
-		return e.rows, err
-	}
-	return e.rows, e.writer.Flush()
-}
-
-type exporter struct {
-	tallies []procedures.Tally
-	intake  *intake.Intake
-	writer  *datafile.Writer
-
-	scans int          // how many this pass has had
-	used  map[int]bool // by their numbers in a pass
-	rows  int
-}
-
-// sort finds the scans of the observations that the run has counted.
-func (e *exporter) sort(o journal.Observation) error {
-	e.scans++
-	if _, err := e.intake.Whole(o.Population, o.Values, o.Names); err != nil {
-		return nil // a revision has kept it, though the run had no use for it
-	}
-
-	made, complete := e.intake.Retake(o.Population, intake.Scan{Number: e.scans, Group: string(o.Group)})
-	if complete && made.Number <= e.tallies[o.Population].Collected {
-		for _, scan := range made.Scans {
-			e.used[scan] = true
-		}
-	}
-	return nil
-}
-
-func (e *exporter) write(o journal.Observation) error {
-	e.scans++
-	if !e.used[e.scans] {
-		return nil
-	}
-
-	values, err := e.intake.Whole(o.Population, o.Values, o.Names)
+	writer := used.NewWriter(out)
+	err = used.Each(func(_ int, row datafile.Row) error {
+		rows++
+		return writer.Write(row)
+	})
 	if err != nil {
-		return err
+		return rows, err
 	}
-	e.rows++
-	return e.writer.Write(datafile.Row{ID: string(o.ID), Population: e.tallies[o.Population].Name, Group: string(o.Group), Values: values})
+	return rows, writer.Flush()
+}
+
+// scansOf gives what [Reader.Admitted] has returned the names of its populations.
+func scansOf(run view.Run, admitted func(func(journal.Observation) error) error) export.Scans {
+	populations := run.Populations()
+	return func(handle func(procedures.Observation) error) error {
+		return admitted(func(o journal.Observation) error { return handle(o.For(populations[o.Population])) })
+	}
 }

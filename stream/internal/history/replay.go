@@ -43,22 +43,55 @@ func (r Reader) controllerFor(ctx context.Context, run view.Run) (*procedures.Ru
 	if run.Status.Progress.Outcome == procedures.Failed {
 		return nil, errors.New("the run met a fault in suffice itself, and would meet it again")
 	}
-	settings, reference, err := r.settingsOf(ctx, run)
+	study, err := r.studyOf(ctx, run)
 	if err != nil {
 		return nil, err
 	}
-	events, err := r.View.Events(ctx, run)
+	plans, err := r.plansOf(ctx, run)
 	if err != nil {
 		return nil, err
 	}
 
-	study := settings.Study
-	if settings.Former != nil && settings.Equal(r.Topics.Settings) {
-		study = r.Topics.Settings.Study // an earlier release kept only a hash of a long list
-	}
-	study.Name = r.Topics.Study.Name
-	study.Reference = reference
 	controller, err := procedures.NewRun(study, run.Name)
+	if err != nil {
+		return nil, err
+	}
+	for _, event := range plans {
+		if err := controller.Honor(event.Plan); err != nil {
+			return nil, err
+		}
+	}
+	return controller, nil
+}
+
+// studyOf returns one that starts a run under the settings that a journaled run was made under.
+func (r Reader) studyOf(ctx context.Context, run view.Run) (procedures.Study, error) {
+	settings, err := r.View.Settings(run)
+	if err != nil {
+		return procedures.Study{}, err
+	}
+
+	study := settings.Study
+	switch {
+	case settings.Former == nil:
+	case settings.Equal(r.Topics.Settings):
+		study = r.Topics.Settings.Study // an earlier release kept only a hash of a long list
+	default:
+		// It kept these only where they had been handed down.
+		first := study.Populations[0]
+		study.Alpha = first.Alpha
+		study.Delta = first.Delta
+		study.Pilot = first.Pilot
+	}
+
+	study.Name = r.Topics.Study.Name
+	study.Reference, err = r.View.Reference(ctx, run)
+	return study, err
+}
+
+// plansOf returns the events of a run's plans, in order.
+func (r Reader) plansOf(ctx context.Context, run view.Run) (plans []procedures.Event, _ error) {
+	events, err := r.View.Events(ctx, run)
 	if err != nil {
 		return nil, err
 	}
@@ -68,14 +101,11 @@ func (r Reader) controllerFor(ctx context.Context, run view.Run) (*procedures.Ru
 		if err := json.Unmarshal(text, &event); err != nil {
 			return nil, err
 		}
-		if event.Plan == nil {
-			continue
-		}
-		if err := controller.Honor(event.Plan); err != nil {
-			return nil, err
+		if event.Plan != nil {
+			plans = append(plans, event)
 		}
 	}
-	return controller, nil
+	return plans, nil
 }
 
 // Variables returns the table of a finished run, or a [vartable.ErrNone].

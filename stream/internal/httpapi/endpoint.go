@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 
+	"github.com/suffice-io/suffice/internal/report"
 	"github.com/suffice-io/suffice/procedures"
 	"github.com/suffice-io/suffice/stream/internal/view"
 )
@@ -28,8 +29,11 @@ func refuse(status int, format string, args ...any) error {
 // table is an answer that is CSV.
 type table func(io.Writer) error
 
+// document is an answer that is a report.
+type document []byte
+
 // endpoint answers with the value or the error that it returns. Bytes are sent as they are, a table as CSV,
-// and anything else as JSON.
+// a document as HTML, and anything else as JSON.
 type endpoint func(*http.Request) (any, error)
 
 func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -53,6 +57,10 @@ func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// A failure to write means that the client has gone.
 	switch value := value.(type) {
 	case []byte:
+		_, _ = w.Write(value)
+	case document:
+		w.Header().Set("Content-Type", "text/html; charset=utf-8")
+		w.Header().Set("Content-Security-Policy", report.Policy+"; frame-ancestors 'none'")
 		_, _ = w.Write(value)
 	case table:
 		w.Header().Set("Content-Type", "text/csv; charset=utf-8")

@@ -182,6 +182,7 @@ func (s Service) routes() http.Handler {
 	handle("GET "+run+"/models", s.ofStudy(listModels))
 	handle("GET "+run+"/predictions", s.ofStudy(showPredictions))
 	handle("GET "+run+"/observations", s.ofStudy(newPlotter(s).show))
+	handle("GET "+run+"/report", s.ofStudy(newReporter(s).show))
 	variables := newTabulator(s)
 	handle("GET "+run+"/variables", s.ofStudy(variables.show))
 	handle("GET "+run+"/variables.csv", s.ofStudy(variables.showCSV))

@@ -17,6 +17,13 @@ import (
 func Analyze(
 	ctx context.Context, in Input, study procedures.Study, key string, emit func(procedures.Event) error,
 ) (*procedures.Run, error) {
+	return Record(ctx, in, study, key, emit, nil)
+}
+
+// Record is Analyze, and keeps what a report needs in a recording, unless that is nil.
+func Record(
+	ctx context.Context, in Input, study procedures.Study, key string, emit func(procedures.Event) error, kept *Recording,
+) (*procedures.Run, error) {
 	run, err := procedures.NewRun(study, key)
 	if err != nil {
 		return nil, err
@@ -34,10 +41,19 @@ func Analyze(
 		return nil, err
 	}
 
-	local := &localRun{run: run, study: study, emit: emit}
+	local := &localRun{run: run, study: study, emit: emit, kept: kept}
 	local.unlimited = slices.Repeat([]int{math.MaxInt}, len(study.Populations))
 	d := newDriver(study, reader.Variables, local)
-	seen, err := feed(ctx, reader, labels, d)
+	add := d.add
+	if kept != nil {
+		kept.names = reader.Variables
+		add = func(row datafile.Row) error {
+			kept.read(row)
+			return d.add(row)
+		}
+	}
+
+	seen, err := feed(ctx, reader, labels, d, add)
 	in.notes(reader.Notes)
 	if err != nil {
 		return nil, err
@@ -55,8 +71,10 @@ func Analyze(
 	return run, nil
 }
 
-// feed hands the rows of the study's populations to the driver, until the file or ctx ends.
-func feed(ctx context.Context, reader *datafile.Reader, labels *labeller, d *driver) (seen outline, _ error) {
+// feed hands the rows of the study's populations to the driver through add, until the file or ctx ends.
+func feed(
+	ctx context.Context, reader *datafile.Reader, labels *labeller, d *driver, add func(datafile.Row) error,
+) (seen outline, _ error) {
 	for ctx.Err() == nil {
 		row, err := reader.Next()
 		if errors.Is(err, io.EOF) {
@@ -70,7 +88,7 @@ func feed(ctx context.Context, reader *datafile.Reader, labels *labeller, d *dri
 			continue
 		}
 		seen.add(row)
-		if err := d.add(row); err != nil {
+		if err := add(row); err != nil {
 			return seen, err
 		}
 		if err := d.drain(ctx); err != nil {
@@ -85,7 +103,8 @@ type localRun struct {
 	run       *procedures.Run
 	study     procedures.Study
 	emit      func(procedures.Event) error
-	unlimited []int // the room of each population
+	unlimited []int      // the room of each population
+	kept      *Recording // or nil
 
 	repeated int // rows whose id the run already had
 	// firstAveraged is the first repeat in a population that averages its scans.
@@ -101,6 +120,12 @@ func (l *localRun) put(_ context.Context, row datafile.Row, names []string) erro
 	fate, events, err := l.run.Observe(observationOf(row, names))
 	if err != nil {
 		return fmt.Errorf("%s: %w", row.Where, err)
+	}
+
+	if l.kept != nil {
+		if err := l.kept.put(row, names, fate, events); err != nil {
+			return err
+		}
 	}
 
 	if fate == procedures.Repeated {

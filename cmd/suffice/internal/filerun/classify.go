@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 
 	"github.com/suffice-io/suffice/internal/datafile"
 	"github.com/suffice-io/suffice/internal/eventid"
@@ -59,7 +60,7 @@ func LoadModel(path string) (Trained, error) {
 }
 
 // Classify scores each row of a file, and hands each prediction to emit. If the model is monitored, an alarm
-// event follows each prediction at which the alarm starts or ends.
+// event follows each prediction at which the alarm starts or ends. If the rows have labels, the last notes are a tally.
 func Classify(ctx context.Context, in Input, trained Trained, emit func(procedures.Event) error) error {
 	model := trained.Model
 	scorer, err := procedures.NewScorer(model)
@@ -71,7 +72,9 @@ func Classify(ctx context.Context, in Input, trained Trained, emit func(procedur
 		return err
 	}
 	defer reader.Close()
-	defer func() { in.notes(reader.Notes) }()
+
+	var tallied []string
+	defer func() { in.notes(slices.Concat(reader.Notes, tallied)) }()
 
 	names := reader.Variables
 	if (names == nil) != (model.Variables == nil) {
@@ -85,11 +88,13 @@ func Classify(ctx context.Context, in Input, trained Trained, emit func(procedur
 	}
 
 	var doubts Doubts
+	labels := newTally(model)
 	feed := watch{monitor: model.Monitor}
 	for number := 1; ctx.Err() == nil; number++ {
 		row, err := reader.Next()
 		if errors.Is(err, io.EOF) {
 			in.notes(append(doubts.Notes(), feed.notes()...))
+			tallied = labels.notes()
 			return nil
 		}
 		if err != nil {
@@ -104,6 +109,7 @@ func Classify(ctx context.Context, in Input, trained Trained, emit func(procedur
 		prediction.Group = row.Group
 		alarm := feed.mark(&prediction)
 		doubts.Add(&prediction)
+		labels.add(row.Population, &prediction)
 		if err := trained.announce(number, &prediction, alarm, emit); err != nil {
 			return err
 		}
