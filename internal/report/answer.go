@@ -65,10 +65,10 @@ func (s *subject) question() string {
 		return fmt.Sprintf("%s The response is %s.", s.info.Question, s.response())
 	case len(names) == 1:
 		return s.info.Question
-	case len(names) == 2:
-		return fmt.Sprintf("%s Here they are %s and %s.", s.info.Question, names[0], names[1])
+	case s.info.Kind == procedures.Classifier:
+		return fmt.Sprintf("%s The classes are %s.", s.info.Question, inSentence(names))
 	}
-	return fmt.Sprintf("%s Here they are %s.", s.info.Question, firstOf(names, 12, len(names)))
+	return fmt.Sprintf("%s The populations are %s.", s.info.Question, inSentence(names))
 }
 
 func (s *subject) response() string {
@@ -179,7 +179,8 @@ func (s *subject) caution() string {
 	if s.isViolated() {
 		cautions = append(cautions, "The audit has since shown that the model breaks its promise.")
 	}
-	if s.isComplete() && len(s.Result.Warnings) > 0 {
+	mayBeReliedOn := s.isComplete() && (!s.isLot() || s.conforms())
+	if mayBeReliedOn && len(s.Result.Warnings) > 0 {
 		cautions = append(cautions, fmt.Sprintf("Read the %s below before you rely on this.",
 			strings.TrimPrefix(counted(len(s.Result.Warnings), "warning"), "1 ")))
 	}

@@ -84,13 +84,19 @@ func (s *subject) audit() []block {
 		return nil
 	}
 
+	isAudited := func(tally procedures.Tally) bool { return tally.Audit != nil && tally.Audit.Checked > 0 }
+	if !slices.ContainsFunc(s.Progress.Populations, isAudited) {
+		return []block{text("No labelled observation has come since the result, so the model has not been audited.")}
+	}
+
 	t := &table{Head: []string{"class", "verdict", "checked", "wrong", "unsure", "error rate", "held to"}, Texts: 2}
 	for _, tally := range s.Progress.Populations {
-		audit := tally.Audit
-		if audit == nil || audit.Checked == 0 {
+		if !isAudited(tally) {
+			t.Rows = append(t.Rows, []string{tally.Name, "none yet", "0", "", "", "", ""})
 			continue
 		}
 
+		audit := tally.Audit
 		bounds := fmt.Sprintf("%.1f%% to %.1f%%", 100*audit.Lower, 100*audit.Upper)
 		if audit.Recent > 0 {
 			bounds += " in the latest " + limits.Count(audit.Recent)
@@ -101,9 +107,6 @@ func (s *subject) audit() []block {
 		})
 	}
 
-	if t.Rows == nil {
-		return []block{text("No labelled observation has come since the result, so the model has not been audited.")}
-	}
 	return []block{
 		text("The model has scored the labelled observations that came after the result, and has not learnt from them."),
 		{Table: t},

@@ -277,8 +277,9 @@ func (s *subject) centre() []block {
 	return c.captioned("The region's centre: the sum of each population's weight times its mean.")
 }
 
+// components is not for a lot, whose few scans would show nothing.
 func (s *subject) components() []block {
-	if !s.hasObservations() {
+	if !s.hasObservations() || s.isLot() {
 		return nil
 	}
 	var vectors [][]float64
@@ -313,6 +314,10 @@ func (s *subject) components() []block {
 	if len(vectors) < used {
 		which = fmt.Sprintf("The first %d observations", len(vectors))
 	}
-	return c.captioned("%s, along the two directions in which they vary most, with each one's share of the variance. "+
-		"Populations that overlap here may still differ in other directions.%s", which, s.ofFirst())
+	overlap := ""
+	if len(s.Study.Populations) > 1 {
+		overlap = " Populations that overlap here may still differ in other directions."
+	}
+	return c.captioned("%s, along the two directions in which they vary most, with each one's share of the variance.%s%s",
+		which, overlap, s.ofFirst())
 }

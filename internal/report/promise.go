@@ -68,7 +68,7 @@ func (s *subject) promisedOfClassifier() string {
 	for _, population := range s.Study.Populations {
 		rates = append(rates, percent(population.Alpha)+" of "+population.Name)
 	}
-	errors := firstOf(rates, 12, len(rates))
+	errors := inSentence(rates)
 
 	switch {
 	case s.Study.Rule != "":

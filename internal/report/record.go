@@ -45,7 +45,7 @@ func (s *subject) observations() []block {
 	}
 	return append(blocks,
 		block{Text: listed}, block{Facts: lists},
-		text("A population's checksum is the SHA-256 of the header and of its own lines, as `suffice export` writes them."),
+		text("A population's checksum is the SHA-256 of the header and of its own lines, as suffice export writes them."),
 		block{Facts: checksums})
 }
 

@@ -116,8 +116,8 @@ func (s *subject) settings() []block {
 func (s *subject) reproduction() []block {
 	switch {
 	case s.reading == nil:
-		return []block{text("The records are gone, so `suffice export` can no longer give them. " +
-			"If an export was saved, give it to `suffice analyze` with the settings above.")}
+		return []block{text("The records are gone, so suffice export can no longer give them. " +
+			"If an export was saved, give it to suffice analyze with the settings above.")}
 	case s.Served == nil:
 		return s.reproductionFromFile()
 	case s.reading.seen == nil:

@@ -64,6 +64,16 @@ func firstOf(names []string, most, total int) string {
 	return list
 }
 
+// inSentence joins the first dozen of several items, with "and" before the last.
+func inSentence(items []string) string {
+	const most = 12
+	last := len(items) - 1
+	if len(items) > most {
+		return firstOf(items, most, len(items))
+	}
+	return strings.Join(items[:last], ", ") + " and " + items[last]
+}
+
 // isHidden reports whether a character does not show, or could turn the text round it back to front.
 func isHidden(r rune) bool { return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) }
 
