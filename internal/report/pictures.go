@@ -70,7 +70,7 @@ func goodScores(reference procedures.Reference) []block {
 		pValues = append(pValues, float64(reference.GroupSize+count-rank-1)/float64(reference.GroupSize+count))
 	}
 
-	c := newChart(240, spanOf(0.05, logs), span{0, 1.05}, "log₁₀ of the score", "p-value just past it")
+	c := newChart(240, spanOf(0.05, logs), span{0, 1.05}, "log₁₀ of the score", "a query's p-value")
 	c.draw("limit", fmt.Sprintf("M%d %.1fH%d", leftMargin, c.y(reference.Alpha), figureWidth-rightMargin))
 	c.scatter(colour(0), marks[0], "", logs, pValues)
 	return c.captioned("The score of each good scan, left out of the reference. A query's p-value is its rank among these, " +
@@ -121,8 +121,11 @@ func (s *subject) volcano() []block {
 	for _, style := range variableStyles {
 		c.scatter(style.class, style.mark, style.status, xs[style.status], ys[style.status])
 	}
-	return c.captioned("A volcano plot of every variable. One that was dropped early rests on fewer observations, " +
-		"and so lies lower than it otherwise might.")
+	caption := "A volcano plot of every variable."
+	if s.info.Narrows {
+		caption += " One that was dropped early rests on fewer observations, and so lies lower than it otherwise might."
+	}
+	return c.captioned("%s", caption)
 }
 
 func (s *subject) differenceTitle() string {
@@ -180,7 +183,9 @@ func (s *subject) ofFirst() string {
 
 // means leaves out variables that have names and no order, such as genes, since lines through those show nothing.
 func (s *subject) means() []block {
-	if !s.hasObservations() {
+	_, isRegion := s.Result.Region()
+	isTheCentre := isRegion && len(s.Study.Populations) == 1
+	if !s.hasObservations() || isTheCentre {
 		return nil
 	}
 	along := axisOf(s.reading.names, s.reading.seen)

@@ -13,8 +13,7 @@ import (
 
 func (s *subject) promise() []block {
 	if !s.isComplete() {
-		return []block{text("Nothing is promised, because the run has no answer. " +
-			"That is no evidence either way on the question.")}
+		return []block{text("Nothing is promised, because the run has no answer. No figure or picture below stands in for one.")}
 	}
 
 	blocks := []block{{Text: s.promised()}}
@@ -148,6 +147,9 @@ func (s *subject) limitsOfClassifier() []string {
 	case s.isCalibrated():
 		limits = append(limits, "Where the classes overlap, the few runs that give a model are the lucky ones, "+
 			"and can break the promise. Only the audit tests this very model.")
+	case s.Study.Rule == "" && !s.info.Selects:
+		limits = append(limits, "The promise holds only if the classes are at least delta apart. "+
+			"With delta: auto, that distance was estimated from the pilot.")
 	}
 
 	if s.isMostlyUnsure() {
