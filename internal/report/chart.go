@@ -185,7 +185,8 @@ func (c *chart) line(class, name string, xs, ys []float64) {
 
 // marks are shapes about the pen, one for each population that is drawn, so that a print in grey can tell them apart.
 var marks = [mostDrawn]string{
-	"m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0", "m0-4l4 7h-8z", "m-3-3h6v6h-6z", "m0-4l4 4-4 4-4-4z", "m0 4l4-7h-8z", "m-4-1.5h8v3h-8z",
+	"m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0", "m0-4l4 7h-8z", "m-3-3h6v6h-6z",
+	"m0-4l4 4-4 4-4-4z", "m0 4l4-7h-8z", "m-4-1.5h8v3h-8z",
 }
 
 // speck is the mark of a crowd.

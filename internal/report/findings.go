@@ -180,7 +180,8 @@ func variableTable(variables []procedures.VariableRow) *table {
 		return number(*figure)
 	}
 
-	t := &table{Head: []string{"variable", "status", "difference", "standard error", "p-value", "q-value", "rests on"}, Texts: 2}
+	t := &table{Texts: 2}
+	t.Head = []string{"variable", "status", "difference", "standard error", "p-value", "q-value", "rests on"}
 	for _, v := range variables {
 		counts := ""
 		if v.Counts[0] > 0 {

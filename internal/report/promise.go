@@ -13,7 +13,8 @@ import (
 
 func (s *subject) promise() []block {
 	if !s.isComplete() {
-		return []block{text("Nothing is promised, because the run has no answer. No figure or picture below stands in for one.")}
+		return []block{text("Nothing is promised, because the run has no answer. " +
+			"No figure or picture below stands in for one.")}
 	}
 
 	blocks := []block{{Text: s.promised()}}

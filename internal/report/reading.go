@@ -152,12 +152,18 @@ func (r *reading) fit(in *intake.Intake, response intake.Response, population in
 		return err
 	}
 
-	for v := range in.Kept().Count {
-		r.seen = append(r.seen, in.Skipped()+v+1)
+	var numbers []int
+	for v := range in.Measured().Count {
+		numbers = append(numbers, v+1)
 	}
+
+	// The response is taken out before the transforms see a scan, but is counted among the kept variables.
+	kept := in.Kept().Count
 	if place, err := response.Place(in.Measured()); err == nil {
-		r.seen = slices.DeleteFunc(r.seen, func(number int) bool { return number == place+1 })
+		numbers = slices.Delete(numbers, place, place+1)
+		kept--
 	}
+	r.seen = numbers[in.Skipped():][:kept]
 	return nil
 }
 

@@ -57,7 +57,8 @@ func (s source) run(study procedures.Study, key string) report.Run {
 			if must(fate, err) == procedures.Admitted {
 				admitted = append(admitted, o)
 			}
-			subject.Plans = append(subject.Plans, slices.DeleteFunc(events, func(e procedures.Event) bool { return e.Plan == nil })...)
+			plans := slices.DeleteFunc(events, func(e procedures.Event) bool { return e.Plan == nil })
+			subject.Plans = append(subject.Plans, plans...)
 		}
 	}
 
@@ -236,9 +237,16 @@ func TestASpectrumIsDrawnOnItsOwnAxis(t *testing.T) {
 		spectra.names = append(spectra.names, fmt.Sprint(4000-100*v))
 	}
 
-	page := written(t, spectra.run(studyOf("procedure: variable-selection, method: calibrated, delta: 4, "+two), "default"))
-	says(t, page, "3000 3500 4000 position on the spectrum's axis")
-	neverSays(t, page, "number of the variable")
+	const cut = `transform: "range:1500:3400", `
+	for _, settings := range []string{
+		"procedure: variable-selection, method: calibrated, delta: 4, " + cut + two,
+		"procedure: correlation-test, size: 20, response: 1, " + cut + "populations: [{name: A}]",
+		"procedure: correlation-test, size: 20, response: 12, " + cut + "populations: [{name: A}]",
+	} {
+		page := written(t, spectra.run(studyOf(settings), "default"))
+		says(t, page, "2500 3000 position on the spectrum's axis")
+		neverSays(t, page, "number of the variable")
+	}
 }
 
 func TestUsersTextStaysText(t *testing.T) {

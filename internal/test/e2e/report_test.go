@@ -102,7 +102,8 @@ func TestAReportIsServedOnceTheRunHasItsResult(t *testing.T) {
 	s.produce(s.both("default", 5, 60)...)
 	s.events(1, "result")
 
-	response := must(http.Get(worker.url + route))
+	response, err := http.Get(worker.url + route)
+	check(t, err)
 	response.Body.Close()
 	same(t, response.Header.Get("Content-Type"), "text/html; charset=utf-8")
 	contains(t, response.Header.Get("Content-Security-Policy"), "default-src 'none'; style-src 'unsafe-inline';")
