@@ -294,7 +294,7 @@ func TestALotIsReplayedAsItWasPlanned(t *testing.T) {
 		expect(t, "the events", replay(s, events, seed), replay(s, nil, seed))
 
 		// With so wide a δ it would stop at once, but for the plans.
-		want := fmt.Sprintf(`"count":%d}`, run.Result().Counts["A"])
+		want := fmt.Sprintf(`"count":%d,"reason"`, run.Result().Counts["A"])
 		if got := replay(lotStudy(t, reference, `, "delta": 1e6`), events, seed); !strings.Contains(got, want) {
 			t.Errorf("seed %d: want %s in %s", seed, want, got)
 		}

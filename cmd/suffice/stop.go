@@ -22,7 +22,7 @@ func whyStopped(reason procedures.StopReason) string {
 	case procedures.StopEnough:
 		return "no more are needed"
 	case procedures.StopBudget:
-		return "the budget is spent; the result says if anything falls short"
+		return "the budget is spent (the result says if anything falls short)"
 	case "": // an earlier release made the stop
 		return "the result says why"
 	}

@@ -241,7 +241,7 @@ func (s *study) refuses(worker *process) {
 	if status != http.StatusServiceUnavailable || !strings.Contains(reply, diskIsFull) {
 		s.t.Fatalf("POST gives %d %s", status, reply)
 	}
-	contains(s.t, worker.log.String(), diskIsFull)
+	worker.awaitLog(diskIsFull)
 }
 
 func TestRecordsAreRefusedWhileThereIsRoomToCommit(t *testing.T) {

@@ -184,7 +184,6 @@ func TestOlderBrokersAreSpokenToInTheirOwnVersions(t *testing.T) {
 	s := newStudy(t, classifier)
 	s.head = fmt.Sprintf("kafka: {brokers: [%s]}", s.proxy(&kafkatest.Proxy{Newest: map[kmsg.Key]int16{kmsg.Produce: 2}}))
 	s.configure(classifier)
-	worker := s.serve()
-	s.produce(s.both("default", 0, 1)...)
-	worker.awaitHoldup("setup", "Produce versions", "one from 3 to 8")
+	_, log := s.run(1, "serve")
+	contains(t, log, "Produce versions", "one from 3 to 8")
 }

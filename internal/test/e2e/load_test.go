@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"testing"
 	"time"
@@ -218,6 +219,8 @@ func (l *load) verify(workers ...*process) {
 		len(inputs), len(ofType("reset", events)), len(events), len(answers), repeats)
 }
 
+var eventTime = regexp.MustCompile(`"time":"[^"]*"`)
+
 // checkPublishedOnce checks that a topic has each id once, and that whatever was aborted there was a copy.
 // It returns how many such copies there are.
 func (s *study) checkPublishedOnce(topic string) (repeats int) {
@@ -232,7 +235,11 @@ func (s *study) checkPublishedOnce(topic string) (repeats int) {
 
 	all := s.consume(topic, kgo.ReadUncommitted())
 	for _, record := range all {
-		if !bytes.Equal(once[parse(record.Value)["id"]], record.Value) {
+		committed, seen := once[parse(record.Value)["id"]], record.Value
+		if topic == "predictions" { // one that was aborted is made again, later
+			committed, seen = eventTime.ReplaceAll(committed, nil), eventTime.ReplaceAll(seen, nil)
+		}
+		if !bytes.Equal(committed, seen) {
 			s.t.Errorf("a read_uncommitted consumer sees what was never committed: %.200s", record.Value)
 		}
 	}

@@ -76,7 +76,7 @@ func TestAHugeValueIsTooLargeOverHTTPAndKafkaAlike(t *testing.T) {
 	})
 }
 
-func TestAfterARevisionUnderNewSettingsTheAPISaysToRestart(t *testing.T) {
+func TestAfterARevisionUnderNewSettingsTheAPISaysToReload(t *testing.T) {
 	t.Parallel()
 	s := newStudy(t, classifier)
 	worker := s.trained()
@@ -92,9 +92,9 @@ func TestAfterARevisionUnderNewSettingsTheAPISaysToRestart(t *testing.T) {
 	} {
 		status, reply := worker.request(method, "/api/v1/studies/"+s.name+"/"+route, body)
 		reply = strings.ToLower(reply)
-		saysToRestart := strings.Contains(reply, "restart") && !strings.Contains(reply, "try again")
-		if status != http.StatusServiceUnavailable || !saysToRestart {
-			t.Errorf(`%s: got %d %s, want 503 with "restart" and without "try again"`, route, status, reply)
+		saysToReload := strings.Contains(reply, "reload") && !strings.Contains(reply, "try again")
+		if status != http.StatusServiceUnavailable || !saysToReload {
+			t.Errorf(`%s: got %d %s, want 503 with "reload" and without "try again"`, route, status, reply)
 		}
 	}
 }
