@@ -5,6 +5,8 @@ package e2e
 import (
 	"cmp"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -103,6 +105,11 @@ func (o *oracle) judge(s *study, worker *process, run string, queries []scan) {
 		answers = answersIn(s.awaitAnswers(run, len(queries)))
 	}
 
+	hasTable := result["selected"] != nil
+	if hasTable {
+		args = append(args, "--table", "table.csv")
+	}
+
 	files := []string{s.write("good.csv", o.csv(o.goodRows(run)))}
 	// A run that was over its budget before it began has used no rows, so it has none to export.
 	if shown.Populations[0].Collected > 0 {
@@ -123,6 +130,10 @@ func (o *oracle) judge(s *study, worker *process, run string, queries []scan) {
 			dropWarning(procedures.WarningSharedIDs, slices.Concat(events, analyzed))
 		}
 		agree(s.t, events, ofTraining(analyzed))
+		if hasTable {
+			_, served := worker.get(s.runPath(run) + "/variables.csv")
+			same(s.t, cellsByVariable(served), cellsByVariable(string(must(os.ReadFile(filepath.Join(s.dir, "table.csv"))))))
+		}
 		if s.t.Failed() {
 			s.t.Fatalf("run %q disagrees with analyze on %s", run, file)
 		}
