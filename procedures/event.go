@@ -45,6 +45,19 @@ type Demand struct {
 	Required int     `json:"required"`          // pilot included
 	TraceSq  float64 `json:"trace_sq,omitzero"` // the estimate of tr Σ²
 	Delta    float64 `json:"delta,omitzero"`
+	// Forecast is zero if the plan is final, or was made by an earlier release.
+	Forecast Forecast `json:"forecast,omitzero"`
+}
+
+// Forecast is how many observations a population is likely to have when its run ends, in the plan's unit.
+// Required ≤ Low ≤ Total ≤ High ≤ max_observations. The range is meant to hold in at least eight runs of ten.
+// It is no promise, and has no effect on the run.
+type Forecast struct {
+	Total int `json:"total"`
+	Low   int `json:"low"`
+	High  int `json:"high"`
+	// OverBudget says that the run is likelier than not to reach its budget before it has enough.
+	OverBudget bool `json:"over_budget,omitempty"`
 }
 
 // Warning is a reason to doubt the promised error rates.

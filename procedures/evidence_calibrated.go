@@ -35,6 +35,10 @@ type assessment struct {
 	finish func() step
 	// early, if set, ends the run although it has fewer observations than growth asks for.
 	early *Result
+
+	// These serve only the forecast. earlyGrowth, if set, is the growth after which the run would end early.
+	sizeError   sizeError
+	earlyGrowth func(luck) float64
 }
 
 // keepAtMost is how many observations of each population a calibrated run keeps.
@@ -98,7 +102,10 @@ func (e *evidence) decide(next step, found assessment) step {
 		next.need = each(e, func(i int) int { return max(ceilSize(wanted[i]), e.moments[i].Count()) })
 		next.final = true
 		next.result = e.overBudget(next.need, next.delta, sizes)
+		return next
 	}
+
+	next.forecasts = e.forecastSizes(next.need, wanted, found)
 	return next
 }
 
@@ -138,5 +145,8 @@ func (e *evidence) grown(i int, wanted float64) int {
 	}
 
 	worthALook := ceilSize(max(wanted, leastGrowth*e.n(i)))
-	return min(worthALook, int(mostGrowth*e.n(i)), e.study.MaxObservations)
+	return min(worthALook, halfAgain(e.moments[i].Count()), e.study.MaxObservations)
 }
+
+// halfAgain returns the most that a look at n observations may ask for.
+func halfAgain(n int) int { return int(mostGrowth * float64(n)) }

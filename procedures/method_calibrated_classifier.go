@@ -78,6 +78,8 @@ func (s *ridgeSearch) look() step {
 	case slices.Equal(next.need, e.counts()):
 		return e.settle(next, s.giveUp())
 	}
+
+	next.forecasts = s.forecast(next.need)
 	return next
 }
 

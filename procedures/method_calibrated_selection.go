@@ -111,12 +111,16 @@ func (s *screening) look() step {
 		}
 	}
 
-	next.need = each(e, func(i int) int {
-		return min(ceilSize(screeningGrowth*float64(s.counts[i])), e.study.MaxObservations)
-	})
+	next.need = each(e, func(i int) int { return min(nextScreening(s.counts[i]), e.study.MaxObservations) })
 	next.final = slices.Min(next.need) == e.study.MaxObservations
+	if !next.final {
+		next.forecasts = s.forecast(next.need, tested)
+	}
 	return next
 }
+
+// nextScreening returns the count at which a selection looks after n.
+func nextScreening(n int) int { return ceilSize(screeningGrowth * float64(n)) }
 
 // judge returns the survivors that are picked, and those that are neither picked nor ruled out.
 func (s *screening) judge() (picked, undecided []int) {

@@ -71,9 +71,10 @@ func assessBall(e *evidence, finish func() step) assessment {
 	radius := e.expectedError() + max(0, law.Quantile(1-e.study.Alpha, 0))
 
 	return assessment{
-		growth: func(times float64) float64 { return radius / (times * delta) },
-		shares: each(e, func(i int) float64 { return math.Abs(b[i]) * math.Sqrt(e.moments[i].Trace()) }),
-		finish: finish,
+		growth:    func(times float64) float64 { return radius / (times * delta) },
+		shares:    each(e, func(i int) float64 { return math.Abs(b[i]) * math.Sqrt(e.moments[i].Trace()) }),
+		finish:    finish,
+		sizeError: ballSizeError(law.Norm / e.expectedError()),
 	}
 }
 

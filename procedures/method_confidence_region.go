@@ -70,8 +70,9 @@ func assessRegion(e *evidence, finish func() step) assessment {
 	width := numeric.Solve(law.SearchFrom(law.Quantile(1-alpha, 0)), isWideEnough)
 
 	return assessment{
-		growth: func(times float64) float64 { return width / (times * delta) },
-		finish: finish,
+		growth:    func(times float64) float64 { return width / (times * delta) },
+		finish:    finish,
+		sizeError: regionSizeError,
 	}
 }
 

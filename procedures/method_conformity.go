@@ -124,11 +124,7 @@ func (s *conformitySearch) look() step {
 		e.outliers[0].note(outlier{number: odd + 1, id: e.outliers[0].ids[odd]})
 	}
 
-	rank := 1
-	for sizeForRank(rank, e.study.Alpha) <= n {
-		rank = int(math.Ceil(mostGrowth * float64(rank)))
-	}
-	next := s.stepTo(min(sizeForRank(rank, e.study.Alpha), e.study.MaxObservations))
+	next := s.stepTo(min(s.nextLook(n), e.study.MaxObservations))
 	next.announce = true
 	next.final = next.need[0] == e.study.MaxObservations
 
@@ -140,7 +136,20 @@ func (s *conformitySearch) look() step {
 		next.spent = true
 		return e.settle(next, s.conclude(stoppedByBudget))
 	}
+
+	if !next.final {
+		next.forecasts = s.forecast(next.need)
+	}
 	return next
+}
+
+// nextLook returns the count at which the run looks after n.
+func (s *conformitySearch) nextLook(n int) int {
+	rank := 1
+	for sizeForRank(rank, s.e.study.Alpha) <= n {
+		rank = int(math.Ceil(mostGrowth * float64(rank)))
+	}
+	return sizeForRank(rank, s.e.study.Alpha)
 }
 
 // hasSettled compares the scores of the first two thirds of the rows with those that they have by themselves.

@@ -96,8 +96,9 @@ func assessSpread(e *evidence, u float64) assessment {
 			detectable := (u + point - z(e.study.Alpha/2)) * se * e.inflation(spreadSizingInflation)
 			return math.Pow(detectable/(times*float64(e.study.Delta)), 2)
 		},
-		shares: []float64{math.Sqrt(unit[0]), math.Sqrt(unit[1])},
-		finish: func() step { return e.spreadTested(point * se * e.inflation(spreadTestInflation)) },
+		shares:    []float64{math.Sqrt(unit[0]), math.Sqrt(unit[1])},
+		finish:    func() step { return e.spreadTested(point * se * e.inflation(spreadTestInflation)) },
+		sizeError: spreadSizeError,
 	}
 }
 

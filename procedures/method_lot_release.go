@@ -127,6 +127,11 @@ func (l *lot) isRefused(x []float64) bool {
 
 func (l *lot) trace() float64 { return l.squares / float64(l.n-1) }
 
+// distance estimates the squared one from the lot's mean to the reference's.
+func (l *lot) distance() float64 {
+	return kernels.Distance(l.mean, l.reference.Center) - l.trace()/float64(l.n) - l.terms.test.Bias()
+}
+
 func (l *lot) look() step {
 	budget := l.e.study.MaxObservations
 	next := l.stepTo(nextLook(l.n, budget))
@@ -140,6 +145,8 @@ func (l *lot) look() step {
 		next.need = []int{l.n}
 		next.announce = l.n == l.e.study.Populations[0].Pilot // as [evidence.settle] does
 		next.final = next.announce
+	} else if !next.final {
+		next.forecasts = l.forecast(next.need)
 	}
 	return next
 }
@@ -152,7 +159,7 @@ func (l *lot) judge() *Result {
 			"check that the instrument is not repeating one reading.", l.n)}
 	}
 
-	distance := kernels.Distance(l.mean, l.reference.Center) - trace/float64(l.n) - test.Bias()
+	distance := l.distance()
 	switch {
 	case distance < test.ConformsBelow(l.terms.delta, l.n, trace):
 		return l.conclude(VerdictConforms, distance)

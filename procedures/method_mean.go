@@ -161,8 +161,12 @@ func assessMeans(e *evidence, estimate meansEstimate) assessment {
 				deltaRuledOut: statistic < sizing.Quantile(min(study.Alpha, study.Beta), float64(study.Delta)),
 			})
 		},
+		sizeError: meansSizeError,
 	}
 
+	if study.StopEarly {
+		found.earlyGrowth = func(l luck) float64 { return estimate.earlyGrowth(earlyShare*study.Alpha, l) }
+	}
 	if study.StopEarly && early.Above(statistic) < earlyShare*study.Alpha {
 		found.early = e.meansTested(meansTest{
 			statistic: statistic,

@@ -51,5 +51,6 @@ func (t *pairedMeans) assess() assessment {
 	})
 
 	found.shares = []float64{1, 1} // a pair takes one group of each
+	found.sizeError = pairedSizeError
 	return found
 }

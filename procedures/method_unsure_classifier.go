@@ -116,15 +116,23 @@ func (s *unsureSearch) look() step {
 		return e.settle(next, s.conclude(rule, stoppedBy))
 	}
 
-	need := e.grown(0, math.Inf(1))
-	if e.moments[0].Count() < next.keep {
-		// Look just as the samples fill. The last rule is then fitted to all the observations so far,
-		// and scores each later one as it comes.
-		need = min(need, next.keep)
-	}
+	need := min(s.nextLook(e.moments[0].Count()), e.study.MaxObservations)
 	next.need = slices.Repeat([]int{need}, len(e.study.Populations))
 	next.final = need == e.study.MaxObservations
+	if !next.final {
+		next.forecasts = s.forecast(next.need, rule)
+	}
 	return next
+}
+
+// nextLook returns the count at which the run looks after n.
+func (s *unsureSearch) nextLook(n int) int {
+	if keep := s.e.keepAtMost(); n < keep {
+		// Look just as the samples fill. The last rule is then fitted to all the observations so far,
+		// and scores each later one as it comes.
+		return min(halfAgain(n), keep)
+	}
+	return halfAgain(n)
 }
 
 // newestRule fits a rule, unless no observation has been kept since the last. It is nil if none fits.
@@ -159,7 +167,7 @@ func (s *unsureSearch) reasonToStop(rule *scoredRule) string {
 	}
 
 	strict := rule.thresholds(e.alphas(), strictShare)
-	mayBeFutile := n*e.study.rowsOfObservation() >= futileFrom && n >= fewestGroups && len(s.rules) == 2
+	mayBeFutile := s.mayBeFutileAt(n) && len(s.rules) == 2
 	switch {
 	case rule.unsureShare(strict) <= e.study.Unsure:
 		return stoppedByTarget
@@ -169,6 +177,11 @@ func (s *unsureSearch) reasonToStop(rule *scoredRule) string {
 		return stoppedByBudget
 	}
 	return ""
+}
+
+// mayBeFutileAt reports whether n of each class are enough to tell that more would not help.
+func (s *unsureSearch) mayBeFutileAt(n int) bool {
+	return n*s.e.study.rowsOfObservation() >= futileFrom && n >= fewestGroups
 }
 
 // ownMargins returns a class's margins on its own observations.

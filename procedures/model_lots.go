@@ -36,6 +36,7 @@ type lotTerms struct {
 	delta    float64
 	tooSmall error // says so, if the reference is too small for delta
 	warnings []Warning
+	schedule lotlaw.Schedule // for the forecasts
 }
 
 // A scan is named in its lot's result if its score is wideMargin times the one whose p-value is 2α. That is not the
@@ -108,11 +109,13 @@ func (r *LotReference) termsOf(s *Study) *lotTerms {
 		return known.(*lotTerms)
 	}
 
-	looks := 1
-	for n := targets.pilot; n < targets.budget; n = nextLook(n, targets.budget) {
-		looks++
+	looks := []int{targets.pilot}
+	for n := targets.pilot; n < targets.budget; {
+		n = nextLook(n, targets.budget)
+		looks = append(looks, n)
 	}
-	terms := &lotTerms{test: lotlaw.NewTest(r.law, s.Alpha, s.Beta, looks), delta: r.Delta(*s)}
+	terms := &lotTerms{test: lotlaw.NewTest(r.law, s.Alpha, s.Beta, len(looks)), delta: r.Delta(*s)}
+	terms.schedule = terms.test.Schedule(terms.delta, looks)
 	terms.tooSmall = terms.checkSize(r.model.References[0].GroupSize)
 	terms.warnOfGroups()
 	terms.warnOfDelta(targets.budget)

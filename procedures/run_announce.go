@@ -17,6 +17,9 @@ func (r *Run) planOf(next step) *Plan {
 		if next.delta != nil {
 			demand.Delta = next.delta[i]
 		}
+		if next.forecasts != nil {
+			demand.Forecast = next.forecasts[i]
+		}
 		plan.Populations = append(plan.Populations, demand)
 	}
 

@@ -41,6 +41,7 @@ func (r *Run) stop(i int, reason StopReason) {
 	}
 	state.Stopped = true
 	state.StopReason = reason
+	state.Forecast = Forecast{}
 	for _, number := range r.intake.Stop(i) {
 		r.report(i, number, Surplus, 0)
 	}

@@ -26,6 +26,8 @@ type step struct {
 	announce bool
 	traceSq  []float64
 	delta    []float64
+	// forecasts are those of a plan that is not final.
+	forecasts []Forecast
 	// candidates, counted from 0, are the variables to which observations are cut down from here
 	// on. Setting them empties the moments.
 	candidates []int

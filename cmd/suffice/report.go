@@ -172,6 +172,9 @@ func (p *printer) describePlan(plan *procedures.Plan) string {
 	if !plan.Final {
 		text += ", and then another look"
 	}
+	if forecast := describeForecast(plan.Populations, plan.Unit); forecast != "" {
+		text += "; expect " + forecast
+	}
 	switch {
 	case plan.Candidates == nil:
 	case p.needsAll:
@@ -287,6 +290,9 @@ func showProgress(w io.Writer, name string, progress procedures.Progress) {
 		}
 		parts = append(parts, part)
 	}
+	if forecast := forecastOf(progress); forecast != "" {
+		parts = append(parts, "expect "+forecast)
+	}
 	say(w, "%s: %-8s %s", name, progress.Stage, strings.Join(parts, "  "))
 }
 
@@ -337,6 +343,9 @@ func shortOfData(progress procedures.Progress, hint string) error {
 	then := ""
 	if progress.Stage == "pilot" {
 		then = " to finish the pilot, and then what the plan asks"
+	}
+	if forecast := forecastOf(progress); forecast != "" {
+		then = " for its next look, and should take " + forecast
 	}
 	err := fmt.Errorf("the data ran out before the run ended: it needs %s%s%s%s",
 		strings.Join(needs, " and "), then, hint, waiting.String())

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/suffice-io/suffice/cmd/suffice/internal/filerun"
+	"github.com/suffice-io/suffice/internal/advice"
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/datafile"
 	"github.com/suffice-io/suffice/procedures"
@@ -145,11 +146,16 @@ func (s *sender) report(client *stream.Client, study *config.Study, sent filerun
 	case sent.Unanswered:
 		say(words, "no worker answered within %s, so every row was sent; a worker will use what it needs", s.how.Patience)
 	case len(sent.Counts) == 0:
-		return shortOfData(sent.Progress, "; no row was sent")
+		return shortOfData(sent.Progress, "; no row was sent"+s.atPresentSize(sent))
 	default:
-		return shortOfData(sent.Progress, "; if any row could not be used, it is on "+study.Topics.Rejected)
+		return shortOfData(sent.Progress, "; if any row could not be used, it is on "+study.Topics.Rejected+s.atPresentSize(sent))
 	}
 	return nil
+}
+
+func (s *sender) atPresentSize(sent filerun.Sent) string {
+	at := s.how.AtPresentSize(s.cmd.Context(), sent.Progress)
+	return describeAtBudget(at, "run `"+advice.Revise(s.how.Study.Name, s.how.Run)+"`")
 }
 
 // sendQueries sends the rows as queries, and fails if any of them is rejected.

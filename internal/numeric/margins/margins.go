@@ -71,10 +71,25 @@ func (m *Margins) NormalError(class int, standardErrors float64) (rate float64) 
 			continue
 		}
 		ratio := sum / m.Count / max(m.Deviation(j), 1e-9)
-		standardError := math.Sqrt(1/m.Count + ratio*ratio/(2*(m.Count-1)))
-		rate += numeric.Tail(ratio - standardErrors*standardError)
+		rate += numeric.Tail(ratio - standardErrors*SeparationError(ratio, m.Count))
 	}
 	return min(rate, 1)
+}
+
+// Separation returns the mean over the standard deviation of normal margins that have some error rate. It is finite.
+func Separation(errorRate float64) float64 {
+	const least = 1e-12
+	return numeric.Z(min(max(errorRate, least), 1-least))
+}
+
+// SeparationError returns the standard error of a separation that is estimated from so many margins.
+func SeparationError(separation, count float64) float64 {
+	return math.Sqrt(1/count + separation*separation/(2*(count-1)))
+}
+
+// NormalBound returns the bound on the error rate that so many normal margins give, if they have some separation.
+func NormalBound(separation, count float64) float64 {
+	return numeric.Tail(separation - normalBoundAt*SeparationError(separation, count))
 }
 
 // countBound is Clopper and Pearson's upper bound on the error rate, which assumes nothing of the margins.

@@ -16,7 +16,7 @@ import (
 // would read a renamed one as zero. To change any, raise indexVersion. An index of another version is passed
 // over, and a new one is written.
 
-const indexVersion = 4
+const indexVersion = 5
 
 // root is stored as JSON.
 type root struct {
@@ -74,6 +74,9 @@ type briefTally struct {
 	TraceSq, Delta                   float64
 	Stopped                          bool
 	StopReason                       string
+	// These are of the forecast.
+	Total, Low, High int
+	OverBudget       bool
 }
 
 type indexedPlace struct {
@@ -163,6 +166,7 @@ func briefOf(s *Status) *briefStatus {
 		brief.Tallies = append(brief.Tallies, briefTally{
 			Name: t.Name, Pilot: t.Pilot, Required: t.Required, Collected: t.Collected, Held: t.Held,
 			TraceSq: t.TraceSq, Delta: t.Delta, Stopped: t.Stopped, StopReason: string(t.StopReason),
+			Total: t.Forecast.Total, Low: t.Forecast.Low, High: t.Forecast.High, OverBudget: t.Forecast.OverBudget,
 		})
 	}
 	for _, w := range s.Warnings {
@@ -185,6 +189,7 @@ func (b *briefStatus) status() *Status {
 	s.Progress.Populations = make([]procedures.Tally, len(b.Tallies))
 	for i, t := range b.Tallies {
 		demand := procedures.Demand{Name: t.Name, Pilot: t.Pilot, Required: t.Required, TraceSq: t.TraceSq, Delta: t.Delta}
+		demand.Forecast = procedures.Forecast{Total: t.Total, Low: t.Low, High: t.High, OverBudget: t.OverBudget}
 		s.Progress.Populations[i] = procedures.Tally{
 			Demand: demand, Collected: t.Collected, Held: t.Held,
 			Stopped: t.Stopped, StopReason: shared(procedures.StopReason(t.StopReason)),

@@ -14,6 +14,7 @@ import (
 func finishedRun(name string) *Run {
 	tally := procedures.Tally{Demand: procedures.Demand{Name: "A", Pilot: 4, Required: 9, TraceSq: 1.5, Delta: 2}, Collected: 9, Stopped: true}
 	tally.StopReason = procedures.StopBudget
+	tally.Forecast = procedures.Forecast{Total: 12, Low: 10, High: 14, OverBudget: true} // so that every field is set
 	status := &Status{
 		Progress: procedures.Progress{Stage: "done", Outcome: procedures.Complete, Dimension: 3, Named: true, Populations: []procedures.Tally{tally}},
 		Updated:  time.Unix(1, 0).UTC(), Ended: time.Unix(2, 0).UTC(), Admitted: 9, Summary: "summary", Verdict: "trained", HasModel: true,
@@ -50,9 +51,9 @@ func fieldsOf(value any) (fields []string) {
 }
 
 func TestTheIndexKeepsItsFieldsWhileItKeepsItsVersion(t *testing.T) {
-	const frozen = "4 [Name Attempt Brief Status StatusAt Events Observations Places] " +
+	const frozen = "5 [Name Attempt Brief Status StatusAt Events Observations Places] " +
 		"[Stage Outcome Dimension Admitted Named HasModel Updated Ended Summary Verdict ModelID ReferenceID Distance Tallies Warnings] " +
-		"[Name Pilot Required Collected Held TraceSq Delta Stopped StopReason] [Kind Index Chunks Offset]\n"
+		"[Name Pilot Required Collected Held TraceSq Delta Stopped StopReason Total Low High OverBudget] [Kind Index Chunks Offset]\n"
 
 	got := fmt.Sprintln(indexVersion, fieldsOf(indexedRun{}), fieldsOf(briefStatus{}), fieldsOf(briefTally{}), fieldsOf(indexedPlace{}))
 	if got != frozen {

@@ -99,8 +99,8 @@ func (x Experiment) measureSelection(t *trial, study procedures.Study) {
 		}
 	}
 
-	if t.plan.Candidates != nil {
-		t.note("candidates", float64(len(t.plan.Candidates)), 0, 0)
+	if t.plans.last.Candidates != nil {
+		t.note("candidates", float64(len(t.plans.last.Candidates)), 0, 0)
 	}
 	t.note("selected", float64(len(selected)), 0, 0)
 	if study.Method != procedures.Calibrated { // which may rightly pick smaller differences too

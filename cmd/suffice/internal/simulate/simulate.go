@@ -42,6 +42,8 @@ type Experiment struct {
 	rival func(*trial, []stream)
 	// play, if set, makes and measures each run by itself, and there are no populations.
 	play func(*rand.Rand) (trial, error)
+	// ofForecasts has the report keep what became of each run's first forecast.
+	ofForecasts bool
 }
 
 // Report is what the runs of an experiment came to.
@@ -58,6 +60,8 @@ type Report struct {
 	Oracle float64 `json:"oracle_total,omitempty"`
 	// Splits are the rows of each complete run on held-out rows.
 	Splits []Split `json:"-"`
+	// Forecasts is set in the survey's table of them.
+	Forecasts *Forecasts `json:"forecasts,omitempty"`
 }
 
 // Estimate is a mean over runs, with its standard error.
@@ -102,11 +106,14 @@ func (r Report) Rate(name string) Rate {
 
 // trial is one run.
 type trial struct {
-	plan   *procedures.Plan
+	plans  plans
 	result *procedures.Result
 	rates  []Rate
 	split  *Split
 }
+
+// plans are a run's first and last. Both are nil if it had none.
+type plans struct{ first, last *procedures.Plan }
 
 // Run simulates the experiment on every core.
 func (x Experiment) Run(ctx context.Context, s Settings) (Report, error) {
@@ -143,14 +150,14 @@ func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial,
 	}
 
 	streams := x.open(seed, index)
-	t.plan, t.result, err = drive(x.Study, streams)
+	t.plans, t.result, err = drive(x.Study, streams)
 	if err != nil {
 		return t, err
 	}
 
 	t.result.Warnings = slices.DeleteFunc(t.result.Warnings, isOfCopies)
 
-	if t.result.Outcome == procedures.Complete {
+	if t.result.Outcome == procedures.Complete && !x.ofForecasts {
 		err = x.measure(&t, resolved, streams)
 	}
 	if err == nil && t.result.Model != nil && t.result.Model.Monitor != nil {
@@ -163,6 +170,9 @@ func (x Experiment) try(resolved procedures.Study, seed, index uint64) (t trial,
 	// Every trial is kept until the report is made, which needs neither of these.
 	t.result.Model = nil
 	t.result.Findings = nil
+	if !x.ofForecasts {
+		t.plans.first = nil // a selection's lists most of the variables
+	}
 	return t, err
 }
 
@@ -187,8 +197,8 @@ func (x Experiment) open(seed, index uint64) []stream {
 	return streams
 }
 
-// drive feeds a new run from the streams until it ends, and returns its last plan and its result.
-func drive(study procedures.Study, streams []stream) (plan *procedures.Plan, _ *procedures.Result, _ error) {
+// drive feeds a new run from the streams until it ends, and returns its plans and its result.
+func drive(study procedures.Study, streams []stream) (made plans, _ *procedures.Result, _ error) {
 	run, err := procedures.NewRun(study, "simulated")
 	for err == nil {
 		for i, tally := range run.Progress().Populations {
@@ -201,15 +211,15 @@ func drive(study procedures.Study, streams []stream) (plan *procedures.Plan, _ *
 				var events []procedures.Event
 				_, events, err = run.Observe(scan)
 				for _, event := range events {
-					plan = cmp.Or(event.Plan, plan)
+					made = plans{first: cmp.Or(made.first, event.Plan), last: cmp.Or(event.Plan, made.last)}
 					if event.Result != nil {
-						return plan, event.Result, nil
+						return made, event.Result, nil
 					}
 				}
 			}
 		}
 	}
-	return nil, nil, err
+	return plans{}, nil, err
 }
 
 func estimate(values []float64) Estimate {
@@ -234,6 +244,9 @@ func (x Experiment) report(trials []trial) Report {
 	r.Sizes, r.Total = x.sizes(trials)
 	r.Outcomes, r.Warnings = sharesOf(trials)
 	r.Rates = meanRates(trials)
+	if x.ofForecasts {
+		r.Forecasts = forecastsOf(trials)
+	}
 	for _, t := range trials {
 		if t.split != nil {
 			r.Splits = append(r.Splits, *t.split)
@@ -249,8 +262,8 @@ func (x Experiment) sizes(trials []trial) (each []Size, total Size) {
 		sizes := make([]float64, len(trials))
 		for k, t := range trials {
 			sizes[k] = float64(t.result.Counts[population.Name])
-			if t.result.Outcome == procedures.OverBudget && t.plan != nil {
-				sizes[k] = float64(t.plan.Populations[i].Required)
+			if t.result.Outcome == procedures.OverBudget && t.plans.last != nil {
+				sizes[k] = float64(t.plans.last.Populations[i].Required)
 			}
 			totals[k] += sizes[k]
 		}

@@ -161,7 +161,8 @@ func (c *Cell) Run(ctx context.Context, settings Settings) error {
 	c.experiments = nil // they may hold much memory
 
 	for _, experiment := range experiments {
-		if c.Study.Procedure == procedures.VariableSelection && experiment.planted == nil {
+		isUnplanted := c.Study.Procedure == procedures.VariableSelection && experiment.planted == nil
+		if isUnplanted && !experiment.ofForecasts {
 			continue // only planted differences have a known truth
 		}
 		experiment.Name = prefix + ", " + experiment.Name

@@ -31,6 +31,9 @@ func WriteSurvey(w io.Writer, cells []Cell) {
 
 	for _, topic := range topics {
 		s.cells = ofTable(cells, topic.name)
+		if topic.pool != nil {
+			s.cells = topic.pool(s.cells)
+		}
 		s.table(topic.title, topic.header, func(c Cell) []string { return slices.Concat(c.Labels, topic.figures(c.Reports)) })
 	}
 }

@@ -17,11 +17,13 @@ type topic struct {
 	cells func(name string, table *datafile.Table) ([]Cell, error)
 	// figures returns the columns that follow a row's labels.
 	figures func([]Report) []string
+	// pool, if set, makes fewer rows of the cells of all the files.
+	pool func([]Cell) []Cell
 }
 
 var topics = []topic{
 	levelTopic, nestedTestTopic, nestedClassifierTopic, pairedTestTopic, pairedSelectionTopic, twelvePairsTopic,
-	lotsTopic, groupedLotsTopic,
+	lotsTopic, groupedLotsTopic, forecastTopic,
 }
 
 // Topics returns the names of the survey's tables that are not a procedure's.
