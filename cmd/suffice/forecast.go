@@ -14,11 +14,11 @@ import (
 
 // describeForecast returns a phrase such as "about 330 (240 to 520) of each in all", or "" if there is no forecast.
 func describeForecast(demands []procedures.Demand, unit string) string {
-	first := demands[0].Forecast
-	if first == (procedures.Forecast{}) {
+	if len(demands) == 0 || demands[0].Forecast == (procedures.Forecast{}) {
 		return ""
 	}
 
+	first := demands[0].Forecast
 	grouped := unit == procedures.UnitGroups
 	var totals []string
 	allAlike := len(demands) > 1
@@ -50,9 +50,6 @@ func forecastOf(progress procedures.Progress) string {
 	var demands []procedures.Demand
 	for _, tally := range progress.Populations {
 		demands = append(demands, tally.Demand)
-	}
-	if demands == nil {
-		return ""
 	}
 	return describeForecast(demands, progress.Unit)
 }
