@@ -18,10 +18,10 @@ import (
 
 // Filter picks runs. A field that is not set lets all pass.
 type Filter struct {
-	Contains string // some text of the key
+	Contains string // some text of the key, in any case
 	Outcome  string // or Open
 	Verdict  string
-	Warning  string // a code, or Any
+	Warning  string // a code, Rejected, or Any
 }
 
 // The values of a filter that stand for more than themselves.
@@ -29,6 +29,9 @@ const (
 	Open = "open"
 	Any  = "any"
 )
+
+// Rejected stands among a run's warnings, in the table and its filter, if any of its records was rejected.
+const Rejected = "rejected"
 
 // Check refuses an outcome that no run can have, and a verdict that no lot can. An empty table would
 // otherwise read as good news.
@@ -50,12 +53,14 @@ func (f Filter) Keep() func(view.Run) bool {
 	if f == (Filter{}) {
 		return nil
 	}
-	isWanted := func(w procedures.Warning) bool { return f.Warning == Any || w.Code == f.Warning }
+
+	text := strings.ToLower(strings.TrimSpace(f.Contains))
+	isWanted := func(code string) bool { return f.Warning == Any || code == f.Warning }
 	return func(run view.Run) bool {
-		return strings.Contains(run.Name, f.Contains) &&
+		return (text == "" || strings.Contains(strings.ToLower(run.Name), text)) &&
 			(f.Outcome == "" || f.Outcome == outcomeOf(run)) &&
 			(f.Verdict == "" || f.Verdict == run.Status.Verdict) &&
-			(f.Warning == "" || slices.ContainsFunc(Warnings(run), isWanted))
+			(f.Warning == "" || slices.ContainsFunc(warningCodes(run), isWanted))
 	}
 }
 
@@ -105,11 +110,19 @@ func WriteRuns(out io.Writer, v *view.View, populations []string, filter Filter)
 	return table.Flush()
 }
 
-func cellsOf(run view.Run, populations []string) []any {
-	var codes []string
+// warningCodes returns what the table has under warnings.
+func warningCodes(run view.Run) (codes []string) {
 	for _, warning := range Warnings(run) {
 		codes = append(codes, warning.Code)
 	}
+	if len(run.Status.Rejections) > 0 {
+		codes = append(codes, Rejected)
+	}
+	return codes
+}
+
+func cellsOf(run view.Run, populations []string) []any {
+	codes := warningCodes(run)
 	status := run.Status
 	cells := []any{run.Name, run.Time().UTC().Truncate(time.Second), outcomeOf(run), status.Verdict, strings.Join(codes, " "), len(status.Revisions)}
 	for _, name := range populations {

@@ -170,6 +170,8 @@ type Status struct {
 	Since []Mark `json:"since,omitempty"`
 	// Excluded are records that came after a stop, and that no revision may take up.
 	Excluded []Excluded `json:"excluded,omitempty"`
+	// Withdrawals say where to find what revisions have withdrawn, until it is brought back.
+	Withdrawals []Withdrawal `json:"withdrawals,omitempty"`
 	// Adapted is true if a revision has stored some observations in another form than they have in the
 	// inputs. The observations then stay in the journal when the run has finished.
 	Adapted bool `json:"adapted,omitempty"`
@@ -243,6 +245,20 @@ type Excluded struct {
 	kafka.Partition
 	Offset int64 `json:"offset"`
 	Time   int64 `json:"time"`
+}
+
+// Withdrawal is the scans that one revision has withdrawn, in the order in which the run had them.
+type Withdrawal struct {
+	Revision int             `json:"revision"` // its place among the run's, from 1
+	Scans    []WithdrawnScan `json:"scans"`
+}
+
+// WithdrawnScan is where a withdrawn scan lies in its topic, and where it stood in its run.
+type WithdrawnScan struct {
+	Population string `json:"population"` // by name, since a revision may change their order
+	Source     Source `json:"source"`
+	Place      int    `json:"place"` // among the population's scans, from 0
+	Admitted   bool   `json:"admitted,omitempty"`
 }
 
 // Sources says where the admitted observations of a run lie in its input topics.

@@ -60,7 +60,7 @@ func New() *Metrics {
 
 	m.observations = counter("observations_total", "Records of a population, by what became of them.", "population", "fate")
 	m.passed = counter("passed_over_total", "Records of the observations' topic that are of none of the study's populations.", "reason")
-	m.rejected = counter("rejected_total", "Observations and queries sent to the rejected topic.", "reason")
+	m.rejected = counter("rejected_total", "Observations and queries that were rejected, refused POSTs included.", "reason")
 	m.predictions = counter("predictions_total", "Queries answered.", "label")
 	m.unsure = counter("predictions_unsure_total", "Queries answered with no label, because more than one class was possible.")
 	m.far = counter("predictions_far_total", "Queries answered that were like none of the classes.")

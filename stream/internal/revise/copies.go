@@ -97,7 +97,7 @@ func (d *draft) wasSentAgain(r record) (bool, error) {
 	return false, nil
 }
 
-// excludeWithCopies keeps a withdrawn record out for good, and its copies too.
+// excludeWithCopies keeps a withdrawn record out of later revisions, and its copies too.
 func (d *draft) excludeWithCopies(r record) {
 	d.exclude(r)
 

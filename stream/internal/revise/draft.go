@@ -31,6 +31,8 @@ type draft struct {
 	copies copies
 	// excluded are the later records that must stay out of every later revision too.
 	excluded []journal.Excluded
+	// withdrawals are those that a later revision can undo.
+	withdrawals []journal.Withdrawal
 
 	trial *trial
 }
@@ -48,6 +50,7 @@ func newDraft(
 		study: study, settings: settings, spool: spool, past: past, revision: revision,
 		before: past.Settings.Intake(study.PopulationNames()),
 		queues: make([][]record, len(study.Sources)), copies: newCopies(), excluded: slices.Clone(past.Run.Status.Excluded),
+		withdrawals: slices.Clone(past.Run.Status.Withdrawals),
 	}
 	past.Events.Narrow(d.before)
 
@@ -109,11 +112,14 @@ func inTurn(records []history.Record) []history.Record {
 
 // exclude keeps a record out of later revisions. One that was admitted lies before where they look.
 func (d *draft) exclude(r record) {
-	if r.admitted {
-		return
+	if !r.admitted {
+		d.excluded = append(d.excluded, d.exclusionOf(r))
 	}
+}
+
+func (d *draft) exclusionOf(r record) journal.Excluded {
 	p := kafka.Partition{Topic: d.study.Sources[r.Population].Topic, Index: r.Partition}
-	d.excluded = append(d.excluded, journal.Excluded{Partition: p, Offset: r.Offset, Time: r.Time})
+	return journal.Excluded{Partition: p, Offset: r.Offset, Time: r.Time}
 }
 
 // try takes the new run through the records that it has not had. If its controller has been let go, it begins again.
@@ -142,6 +148,7 @@ func (d *draft) restart() shard.Restart {
 	next.Old = old.Run
 	next.Status.Revisions = append(slices.Clone(old.Status.Revisions), d.revision)
 	next.Status.Excluded = d.excluded
+	next.Status.Withdrawals = d.withdrawals
 	next.Status.Adapted = next.Status.Adapted || old.Status.Adapted
 
 	next.Status.Since = d.past.Since

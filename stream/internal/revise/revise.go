@@ -29,6 +29,8 @@ type Request struct {
 	Without []string
 	// WithoutGroups names whole groups, each as POPULATION:GROUP, or as GROUP for every population that has it.
 	WithoutGroups []string
+	// Undo, if set, is the revision of Run, counted from 1, whose withdrawn scans are to be brought back.
+	Undo int
 	// Attempt, if set, is the one of Run that the caller has seen. Any other is not revised.
 	Attempt *int
 	// SkipLost goes on without records that came after a stop and are lost. It also lets All pass over

@@ -45,7 +45,7 @@ func (s *shardDrafts) prepare(ctx context.Context, state view.Shard) error {
 	}
 
 	for _, past := range slices.Concat(known, pasts) {
-		if err := s.take(past); err != nil {
+		if err := s.take(ctx, state, past); err != nil {
 			return err
 		}
 	}
@@ -91,7 +91,7 @@ func (s *shardDrafts) checkPopulations(run *journal.Run) error {
 }
 
 // take makes a run's draft, or adds to it what has been gathered since.
-func (s *shardDrafts) take(past *history.Past) (err error) {
+func (s *shardDrafts) take(ctx context.Context, state view.Shard, past *history.Past) (err error) {
 	r := s.reviser
 	switch {
 	case past.Lost != nil:
@@ -102,7 +102,7 @@ func (s *shardDrafts) take(past *history.Past) (err error) {
 
 	d := s.drafts[past.Run.Name]
 	if d == nil {
-		d, err = s.begin(past)
+		d, err = s.begin(ctx, state, past)
 	} else {
 		err = d.addLater()
 	}
@@ -112,7 +112,7 @@ func (s *shardDrafts) take(past *history.Past) (err error) {
 	return r.try(d)
 }
 
-func (s *shardDrafts) begin(past *history.Past) (*draft, error) {
+func (s *shardDrafts) begin(ctx context.Context, state view.Shard, past *history.Past) (*draft, error) {
 	r := s.reviser
 	study := r.env.Topics.Study
 	settings := r.env.Topics.Settings.BoundTo(past.Reference)
@@ -130,6 +130,9 @@ func (s *shardDrafts) begin(past *history.Past) (*draft, error) {
 
 	if past.Run.Name != r.request.Run {
 		return d, nil
+	}
+	if r.request.Undo != 0 {
+		return d, s.undo(ctx, state, d)
 	}
 	return d, d.withdraw(r.request, settings.Intake(study.PopulationNames()))
 }

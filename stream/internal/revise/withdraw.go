@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"github.com/suffice-io/suffice/internal/intake"
+	"github.com/suffice-io/suffice/stream/internal/journal"
 )
 
 // withdraw takes scans out of the queues. With average, all the scans of an observation go, since the later
@@ -94,6 +95,7 @@ func (n numbering) addFellows(scans map[scanAt]bool) {
 
 // remove takes scans out of the queues, and lists them in the revision.
 func (d *draft) remove(gone map[scanAt]bool, old numbering) {
+	withdrawal := journal.Withdrawal{Revision: len(d.past.Run.Status.Revisions) + 1}
 	for i, source := range d.study.Sources {
 		var rest []record
 		for place, r := range d.queues[i] {
@@ -103,6 +105,9 @@ func (d *draft) remove(gone map[scanAt]bool, old numbering) {
 			}
 
 			d.excludeWithCopies(r)
+			scan := journal.WithdrawnScan{Population: source.Name, Source: r.Source, Place: place, Admitted: r.admitted}
+			withdrawal.Scans = append(withdrawal.Scans, scan)
+
 			name := source.Name + ":" + cmp.Or(r.ID, r.Group, strconv.Itoa(old[i][place]))
 			if !slices.Contains(d.revision.Withdrawn, name) {
 				d.revision.Withdrawn = append(d.revision.Withdrawn, name)
@@ -110,4 +115,5 @@ func (d *draft) remove(gone map[scanAt]bool, old numbering) {
 		}
 		d.queues[i] = rest
 	}
+	d.withdrawals = append(d.withdrawals, withdrawal)
 }

@@ -103,8 +103,13 @@ func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Re
 		return offered{}, err
 	}
 
+	isOfEarlierRun := s.precedesReset(key, in, record)
+	if refusal := journal.Refusal(record); refusal != nil && !isOfEarlierRun {
+		return offered{}, refusal
+	}
+
 	isUnwanted := r != nil && !r.controller.Wants(s.study.Sources[in.population].Name)
-	if isOver || isUnwanted || s.precedesReset(key, in, record) {
+	if isOver || isUnwanted || isOfEarlierRun {
 		return offered{fate: procedures.Surplus}, nil
 	}
 	if err := cmp.Or(s.checkHome(key, r), s.checkCaps(r, in.population)); err != nil {
@@ -148,6 +153,9 @@ func (s *Shard) give(r *run, in *populationInput, record *kafka.Record, vector c
 		return offered{}, err // a rejected record changes nothing
 	}
 
+	if s.runs[r.name] == nil && !s.study.ByKey() {
+		s.writer.Checkpoint.Rejections = nil // the run has taken them over
+	}
 	s.runs[r.name] = r
 	s.keepReference(r.reference)
 	s.uncommitted.touched[r] = true
