@@ -46,8 +46,8 @@ func described(t *testing.T, worker *process, used map[string]bool) func(status 
 		if response == nil {
 			response = responses.Default()
 		}
-		if response.Value.Content.Get("text/csv") != nil {
-			return event{"csv": text}
+		if response.Value.Content.Get("application/json") == nil {
+			return event{"text": text}
 		}
 		check(t, response.Value.Content.Get("application/json").Schema.Value.VisitJSON(parse([]byte(text))))
 		return parse([]byte(text))
@@ -112,6 +112,14 @@ func TestAnInstrumentWithOnlyHTTP(t *testing.T) {
 	call(200, "GET", studyRoute+"/runs", base+"/runs?offset=5", "")
 	call(200, "GET", runRoute, base+"/runs/lot%2F1", "")
 	contains(t, fmt.Sprint(call(200, "GET", studyRoute+"/runs.csv", base+"/runs.csv", "")), "Z,complete,trained,")
+	call(200, "GET", runRoute+"/axis", base+"/runs/lot%2F1/axis", "")
+	call(200, "GET", runRoute+"/report", base+"/runs/lot%2F1/report", "")
+	call(404, "GET", runRoute+"/variables", base+"/runs/lot%2F1/variables", "")
+	call(404, "GET", runRoute+"/variables.csv", base+"/runs/lot%2F1/variables.csv", "")
+	call(422, "POST", studyRoute+"/queries", base+"/queries?run=lot%2F1&id=short", "[1]")
+	await(t, "the rejected query", func() bool {
+		return call(200, "GET", studyRoute+"/rejected-queries", base+"/rejected-queries?run=lot%2F1", "")["count"] == 1.0
+	})
 	call(200, "GET", runRoute+"/observations", base+"/runs/lot%2F1/observations", "")
 	call(200, "POST", studyRoute+"/queries", base+"/queries?run=lot%2F1&wait=60s", string(must(json.Marshal(query))))
 	call(409, "POST", runRoute+"/explain", base+"/runs/lot%2F1/explain", string(must(json.Marshal(query))))
@@ -233,4 +241,17 @@ func TestARunWhoseKeyIsDotsCanBeOpenedAndRevised(t *testing.T) {
 	contains(t, revised, `"run":".."`, `"kept":1`)
 	_, metrics := worker.get("/metrics")
 	contains(t, metrics, `suffice_http_requests_total{code="200",route="GET /api/v1/studies/{study}/runs/{run}"} 1`, "suffice_build_info{")
+}
+
+func TestTheTableOfVariablesIsAsDescribed(t *testing.T) {
+	t.Parallel()
+	s := newStudy(t, "procedure: screened-classifier, delta: 1.5"+twoPopulations)
+	call := described(t, s.serve(), map[string]bool{})
+	s.produce(s.both("default", 0, 200)...)
+	s.events(1, "result")
+
+	const route = "/api/v1/studies/{study}/runs/{run}/variables"
+	last := call(200, "GET", route, s.route("default", "/variables?order=variable&offset=59&volcano=true"), "")
+	contains(t, fmt.Sprint(last["variables"], last["volcano"]), "number:60", "height:standard_error")
+	same(t, call(200, "GET", route, s.route("default", "/variables?offset=61"), "")["variables"], []any{})
 }

@@ -115,7 +115,7 @@ func TestKeyedRunsHaveATable(t *testing.T) {
 	s.produce(s.record("", "A", "keyless", noise()), s.record("=newest", "A", "one", noise()))
 	check(t, chromedp.Do(ctx, chromedp.Navigate(worker.url)))
 	sees(ctx, t, says("1 to 50 of 61 runs")+`&& document.querySelector("tbody th").textContent === "=newest" &&`+says("no difference")+"&&"+says("bad key"))
-	do(ctx, t, `document.querySelectorAll(".pager button")[1].click()`)
+	do(ctx, t, `document.querySelectorAll("#runs .pager button")[1].click()`)
 	sees(ctx, t, says("51 to 61 of 61 runs"))
 	fits(ctx, t, "table")
 	do(ctx, t, `{const form = document.forms.filters; form.contains.value = "lot-1"; form.verdict.value = "different"; form.dispatchEvent(new Event("input"))}`)

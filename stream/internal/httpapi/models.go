@@ -15,6 +15,19 @@ import (
 
 // showModel returns the model that serves, or another that the run has kept.
 func showModel(study *Study, r *http.Request) (any, error) {
+	isBrief, err := switchOf(r, "brief")
+	if err != nil {
+		return nil, err
+	}
+	model, err := findModel(study, r, r.URL.Query().Get("id"))
+	if err != nil || !isBrief {
+		return model, err
+	}
+	return briefOf(*model), nil
+}
+
+// findModel returns the model that a request's run keeps under an id or, given "", the one that serves.
+func findModel(study *Study, r *http.Request, id string) (*procedures.Model, error) {
 	run, err := findCurrentRun(study, r)
 	if err != nil {
 		return nil, err
@@ -24,23 +37,14 @@ func showModel(study *Study, r *http.Request) (any, error) {
 		return nil, err
 	}
 
-	id := cmp.Or(r.URL.Query().Get("id"), models.Serving)
+	id = cmp.Or(id, models.Serving)
 	if id == "" {
 		return nil, refuse(http.StatusNotFound, "the run has no model")
 	}
 	if note := models.Note(id); note == nil || note.Chunks == 0 {
 		return nil, refuse(http.StatusNotFound, "the run keeps no model with the id %.64q", id)
 	}
-
-	isBrief, err := switchOf(r, "brief")
-	if err != nil {
-		return nil, err
-	}
-	model, err := study.View.KeptModel(r.Context(), run, id)
-	if err != nil || !isBrief {
-		return model, err
-	}
-	return briefOf(*model), nil
+	return study.View.KeptModel(r.Context(), run, id)
 }
 
 // briefOf leaves out the bulk of a model's references. What is left can be shown, but not scored with.

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/suffice-io/suffice/internal/advice"
 	"github.com/suffice-io/suffice/internal/codec"
 	"github.com/suffice-io/suffice/internal/config"
 	"github.com/suffice-io/suffice/internal/intake"
@@ -202,6 +203,10 @@ func (s Service) store(
 ) error {
 	return s.bodies.do(r.Context(), func() error {
 		record, err := readRecord(r, record, to.Topic, study.Topics.RecordLimit(to.Topic))
+		if refused, ok := errors.AsType[*refusal](err); ok && refused.status == http.StatusRequestEntityTooLarge {
+			why := &procedures.Rejection{Reason: procedures.ReasonTooLarge, Message: refused.Message}
+			leaveNotice(r.Context(), study, to.Partition, record, why)
+		}
 		if err != nil {
 			return err
 		}
@@ -212,6 +217,7 @@ func (s Service) store(
 			err = inspect(r.Context(), study, to, vector)
 		}
 		if why := input.AsRejection(err); why != nil {
+			leaveNotice(r.Context(), study, to.Partition, record, why)
 			return unusable(why)
 		}
 		if err == nil && examine != nil {
@@ -223,10 +229,20 @@ func (s Service) store(
 	})
 }
 
+// leaveNotice has a refused record counted, and shown on every worker's page. If Kafka does not take the notice
+// in time, this worker counts the refusal itself.
+func leaveNotice(ctx context.Context, study *Study, p kafka.Partition, refused kafka.Record, why *procedures.Rejection) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), replyWait)
+	defer cancel()
+	if _, err := study.Client.Append(ctx, p, journal.RefusalNotice(refused, why)); err != nil {
+		study.Writing.Metrics.Rejected(why.Reason).Inc()
+	}
+}
+
 func unusable(why *procedures.Rejection) error {
 	return &refusal{
 		status:  http.StatusUnprocessableEntity,
-		Message: why.Message,
+		Message: why.Message + ". " + advice.Remedy(why.Reason),
 		Reason:  why.Reason,
 		Fate:    journal.FateRejected,
 	}

@@ -17,7 +17,7 @@ func (s Service) listStudies(*http.Request) (any, error) {
 		study := supervisor.Study()
 		info, _ := procedures.Describe(study.Procedure) // the config has been checked
 		served, _ := supervisor.Served()
-		studies = append(studies, map[string]any{
+		shown := map[string]any{
 			"name":        study.Name,
 			"procedure":   study.Procedure,
 			"method":      cmp.Or(study.Method, procedures.Published),
@@ -28,7 +28,11 @@ func (s Service) listStudies(*http.Request) (any, error) {
 			"populations": study.PopulationNames(),
 			"held_up":     supervisor.HeldUp(),
 			"current":     served != nil && served.View.IsCurrent(),
-		})
+		}
+		if study.Response != (procedures.Variable{}) {
+			shown["response"] = study.Response
+		}
+		studies = append(studies, shown)
 	}
 	return map[string]any{"studies": studies}, nil
 }

@@ -13,6 +13,7 @@ func (s Service) revise(study *Study, r *http.Request) (any, error) {
 	var body struct {
 		Without       []string `json:"without"`
 		WithoutGroups []string `json:"without_groups"`
+		Undo          int      `json:"undo"`
 		Attempt       *int     `json:"attempt"`
 		SkipLost      bool     `json:"skip_lost"`
 	}
@@ -20,9 +21,14 @@ func (s Service) revise(study *Study, r *http.Request) (any, error) {
 		return nil, err
 	}
 
+	if body.Undo != 0 && len(body.Without)+len(body.WithoutGroups) > 0 {
+		return nil, refuse(http.StatusBadRequest, "one revision cannot both withdraw and undo; make two")
+	}
+
 	request := revise.Request{
 		Run:     r.PathValue("run"),
 		Without: body.Without, WithoutGroups: body.WithoutGroups,
+		Undo:     body.Undo,
 		Attempt:  body.Attempt,
 		SkipLost: body.SkipLost,
 	}

@@ -29,6 +29,8 @@ type runState struct {
 	Warnings   []procedures.Warning  `json:"warnings"`
 	Rejections []rejections          `json:"rejections,omitempty"`
 	Revisions  []procedures.Revision `json:"revisions,omitempty"`
+	// Undoable are the revisions, counted from 1, whose withdrawals have not been undone and can be.
+	Undoable []int `json:"undoable,omitempty"`
 
 	// ModelID is of the serving model. For one that an earlier release made, only the list of models has it.
 	ModelID    string `json:"model_id,omitempty"`
@@ -77,7 +79,7 @@ func stateOf(study *Study, run view.Run) runState {
 		Verdict:    status.Verdict,
 		Summary:    status.Summary,
 		Warnings:   history.Warnings(run),
-		Rejections: withRemedies(status.Rejections),
+		Rejections: withRemedies(rejectionsOf(study, run)),
 		Revisions:  status.Revisions,
 		ModelID:    status.ModelID,
 		Dormant:    status.IsDormant(),
@@ -86,6 +88,10 @@ func stateOf(study *Study, run view.Run) runState {
 
 	if !study.Topics.Study.ByKey() && !run.Finished() {
 		state.Warnings = append(state.Warnings, study.View.StudyWarnings()...)
+	}
+
+	for _, withdrawal := range status.Withdrawals {
+		state.Undoable = append(state.Undoable, withdrawal.Revision)
 	}
 
 	state.ReferenceID = status.ReferenceID
@@ -104,25 +110,45 @@ func stateOf(study *Study, run view.Run) runState {
 	return state
 }
 
+// rejectionsOf returns a run's. Those of a single run that its shard has let go of are in the checkpoint.
+func rejectionsOf(study *Study, run view.Run) journal.Rejections {
+	if study.Topics.Study.ByKey() || !run.Finished() {
+		return run.Status.Rejections
+	}
+
+	all := slices.Clone(run.Status.Rejections)
+	for _, rejected := range study.View.Checkpoint(run.Shard).Rejections {
+		if rejected.At.After(run.Time()) {
+			all = addUp(all, rejected)
+		}
+	}
+	return all
+}
+
 // strayRejections sums up, over the shards, the rejected records that had no run to count against.
 func strayRejections(v *view.View) []rejections {
 	var all journal.Rejections
 	for _, shard := range v.ShardsWith("") {
 		for _, rejected := range v.Checkpoint(shard).Rejections {
-			i := slices.IndexFunc(all, func(other journal.Rejected) bool { return other.Population == rejected.Population })
-			if i < 0 {
-				all = append(all, rejected)
-				continue
-			}
-
-			count := all[i].Count + rejected.Count
-			if rejected.At.After(all[i].At) {
-				all[i] = rejected
-			}
-			all[i].Count = count
+			all = addUp(all, rejected)
 		}
 	}
 	return withRemedies(all)
+}
+
+// addUp adds some more of a population's rejections to a list, which it changes.
+func addUp(all journal.Rejections, more journal.Rejected) journal.Rejections {
+	i := slices.IndexFunc(all, func(other journal.Rejected) bool { return other.Population == more.Population })
+	if i < 0 {
+		return append(all, more)
+	}
+
+	count := all[i].Count + more.Count
+	if more.At.After(all[i].At) {
+		all[i] = more
+	}
+	all[i].Count = count
+	return all
 }
 
 func filterOf(study *Study, r *http.Request) (history.Filter, error) {

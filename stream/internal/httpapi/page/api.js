@@ -10,10 +10,18 @@ export function address(...path) {
   return `api/v1/${path.map(encodeURIComponent).join("/")}${query}`;
 }
 
-// get returns null for what is not there.
-export async function get(...path) {
-  const response = await fetch(address(...path), { signal: AbortSignal.timeout(20000) });
+// refusalOf turns a reply that is not OK into an error that has its status and, from suffice, its words.
+export async function refusalOf(response) {
+  const body = await response.json().catch(() => ({})); // a proxy's may not be JSON
+  return Object.assign(new Error(body.error ?? `HTTP status ${response.status}`), { status: response.status, isOwn: "error" in body });
+}
+
+// getWithin returns null for what is not there.
+export async function getWithin(seconds, ...path) {
+  const response = await fetch(address(...path), { signal: AbortSignal.timeout(1000 * seconds) });
   if (response.status === 404) return null;
-  if (!response.ok) throw new Error(response.statusText);
+  if (!response.ok) throw await refusalOf(response);
   return response.json();
 }
+
+export const get = (...path) => getWithin(20, ...path);

@@ -1,5 +1,5 @@
 // The cards that say where a run stands.
-import { counted, element, inWords } from "./dom.js";
+import { button, counted, element, inWords } from "./dom.js";
 import { auditLine, clock } from "./words.js";
 
 const headings = {
@@ -40,13 +40,25 @@ function signalOf(tally, run, current) {
   return ["", "Keep measuring"];
 }
 
-function countLine({ collected, required, held }, { stage, unit }) {
+function countLine({ collected, required, held, forecast }, { stage, unit }) {
   let line = `${collected} of ${unit ? counted(required, "group") : required.toLocaleString("en")}`;
   if (stage === "pilot") line += " for the pilot";
+  else if (forecast) line += " before the next plan";
   if (required === 0) line = `The first ${unit ? "group" : "observation"} will tell how many are needed`;
   if (held > 0) line += `, and ${unit ? counted(held, "more scan") : `${held} more`} held`;
   return line;
 }
+
+// forecastLines say how far the run is likely to go. A plan that is not final may ask for only one more.
+function forecastLines({ collected, forecast }, { unit }) {
+  if (!forecast) return [];
+  const [total, low, high] = [forecast.total, forecast.low, forecast.high].map((count) => count.toLocaleString("en"));
+  const lead = `${collected.toLocaleString("en")} of about ${total}${unit ? " groups" : ""} in all`;
+  return [element("p", {}, element("strong", {}, lead), low === high ? "" : `, likely ${low} to ${high}`)];
+}
+
+const budgetLine = () =>
+  element("p", { class: "why short" }, "The run will likely reach its budget first. Raise max_observations, or ease the targets.");
 
 // groupList is a heading and some groups. The service names only the oldest, so there may be more in all.
 function groupList(kind, heading, entries, inAll) {
@@ -83,14 +95,18 @@ function auditLines({ audit, serving_audit: servingAudit }, { model_id: serving 
 export function populationCard(tally, run, current) {
   const [kind, signal] = signalOf(tally, run, current);
   const filled = element("div");
-  filled.style.width = `${Math.min(100, (100 * tally.collected) / Math.max(1, tally.required))}%`;
-  let count = countLine(tally, run);
+  const forecast = tally.stopped ? undefined : tally.forecast;
+  const goal = Math.max(1, tally.required, forecast?.total ?? 0);
+  filled.style.width = `${Math.min(100, (100 * tally.collected) / goal)}%`;
+  let count = countLine({ ...tally, forecast }, run);
   if (kind === "enough") count += "; more may be needed once the others catch up";
   return element("div", { class: `card ${kind}` },
     element("h2", {}, tally.name),
     element("div", { class: "signal" }, signal),
     element("div", { class: "bar" }, filled),
+    ...forecastLines({ ...tally, forecast }, run),
     element("p", {}, count),
+    forecast?.over_budget ? budgetLine() : "",
     whyStopped(tally),
     ...(tally.groups ? groupLists(tally.groups) : []),
     ...auditLines(tally, run));
@@ -99,6 +115,13 @@ export function populationCard(tally, run, current) {
 export function rejectionCard({ population, count, run, reason, message, remedy, at }) {
   return card("warning", `${count} ${count === 1 ? "record" : "records"} of ${population} rejected`,
     `The latest${run && run !== "default" ? `, for ${run}` : ""}, at ${clock(at)} (${inWords(reason)}): ${message}.`, remedy);
+}
+
+// queryRejectionCard takes the latest rejected queries, the newest first, and how many there are.
+export function queryRejectionCard({ count, latest: [{ run, id, reason, message, remedy, at }] }) {
+  const which = `${id ? `, ${id}` : ""}${run && run !== "default" ? `, for ${run}` : ""}`;
+  return card("warning", `${count} recent ${count === 1 ? "query" : "queries"} rejected`,
+    `The latest${which}, at ${clock(at)} (${inWords(reason)}): ${message}.`, remedy);
 }
 
 export const warningCard = ({ code, message }, ...details) => card("warning", `Warning: ${inWords(code)}`, message, ...details);
@@ -112,9 +135,23 @@ function revisionLine({ at, changes = [], withdrawn = [] }) {
   return `${clock(at)}: ${parts.join("; ") || "nothing was changed"}.`;
 }
 
-export function wordCards({ outcome, summary, warnings, revisions = [] }) {
-  return [
-    ...(outcome ? [card("result", headings[outcome] ?? outcome, summary)] : []),
-    ...warnings.map((warning) => warningCard(warning, ...(warning.code === "revised" ? revisions.map(revisionLine) : []))),
-  ];
+// revisedCard lists the revisions. undo is called with the number of one whose withdrawal is to be undone.
+function revisedCard(warning, { revisions = [], undoable = [] }, undo) {
+  const entries = revisions.map((revision, i) => element("li", {}, revisionLine(revision), " ",
+    undoable.includes(i + 1) ? button("Undo…", () => undo(i + 1)) : ""));
+  const node = warningCard(warning);
+  node.append(element("ol", { class: "revisions" }, ...entries));
+  return node;
 }
+
+function resultCard({ outcome, summary }, { response, report }) {
+  const node = card("result", headings[outcome] ?? outcome, summary, ...(response ? [response] : []));
+  node.append(element("p", {}, element("a", { id: "report", href: report }, "Open the report"), ", to print or to file."));
+  return node;
+}
+
+// wordCards takes a run, a sentence that names any response, the address of its report, and undo as above.
+export const wordCards = (run, { response, report, undo }) => [
+  ...(run.outcome ? [resultCard(run, { response, report })] : []),
+  ...run.warnings.map((warning) => (warning.code === "revised" ? revisedCard(warning, run, undo) : warningCard(warning))),
+];

@@ -1,4 +1,5 @@
 // What the page shows of lots: each one's verdict and picture, and the distances of them all.
+import { along } from "./axis.js";
 import { counted, element, inWords, link, shape } from "./dom.js";
 import { caption, chart, figure, range, triangle } from "./pictures.js";
 import { shortId } from "./words.js";
@@ -50,18 +51,20 @@ function nameOf({ first, last, first_name: from = first, last_name: to = last })
   return first === last ? String(from) : `${from} to ${to}`;
 }
 
-function stretchBars(stretches, dimension, width) {
+function stretchBars(stretches, dimension, axis, width) {
+  const { at } = along(axis);
+  const ends = range([at(0.5), at(dimension + 0.5)], 0);
   const heightOf = ({ share, higher }) => (higher ? share : -share);
   const most = 1.1 * Math.max(...stretches.map(({ share }) => share));
   const yTicks = [[most / 2, "higher"], [-most / 2, "lower"]];
-  const { svg, x, y, add } = chart(width, 160, [0.5, dimension + 0.5], [-most, most], yTicks);
+  const { svg, x, y, add } = chart(width, 160, ends, [-most, most], yTicks);
   svg.setAttribute("aria-labelledby", "stretches");
 
-  add("line", { class: "faint", x1: x(0.5), x2: x(dimension + 0.5), y1: y(0), y2: y(0) });
+  add("line", { class: "faint", x1: x(ends[0]), x2: x(ends[1]), y1: y(0), y2: y(0) });
   for (const stretch of stretches) {
-    const left = x(stretch.first - 0.5);
+    const [left, right] = range([x(at(stretch.first - 0.5)), x(at(stretch.last + 0.5))], 0);
     const top = y(Math.max(0, heightOf(stretch)));
-    const size = { width: Math.max(2, x(stretch.last + 0.5) - left), height: y(0) - y(stretch.share) };
+    const size = { width: Math.max(2, right - left), height: y(0) - y(stretch.share) };
     add("rect", { class: "stretch", x: left, y: top, ...size }, shape("title", {}, nameOf(stretch)));
   }
   return svg;
@@ -84,13 +87,13 @@ function refusedList(scans) {
   return chips("refused", heading, scans.map((id) => [element("bdi", {}, id)]));
 }
 
-// drawLot takes a lot that has a verdict, and its result.
-export function drawLot(lot, { stretches, refused_scans: refused }, width) {
+// drawLot takes a lot that has a verdict, its result and its axis.
+export function drawLot(lot, { stretches, refused_scans: refused }, axis, width) {
   return [
     distanceLine(lot, width),
     caption("The squared distance of the lot's mean from the reference. A lot in the shaded part is bad. ",
       "The distance is an estimate, so a lot is released only if it lies well short of δ."),
-    ...(stretches?.length ? [stretchBars(stretches, lot.dimension, width), stretchList(stretches)] : []),
+    ...(stretches?.length ? [stretchBars(stretches, lot.dimension, axis, width), stretchList(stretches)] : []),
     ...(refused.length ? [refusedList(refused)] : []),
   ];
 }

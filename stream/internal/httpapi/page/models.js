@@ -1,6 +1,6 @@
 // The cards about a run's models: the one that serves, one that waits, and all that it has had.
 import { get } from "./api.js";
-import { element } from "./dom.js";
+import { element, table } from "./dom.js";
 import { auditFigures, clock, shortId } from "./words.js";
 
 let listed = {};
@@ -11,7 +11,7 @@ let isFetching = false;
 export function modelsOf(study, run, fetched) {
   const mayHaveModels = run?.outcome || run?.model_id;
   if (!mayHaveModels) return undefined;
-  const subject = JSON.stringify([study.name, run.run, run.attempt, run.outcome, run.model_id, run.waiting_model_id]);
+  const subject = JSON.stringify([study.name, run.run, run.attempt, run.outcome && run.time, run.model_id, run.waiting_model_id]);
   const version = JSON.stringify([subject, run.waiting_model_id && run.populations]); // with the audits on show
 
   if (listed.version !== version && !isFetching) {
@@ -26,15 +26,6 @@ export function modelsOf(study, run, fetched) {
 }
 
 const idOf = ({ model_id: id }) => element("code", {}, id);
-
-function table(heads, rows) {
-  // On a narrow screen the heads are hidden, and each cell shows its own.
-  const cell = (content, i) =>
-    (i === 0 ? element("th", { scope: "row" }, content) : element("td", { "data-head": heads[i] }, content));
-  return element("table", { class: "labelled" },
-    element("thead", {}, element("tr", {}, ...heads.map((head) => element("th", { scope: "col" }, head)))),
-    element("tbody", {}, ...rows.map((row) => element("tr", {}, ...row.map(cell)))));
-}
 
 // noteOn says what is to become of the serving model.
 function noteOn(run, serving) {

@@ -1,4 +1,5 @@
 // One picture for each kind of result, drawn at the width that it is shown at.
+import { along } from "./axis.js";
 import { element, shape } from "./dom.js";
 import { answerOf, queryName } from "./words.js";
 
@@ -17,6 +18,9 @@ function ticks([low, high], about) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
 }
 
+// tickLabel keeps all the digits of a round number, since the ticks of a narrow range differ only in their last.
+const tickLabel = (t) => (t !== 0 && (Math.abs(t) >= 1e7 || Math.abs(t) < 1e-3) ? figure(t) : String(Number(t.toPrecision(10))));
+
 // chart returns an empty plot with its scales. Without a y range it is a number line.
 // yTicks are pairs of a value and its label, for an axis whose round numbers will not do.
 export function chart(width, height, xs, ys, yTicks = ys ? ticks(ys, 5).map((t) => [t, figure(t)]) : []) {
@@ -26,7 +30,7 @@ export function chart(width, height, xs, ys, yTicks = ys ? ticks(ys, 5).map((t) 
   const y = (v) => bottom - ((v - ys[0]) / (ys[1] - ys[0])) * (bottom - 8);
   const add = (tag, attributes, ...children) => svg.appendChild(shape(tag, attributes, ...children));
   add("path", { class: "axis", d: `M${left} ${ys ? 8 : bottom}V${bottom}H${width - 16}` });
-  for (const t of ticks(xs, Math.max(3, width / 120))) add("text", { x: x(t), y: height - 6, "text-anchor": "middle" }, figure(t));
+  for (const t of ticks(xs, Math.max(4, width / 120))) add("text", { x: x(t), y: height - 6, "text-anchor": "middle" }, tickLabel(t));
   for (const [t, label] of yTicks) add("text", { x: left - 6, y: y(t) + 4, "text-anchor": "end" }, label);
   return { svg, x, y, add, bottom };
 }
@@ -41,19 +45,27 @@ export const legend = (labels) => element("p", {}, ...labels.map((label, i) => {
   return entry;
 }));
 
-// curves draws vectors along the variables, averaged over stretches if there are many.
-function curves(vectors, width, what, labels = []) {
-  const stretch = Math.ceil(vectors[0].length / 250), p = vectors[0].length;
-  const thinned = vectors.map((vector) => Array.from({ length: Math.ceil(p / stretch) }, (_, i) => {
+// curves draws vectors along the variables, averaged over stretches if there are many. A model's vectors may
+// have only some columns, which are then drawn as dots.
+function curves(vectors, { axis, columns }, width, what, labels = []) {
+  const { at, numberOf, words } = along(axis, columns);
+  const p = vectors[0].length;
+  const stretch = columns ? Math.ceil(p / 2000) : Math.ceil(p / 250);
+  const thin = (vector) => Array.from({ length: Math.ceil(p / stretch) }, (_, i) => {
     const part = vector.slice(i * stretch, (i + 1) * stretch);
     return part.reduce((a, b) => a + b) / part.length;
-  }));
-  const { svg, x, y, add } = chart(width, 240, range([1, p], 0.01), range(thinned.flat()));
-  thinned.forEach((values, k) => add("polyline", {
-    fill: "none", stroke: colour(k), "stroke-width": 1.5, "stroke-linecap": "round",
-    points: [values[0], ...values].map((v, i) => `${x(Math.max(0, i - 1) * stretch + 1)},${y(v)}`).join(" "),
-  }));
-  return [legend(labels), svg, caption(what, stretch > 1 ? ` Each point is the mean of ${stretch} variables.` : "")];
+  });
+  const places = thin(vectors[0].map((_, place) => at(numberOf(place))));
+  const thinned = vectors.map(thin);
+
+  const { svg, x, y, add } = chart(width, 240, range(places, 0.01), range(thinned.flat()));
+  thinned.forEach((values, k) => {
+    const points = values.map((v, i) => `${x(places[i])} ${y(v)}`);
+    const areDots = columns || points.length === 1;
+    const d = areDots ? points.map((point) => `M${point}h0`).join("") : `M${points.join("L")}`;
+    add("path", { d, fill: "none", stroke: colour(k), "stroke-width": areDots ? 6 : 1.5, "stroke-linecap": "round" });
+  });
+  return [legend(labels), svg, caption(`${what} ${words}`, stretch > 1 ? ` Each point is the mean of ${stretch} variables.` : "")];
 }
 
 // lead is how far a query's best class is ahead. With two classes it has a sign, and is positive for the first.
@@ -63,11 +75,13 @@ function lead(labels, scores) {
   return next - best;
 }
 
-function classScores(model, predictions, width) {
-  if (predictions.length === 0) {
-    const [vectors, what] = model.kind === "linear" ? [model.weights, "weights"] : [model.centers, "means"];
-    return curves(vectors, width, `The class ${what} along the serving model's variables. Once there are queries, their scores are shown here.`, model.labels);
-  }
+function classCurves(model, axis, width) {
+  const [vectors, what] = model.kind === "linear" ? [model.weights, "weights"] : [model.centers, "means"];
+  const words = `The class ${what} of the serving model. Once there are queries, their scores are shown here.`;
+  return curves(vectors, { axis, columns: model.columns }, width, words, model.labels);
+}
+
+export function classScores(model, predictions, width) {
   const two = model.labels.length === 2;
   let limits = [two ? -(model.margins?.[0][1] ?? 0) : 0];
   if (two && model.thresholds) limits = [model.thresholds[0], -model.thresholds[1]];
@@ -109,25 +123,33 @@ function statistic({ statistic, threshold, two_sided: twoSided }, width) {
   return [svg, caption("The statistic against its threshold. In the shaded part, the test as it was planned finds an effect.")];
 }
 
-function differences({ profile, selected, differences, selected_names: names }, p, width) {
-  const { svg, x, y, add } = chart(width, 260, range([1, p], 0.01), range([0, ...profile, ...differences]));
-  add("path", { class: "faint", d: profile.map((d, i) => `M${x(((i + 0.5) * p) / profile.length + 0.5)} ${y(0)}V${y(d)}`).join("") });
-  selected.slice(0, 2000).forEach((number, i) =>
-    add("circle", { cx: x(number), cy: y(differences[i]), r: 3.5, fill: colour(1) }, shape("title", {}, names?.[i] ?? String(number))));
-  const listed = (names ?? selected).slice(0, 30).join(", ") + (selected.length > 30 ? ` and ${selected.length - 30} more` : "");
-  return [svg, caption(`Mean differences along the variables, first population less second. ${listed ? `Selected, and marked: ${listed}.` : ""}`)];
+function differences({ profile, selected, differences, selected_names: names }, p, axis, width) {
+  const { at, words } = along(axis);
+  const { svg, x, y, add } = chart(width, 260, range([at(1), at(p)], 0.01), range([0, ...profile, ...differences]));
+  const bar = (d, i) => `M${x(at(((i + 0.5) * p) / profile.length + 0.5))} ${y(0)}V${y(d)}`;
+  add("path", { class: "faint", d: profile.map(bar).join("") });
+
+  // If there are too many to mark, those that are marked come from all along the axis.
+  const every = Math.ceil(selected.length / 2000);
+  for (let i = 0; i < selected.length; i += every) {
+    const title = shape("title", {}, names?.[i] ?? String(selected[i]));
+    add("circle", { cx: x(at(selected[i])), cy: y(differences[i]), r: 3.5, fill: colour(1) }, title);
+  }
+  const marked = every > 1 ? `One in ${every} of those that were picked is marked.` : "Those that were picked are marked.";
+  return [svg, caption(`Mean differences, first population less second. ${words} ${selected.length > 0 ? marked : ""}`)];
 }
 
 // isOneClass is true of a model of good material alone. A monitored classifier has a reference for each class.
 export const isOneClass = (model) => model?.references?.length === 1;
 
-// drawPicture takes the run's result, its serving model, or both.
-export function drawPicture(run, { result, model, predictions }, width) {
+// drawPicture takes the run's result, its serving model, or both, each with its axis.
+export function drawPicture(run, { result, axis, model, modelAxis, predictions }, width) {
+  if (result?.profile) return differences(result, run.dimension, axis, width);
+  if (result?.center) return curves([result.center], { axis }, width, "The region's centre.");
+  if (model?.kind === "region") return curves(model.centers, { axis: modelAxis }, width, "The centre of the serving region.");
   if (isOneClass(model)) {
-    return curves([model.references[0].center], width, "The mean of the serving model's reference along its variables.");
+    return curves([model.references[0].center], { axis: modelAxis }, width, "The mean of the serving model's reference.");
   }
-  if (model && (predictions.length > 0 || !result?.profile)) return classScores(model, predictions, width);
-  if (result.profile) return differences(result, run.dimension, width);
-  if (result.center) return curves([result.center], width, "The region's centre along the variables.");
+  if (model) return predictions.length > 0 ? classScores(model, predictions, width) : classCurves(model, modelAxis, width);
   return "threshold" in result ? statistic(result, width) : [];
 }

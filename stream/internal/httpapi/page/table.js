@@ -1,9 +1,10 @@
 // The table of a keyed study's runs.
 import { address } from "./api.js";
-import { byId, element, inWords, link, show } from "./dom.js";
+import { button, byId, counted, element, inWords, link, show } from "./dom.js";
 import { judgesLots, releaseBadge } from "./lots.js";
+import { amend, follow, offsetIn } from "./place.js";
 import { troubleOf } from "./trouble.js";
-import { reasonAfter } from "./words.js";
+import { clock, reasonAfter } from "./words.js";
 
 const pageSize = 50;
 const verdicts = {
@@ -13,36 +14,23 @@ const verdicts = {
   release: ["conforms", "differs", "undecided"],
 };
 
-let offset = 0;
-let changed = () => {};
 const form = byId("filters");
 const filters = () => Object.fromEntries(new FormData(form));
 
-// onTableChange names what to call when the filters or the page have changed.
-export function onTableChange(call) {
-  changed = call;
-}
-
-function turnTo(next) {
-  offset = next;
-  changed();
-}
-
-form.addEventListener("input", () => turnTo(0));
+form.addEventListener("input", () => amend({ ...filters(), offset: 0 }, "contains"));
 form.addEventListener("submit", (event) => event.preventDefault());
 
-// tableQuery fits the filters to a study, and returns the parameters of the page that is wanted.
+// tableQuery fits the filters to a study and to the address, and returns the parameters of the page that is wanted.
 let shownStudy;
 export function tableQuery(study) {
   if (shownStudy !== study.name) {
     const choices = verdicts[study.kind] ?? [];
     form.verdict.replaceChildren(element("option", { value: "" }, "Any verdict"), ...choices.map((value) => element("option", { value }, inWords(value))));
     form.verdict.hidden = choices.length === 0;
-    form.reset();
-    offset = 0;
     shownStudy = study.name;
   }
-  return { ...filters(), order: "newest", limit: pageSize, offset };
+  for (const field of form.elements) follow(field, field.name);
+  return { ...filters(), order: "newest", limit: pageSize, offset: offsetIn("offset") };
 }
 
 function verdictOf(run) {
@@ -50,7 +38,8 @@ function verdictOf(run) {
   if (run.waiting_model_id) return "a new model is waiting";
   if (run.outcome) return inWords(run.verdict ?? run.outcome);
   const unit = run.unit ? ` ${run.unit}` : "";
-  const tallies = run.populations.map((t) => `${t.name} ${t.stopped ? `STOP${reasonAfter(t)}` : `${t.collected}/${t.required}${unit}`}`);
+  const count = (t) => `${t.collected}/${t.forecast ? `about ${t.forecast.total}` : t.required}${unit}`;
+  const tallies = run.populations.map((t) => `${t.name} ${t.stopped ? `STOP${reasonAfter(t)}` : count(t)}`);
   return [...(run.retraining ? ["retraining"] : []), ...tallies].join(" · ");
 }
 
@@ -63,27 +52,25 @@ function row(study, run) {
     element("th", { scope: "row" }, element("a", { href: link({ study: study.name, run: run.run }) }, run.run)),
     element("td", { title: run.summary ?? "" }, ...badges, verdictOf(run)),
     element("td", { class: "warnings" }, warnings.join(", ")),
-    element("td", { class: "quiet" }, new Date(run.time).toLocaleString()));
+    element("td", { class: "quiet time" }, clock(run.time)));
 }
 
 function pager(study, { total, runs }) {
-  const button = (label, to, possible) => {
-    const node = element("button", possible ? {} : { disabled: "" }, label);
-    node.addEventListener("click", () => turnTo(to));
-    return node;
-  };
+  const offset = offsetIn("offset");
+  const lastPage = pageSize * Math.max(0, Math.ceil(total / pageSize) - 1);
+  const turnTo = (next) => () => amend({ offset: Math.max(0, Math.min(next, lastPage)) });
   const csv = { href: address("studies", study.name, "runs.csv", filters()), download: "runs.csv" };
   return element("p", { class: "pager" },
-    element("span", { class: "quiet" }, runs.length === 0 ? "No runs to show." : `${offset + 1} to ${offset + runs.length} of ${total} runs`),
-    button("Newer", Math.max(0, offset - pageSize), offset > 0),
-    button("Older", offset + pageSize, offset + pageSize < total),
+    element("span", { class: "quiet" }, runs.length === 0 ? "No runs to show." : `${offset + 1} to ${offset + runs.length} of ${counted(total, "run")}`),
+    button("Newer", turnTo(offset - pageSize), offset > 0),
+    button("Older", turnTo(offset + pageSize), offset + pageSize < total),
     element("a", csv, "Download as CSV"));
 }
 
 export function showTable(study, list) {
   byId("chooser").hidden = !list;
   const heads = ["Run", "Verdict", "Warnings", "Time"].map((head) => element("th", { scope: "col" }, head));
-  show("runs", list && [study.name, list, offset, filters()], () => [
+  show("runs", list && [study.name, list, location.hash], () => [
     element("table", {}, element("thead", {}, element("tr", {}, ...heads)), element("tbody", {}, ...list.runs.map((run) => row(study, run)))),
     pager(study, list),
   ]);
