@@ -140,15 +140,17 @@ func (q variableQuery) keyOf(variable *procedures.VariableRow, place int) (_ sor
 		return sortKey{place: place}, true
 	}
 	name := nameOf(variable)
-	if position, isNumber := axis.Position(name); isNumber {
-		return sortKey{figure: position, place: place}, true
+	if mayBeNumber := name[0] <= '9'; mayBeNumber { // to fail to parse a name is slow
+		if position, isNumber := axis.Position(name); isNumber {
+			return sortKey{figure: position, place: place}, true
+		}
 	}
 	return sortKey{figure: math.Inf(1), name: strings.ToLower(name), place: place}, true
 }
 
 // pick returns the variables that match, in order. Those that lack the figure come last either way.
-func (q variableQuery) pick(variables []procedures.VariableRow) (picked []*procedures.VariableRow) {
-	var keys []sortKey
+func (q variableQuery) pick(variables []procedures.VariableRow) []*procedures.VariableRow {
+	keys := make([]sortKey, 0, len(variables))
 	var lacking []*procedures.VariableRow
 	for i := range variables {
 		variable := &variables[i]
@@ -172,6 +174,7 @@ func (q variableQuery) pick(variables []procedures.VariableRow) (picked []*proce
 		slices.Reverse(keys)
 	}
 
+	picked := make([]*procedures.VariableRow, 0, len(keys)+len(lacking))
 	for _, key := range keys {
 		picked = append(picked, &variables[key.place])
 	}
