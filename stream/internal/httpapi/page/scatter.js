@@ -36,7 +36,7 @@ export function drawScatter(path, labels, plot, width) {
     if (!point.outlier) continue;
     add("circle", { class: "outlier", cx, cy, r: 9 });
     const onLeft = cx > width / 2;
-    const name = fitted(nameOf(point), (onLeft ? cx : width - cx) - 13);
+    const name = fitted(nameOf(point), (onLeft ? cx - 56 : width - cx) - 13);
     add("text", { class: "outlier", x: cx + (onLeft ? -13 : 13), y: cy + 4, "text-anchor": onLeft ? "end" : "start" }, name);
   }
   const [across, up] = shares.map((share) => Math.round(100 * share));
