@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/internal/intake"
+	"github.com/suffice-io/suffice/internal/limits"
 )
 
 // This file holds what the procedures that select variables share.
@@ -34,6 +35,14 @@ func (p picks) differences() []float64 {
 
 func (p picks) traces() []float64 {
 	return []float64{floats.Sum(p.variances[0]), floats.Sum(p.variances[1])}
+}
+
+// variablesWere begins a sentence about so many.
+func variablesWere(count int) string {
+	if count == 1 {
+		return "1 variable was"
+	}
+	return limits.Count(count) + " variables were"
 }
 
 // selectionFindings reports the picks. overall is both populations' means on every variable.

@@ -222,9 +222,9 @@ func (s *screening) conclude(picked, undecided []int) *Result {
 	}
 
 	return complete(e.regress(chosen, findings), findings,
-		"%s variables were selected from %s as differing between %s.%s %s "+
+		"%s selected from %s as differing between %s.%s %s "+
 			"A difference of %s or more is %s %s of the time, and smaller ones may be.%s",
-		limits.Count(len(picked)), limits.Count(e.p), e.both(), open, falsePicks,
+		variablesWere(len(picked)), limits.Count(e.p), e.both(), open, falsePicks,
 		figure(math.Sqrt(float64(e.study.Delta))), found, percent(1-e.study.Beta), e.inPairs(findings)).result
 }
 

@@ -1,6 +1,7 @@
 package procedures
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -107,12 +108,19 @@ func (c *correlation) finish() step {
 
 	if statistic > threshold {
 		return complete(nil, findings,
-			"The response is correlated with the other variables: the statistic is %s, over the threshold of %s.",
-			figure(statistic), figure(threshold))
+			"The response, %s, is correlated with the other variables: the statistic is %s, over the threshold of %s.",
+			e.study.responseInWords(), figure(statistic), figure(threshold))
 	}
 	return complete(nil, findings,
-		"No correlation was found between the response and the other variables: "+
+		"No correlation was found between the response, %s, and the other variables: "+
 			"the statistic is %s, under the threshold of %s. "+
 			"That rules none out, because the sample of %d was not sized to find any given correlation.",
-		figure(statistic), figure(threshold), e.study.Size)
+		e.study.responseInWords(), figure(statistic), figure(threshold), e.study.Size)
+}
+
+func (s *Study) responseInWords() string {
+	if s.Response.Name != "" {
+		return fmt.Sprintf("%.100q", s.Response.Name)
+	}
+	return fmt.Sprint("variable ", s.Response.Number)
 }

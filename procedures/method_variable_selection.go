@@ -126,11 +126,11 @@ func finishSelection(e *evidence, pilot *variableMoments, cut float64) step {
 
 	findings := e.selectionFindings(chosen, pilot.means)
 	last := complete(e.regress(chosen, findings), findings,
-		"%s variables were selected from %s candidates among %s: "+
+		"%s selected from %s candidates among %s: "+
 			"the means of %s differed by more than %s in the pilot, and again after it. "+
 			"A true difference of just that size passes both cuts one time in four, "+
 			"and it takes about %s to be found reliably.",
-		limits.Count(len(passed)), limits.Count(len(candidates)), limits.Count(e.p),
+		variablesWere(len(passed)), limits.Count(len(candidates)), limits.Count(e.p),
 		e.both(), figure(cut), figure(reliableCuts*cut))
 	last.variables = func() []VariableRow {
 		pilot.merge(e)
@@ -166,9 +166,9 @@ func finishFixedSelection(e *evidence, cut float64) step {
 
 	findings := e.selectionFindings(chosen, means)
 	last := complete(e.regress(chosen, findings), findings,
-		"%s variables were selected from %s: the means of %s differed by more than %s. "+
+		"%s selected from %s: the means of %s differed by more than %s. "+
 			"A true difference of just that size is found half the time, and one of twice that size nearly always.",
-		limits.Count(len(chosen.places)), limits.Count(e.p), e.both(), figure(cut))
+		variablesWere(len(chosen.places)), limits.Count(e.p), e.both(), figure(cut))
 	last.variables = func() []VariableRow { return e.momentsSoFar().table(chosen.places) }
 	return last
 }

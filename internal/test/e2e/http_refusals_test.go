@@ -28,13 +28,9 @@ func TestARefusedPostIsCountedAndItsBodyIsNotStored(t *testing.T) {
 	rejected(`"count":2`)
 	worker.awaitMetric(2, "rejected_total", "wrong_length")
 	worker.awaitMetric(1, "rejected_total", "too_large")
-	for _, notice := range s.read("A", 2) {
-		if len(notice.Value) > 0 {
-			t.Errorf("the topic has %.40q", notice.Value)
-		}
-	}
+	same(t, []int64{s.ends(s.topic("A"))[0], s.ends(s.topic("queries"))[0]}, []int64{0, 0})
 
-	// A finished run counts them too, whether its shard has it at hand or not.
+	// A finished run counts them too, through a restart.
 	s.produce(s.both("default", 0, 40)...)
 	s.events(1, "result")
 	worker.expect(422, "POST", route+"/populations/A/observations", "[NaN]")

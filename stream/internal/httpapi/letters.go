@@ -67,6 +67,7 @@ func (l *letterReader) show(study *Study, r *http.Request) (any, error) {
 		return nil, err
 	}
 
+	queries = append(queries, refusedQueries(study)...)
 	if run := r.URL.Query().Get("run"); run != "" {
 		queries = slices.DeleteFunc(queries, func(q rejectedQuery) bool { return q.Run != run })
 	}
@@ -118,4 +119,18 @@ func queryOf(study *Study, letter *kafka.Record) rejectedQuery {
 		At:      time.UnixMilli(letter.Time).UTC(),
 		offset:  letter.Offset,
 	}
+}
+
+// refusedQueries returns each shard's latest query that was refused as it was posted, and so has no letter.
+func refusedQueries(study *Study) (queries []rejectedQuery) {
+	for _, shard := range study.View.ShardsWith("") {
+		for _, r := range study.View.Refusals(shard) {
+			if r.Population == "" {
+				queries = append(queries, rejectedQuery{
+					Run: r.Run, ID: r.ID, Reason: r.Reason, Message: r.Message, Remedy: advice.Remedy(r.Reason), At: r.At.UTC(),
+				})
+			}
+		}
+	}
+	return queries
 }

@@ -205,7 +205,7 @@ func (s Service) store(
 		record, err := readRecord(r, record, to.Topic, study.Topics.RecordLimit(to.Topic))
 		if refused, ok := errors.AsType[*refusal](err); ok && refused.status == http.StatusRequestEntityTooLarge {
 			why := &procedures.Rejection{Reason: procedures.ReasonTooLarge, Message: refused.Message}
-			leaveNotice(r.Context(), study, to.Partition, record, why)
+			noteRefusal(study, r, to, why)
 		}
 		if err != nil {
 			return err
@@ -217,7 +217,7 @@ func (s Service) store(
 			err = inspect(r.Context(), study, to, vector)
 		}
 		if why := input.AsRejection(err); why != nil {
-			leaveNotice(r.Context(), study, to.Partition, record, why)
+			noteRefusal(study, r, to, why)
 			return unusable(why)
 		}
 		if err == nil && examine != nil {
@@ -227,16 +227,6 @@ func (s Service) store(
 		to.Offset, err = study.Client.Append(r.Context(), to.Partition, record)
 		return err
 	})
-}
-
-// leaveNotice has a refused record counted, and shown on every worker's page. If Kafka does not take the notice
-// in time, this worker counts the refusal itself.
-func leaveNotice(ctx context.Context, study *Study, p kafka.Partition, refused kafka.Record, why *procedures.Rejection) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), replyWait)
-	defer cancel()
-	if _, err := study.Client.Append(ctx, p, journal.RefusalNotice(refused, why)); err != nil {
-		study.Writing.Metrics.Rejected(why.Reason).Inc()
-	}
 }
 
 func unusable(why *procedures.Rejection) error {

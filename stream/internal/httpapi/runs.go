@@ -110,13 +110,19 @@ func stateOf(study *Study, run view.Run) runState {
 	return state
 }
 
-// rejectionsOf returns a run's. Those of a single run that its shard has let go of are in the checkpoint.
+// rejectionsOf returns a run's, with its refused POSTs. Those of a single run that its shard has let go of are
+// in the checkpoint.
 func rejectionsOf(study *Study, run view.Run) journal.Rejections {
+	all := slices.Clone(run.Status.Rejections)
+	for _, refused := range refusedObservations(study, run.Shard) {
+		if refused.Run == run.Name {
+			all = addUp(all, refused)
+		}
+	}
 	if study.Topics.Study.ByKey() || !run.Finished() {
-		return run.Status.Rejections
+		return all
 	}
 
-	all := slices.Clone(run.Status.Rejections)
 	for _, rejected := range study.View.Checkpoint(run.Shard).Rejections {
 		if rejected.At.After(run.Time()) {
 			all = addUp(all, rejected)
@@ -125,11 +131,12 @@ func rejectionsOf(study *Study, run view.Run) journal.Rejections {
 	return all
 }
 
-// strayRejections sums up, over the shards, the rejected records that had no run to count against.
-func strayRejections(v *view.View) []rejections {
+// strayRejections sums up, over the shards, the rejected records that had no run to count against, and the
+// refused POSTs.
+func strayRejections(study *Study) []rejections {
 	var all journal.Rejections
-	for _, shard := range v.ShardsWith("") {
-		for _, rejected := range v.Checkpoint(shard).Rejections {
+	for _, shard := range study.View.ShardsWith("") {
+		for _, rejected := range slices.Concat(study.View.Checkpoint(shard).Rejections, refusedObservations(study, shard)) {
 			all = addUp(all, rejected)
 		}
 	}
@@ -206,7 +213,7 @@ func listRuns(study *Study, r *http.Request) (any, error) {
 		list.Runs = append(list.Runs, stateOf(study, run))
 	}
 	if study.Topics.Study.ByKey() {
-		list.Rejections = strayRejections(study.View)
+		list.Rejections = strayRejections(study)
 	}
 	list.Warnings = study.View.StudyWarnings()
 	return list, nil
@@ -233,6 +240,6 @@ func showRun(study *Study, r *http.Request) (any, error) {
 	progress := study.View.Progress(input.SingleRun)
 	return runState{
 		Run: input.SingleRun, Progress: progress, Wanted: progress.Wanted(),
-		Warnings: append([]procedures.Warning{}, study.View.StudyWarnings()...), Rejections: strayRejections(study.View),
+		Warnings: append([]procedures.Warning{}, study.View.StudyWarnings()...), Rejections: strayRejections(study),
 	}, nil
 }

@@ -182,6 +182,8 @@ func (s Service) routes() http.Handler {
 	handle("GET "+run+"/models", s.ofStudy(listModels))
 	handle("GET "+run+"/predictions", s.ofStudy(showPredictions))
 	handle("GET "+run+"/observations", s.ofStudy(newPlotter(s).show))
+	handle("GET "+run+"/axis", s.ofStudy(newAxisFinder(s).show))
+	handle("GET "+study+"/rejected-queries", s.ofStudy(newLetterReader().show))
 	variables := newTabulator(s)
 	handle("GET "+run+"/variables", s.ofStudy(variables.show))
 	handle("GET "+run+"/variables.csv", s.ofStudy(variables.showCSV))

@@ -57,6 +57,7 @@ const (
 	KindModel       Kind = "model"       // one that the run keeps; see Models
 	KindReference   Kind = "reference"   // a model that lots are judged against; Run is its id
 	KindFeed        Kind = "feed"        // a Feed; Index is the query partition
+	KindRefusal     Kind = "refusal"     // a Refusal; Index is its population's place from 1, or 0 for the queries
 	KindIndex       Kind = "index"       // the root of an index; Attempt is the offset that it is as of
 	KindPage        Kind = "page"        // a page of an index; Attempt is the same, and Index counts them
 )

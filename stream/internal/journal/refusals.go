@@ -1,53 +1,40 @@
 package journal
 
-import (
-	"fmt"
+import "slices"
 
-	"github.com/suffice-io/suffice/procedures"
-	"github.com/suffice-io/suffice/stream/internal/kafka"
-)
+// Refusal is the latest POST of one population, or of the queries, that a worker has refused. Nothing of it goes to
+// the input topic, so the worker notes it in the journal, from which every worker shows it. It is for people
+// alone: an index does not keep it, and a reset or a revision outdates it.
+type Refusal struct {
+	// Rejected counts the refusals in a row that were for the same run. Its population is empty for a query.
+	Rejected
+	ID string `json:"id,omitempty"`
+	// Resets is the checkpoint's at the time, and Had how many scans the population then had.
+	Resets int `json:"resets"`
+	Had    int `json:"had"`
+}
 
-// A POST that is refused leaves a notice in its topic: a record with no values, whose headers say why. The
-// topic's reader rejects it in its turn. So whichever worker refused the POST, every worker shows the refusal,
-// in order with the records around it. A notice is small however large the body was.
+// Refusals are those of one shard. The list is never changed in place.
+type Refusals []Refusal
 
-const (
-	refusedHeader = "suffice-refused"
-	whyHeader     = "suffice-refused-error"
-)
-
-// RefusalNotice turns a record that has been refused into its notice.
-func RefusalNotice(refused kafka.Record, why *procedures.Rejection) kafka.Record {
-	const longestHeader = 1 << 10
-	notice := kafka.Record{Key: refused.Key, Value: []byte{}}
-	for _, h := range refused.Headers {
-		if h.Key != ReceiptHeader && len(h.Value) <= longestHeader {
-			notice.Headers = append(notice.Headers, h)
+// CountOf returns the count that a new refusal has among these.
+func (all Refusals) CountOf(next Refusal) int {
+	for _, earlier := range all {
+		if earlier.Population == next.Population && earlier.Run == next.Run && earlier.Resets == next.Resets {
+			return earlier.Count + 1
 		}
 	}
-
-	notice.Headers = append(notice.Headers,
-		kafka.Header{Key: refusedHeader, Value: []byte(why.Reason)},
-		kafka.Header{Key: whyHeader, Value: fmt.Appendf(nil, "%.400s", why.Message)})
-	return notice
+	return 1
 }
 
-// refusalReasons are those that a notice may give. Any producer can write one, and a reason is a metric's label.
-var refusalReasons = map[string]bool{
-	procedures.ReasonEmpty: true, procedures.ReasonNotFinite: true, procedures.ReasonTombstone: true,
-	procedures.ReasonTooLarge: true, procedures.ReasonTransform: true, procedures.ReasonUnknownSchema: true,
-	procedures.ReasonUnparseable: true, procedures.ReasonWrongLength: true, procedures.ReasonWrongNames: true,
-}
-
-// Refusal returns the rejection that a record is the notice of, or nil if it is not a notice.
-func Refusal(record *kafka.Record) error {
-	if len(record.Value) > 0 || record.Header(refusedHeader) == "" {
-		return nil
+// after returns the refusals once an entry of that kind has been read. Workers may have counted at the same time.
+func (all Refusals) after(entry Entry) (Refusals, error) {
+	var next Refusal
+	if err := entry.Decode(&next); err != nil {
+		return all, err
 	}
+	next.Count = max(next.Count, all.CountOf(next))
 
-	reason := record.Header(refusedHeader)
-	if !refusalReasons[reason] {
-		reason = procedures.ReasonUnparseable
-	}
-	return procedures.Reject(reason, "a POST was refused: %.400s", record.Header(whyHeader))
+	others := slices.DeleteFunc(slices.Clone(all), func(r Refusal) bool { return r.Population == next.Population })
+	return append(others, next), nil
 }

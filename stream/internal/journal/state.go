@@ -19,6 +19,7 @@ type State struct {
 	Bookmarks  map[int32]Bookmark
 	Feeds      Feeds
 	References References
+	Refusals   Refusals
 	// Next is the offset up to which the partition has been read.
 	Next int64
 	// Changed, if set, is told of each run that has a new status or is gone.
@@ -107,8 +108,8 @@ func (s *State) Add(record *kafka.Record) error {
 		return err
 	}
 
-	// Bookmarks, feeds and indexes are written outside the shard's commits.
-	isOfCommit := entry.Kind != KindBookmark && entry.Kind != KindFeed && !isOfIndex(entry.Key)
+	// Bookmarks, feeds, refusals and indexes are written outside the shard's commits.
+	isOfCommit := entry.Kind != KindBookmark && entry.Kind != KindFeed && entry.Kind != KindRefusal && !isOfIndex(entry.Key)
 	if isOfCommit {
 		s.midCommit = true
 		s.unfinished = s.unfinished.with(record)
@@ -142,6 +143,9 @@ func (s *State) addEntry(entry Entry) (err error) {
 		return nil
 	case entry.Kind == KindFeed:
 		return s.Feeds.add(entry)
+	case entry.Kind == KindRefusal:
+		s.Refusals, err = s.Refusals.after(entry)
+		return err
 	case entry.Value == nil:
 		s.delete(entry.Key)
 		return nil

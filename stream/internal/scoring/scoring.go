@@ -240,9 +240,6 @@ func (u *Unit) work(ctx context.Context, fetched input.Fetched) error {
 		done, u.rewinds = u.answered.find(q.topicID, q.record, u.rewinds)
 		q.rewinds = u.rewinds
 		q.run, q.err = input.RunOf(u.study, q.record)
-		if q.err == nil {
-			q.err = journal.Refusal(q.record)
-		}
 
 		isResolved := !done && !u.waiting.has(q.run) && u.resolve(ctx, &q)
 		switch {

@@ -103,13 +103,8 @@ func (s *Shard) offer(ctx context.Context, in *populationInput, record *kafka.Re
 		return offered{}, err
 	}
 
-	isOfEarlierRun := s.precedesReset(key, in, record)
-	if refusal := journal.Refusal(record); refusal != nil && !isOfEarlierRun {
-		return offered{}, refusal
-	}
-
 	isUnwanted := r != nil && !r.controller.Wants(s.study.Sources[in.population].Name)
-	if isOver || isUnwanted || isOfEarlierRun {
+	if isOver || isUnwanted || s.precedesReset(key, in, record) {
 		return offered{fate: procedures.Surplus}, nil
 	}
 	if err := cmp.Or(s.checkHome(key, r), s.checkCaps(r, in.population)); err != nil {

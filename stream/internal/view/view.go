@@ -6,6 +6,7 @@ package view
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -199,6 +200,16 @@ func (v *View) Bookmark(queries kafka.Partition) journal.Bookmark {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
 	return v.states[v.topics.ShardOf(queries)].Bookmarks[queries.Index]
+}
+
+// Refusals returns a shard's latest refusals of POSTs, since it was last reset or revised.
+func (v *View) Refusals(shard int32) journal.Refusals {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+
+	state := v.states[shard]
+	isOutdated := func(r journal.Refusal) bool { return r.Resets != state.Checkpoint.Resets }
+	return slices.DeleteFunc(slices.Clone(state.Refusals), isOutdated)
 }
 
 // WasServed reports whether a shard has met its topics. Under an earlier release, one that had only
