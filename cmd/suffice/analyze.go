@@ -87,7 +87,7 @@ func (a *analysis) run(paths []string) error {
 
 	result := run.Result()
 	if result == nil {
-		return shortOfData(run.Progress(), "")
+		return shortOfFile(cmd.Context(), input(cmd, paths, a.options), study.Study, run.Progress())
 	}
 	if err := a.saveTable(run); err != nil {
 		return err
