@@ -192,3 +192,21 @@ func (c *Client) reset(ctx context.Context, reset shard.Reset) (removed int, _ e
 	}
 	return removed, nil
 }
+
+// readerOf returns a reader, and one of its runs.
+func (c *Client) readerOf(ctx context.Context, run string) (reader history.Reader, found view.Run, _ error) {
+	key, err := c.runKey(run)
+	if err != nil {
+		return reader, found, err
+	}
+	reader, err = c.reader(ctx)
+	if err != nil {
+		return reader, found, err
+	}
+
+	found, isFound := reader.View.Find(key)
+	if !isFound {
+		err = fmt.Errorf("run %q has had no observation", key)
+	}
+	return reader, found, err
+}

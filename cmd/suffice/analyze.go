@@ -6,6 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -63,6 +66,9 @@ func (a *analysis) run(paths []string) error {
 	if err := vartable.CheckProcedure(study.Procedure); err != nil && a.table != "" {
 		return usageError(fmt.Errorf("--table: %w", err))
 	}
+	if err := a.checkOutputs(paths); err != nil {
+		return usageError(err)
+	}
 
 	var kept *filerun.Recording
 	if a.report != "" {
@@ -86,6 +92,9 @@ func (a *analysis) run(paths []string) error {
 	}
 
 	result := run.Result()
+	if result == nil && a.table != "" {
+		sayNotes(cmd, "there is no selection, so nothing was written to "+a.table)
+	}
 	if result == nil {
 		return shortOfFile(cmd.Context(), input(cmd, paths, a.options), study.Study, run.Progress())
 	}
@@ -113,6 +122,34 @@ func (a *analysis) run(paths []string) error {
 	queries := notesLast(input(cmd, []string{a.queries}, a.options), out.Flush)
 	err = filerun.Classify(cmd.Context(), queries, trained, newPrinter(out, a.asJSON).event)
 	return errors.Join(err, out.Flush())
+}
+
+// checkOutputs refuses a table or a report that would be written over another of the command's files.
+func (a *analysis) checkOutputs(paths []string) error {
+	taken := []string{a.config.path, a.reference.path, a.queries, a.model, a.options.Labels}
+	for _, path := range paths {
+		_, named, _ := strings.Cut(path, "=") // as in POPULATION=FILE
+		taken = append(taken, path, named)
+	}
+
+	for _, output := range []struct{ flag, path string }{{"--table", a.table}, {"--report", a.report}} {
+		isOutput := func(path string) bool { return isSameFile(path, output.path) }
+		if output.path != "" && slices.ContainsFunc(taken, isOutput) {
+			return fmt.Errorf("%s would write over %s, which the command also uses; give it a file of its own", output.flag, output.path)
+		}
+		taken = append(taken, output.path)
+	}
+	return nil
+}
+
+// isSameFile reports whether two paths name one file, which need not exist.
+func isSameFile(a, b string) bool {
+	first, _ := os.Stat(a)
+	second, _ := os.Stat(b)
+	if first != nil && second != nil {
+		return first.Mode().IsRegular() && os.SameFile(first, second)
+	}
+	return a != "" && filepath.Clean(a) == filepath.Clean(b)
 }
 
 func (a *analysis) saveTable(run *procedures.Run) error {

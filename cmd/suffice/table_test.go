@@ -123,6 +123,10 @@ func TestATableIsRefusedWhereThereIsNoneAndItsNamesStayText(t *testing.T) {
 
 	_, log := suffice(t, 2, "analyze", "-c", study("procedure: mean-test, delta: 1"), data, "--table", path)
 	inOrder(t, log, "no table of variables", "this is mean-test")
+	for _, flags := range [][]string{{"--table", data}, {"--report", data}, {"--table", path, "--report", path}} {
+		_, log = suffice(t, 2, append([]string{"analyze", "-c", study("procedure: variable-selection, delta: 9"), data}, flags...)...)
+		inOrder(t, log, "would write over")
+	}
 	_, log = suffice(t, 1, "analyze", "-c", study("procedure: variable-selection, delta: 0.01, max_observations: 4"), data, "--table", path)
 	inOrder(t, log, "no table of variables", "over_budget")
 

@@ -33,7 +33,10 @@ func (s *subject) conforms() bool {
 }
 
 func (s *subject) title() string {
+	lot, _ := s.Result.Lot()
 	switch {
+	case s.conforms() && len(lot.RefusedScans) > 0:
+		return "Lot with refused scans"
 	case s.conforms():
 		return "Certificate of conformity"
 	case s.isLot():

@@ -14,6 +14,12 @@ import (
 
 func (s *subject) observations() []block {
 	blocks := []block{{Table: s.counts()}}
+	for _, tally := range s.Progress.Populations {
+		if f := tally.Forecast; f.Total > 0 && !tally.Stopped {
+			blocks = append(blocks, text("That is only what its next look asked for. The forecast for %s is about %d in all (%d to %d).",
+				tally.Name, f.Total, f.Low, f.High))
+		}
+	}
 	if s.Served != nil {
 		for _, rejected := range s.Served.Rejected {
 			blocks = append(blocks, text("Rejected, and not counted: %s of %s. The latest: %s",

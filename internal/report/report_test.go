@@ -217,7 +217,7 @@ func TestOnlyALotThatConformsHasACertificate(t *testing.T) {
 		}
 	}}
 	page := written(t, oneBad.run(lotOf(usual, "delta: 500, pilot: 12"), "L1"))
-	says(t, page, "The lot's mean conforms, but the reference refuses 1 of its scans", "by a wide margin: 0-1.")
+	says(t, page, "Lot with refused scans", "The lot's mean conforms, but the reference refuses 1 of its scans", "by a wide margin: 0-1.")
 }
 
 func TestAViolatedAuditAndAReplacedModelShowAtTheHead(t *testing.T) {

@@ -130,6 +130,10 @@ func TestWhatEarlierReleasesStoredStillOpens(t *testing.T) {
 func withoutAdditions(events []event) []event {
 	for _, e := range events {
 		delete(e, "model_id")
+		populations, _ := e["populations"].([]any)
+		for _, population := range populations {
+			delete(population.(event), "forecast")
+		}
 		delete(e, "reason")
 		if model, ok := e["model"].(event); ok {
 			delete(model, "means")

@@ -11,7 +11,8 @@ function legendOf(counts) {
 
 function captionOf({ height, counts, points }, [first, second]) {
   const sentences = height === "p_value"
-    ? [`A volcano plot. Across is the mean of ${first} less that of ${second}, and up is −log₁₀ of the p-value.`]
+    ? [`A volcano plot. Across is the mean of ${first} less that of ${second}, and up is −log₁₀ of the p-value.`,
+      "A variable is dropped once a difference of the size asked for is ruled out, however small its p-value."]
     : [`Across is the mean of ${first} less that of ${second}, and up is its standard error, since this method has no p-values.`,
       "The clearest differences lie low and far out."];
   const all = Object.values(counts).reduce((a, b) => a + b);
