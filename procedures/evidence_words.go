@@ -11,13 +11,8 @@ import (
 
 // This file puts numbers and lists into the sentences of summaries and warnings.
 
-// figure writes a number to four significant digits.
-func figure(x float64) string {
-	if math.Abs(x) >= 1e4 && math.Abs(x) < 1e6 {
-		return strconv.FormatFloat(x, 'f', 0, 64)
-	}
-	return strconv.FormatFloat(x, 'g', 4, 64)
-}
+// figure is short for what nearly every sentence here needs.
+func figure(x float64) string { return limits.Figure(x) }
 
 // roundUp rounds a positive number up to three significant digits, so that a δ which is offered
 // to the user is enough as it is printed.

@@ -1,7 +1,11 @@
 // Package limits states how large an input may be.
 package limits
 
-import "fmt"
+import (
+	"fmt"
+	"math"
+	"strconv"
+)
 
 // The limits that the manual states.
 const (
@@ -26,4 +30,12 @@ func Count[N int | int64](n N) string {
 		return fmt.Sprint(n)
 	}
 	return fmt.Sprintf("%s,%03d", Count(n/1000), n%1000)
+}
+
+// Figure writes a number to four significant digits.
+func Figure(x float64) string {
+	if math.Abs(x) >= 1e4 && math.Abs(x) < 1e6 {
+		return strconv.FormatFloat(x, 'f', 0, 64)
+	}
+	return strconv.FormatFloat(x, 'g', 4, 64)
 }

@@ -48,7 +48,7 @@ func (s *subject) findings() (blocks []block) {
 	for _, f := range singleFindings {
 		switch value := s.Result.Findings[f.key].(type) {
 		case float64:
-			singles.Rows = append(singles.Rows, []string{f.meaning, f.key, number(value)})
+			singles.Rows = append(singles.Rows, []string{f.meaning, f.key, limits.Figure(value)})
 		case string:
 			singles.Rows = append(singles.Rows, []string{f.meaning, f.key, value})
 		}
@@ -177,7 +177,7 @@ func variableTable(variables []procedures.VariableRow) *table {
 		if figure == nil {
 			return ""
 		}
-		return number(*figure)
+		return limits.Figure(*figure)
 	}
 
 	t := &table{Texts: 2}
@@ -188,7 +188,7 @@ func variableTable(variables []procedures.VariableRow) *table {
 			counts = fmt.Sprintf("%s and %s", limits.Count(v.Counts[0]), limits.Count(v.Counts[1]))
 		}
 		t.Rows = append(t.Rows, []string{
-			variableName(v.Name, v.Number), v.Status, number(v.Difference),
+			variableName(v.Name, v.Number), v.Status, limits.Figure(v.Difference),
 			orEmpty(v.StandardError), orEmpty(v.PValue), orEmpty(v.QValue), counts,
 		})
 	}

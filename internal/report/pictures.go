@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/suffice-io/suffice/internal/axis"
+	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/internal/numeric/gram"
 	"github.com/suffice-io/suffice/procedures"
 )
@@ -27,20 +28,20 @@ func (s *subject) resultPictures() []block {
 }
 
 func (s *subject) statistic(test procedures.TestFindings) []block {
-	limits := []float64{test.Threshold}
+	bounds := []float64{test.Threshold}
 	if s.info.Kind == procedures.TestOfSpread {
-		limits = append(limits, -test.Threshold)
+		bounds = append(bounds, -test.Threshold)
 	}
 
-	c := newNumberLine(spanOf(0.2, limits, []float64{0, test.Statistic}), "test statistic")
+	c := newNumberLine(spanOf(0.2, bounds, []float64{0, test.Statistic}), "test statistic")
 	c.shade(test.Threshold, c.xs.to)
-	if len(limits) > 1 {
-		c.shade(c.xs.from, limits[1])
+	if len(bounds) > 1 {
+		c.shade(c.xs.from, bounds[1])
 	}
-	for _, limit := range limits {
+	for _, limit := range bounds {
 		c.limit(limit)
 	}
-	c.write(c.x(test.Threshold), topMargin+2, "middle", "threshold "+number(test.Threshold))
+	c.write(c.x(test.Threshold), topMargin+2, "middle", "threshold "+limits.Figure(test.Threshold))
 	c.point(test.Statistic, "this run: ")
 	return c.captioned("The statistic against its threshold. In the shaded part, the test as it was planned finds an effect.")
 }
@@ -49,7 +50,7 @@ func lotDistance(lot procedures.LotFindings) []block {
 	c := newNumberLine(spanOf(0.15, []float64{0, lot.Distance, lot.Delta}), "squared distance from the reference")
 	c.shade(lot.Delta, c.xs.to)
 	c.limit(lot.Delta)
-	c.write(c.x(lot.Delta), topMargin+2, "middle", "delta "+number(lot.Delta))
+	c.write(c.x(lot.Delta), topMargin+2, "middle", "delta "+limits.Figure(lot.Delta))
 	c.point(lot.Distance, "this lot: ")
 	return c.captioned("The estimate is noisy, and can be negative. Being under delta is not enough: a lot conforms " +
 		"only if it is so far under that delta is ruled out.")
@@ -58,7 +59,7 @@ func lotDistance(lot procedures.LotFindings) []block {
 // point marks a value on a number line.
 func (c *chart) point(x float64, name string) {
 	c.draw("mark c0", fmt.Sprintf("M%.1f %.1fm-7 0a7 7 0 1 0 14 0a7 7 0 1 0-14 0", c.x(x), c.y(0.25)))
-	c.write(c.x(x), c.y(0.25)-13, "middle", name+number(x))
+	c.write(c.x(x), c.y(0.25)-13, "middle", name+limits.Figure(x))
 }
 
 // goodScores shows how the rows of a reference score against each other.

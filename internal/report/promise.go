@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/suffice-io/suffice/internal/limits"
 	"github.com/suffice-io/suffice/procedures"
 )
 
@@ -20,7 +21,7 @@ func (s *subject) promise() []block {
 	blocks := []block{{Text: s.promised()}}
 	if model := s.Result.Model; model != nil && model.Monitor != nil {
 		blocks = append(blocks, text("Its monitor raises a false alarm about once in %s good queries, or less often. "+
-			"About nine references in ten keep to that, if the queries are independent.", number(model.Monitor.Target)))
+			"About nine references in ten keep to that, if the queries are independent.", limits.Figure(model.Monitor.Target)))
 	}
 	return blocks
 }
@@ -28,7 +29,7 @@ func (s *subject) promise() []block {
 func (s *subject) promised() string {
 	alpha := percent(s.Study.Alpha)
 	power := percent(1 - s.Study.Beta)
-	delta := number(s.delta())
+	delta := limits.Figure(s.delta())
 
 	switch s.info.Kind {
 	case procedures.Classifier:
@@ -84,7 +85,7 @@ func (s *subject) promisedOfClassifier() string {
 }
 
 func (s *subject) promisedOfSelection() string {
-	root := number(math.Sqrt(float64(s.Study.Delta)))
+	root := limits.Figure(math.Sqrt(float64(s.Study.Delta)))
 	if !s.isCalibrated() {
 		return fmt.Sprintf("False picks become rare as the number of variables grows, and so do misses of differences "+
 			"well over the root of delta, %s. No error rate is promised for this number of variables.", root)

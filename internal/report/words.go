@@ -2,7 +2,6 @@ package report
 
 import (
 	"fmt"
-	"math"
 	"strconv"
 	"strings"
 	"time"
@@ -10,14 +9,6 @@ import (
 
 	"github.com/suffice-io/suffice/internal/limits"
 )
-
-// number writes four significant digits.
-func number(x float64) string {
-	if math.Abs(x) >= 1e4 && math.Abs(x) < 1e6 {
-		return strconv.FormatFloat(x, 'f', 0, 64)
-	}
-	return strconv.FormatFloat(x, 'g', 4, 64)
-}
 
 func percent(share float64) string {
 	if share > 0.999 && share < 1 {

@@ -31,8 +31,8 @@ func readEdit(r *http.Request, largest int64, body any, example string) error {
 	return nil
 }
 
-// edit makes one change at a time, and gives its refusal a status.
-func (s Service) edit(r *http.Request, change func(context.Context) error) error {
+// edit makes one change at a time, and returns the run as it then stands. It gives a refusal its status.
+func (s Service) edit(study *Study, r *http.Request, change func(context.Context) error) (runState, error) {
 	const longest = 100 * time.Second // within the server's time for a reply
 
 	// A caller that hangs up must not leave the shard fenced off in mid-commit.
@@ -41,10 +41,18 @@ func (s Service) edit(r *http.Request, change func(context.Context) error) error
 	err := s.edits.do(r.Context(), func() error { return change(ctx) })
 
 	if errors.Is(err, commit.ErrNoRun) {
-		return refuse(http.StatusNotFound, "%v", err)
+		return runState{}, refuse(http.StatusNotFound, "%v", err)
 	}
 	if _, isRefusal := errors.AsType[commit.Refusal](err); isRefusal {
-		return refuse(http.StatusConflict, "%v", err)
+		return runState{}, refuse(http.StatusConflict, "%v", err)
 	}
-	return err
+	if err != nil {
+		return runState{}, err
+	}
+
+	run, err := findCurrentRun(study, r)
+	if err != nil {
+		return runState{}, err
+	}
+	return stateOf(study, run), nil
 }

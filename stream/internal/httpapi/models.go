@@ -75,7 +75,7 @@ func (s Service) retrain(study *Study, r *http.Request) (any, error) {
 	}
 
 	var done shard.Retrained
-	err := s.edit(r, func(ctx context.Context) (err error) {
+	state, err := s.edit(study, r, func(ctx context.Context) (err error) {
 		done, err = shard.Retrain(ctx, study.Writing, r.PathValue("run"), body.Attempt)
 		return err
 	})
@@ -83,14 +83,10 @@ func (s Service) retrain(study *Study, r *http.Request) (any, error) {
 		return nil, err
 	}
 
-	run, err := findCurrentRun(study, r)
-	if err != nil {
-		return nil, err
-	}
 	return struct {
 		runState
 		SetAside int `json:"set_aside"`
-	}{stateOf(study, run), done.SetAside}, nil
+	}{state, done.SetAside}, nil
 }
 
 // largestModel is the most JSON that a saved model may take.
@@ -103,7 +99,7 @@ func (s Service) promote(study *Study, r *http.Request) (any, error) {
 	}
 
 	var done shard.Promoted
-	err := s.edit(r, func(ctx context.Context) (err error) {
+	state, err := s.edit(study, r, func(ctx context.Context) (err error) {
 		// The body is read in its turn, since it may be large.
 		if promotion.Saved, promotion.ID, err = readPromotion(r); err != nil {
 			return err
@@ -115,14 +111,10 @@ func (s Service) promote(study *Study, r *http.Request) (any, error) {
 		return nil, err
 	}
 
-	run, err := findCurrentRun(study, r)
-	if err != nil {
-		return nil, err
-	}
 	return struct {
 		runState
 		Previous string `json:"previous,omitempty"`
-	}{stateOf(study, run), done.Previous}, nil
+	}{state, done.Previous}, nil
 }
 
 func readPromotion(r *http.Request) (saved *procedures.Model, id string, _ error) {

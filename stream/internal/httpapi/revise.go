@@ -33,7 +33,7 @@ func (s Service) revise(study *Study, r *http.Request) (any, error) {
 		SkipLost: body.SkipLost,
 	}
 	var revised []revise.Revised
-	err := s.edit(r, func(ctx context.Context) (err error) {
+	state, err := s.edit(study, r, func(ctx context.Context) (err error) {
 		revised, err = revise.Apply(ctx, study.Writing, s.history(study), request)
 		return err
 	})
@@ -41,14 +41,10 @@ func (s Service) revise(study *Study, r *http.Request) (any, error) {
 		return nil, err
 	}
 
-	run, err := findCurrentRun(study, r)
-	if err != nil {
-		return nil, err
-	}
 	return struct {
 		runState
 		Revision procedures.Revision `json:"revision"`
 		Kept     int                 `json:"kept"`
 		Unusable int                 `json:"unusable"`
-	}{stateOf(study, run), revised[0].Revision, revised[0].Kept, revised[0].Unusable}, nil
+	}{state, revised[0].Revision, revised[0].Kept, revised[0].Unusable}, nil
 }
